@@ -1,0 +1,103 @@
+"""Uniform antenna arrays and their responses."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hbf_algorithms.channels._checks import is_list, one_of, positive, whole
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+ArrayType = Literal["ULA", "URA"]
+
+
+def cos_sin(turns: Floats) -> tuple[Floats, Floats]:
+    """Cosine and sine of ``2 pi turns``, from one tangent, which is several times faster."""
+    tangent = np.tan(np.pi * (turns - np.rint(turns)))
+    scale = 2 / (1 + tangent * tangent)
+    return scale - 1, scale * tangent
+
+
+def phasor(turns: Floats, modulus: Floats | float = 1.0) -> Complexes:
+    """``modulus exp(2 pi j turns)``."""
+    result = np.empty(turns.shape, np.complex128)
+    cos, sin = cos_sin(turns)
+    np.multiply(cos, modulus, out=result.real)
+    np.multiply(sin, modulus, out=result.imag)
+    return result
+
+
+def extend_progression(terms: Complexes, known: int, turns: Floats) -> None:
+    """Fill ``terms[known:]`` so that ``terms[k + known] = terms[k] exp(2 pi j turns)``.
+
+    Doubling costs one product an entry, where the formula would cost one exponential.
+    """
+    if known == len(terms):
+        return
+    ratio = phasor(turns)
+    while known < len(terms):
+        count = min(known, len(terms) - known)
+        # Operators would let NumPy swap the factors of large temporaries, which changes last bits.
+        np.multiply(terms[:count], ratio, out=terms[known : known + count])
+        ratio = np.multiply(ratio, ratio)
+        known += count
+
+
+@dataclass(frozen=True)
+class AntennaArray:
+    """Isotropic elements, ``spacing`` wavelengths apart, numbered along a row first."""
+
+    kind: ArrayType
+    rows: int
+    columns: int
+    spacing: float
+
+    @property
+    def size(self) -> int:
+        return self.rows * self.columns
+
+    def phase_steps(self, azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+        """Turns of phase from column to column and from row to row, shape ``(2, paths)``.
+
+        The angles are NYUSIM's: azimuth from the row axis, elevation from the horizon.
+        """
+        steps = np.zeros((2, len(azimuth_deg)))
+        steps[0] = self.spacing * cos_sin(azimuth_deg / 360)[0]
+        if self.kind == "URA":
+            cos, sin = cos_sin(elevation_deg / 360)
+            steps[0] *= cos
+            steps[1] = self.spacing * sin
+        return steps
+
+    def fill_response(self, response: Complexes, steps: Floats) -> None:
+        """Fill ``response``, shape ``(size, ...)``, from its first element and the phase steps."""
+        extend_progression(response[: self.columns], 1, steps[0])
+        extend_progression(response, self.columns, steps[1])
+
+
+def antenna_array(
+    end: str, size: int, spacing: float, kind: ArrayType = "ULA", shape: Sequence[int] | None = None
+) -> AntennaArray:
+    """The checked array at ``end`` (``"tx"`` or ``"rx"``). A URA defaults to the squarest shape."""
+    size, spacing = whole(f"n_{end}", size), positive("spacing", spacing)
+    one_of(f"{end}_array", kind, ("ULA", "URA"))
+    if shape is None:
+        most_rows = math.isqrt(size) if kind == "URA" else 1
+        rows = next(rows for rows in range(most_rows, 0, -1) if size % rows == 0)
+        return AntennaArray(kind, rows, size // rows, spacing)
+    if kind != "URA":
+        raise ValueError(f"{end}_shape describes a URA: set {end}_array=URA, or leave it out")
+    if not is_list(shape) or len(shape) != 2:
+        raise ValueError(f"{end}_shape must be [rows,columns], got {shape!r}")
+    rows, columns = (whole(f"each entry of {end}_shape", entry) for entry in shape)
+    if rows * columns != size:
+        raise ValueError(
+            f"a URA of {end}_shape=[{rows},{columns}] has {rows * columns} elements, but "
+            f"n_{end}={size}: change either, or leave {end}_shape out for the squarest array"
+        )
+    return AntennaArray(kind, rows, columns, spacing)

@@ -1,0 +1,59 @@
+"""Checks of settings, worded for Python and command-line users alike."""
+
+import math
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeGuard
+
+import numpy as np
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+
+
+def is_list(value: object) -> TypeGuard[Sequence[Any]]:
+    """Whether a setting holds several values. Text does not."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """``value`` as an int; ``1e3`` counts as whole."""
+    if not (_is_number(value) and (isinstance(value, Integral) or value % 1 == 0)) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, where: str = ""
+) -> float:
+    """``value`` as a finite float in ``[low, high]``; ``where`` says whose range that is."""
+    if not _is_number(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if not low <= value <= high:
+        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {span}{where}, got {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """``value`` as a finite float above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, got {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """``value`` as a bool. The text ``"false"`` is refused, as it would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
+    """Refuse a value that is not among ``choices``."""
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join("unset" if choice is None else choice for choice in choices)
+        raise ValueError(f"{name} must be one of: {listed}; got {value!r}")

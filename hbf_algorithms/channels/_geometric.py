@@ -1,0 +1,76 @@
+"""The geometric (Saleh-Valenzuela) channel between two uniform linear arrays."""
+
+import numpy as np
+
+from hbf_algorithms.channels._arrays import Complexes, Floats, antenna_array, cos_sin
+from hbf_algorithms.channels._checks import flag, number, positive, whole
+from hbf_algorithms.channels._random import Draws, realization_numbers
+from hbf_algorithms.channels._synthesis import Radio, Rays, Users, realize
+
+
+def ula_channel(
+    n_realizations: int,
+    *,
+    n_rx: int = 4,
+    n_tx: int = 64,
+    seed: int = 0,
+    first: int = 0,
+    users: Users | None = None,
+    n_paths: int = 5,
+    spacing: float = 0.5,
+    n_subcarriers: int | None = None,
+    bandwidth_mhz: float = 800.0,
+    frequency_ghz: float = 28.0,
+    max_delay_ns: float = 20.0,
+    beam_squint: bool = False,
+) -> Complexes:
+    r"""Draw :math:`H = L^{-1/2} \sum_l \alpha_l\, a_r(\phi_l^r)\, a_t(\phi_l^t)^H`.
+
+    The gains are CN(0, 1), the angles uniform on the circle, and
+    :math:`a(\phi)_k = \exp(2 \pi j\, s k \sin\phi)`, so each entry has mean power 1.
+
+    Args:
+        n_realizations: How many channels to return.
+        n_rx: Receive antennas, or single-antenna users.
+        n_tx: Transmit antennas.
+        seed: With the settings and a realisation's number, fixes that realisation bit for bit.
+        first: Number of the first realisation returned.
+        users: ``"independent"`` gives each row its own paths. ``"shared_paths"`` and ``None``
+            give the rows of one multi-antenna receiver.
+        n_paths: Paths :math:`L` of each link.
+        spacing: Element spacing :math:`s` in carrier wavelengths, at both ends.
+        n_subcarriers: Adds a subcarrier axis. One subcarrier is the narrowband channel.
+        bandwidth_mhz: Band that the subcarriers divide evenly, centred on the carrier.
+        frequency_ghz: Carrier; it matters to beam squint only.
+        max_delay_ns: Path delays are uniform between 0 and this.
+        beam_squint: Evaluate the array responses at each subcarrier's own wavelength.
+
+    Returns:
+        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+    """
+    n_paths = whole("n_paths", n_paths)
+    max_delay_ns = number("max_delay_ns", max_delay_ns, 0)
+    frequency_ghz = positive("frequency_ghz", frequency_ghz)
+    if flag("beam_squint", beam_squint) and n_subcarriers is None:
+        raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
+    rx, tx = antenna_array("rx", n_rx, spacing), antenna_array("tx", n_tx, spacing)
+    radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None)
+    radio.check_band(frequency_ghz)
+
+    def draw_rays(links: Draws, _: Radio) -> Rays:
+        paths = Draws(links.children(n_paths).keys.ravel())
+
+        def phase_steps(angle: str) -> Floats:
+            along_row = tx.spacing * cos_sin(paths.uniform(angle))[1]
+            return np.stack([along_row, np.zeros_like(along_row)])
+
+        return Rays(
+            np.full(len(links), n_paths),
+            paths.complex_normal("gain", 1 / n_paths),
+            max_delay_ns * paths.uniform("delay"),
+            phase_steps("arrival"),
+            phase_steps("departure"),
+        )
+
+    numbers = realization_numbers(n_realizations, first)
+    return realize(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays)

@@ -1,0 +1,156 @@
+"""Channel matrices from lists of rays: the one sum that every model and NYUSIM's tables share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hbf_algorithms.channels._arrays import (
+    AntennaArray,
+    Complexes,
+    Floats,
+    Indices,
+    extend_progression,
+    phasor,
+)
+from hbf_algorithms.channels._checks import one_of, positive, whole
+from hbf_algorithms.channels._random import Draws
+
+Users = Literal["independent", "shared_paths"]
+
+LINKS_PER_BLOCK = 1024
+_CACHED_ENTRIES = 2**16  # array responses are built in pieces that stay in the processor's cache
+_BLOCK_ENTRIES = 2**20
+_PADDING = 8
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    """Cover ``range(count)`` with slices of ``size`` items, but of one at least."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+class Rays(NamedTuple):
+    """The rays of several links, end to end; link i has ``counts[i]`` of them."""
+
+    counts: Indices
+    amplitude: Complexes
+    delay_ns: Floats
+    rx_steps: Floats  # (2, rays), see AntennaArray.phase_steps
+    tx_steps: Floats
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The arrays at both ends and the subcarriers, evenly spread about the carrier."""
+
+    rx: AntennaArray
+    tx: AntennaArray
+    n_subcarriers: int | None
+    bandwidth_mhz: float
+    squint_carrier_ghz: float | None = None  # set, the array responses follow the subcarrier
+
+    def __post_init__(self) -> None:
+        positive("bandwidth_mhz", self.bandwidth_mhz)
+        if self.n_subcarriers is not None:
+            object.__setattr__(self, "n_subcarriers", whole("n_subcarriers", self.n_subcarriers))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Shape of one realisation."""
+        band = () if self.n_subcarriers is None else (self.n_subcarriers,)
+        return (*band, self.rx.size, self.tx.size)
+
+    def check_band(self, frequency_ghz: float) -> None:
+        """Refuse subcarriers at negative frequencies."""
+        if self.n_subcarriers and self.bandwidth_mhz >= 2000 * frequency_ghz:
+            raise ValueError(
+                f"bandwidth_mhz={self.bandwidth_mhz:g} reaches below 0 Hz around "
+                f"frequency_ghz={frequency_ghz:g}: narrow the band, and mind the two units"
+            )
+
+    def matrices(self, rays: Rays) -> Complexes:
+        """Sum ``amplitude exp(-2 pi j f delay) a_rx a_tx^H`` by link: ``(links, *shape)``."""
+        n_bins = self.n_subcarriers or 1
+        H = np.zeros((len(rays.counts), n_bins, self.rx.size, self.tx.size), np.complex128)
+        starts = np.cumsum(rays.counts) - rays.counts
+        # Links of like length share a batched product. A link's padding depends on that link
+        # alone, and no array has a single entry, so that its rounding is the same in any batch.
+        padded = -(-rays.counts // _PADDING) * _PADDING
+        widths = np.where(rays.counts < _PADDING, np.maximum(rays.counts, 2), padded)
+        for width in np.unique(widths[rays.counts > 0]):
+            alike = np.flatnonzero((widths == width) & (rays.counts > 0))
+            entries = width * (n_bins * self.rx.size + self.tx.size)
+            for piece in blocks(len(alike), _CACHED_ENTRIES // entries):
+                links = alike[piece]
+                present = np.arange(width) < rays.counts[links, None]
+                index = starts[links, None] + np.arange(width) * present
+                H[links] = self._sum_rays(
+                    np.where(present, rays.amplitude[index], 0),
+                    rays.delay_ns[index],
+                    rays.rx_steps.take(index, axis=1),
+                    rays.tx_steps.take(index, axis=1),
+                )
+        return H.reshape(len(H), *self.shape)
+
+    def _sum_rays(
+        self, amplitude: Complexes, delay_ns: Floats, rx_steps: Floats, tx_steps: Floats
+    ) -> Complexes:
+        """From ``(links, rays)`` arrays to ``(links, subcarriers, rx, tx)``."""
+        n_bins = self.n_subcarriers or 1
+        if n_bins == 1:
+            return self._steer(amplitude[None], rx_steps, tx_steps)
+        step_ghz = self.bandwidth_mhz / 1000 / n_bins
+        offsets_ghz = step_ghz * (np.arange(n_bins) - (n_bins - 1) / 2)
+        weights = np.empty((n_bins, *amplitude.shape), np.complex128)
+        np.multiply(amplitude, phasor(-offsets_ghz[0] * delay_ns), out=weights[0])
+        extend_progression(weights, 1, -step_ghz * delay_ns)
+        if self.squint_carrier_ghz is None:
+            return self._steer(weights, rx_steps, tx_steps)
+        # Each subcarrier sees the arrays at its own wavelength, as if it were a link of its own.
+        stretch = (1 + offsets_ghz / self.squint_carrier_ghz)[:, None, None]
+        n_links, n_rays = amplitude.shape
+        H = self._steer(
+            weights.reshape(1, -1, n_rays),
+            (rx_steps[:, None] * stretch).reshape(2, -1, n_rays),
+            (tx_steps[:, None] * stretch).reshape(2, -1, n_rays),
+        )
+        return H.reshape(n_bins, n_links, self.rx.size, self.tx.size).swapaxes(0, 1)
+
+    def _steer(self, weights: Complexes, rx_steps: Floats, tx_steps: Floats) -> Complexes:
+        """From weights ``(subcarriers, links, rays)`` to ``(links, subcarriers, rx, tx)``."""
+        n_bins, n_links, n_rays = weights.shape
+        arriving = np.empty((self.rx.size, *weights.shape), np.complex128)
+        arriving[0] = weights
+        self.rx.fill_response(arriving, rx_steps)
+        leaving = np.empty((self.tx.size, n_links, n_rays), np.complex128)
+        leaving[0] = 1
+        self.tx.fill_response(leaving, -tx_steps)
+        H = arriving.reshape(-1, n_links, n_rays).swapaxes(0, 1) @ leaving.transpose(1, 2, 0)
+        return H.reshape(n_links, self.rx.size, n_bins, self.tx.size).swapaxes(1, 2)
+
+
+def realize(
+    realizations: Draws,
+    radio: Radio,
+    users: Users | None,
+    draw_rays: Callable[[Draws, Radio], Rays],
+) -> Complexes:
+    """One channel for each source in ``realizations``, shape ``(n, *radio.shape)``.
+
+    Independent users are single-antenna links, stacked as rows.
+    """
+    one_of("users", users, (None, "independent", "shared_paths"))
+    H = np.empty((len(realizations), *radio.shape), np.complex128)
+    n_links = 1
+    if users == "independent":
+        n_links, radio = radio.rx.size, replace(radio, rx=replace(radio.rx, rows=1, columns=1))
+    for block in blocks(len(H), min(LINKS_PER_BLOCK // n_links, _BLOCK_ENTRIES // H[0].size)):
+        links = Draws(realizations[block].children(n_links).keys.ravel())
+        matrices = radio.matrices(draw_rays(links, radio))
+        if n_links > 1:
+            by_user = matrices[..., 0, :].reshape(-1, n_links, *radio.shape[:-2], radio.tx.size)
+            matrices = np.moveaxis(by_user, 1, -2)
+        H[block] = matrices
+    return H
