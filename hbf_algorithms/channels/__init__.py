@@ -4,8 +4,25 @@ Every channel has the axes ``(realization, [subcarrier,] rx, tx)``, with ``y = H
 """
 
 from hbf_algorithms.channels._estimate import noisy_estimate
+from hbf_algorithms.channels._files.channel_file import ChannelFile
+from hbf_algorithms.channels._files.inspection import VariableInfo, inspect_channels
+from hbf_algorithms.channels._files.loading import load_channels, open_channels
+from hbf_algorithms.channels._files.stored import ChannelFileError, RealChannelWarning
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths
 
-__all__ = ["NyusimPaths", "noisy_estimate", "nyusim_channel", "nyusim_paths", "ula_channel"]
+__all__ = [
+    "ChannelFile",
+    "ChannelFileError",
+    "NyusimPaths",
+    "RealChannelWarning",
+    "VariableInfo",
+    "inspect_channels",
+    "load_channels",
+    "noisy_estimate",
+    "nyusim_channel",
+    "nyusim_paths",
+    "open_channels",
+    "ula_channel",
+]

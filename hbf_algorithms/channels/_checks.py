@@ -9,7 +9,7 @@ import numpy as np
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def is_list(value: object) -> TypeGuard[Sequence[Any]]:

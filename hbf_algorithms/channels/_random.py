@@ -31,7 +31,7 @@ class Draws:
     def seeded(cls, seed: int, purpose: str) -> "Draws":
         """One source. Different purposes are independent under the same seed."""
         entropy = [zlib.crc32(purpose.encode()), whole("seed", seed, 0)]
-        return cls(np.random.SeedSequence(entropy).generate_state(1, np.uint64))
+        return cls(np.random.SeedSequence(entropy).generate_state(1, np.uint64).view(np.uint64))
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -126,9 +126,9 @@ def _angles(
     """At one end: the lobe count of each drop, and each subpath's azimuth and elevation."""
     law = model.arrival if end == "arrival" else model.departure
     if model.indoor:
-        n_lobes = 1 + drops.below(f"{end} lobes", int(law.count))
+        n_lobes = 1 + drops.below(f"{end} lobes", int(law.number))
     else:
-        n_lobes = np.clip(drops.poisson(f"{end} lobes", law.count), 1, MOST_LOBES)
+        n_lobes = np.clip(drops.poisson(f"{end} lobes", law.number), 1, MOST_LOBES)
     lobe_drop, sector = members(n_lobes)
     lobes = drops[lobe_drop].child(sector)
     centre_azimuth = 360 * (sector + lobes.uniform(f"{end} azimuth")) / n_lobes[lobe_drop]

@@ -13,7 +13,7 @@ MOST_LOBES = 5
 class Lobes(NamedTuple):
     """Spatial lobes at one end of the link. Angles are in degrees."""
 
-    count: float  # outdoors a Poisson mean, indoors the largest count
+    number: float  # outdoors a Poisson mean, indoors the largest count
     elevation_mean: float
     elevation_std: float
     azimuth_offset_std: float
@@ -61,8 +61,8 @@ def parameters(
         clusters=1,
         most_subpaths=2,
         # A Poisson count of mean 0, clipped from below, is always one lobe.
-        departure=urban.departure._replace(count=0),
-        arrival=urban.arrival._replace(count=0),
+        departure=urban.departure._replace(number=0),
+        arrival=urban.arrival._replace(number=0),
     )
 
 

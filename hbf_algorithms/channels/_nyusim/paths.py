@@ -87,7 +87,8 @@ def members(counts: Indices) -> tuple[Indices, Indices]:
 
 def wrap_degrees(angle: Floats) -> Floats:
     """The same direction in [0, 360)."""
-    return angle - 360 * np.floor(angle / 360)
+    turns: Floats = np.floor(angle / 360)
+    return angle - 360 * turns
 
 
 def merge_unresolved(paths: PathList, bandwidth_mhz: float) -> PathList:
