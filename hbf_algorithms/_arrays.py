@@ -1,0 +1,44 @@
+"""Array types and the few one-line operations that every module needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex: TypeAlias = NDArray[np.complex128]
+Real: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def hermitian(matrices: Complex) -> Complex:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def abs2(values: Complex) -> Real:
+    return values.real**2 + values.imag**2
+
+
+def reciprocal(values: Real) -> Real:
+    """1 / x, and 0 where x is 0: a switched-off beam or stream stays switched off."""
+    inverse: Real = np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+    return inverse
+
+
+def norms(values: Complex, axis: Any = -1) -> Real:
+    """Euclidean norms along an axis or several, which are kept with length 1."""
+    return np.sqrt(abs2(values).sum(axis=axis, keepdims=True), dtype=np.float64)
+
+
+def unit(values: Complex, axis: Any = -1) -> Complex:
+    """Scale to unit norm along an axis or several; zero vectors stay zero."""
+    return values * reciprocal(norms(values, axis))
+
+
+def phases(values: Complex) -> Complex:
+    """exp(j arg x), which is 1 where x is 0."""
+    return np.where(values == 0, 1, values * reciprocal(np.abs(values)))
+
+
+def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
+    return matrices.diagonal(axis1=-2, axis2=-1)

@@ -1,0 +1,61 @@
+"""What ``design`` returns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Complex, Integers, Real
+
+
+class Status(IntEnum):
+    """How a design ended. Except for FAILED, the rate is what the returned precoder achieves."""
+
+    CONVERGED = 0
+    """The stopping rule was met, or the design has a closed form."""
+    ITERATION_LIMIT = 1
+    """Stopped by ``max_iterations``; more iterations may gain rate."""
+    DEGENERATE_CHANNEL = 2
+    """The channel is zero, or zero forcing met a stream that it cannot reach at all."""
+    CANNOT_NULL = 3
+    """Zero forcing leaves interference: too few antennas, or users that look alike."""
+    FAILED = 4
+    """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Read-only arrays that lead with the leading axes of H, written ``...`` here.
+
+    In a wideband design ``precoder``, ``digital`` and ``combiner`` have a subcarrier axis before
+    their last two, the precoders' mean power is 1, and rates are means over the subcarriers.
+
+    Attributes:
+        precoder: V, ``(..., n_tx, n_streams)``, of total power 1.
+        analog: ``(..., n_tx, n_rf)`` with unit-norm columns; the identity for a digital design.
+        digital: ``(..., n_rf, n_streams)``; ``analog @ digital`` is the precoder.
+        combiner: The MMSE receivers M, ``(..., n_rx, n_streams)``, for the estimate ``M^H y``.
+            Diagonal for several users.
+        stream_rates: ``(..., n_streams)``, bit/s/Hz behind those receivers.
+        rate: ``(...)``, their sum.
+        log_det_rate: ``(...)``, bit/s/Hz if one user decodes all streams jointly; None for
+            several users.
+        iterations: ``(...)``, of the start that won; 0 for a closed form.
+        status: ``(...)``, values of ``Status``.
+        trace: ``(..., max_iterations + 1)``, the rate at the start and after each iteration,
+            repeating the last value once the run has ended. None unless asked for.
+        energy_efficiency: ``(...)``, bit/s/Hz per watt. None without a ``power_model``.
+    """
+
+    precoder: Complex
+    analog: Complex
+    digital: Complex
+    combiner: Complex
+    stream_rates: Real
+    rate: Real
+    log_det_rate: Real | None
+    iterations: Integers
+    status: NDArray[np.int8]
+    trace: Real | None
+    energy_efficiency: Real | None

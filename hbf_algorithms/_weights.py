@@ -1,0 +1,117 @@
+"""From an algorithm's solution to the weights and rates that the user gets."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Complex, Flags, Real, hermitian
+from ._linalg import svd
+from ._metrics import mmse_reception
+from ._request import Request
+from ._result import Status
+from .beamformers.problem import Architecture, Problem, Solution
+from .beamformers.reduced import effective_channel
+from .kernels.antennas import spread_beams
+
+
+class Outputs(NamedTuple):
+    """The arrays of a ``Result``, with one leading axis and always a subcarrier axis."""
+
+    precoder: Complex
+    analog: Complex
+    digital: Complex
+    combiner: Complex
+    stream_rates: Real
+    log_det_rate: Real
+    iterations: NDArray[np.int64]
+    status: NDArray[np.int8]
+    trace: Real
+
+    def rows(self, part: slice) -> "Outputs":
+        views: list[Any] = [array[part] for array in self]
+        return Outputs(*views)
+
+
+def new_outputs(request: Request, shape: tuple[int, ...], trace: bool) -> Outputs:
+    count, n_subcarriers, n_rx, n_tx = shape
+    n_rf, n_streams = request.n_rf, request.n_streams
+    precoder = np.empty((count, n_subcarriers, n_tx, n_streams), complex)
+    if request.architecture is Architecture.DIGITAL:
+        analog, digital = np.broadcast_to(_identity(n_tx), (count, n_tx, n_tx)), precoder
+    else:
+        analog = np.zeros((count, n_tx, n_rf), complex)
+        digital = np.empty((count, n_subcarriers, n_rf, n_streams), complex)
+    return Outputs(
+        precoder,
+        analog,
+        digital,
+        np.empty((count, n_subcarriers, n_rx, n_streams), complex),
+        np.empty((count, n_streams)),
+        np.empty(count),
+        np.empty(count, np.int64),
+        np.empty(count, np.int8),
+        np.empty((count, request.options.max_iterations + 1 if trace else 0)),
+    )
+
+
+def _identity(n: int) -> Complex:
+    """The identity as shifted views of one vector, so that it takes no n x n memory."""
+    impulse = np.zeros(2 * n - 1, complex)
+    impulse[n - 1] = 1
+    return np.lib.stride_tricks.sliding_window_view(impulse, n)[::-1]
+
+
+def fill_outputs(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
+    """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
+    analog, digital, silent = _with_something_on_air(known, solution)
+    G = _received(known, analog, digital)
+    if not known.multi_user and known.architecture in (Architecture.FULL, Architecture.CONNECTED):
+        # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
+        rotation = hermitian(svd(hermitian(G)).Uh)
+        digital, G = digital @ rotation, G @ rotation
+    if true is not known:
+        G = _received(true, analog, digital)
+
+    out.digital[...] = digital
+    if analog is not None and known.architecture.has_subarrays:
+        spread_beams(analog, digital, out.analog, out.precoder)
+    elif analog is not None:
+        out.analog[...] = analog
+        np.matmul(analog[:, None], digital, out=out.precoder)
+
+    reception = mmse_reception(G, known.multi_user)
+    np.multiply(reception.combiner, true.amplitude[:, None, None, None], out=out.combiner)
+    out.stream_rates[...] = reception.stream_rates.mean(axis=1)
+    out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
+    out.iterations[...] = solution.iterations
+    out.status[...] = np.where(silent | dead, Status.DEGENERATE_CHANNEL, solution.status)
+    if out.trace.size and solution.trace is not None:
+        steps = np.minimum(np.arange(out.trace.shape[1]), out.iterations[:, None])
+        out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
+
+
+def _with_something_on_air(
+    problem: Problem, solution: Solution
+) -> tuple[Complex | None, Complex, Flags]:
+    """Where a channel offers no direction, any will do: use even weights, so the power is 1."""
+    analog, digital = solution.analog, solution.digital
+    if analog is not None:
+        beams = analog if problem.architecture.has_subarrays else analog.swapaxes(1, 2)
+        idle = beams[..., 0] == 0  # a quick look first: the full one reads every weight
+        idle[idle] = ~beams[idle].any(axis=-1)
+        beams[idle] = 1 / np.sqrt(beams.shape[-1])
+    silent = digital[:, 0, 0, 0] == 0
+    silent[silent] = ~digital[silent].any(axis=(1, 2, 3))
+    digital[silent, :, 0, 0] = 1
+    return analog, digital, silent
+
+
+def _received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
+    """G = H A D / sqrt(N0)."""
+    H = problem.channels
+    if analog is not None and problem.architecture.has_subarrays:
+        H = effective_channel(H.reshape(*H.shape[:3], problem.n_rf, -1).swapaxes(2, 3), analog)
+    elif analog is not None:
+        H = H @ analog[:, None]
+    return H @ digital * problem.amplitude[:, None, None, None]

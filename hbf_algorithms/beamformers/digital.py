@@ -1,0 +1,47 @@
+"""Closed-form references: eigenmode transmission, and the linear multi-user precoders."""
+
+import numpy as np
+
+from .._arrays import Complex, hermitian, unit
+from .._linalg import svd
+from .options import NoOptions
+from .power import eigenmodes, load_by_direct_gain
+from .problem import Problem, Solution
+from .reduced import Reduced, received, reduce_channels
+
+
+def su_digital_svd(problem: Problem, _: NoOptions) -> Solution:
+    """The leading right singular vectors, water-filled: the capacity for that many streams."""
+    space = reduce_channels(problem)
+    modes = eigenmodes(space.R[:, :, 0], problem.n_streams)
+    return Solution(None, space.precoder(modes[:, :, None]))
+
+
+def su_analog(problem: Problem, _: NoOptions) -> Solution:
+    """One stream on the leading right singular vector."""
+    space = reduce_channels(problem)
+    beam = hermitian(unit(svd(space.R[:, :, 0]).rows[..., :1, :]))
+    return Solution(space.precoder(beam[:, :, None])[:, 0], np.ones((len(beam), 1, 1, 1), complex))
+
+
+def mu_mrt(problem: Problem, _: NoOptions) -> Solution:
+    """The columns of H^H."""
+    space = reduce_channels(problem)
+    return _water_filled(space, hermitian(space.R))
+
+
+def mu_rzf(problem: Problem, _: NoOptions) -> Solution:
+    """The columns of H^H (H H^H + N0 I)^-1."""
+    space = reduce_channels(problem)
+    return _water_filled(space, regularized_inverse(space.R, 1.0))
+
+
+def regularized_inverse(R: Complex, loading: float) -> Complex:
+    Uh, rows, gains = svd(R)
+    return hermitian(rows * ((gains > 0) / (gains + loading))[..., None]) @ Uh
+
+
+def _water_filled(space: Reduced, columns: Complex) -> Solution:
+    directions = unit(columns, -2)
+    X = load_by_direct_gain(directions, received(space.R, directions))
+    return Solution(None, space.precoder(X))

@@ -1,0 +1,86 @@
+"""The reduced space, in which an iteration costs the same for any number of antennas.
+
+Power sent outside the row space of a subarray's channel H_i is wasted. So with H_i = R_i B_i, the
+rows of B_i orthonormal, a beam B_i^H x has the norm of x and meets the channel as R_i x.
+A precoder in this space, X, is (channel, subcarrier, block, coordinate, stream).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Complex, hermitian
+from .._linalg import leading_left_vectors
+from ..kernels.antennas import factor_blocks
+from .problem import Architecture, Problem
+
+
+@dataclass(frozen=True)
+class Reduced:
+    R: Complex  # (channel, subcarrier, block, rx, coordinate), for unit noise
+    basis: Complex  # (channel, subcarrier or 1, block, coordinate, antenna)
+
+    def coordinates(self, precoder: Complex) -> Complex:
+        """X for a precoder (channel, subcarrier, tx, stream)."""
+        blocks, _, size = self.basis.shape[2:]
+        return self.basis @ precoder.reshape(*precoder.shape[:2], blocks, size, -1)
+
+    def precoder(self, X: Complex) -> Complex:
+        """The inverse of ``coordinates``."""
+        blocks = self.basis.swapaxes(-1, -2) @ X.conj()
+        return np.conjugate(blocks, out=blocks).reshape(*X.shape[:2], -1, X.shape[-1])
+
+    def beams(self, x: Complex) -> Complex:
+        """Antenna weights (channel, ..., chain, antenna) for beams x (..., chain, coordinate)."""
+        basis = self.basis.reshape(len(x), *[1] * (x.ndim - 3), *self.basis.shape[2:])
+        weights = (x.conj()[..., None, :] @ basis)[..., 0, :]
+        return np.conjugate(weights, out=weights)
+
+
+def reduce_channels(problem: Problem) -> Reduced:
+    """One block for each subarray, or one for the whole array.
+
+    Analog beams serve all subcarriers and so need one basis for all; digital ones need not.
+    """
+    count, n_subcarriers, n_rx, n_tx = problem.channels.shape
+    blocks = problem.n_rf if problem.architecture.has_subarrays else 1
+    bases = n_subcarriers if problem.architecture is Architecture.DIGITAL else 1
+    size = n_tx // blocks
+    H = problem.channels.reshape(count * bases, -1, blocks, size)
+    rank = min(H.shape[1], size)
+    R = np.zeros((len(H), blocks, H.shape[1], rank), complex)
+    basis = np.empty((len(H), blocks, rank, size), complex)
+    factor_blocks(H, problem.amplitude.repeat(bases), R, basis, np.empty(size, complex))
+    R = R.reshape(len(H), blocks, -1, n_rx, rank).swapaxes(1, 2)
+    return Reduced(
+        R.reshape(count, n_subcarriers, blocks, n_rx, rank),
+        basis.reshape(count, bases, blocks, rank, size),
+    )
+
+
+def side_by_side(R: Complex) -> Complex:
+    """The blocks as one matrix (channel, subcarrier, rx, :), with the left singular pairs of H."""
+    return R.swapaxes(2, 3).reshape(*R.shape[:2], R.shape[3], -1)
+
+
+def received(R: Complex, X: Complex) -> Complex:
+    """G = H V, (channel, subcarrier, rx, stream)."""
+    return side_by_side(R) @ X.reshape(*X.shape[:2], -1, X.shape[-1])
+
+
+def effective_channel(R: Complex, beams: Complex) -> Complex:
+    """C = H A, (channel, subcarrier, rx, chain), for beams (channel, chain, coordinate)."""
+    return (R @ beams[:, None, :, :, None])[..., 0].swapaxes(-1, -2)
+
+
+def as_fixed_beams(C: Complex) -> Complex:
+    """A channel C in the layout of R: one-antenna subarrays, whose beams are just 1."""
+    return C.swapaxes(-1, -2)[..., None]
+
+
+def nearest_beams(X: Complex) -> tuple[Complex, Complex]:
+    """The unit beams and the D that come closest to X: a rank-one fit to each block."""
+    count, _, blocks, rank, _ = X.shape
+    gathered = X.transpose(0, 2, 3, 1, 4).reshape(count, blocks, rank, -1)
+    beams = leading_left_vectors(gathered, 1)
+    return beams[..., 0], (hermitian(beams)[:, None] @ X)[..., 0, :]

@@ -1,0 +1,60 @@
+"""Start points for the iterative algorithms, as precoders X in the reduced space."""
+
+import numpy as np
+
+from .._arrays import Complex, hermitian, unit
+from .._linalg import leading_left_vectors
+from .options import Iterative
+from .power import to_full_power
+from .problem import Architecture, Problem
+from .reduced import Reduced, side_by_side
+from .zero_forcing import null_streams, null_users, own_streams
+
+
+def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Complex:
+    """X for "matched", "zf" or a precoder (channel, subcarrier, tx, stream)."""
+    if isinstance(start, np.ndarray):
+        if start.shape[-2:] != (expected := (problem.channels.shape[3], problem.n_streams)):
+            raise ValueError(f"a precoder in init must end in {expected}, got {start.shape[-2:]}")
+        if not start.any(axis=(1, 2, 3)).all():
+            raise ValueError("a precoder in init is all zero, so nothing can grow from it")
+        X = space.coordinates(to_full_power(start))
+        if problem.architecture is Architecture.SUBARRAY:
+            X *= np.eye(problem.n_streams)[:, None]
+        return X
+    if start == "matched":
+        return _matched(problem, space.R)
+    if problem.multi_user:
+        return null_users(space.R).precoder()
+    return null_streams(space.R, problem.n_streams, Iterative())[0].precoder()
+
+
+def _matched(problem: Problem, R: Complex) -> Complex:
+    """Subarray i points at user i, or at the user's i-th strongest mode, with equal powers."""
+    towards = hermitian(R)
+    if not problem.multi_user:
+        towards = towards @ leading_left_vectors(side_by_side(R), problem.n_streams)[:, :, None]
+    X = own_streams(towards)
+    if problem.architecture is Architecture.FULL:  # other subarrays may reach whom its own cannot
+        X = np.where(X.any(axis=(2, 3), keepdims=True), X, unit(towards, (2, 3)))
+    return to_full_power(X)
+
+
+def gaussian(seed: int, purpose: int, count: int, *shape: int) -> Complex:
+    """Draws that all channels share, so that a channel's result does not depend on its batch.
+
+    Asking for more starts extends the list without changing its beginning.
+    """
+    parts = np.random.default_rng([seed, purpose]).standard_normal((count, *shape, 2))
+    return parts.view(complex)[..., 0]
+
+
+def random_beams(R: Complex, n_rf: int, count: int, seed: int) -> Complex:
+    """Unit beams (channel, start, chain, coordinate), each matched to a random mix of receivers.
+
+    Every other start favours a few receivers, since good beams often serve just one.
+    """
+    mix = gaussian(seed, 0, count, n_rf, 1, R.shape[3])
+    mix[1::2] *= np.abs(mix[1::2]) ** 3
+    spread = np.arange(count) * 0.618034 % 1  # golden-ratio steps cover the band evenly
+    return unit((mix @ R[:, (spread * R.shape[1]).astype(int)].conj())[..., 0, :])

@@ -1,0 +1,77 @@
+"""The five WMMSE algorithms: one loop, told which receivers to use and which of A and D to move."""
+
+import numpy as np
+
+from .._arrays import Complex, unit
+from .._metrics import mmse_reception
+from ..kernels.wmmse import iterate
+from .options import MultiStart
+from .power import to_full_power
+from .problem import Architecture, Problem, Solution, iteration_status, new_trace
+from .reduced import Reduced, as_fixed_beams, effective_channel, nearest_beams, reduce_channels
+from .starts import gaussian, named_start, random_beams
+
+
+def wmmse(problem: Problem, options: MultiStart) -> Solution:
+    space = reduce_channels(problem)
+    is_digital = problem.architecture is Architecture.DIGITAL
+    R = as_fixed_beams(space.R[:, :, 0]) if is_digital else space.R
+    starts = _starts(problem, space, R, options)
+    count, n_starts = len(R), len(starts)
+    beams, digital = (
+        np.stack(part, axis=1).reshape(count * n_starts, *part[0].shape[1:])
+        for part in zip(*starts, strict=True)
+    )
+    iterations, converged = np.zeros(len(beams), np.int64), np.zeros(len(beams), bool)
+    trace = new_trace(problem, len(beams), options.max_iterations)
+    iterate(
+        R,
+        beams,
+        digital,
+        problem.multi_user,
+        problem.architecture is Architecture.SUBARRAY,
+        is_digital,
+        int(options.max_iterations),
+        float(options.tolerance),
+        iterations,
+        converged,
+        trace,
+    )
+    digital = to_full_power(digital)  # the weighted error can be least inside the power limit
+
+    best = np.arange(count) * n_starts
+    if n_starts > 1:
+        G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital
+        reception = mmse_reception(G, problem.multi_user)
+        will_be_rotated = problem.architecture is Architecture.FULL and not problem.multi_user
+        rates = reception.log_det_rate if will_be_rotated else reception.stream_rates.sum(axis=-1)
+        best += rates.mean(axis=1).reshape(count, n_starts).argmax(axis=1)
+    return Solution(
+        None if is_digital else space.beams(beams[best]),
+        space.precoder(digital[best, :, None]) if is_digital else digital[best],
+        iterations[best],
+        iteration_status(converged[best]),
+        trace[best],
+    )
+
+
+def _starts(
+    problem: Problem, space: Reduced, R: Complex, options: MultiStart
+) -> list[tuple[Complex, Complex]]:
+    """Pairs of beams and D."""
+    count, n_subcarriers, n_rf = R.shape[:3]
+    shape = (n_rf, problem.n_streams)
+    support = np.eye(*shape) if problem.architecture is Architecture.SUBARRAY else np.ones(shape)
+    fixed = np.ones((count, n_rf, 1), complex)
+    is_digital = problem.architecture is Architecture.DIGITAL
+    starts = []
+    for start in options.init:
+        if isinstance(start, str) and start == "random":
+            beams = random_beams(R, n_rf, options.starts, options.seed)
+            for index, D in enumerate(gaussian(options.seed, 1, options.starts, *shape)):
+                everywhere = np.broadcast_to(unit(D * support, None), (count, n_subcarriers, *shape))
+                starts.append((fixed if is_digital else beams[:, index], everywhere))
+        else:
+            X = named_start(problem, space, start)
+            starts.append((fixed, X[:, :, 0]) if is_digital else nearest_beams(X))
+    return starts

@@ -1,0 +1,112 @@
+"""Zero forcing with water-filling: per user, and between transmitter and receiver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Complex, Flags, Integers, Real, abs2, diagonal, hermitian, unit
+from .._linalg import leading_left_vectors, pinv
+from .._result import Status
+from .options import Iterative, NoOptions
+from .power import load_by_direct_gain, water_fill
+from .problem import Problem, Solution, iteration_status, new_trace
+from .reduced import received, reduce_channels, side_by_side
+
+_LEAK = 1e-10  # interference above this share of a stream's own gain is not nulled
+
+
+class Nulling(NamedTuple):
+    directions: Complex  # unit-norm columns in the reduced space
+    G: Complex  # (channel, subcarrier, stream, stream): the link behind unit-norm receivers
+
+    def precoder(self) -> Complex:
+        return load_by_direct_gain(self.directions, self.G)
+
+    def status(self, otherwise: Integers | Status = Status.CONVERGED) -> Integers:
+        gains = abs2(self.G)
+        direct = diagonal(gains)
+        leaks = gains * (1 - np.eye(gains.shape[-1])) > _LEAK * direct[..., None, :]
+        status = np.where((direct == 0).any(axis=(1, 2)), Status.DEGENERATE_CHANNEL, otherwise)
+        return np.where(leaks.any(axis=(1, 2, 3)), Status.CANNOT_NULL, status)
+
+
+def own_streams(X: Complex) -> Complex:
+    """Keep of subarray i only stream i (counted round, with spare RF chains); unit-norm columns."""
+    blocks, n_streams = X.shape[2], X.shape[4]
+    if blocks == 1:
+        return unit(X, -2)
+    assigned = np.arange(blocks)[:, None] % n_streams == np.arange(n_streams)
+    return unit(X, -2) * (assigned / np.sqrt(assigned.sum(axis=0)))[:, None]
+
+
+def null_users(R: Complex) -> Nulling:
+    """Each block's beam for a user is that user's column of the block's pseudo-inverse."""
+    reachable = (R != 0).any(axis=-1)[..., None, :]
+    directions = own_streams(pinv(R) * reachable)
+    return Nulling(directions, received(R, directions))
+
+
+def null_streams(
+    R: Complex, n_streams: int, options: Iterative, trace: Real | None = None
+) -> tuple[Nulling, Integers, Flags]:
+    """Alternate ZF beams for the present receivers and ZF receivers for the present beams."""
+    count = len(R)
+    M = leading_left_vectors(side_by_side(R), n_streams)
+    nulling, M = _round(R, M)
+    iterations = np.ones(count, np.int64)
+    # With as many streams as receive antennas the receivers can only be inverted back.
+    converged = np.full(count, R.shape[3] == n_streams)
+    rates = _water_filled_rate(nulling.G)
+    if trace is not None:
+        trace[:, :2] = rates[:, None]
+    for iteration in range(2, options.max_iterations + 1):
+        live = np.flatnonzero(~converged)
+        if not live.size:
+            break
+        (nulling.directions[live], nulling.G[live]), M[live] = _round(R[live], M[live])
+        reached = _water_filled_rate(nulling.G[live])
+        converged[live] = (options.tolerance > 0) & (reached - rates[live] < options.tolerance)
+        rates[live], iterations[live] = reached, iteration
+        if trace is not None and trace.size:
+            trace[live, iteration] = reached
+    return nulling, iterations, converged
+
+
+def _round(R: Complex, M: Complex) -> tuple[Nulling, Complex]:
+    directions = own_streams(pinv(hermitian(M)[:, :, None] @ R))
+    G = received(R, directions)
+    M = unit(pinv(hermitian(G)), -2)
+    return Nulling(directions, hermitian(M) @ G), M
+
+
+def _water_filled_rate(G: Complex) -> Real:
+    gains = abs2(diagonal(G))
+    rates: Real = np.log2(1 + gains * water_fill(gains)).sum(axis=-1).mean(axis=-1)
+    return rates
+
+
+def _subarray_weights(nulling: Nulling) -> tuple[Complex, Complex]:
+    beams = nulling.directions[:, 0].diagonal(axis1=1, axis2=3).swapaxes(1, 2)
+    return beams, load_by_direct_gain(np.eye(beams.shape[1], dtype=complex)[None, None], nulling.G)
+
+
+def su_txrx_zf(problem: Problem, options: Iterative) -> Solution:
+    space = reduce_channels(problem)
+    trace = new_trace(problem, len(space.R), max(options.max_iterations, 1))
+    nulling, iterations, converged = null_streams(space.R, problem.n_streams, options, trace)
+    beams, digital = _subarray_weights(nulling)
+    status = nulling.status(iteration_status(converged))
+    return Solution(space.beams(beams), digital, iterations, status, trace)
+
+
+def mu_subarray_zf(problem: Problem, _: NoOptions) -> Solution:
+    space = reduce_channels(problem)
+    nulling = null_users(space.R)
+    beams, digital = _subarray_weights(nulling)
+    return Solution(space.beams(beams), digital, status=nulling.status())
+
+
+def mu_digital_zf(problem: Problem, _: NoOptions) -> Solution:
+    space = reduce_channels(problem)
+    nulling = null_users(space.R)
+    return Solution(None, space.precoder(nulling.precoder()), status=nulling.status())

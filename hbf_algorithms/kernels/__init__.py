@@ -1,0 +1,1 @@
+"""The Numba inner loops. Nothing is compiled until a kernel is first called."""

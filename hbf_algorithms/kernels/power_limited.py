@@ -1,0 +1,127 @@
+"""X = (Q + alpha I)^-1 B for the least alpha >= 0 that keeps |X|^2 within a power budget."""
+
+from typing import NamedTuple
+
+from .compiler import allocator, inner
+from .lane_arrays import complex_zeros, real_zeros
+from .lanes import LaneArray, Lanes, abs2, any_lane, conj, maximum, minimum, real, splat, sqrt, where
+
+# alpha stays above this share of tr Q, where it acts as the pseudo-inverse does for a singular Q.
+_FLOOR = 1e-14
+_RELATIVE_ERROR = 1e-10  # of X
+_MAX_STEPS = 40
+
+
+class System(NamedTuple):
+    """Independent Hermitian blocks that share one multiplier."""
+
+    Q: LaneArray  # (block, n, n), the lower triangle only
+    B: LaneArray  # (block, column, n)
+    X: LaneArray  # as B
+    slope: LaneArray  # -dX/dalpha
+    L: LaneArray  # Cholesky factor, below the diagonal
+    pivots: LaneArray  # (block, n): reciprocals of the factor's diagonal
+    alpha: LaneArray  # (1,), kept as the next call's first guess
+
+
+@allocator
+def new_system(blocks: int, n: int, columns: int) -> System:
+    sides = (blocks, columns, n)
+    return System(
+        complex_zeros((blocks, n, n)),
+        complex_zeros(sides),
+        complex_zeros(sides),
+        complex_zeros(sides),
+        complex_zeros((blocks, n, n)),
+        real_zeros((blocks, n)),
+        real_zeros((1,)),
+    )
+
+
+@inner
+def _cholesky(Q: LaneArray, alpha: Lanes, L: LaneArray, pivots: LaneArray) -> None:
+    """Factor Q + alpha I in 2 x 2 tiles, which halves the loads. No exact pivot is below alpha."""
+    n = len(Q)
+    for i in range(0, n, 2):
+        k = min(i + 1, n - 1)  # an odd last row is paired with itself
+        for j in range(0, i, 2):
+            ij, im, kj, km = Q[i, j], Q[i, j + 1], Q[k, j], Q[k, j + 1]
+            for p in range(j):
+                left, right = conj(L[j, p]), conj(L[j + 1, p])
+                ij -= L[i, p] * left
+                im -= L[i, p] * right
+                kj -= L[k, p] * left
+                km -= L[k, p] * right
+            ij *= pivots[j]
+            kj *= pivots[j]
+            L[i, j], L[k, j] = ij, kj
+            L[i, j + 1] = (im - ij * conj(L[j + 1, j])) * pivots[j + 1]
+            L[k, j + 1] = (km - kj * conj(L[j + 1, j])) * pivots[j + 1]
+        ii, ki, kk = real(Q[i, i]) + alpha, Q[k, i], real(Q[k, k]) + alpha
+        for p in range(i):
+            ii -= abs2(L[i, p])
+            ki -= L[k, p] * conj(L[i, p])
+            kk -= abs2(L[k, p])
+        pivots[i] = 1.0 / sqrt(maximum(ii, alpha))
+        if k > i:
+            L[k, i] = ki * pivots[i]
+            pivots[k] = 1.0 / sqrt(maximum(kk - abs2(L[k, i]), alpha))
+
+
+@inner
+def _solve(L: LaneArray, pivots: LaneArray, B: LaneArray, X: LaneArray) -> tuple[Lanes, Lanes]:
+    """X = (L L^H)^-1 B in every block. Returns |L^-1 B|^2 and |X|^2."""
+    blocks, columns, n = B.shape
+    halfway, final = splat(0.0), splat(0.0)
+    for b in range(blocks):
+        for i in range(n):
+            for c in range(columns):
+                value = B[b, c, i]
+                for p in range(i):
+                    value -= L[b, i, p] * X[b, c, p]
+                value *= pivots[b, i]
+                X[b, c, i] = value
+                halfway += abs2(value)
+        for back in range(n):
+            i = n - 1 - back
+            for c in range(columns):
+                value = X[b, c, i] * pivots[b, i]
+                X[b, c, i] = value
+                final += abs2(value)
+                for p in range(i):
+                    X[b, c, p] -= conj(L[b, i, p]) * value
+    return halfway, final
+
+
+@inner
+def solve_power_limited(system: System, budget: float, guess: Lanes) -> None:
+    """Fill system.X, by Halley's method on 1/|X(alpha)|, which is nearly linear in alpha.
+
+    The last step is taken along dX/dalpha and needs no factorisation. A lane that is done keeps
+    its alpha and so repeats its result exactly while it waits for the others.
+    """
+    Q, B, X, slope, L, pivots, kept = system
+    floor = splat(1e-100)
+    for b in range(len(Q)):
+        for i in range(Q.shape[1]):
+            floor += _FLOOR * real(Q[b, i, i])
+    alpha, step = maximum(guess, floor), splat(0.0)
+    for _ in range(_MAX_STEPS):
+        for b in range(len(Q)):
+            _cholesky(Q[b], alpha, L[b], pivots[b])
+        power = _solve(L, pivots, B, X)[1]
+        fall, bend = _solve(L, pivots, X, slope)
+        newton = power / fall * (sqrt(power / budget) - 1.0)
+        halley = newton / maximum(1.0 + 1.5 * newton * (fall / power - bend / fall), 0.5)
+        step = maximum(alpha + halley, maximum(alpha / 64.0, floor)) - alpha
+        # The second-order term of X(alpha + step) is at most step^2 |slope| / alpha.
+        unsettled = step * step * sqrt(bend / power) > _RELATIVE_ERROR * minimum(alpha, alpha + step)
+        alpha = where(unsettled, alpha + step, alpha)
+        step = where(unsettled, 0.0, step)
+        if not any_lane(unsettled):
+            break
+    kept[0] = alpha + step
+    for b in range(len(X)):
+        for c in range(X.shape[1]):
+            for i in range(X.shape[2]):
+                X[b, c, i] -= step * slope[b, c, i]

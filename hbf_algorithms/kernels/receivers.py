@@ -1,0 +1,92 @@
+"""Linear MMSE receivers for y = G s + z with unit noise, G being (receive antenna, stream)."""
+
+from .._arrays import Complex, Real
+from .compiler import inner, kernel
+from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from .lanes import WIDTH, LaneArray, Lanes, abs2, conj, log2, splat, sqrt
+
+
+@inner
+def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) -> None:
+    """One receiver with all the antennas: E = (I + G^H G)^-1, M = G E and errors = diag(E).
+
+    Orthonormalising the columns of [G; I] into [Z1; Z2] gives E = Z2 Z2^H and M = Z1 Z2^H without
+    forming G^H G, which would lose half the digits at high SNR. Z is (stream, antenna + stream),
+    the transpose of that matrix; Z2 is triangular, and det E is the product of its diagonal squared.
+    """
+    n_rx, n_streams = G.shape
+    for s in range(n_streams):
+        for k in range(n_rx):
+            Z[s, k] = G[k, s]
+        for t in range(n_streams):
+            Z[s, n_rx + t] = splat(1 + 0j if s == t else 0j)
+        for t in range(s):
+            along = splat(0j)
+            for k in range(n_rx + t + 1):
+                along += Z[s, k] * conj(Z[t, k])
+            for k in range(n_rx + t + 1):
+                Z[s, k] -= along * Z[t, k]
+        energy = splat(0.0)
+        for k in range(n_rx + s + 1):
+            energy += abs2(Z[s, k])
+        shrink = 1.0 / sqrt(energy)
+        for k in range(n_rx + s + 1):
+            Z[s, k] *= shrink
+    for s in range(n_streams):
+        error = splat(0.0)
+        for t in range(s, n_streams):
+            error += abs2(Z[t, n_rx + s])
+        errors[s] = error
+        for k in range(n_rx):
+            total = splat(0j)
+            for t in range(s, n_streams):
+                total += Z[t, k] * conj(Z[t, n_rx + s])
+            M[k, s] = total
+
+
+@inner
+def separate_receivers(G: LaneArray, M: LaneArray, errors: LaneArray) -> None:
+    """One antenna for each user, who wants stream k only. Just the diagonal of M is written."""
+    for k in range(len(G)):
+        rest = splat(1.0)  # summed, since total minus signal would cancel at high SNR
+        for s in range(len(G)):
+            if s != k:
+                rest += abs2(G[k, s])
+        share = 1.0 / (rest + abs2(G[k, k]))
+        M[k, k] = G[k, k] * share
+        errors[k] = rest * share
+
+
+@inner
+def sum_rate(errors: LaneArray) -> Lanes:
+    """The sum of -log2 e_s, with one logarithm for four streams."""
+    rate = splat(0.0)
+    for first in range(0, len(errors), 4):
+        product = splat(1.0)
+        for s in range(first, min(first + 4, len(errors))):
+            product *= errors[s]
+        rate -= log2(product)
+    return rate
+
+
+@kernel
+def receive(G: Complex, multi_user: bool, M: Complex, errors: Real, pivots: Real) -> None:
+    """The receivers for a batch of G. The product of a joint receiver's pivots is det E."""
+    count, n_rx, n_streams = G.shape
+    G8, M8 = complex_zeros((n_rx, n_streams)), complex_zeros((n_rx, n_streams))
+    Z = complex_zeros((n_streams, n_rx + n_streams))
+    errors8, pivots8 = real_zeros((n_streams,)), real_zeros((n_streams,))
+    for first in range(0, count, WIDTH):
+        used = min(WIDTH, count - first)
+        for lane in range(used):
+            load_lane(G8, lane, G[first + lane])
+        if multi_user:
+            separate_receivers(G8, M8, errors8)
+        else:
+            joint_receiver(G8, Z, M8, errors8)
+            for s in range(n_streams):
+                pivots8[s] = abs2(Z[s, n_rx + s])
+        for lane in range(used):
+            save_lane(M8, lane, M[first + lane])
+            save_lane(errors8, lane, errors[first + lane])
+            save_lane(pivots8, lane, pivots[first + lane])

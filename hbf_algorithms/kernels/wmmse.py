@@ -1,0 +1,272 @@
+"""The WMMSE iteration for V_f = A D_f, with A block diagonal, in the reduced space.
+
+Indices: f subcarrier, i RF chain, k receive antenna or user, p coordinate of a beam, s stream.
+R[f, i] is subarray i's channel divided by the noise amplitude, and a[i] its unit-norm beam.
+With MMSE receivers M and weights W = diag(1 / e_s) held fixed, the weighted error is
+
+    |W^(1/2) - P^H V|^2 + constant,    P = H^H M W^(1/2),
+
+which an iteration minimises under the power limit, first over D and then over the a_i together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Complex, Flags, Integers, Real
+from .compiler import allocator, inner, kernel
+from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from .lanes import WIDTH, LaneArray, Lanes, abs2, conj, in_lane, only_lane, splat, sqrt, where
+from .power_limited import System, new_system, solve_power_limited
+from .receivers import joint_receiver, separate_receivers, sum_rate
+
+# A stream received below this SNR is set to zero: left to decay, it would reach the subnormal
+# numbers, on which arithmetic is many times slower.
+_SWITCHED_OFF = 1e-40
+
+
+class _State(NamedTuple):
+    R: LaneArray  # (f, i, k, p)
+    a: LaneArray  # (i, p)
+    D: LaneArray  # (f, i, s)
+    G: LaneArray  # (k, s): H V on one subcarrier
+    Z: LaneArray  # work space of the joint receiver
+    M: LaneArray  # (f, k, s)
+    errors: LaneArray  # (f, s)
+    P: LaneArray  # (f, i, p, s)
+    AP: LaneArray  # (i, s): A^H P on one subcarrier
+    root_weights: LaneArray  # (f, s)
+
+
+@allocator
+def _new_state(n_subcarriers: int, n_rf: int, n_rx: int, rank: int, n_streams: int) -> _State:
+    return _State(
+        complex_zeros((n_subcarriers, n_rf, n_rx, rank)),
+        complex_zeros((n_rf, rank)),
+        complex_zeros((n_subcarriers, n_rf, n_streams)),
+        complex_zeros((n_rx, n_streams)),
+        complex_zeros((n_streams, n_rx + n_streams)),
+        complex_zeros((n_subcarriers, n_rx, n_streams)),
+        real_zeros((n_subcarriers, n_streams)),
+        complex_zeros((n_subcarriers, n_rf, rank, n_streams)),
+        complex_zeros((n_rf, n_streams)),
+        real_zeros((n_subcarriers, n_streams)),
+    )
+
+
+@inner
+def _receiver_step(state: _State, multi_user: bool) -> Lanes:
+    """Update M and the errors. Returns the rate."""
+    R, a, D, G = state.R, state.a, state.D, state.G
+    n_subcarriers, n_rf, n_rx, rank = R.shape
+    rate = splat(0.0)
+    for f in range(n_subcarriers):
+        for k in range(n_rx):
+            for s in range(G.shape[1]):
+                G[k, s] = splat(0j)
+            for i in range(n_rf):
+                through = splat(0j)
+                for p in range(rank):
+                    through += R[f, i, k, p] * a[i, p]
+                for s in range(G.shape[1]):
+                    G[k, s] += through * D[f, i, s]
+            for s in range(G.shape[1]):
+                G[k, s] = where(abs2(G[k, s]) > _SWITCHED_OFF, G[k, s], 0.0)
+        if multi_user:
+            separate_receivers(G, state.M[f], state.errors[f])
+        else:
+            joint_receiver(G, state.Z, state.M[f], state.errors[f])
+        rate += sum_rate(state.errors[f])
+    return rate / n_subcarriers
+
+
+@inner
+def _weight_step(state: _State, multi_user: bool) -> Lanes:
+    """Update W and P. Returns tr(W M^H M), the multiplier's value at a stationary point."""
+    R, M, P = state.R, state.M, state.P
+    n_subcarriers, n_rf, n_rx, rank = R.shape
+    multiplier = splat(0.0)
+    for f in range(n_subcarriers):
+        for s in range(M.shape[2]):
+            root = 1.0 / sqrt(state.errors[f, s])
+            state.root_weights[f, s] = root
+            first, last = (s, s + 1) if multi_user else (0, n_rx)
+            for k in range(first, last):
+                multiplier += abs2(M[f, k, s] * root)
+            for i in range(n_rf):
+                for p in range(rank):
+                    total = splat(0j)
+                    for k in range(first, last):
+                        total += conj(R[f, i, k, p]) * M[f, k, s]
+                    P[f, i, p, s] = total * root
+    return multiplier
+
+
+@inner
+def _digital_step(state: _State, system: System, diagonal: bool, guess: Lanes) -> None:
+    """D = (A^H P P^H A + alpha I)^-1 A^H P W^(1/2), or the same with D kept diagonal."""
+    P, AP = state.P, state.AP
+    n_subcarriers, n_rf, rank, n_streams = P.shape
+    for f in range(n_subcarriers):
+        for i in range(n_rf):
+            for s in range(n_streams):
+                total = splat(0j)
+                for p in range(rank):
+                    total += conj(state.a[i, p]) * P[f, i, p, s]
+                AP[i, s] = total
+                if s == i or not diagonal:
+                    system.B[f, s, i] = total * state.root_weights[f, s]
+            for j in range(i if diagonal else 0, i + 1):
+                total = splat(0j)
+                for s in range(n_streams):
+                    total += AP[i, s] * conj(AP[j, s])
+                system.Q[f, i, j] = total
+    solve_power_limited(system, float(n_subcarriers), guess)
+    for f in range(n_subcarriers):
+        for i in range(n_rf):
+            for s in range(n_streams):
+                state.D[f, i, s] = system.X[f, s, i]
+
+
+@inner
+def _normalize_rows(D: LaneArray) -> None:
+    """Give each RF chain's row unit mean power, so that the power of V is that of the beams."""
+    n_subcarriers, n_rf, n_streams = D.shape
+    for i in range(n_rf):
+        power = splat(0.0)
+        for f in range(n_subcarriers):
+            for s in range(n_streams):
+                power += abs2(D[f, i, s])
+        grow = where(power > 1e-200, sqrt(n_subcarriers / power), 0.0)
+        for f in range(n_subcarriers):
+            for s in range(n_streams):
+                D[f, i, s] *= grow
+
+
+@inner
+def _analog_system(state: _State, system: System, diagonal: bool) -> None:
+    """Block (i, j) of Q is (d_i^H d_j) P_i P_j^H, and b_i = P_i W^(1/2) conj(d_i), summed over f.
+
+    The rows d_i of a diagonal D are orthogonal, so each subarray then has a block of its own.
+    """
+    P, D, Q, B = state.P, state.D, system.Q, system.B
+    n_subcarriers, n_rf, rank, n_streams = P.shape
+    for f in range(n_subcarriers):
+        for i in range(n_rf):
+            block, row = (i, 0) if diagonal else (0, i * rank)
+            for p in range(rank):
+                total = B[block, 0, row + p] if f else splat(0j)
+                for s in range(n_streams):
+                    total += P[f, i, p, s] * (conj(D[f, i, s]) * state.root_weights[f, s])
+                B[block, 0, row + p] = total
+            for j in range(i if diagonal else 0, i + 1):
+                column, overlap = 0 if diagonal else j * rank, splat(0j)
+                for s in range(n_streams):
+                    overlap += conj(D[f, i, s]) * D[f, j, s]
+                for p in range(rank):
+                    for q in range(p + 1 if i == j else rank):
+                        total = splat(0j)
+                        for s in range(n_streams):
+                            total += P[f, i, p, s] * conj(P[f, j, q, s])
+                        total *= overlap
+                        Q[block, row + p, column + q] = (
+                            Q[block, row + p, column + q] + total if f else total
+                        )
+
+
+@inner
+def _analog_step(state: _State, system: System, diagonal: bool, guess: Lanes) -> None:
+    """Solve for all the beams at once, then move their norms into D."""
+    a, D = state.a, state.D
+    _normalize_rows(D)
+    _analog_system(state, system, diagonal)
+    solve_power_limited(system, 1.0, guess)
+    n_rf, rank = a.shape
+    for i in range(n_rf):
+        block, row = (i, 0) if diagonal else (0, i * rank)
+        power = splat(0.0)
+        for p in range(rank):
+            power += abs2(system.X[block, 0, row + p])
+        live = power > 1e-200  # an idle subarray keeps its beam, so that D can use it again
+        norm = where(live, sqrt(power), 0.0)
+        shrink = 1.0 / norm
+        for p in range(rank):
+            a[i, p] = where(live, system.X[block, 0, row + p] * shrink, a[i, p])
+        for f in range(len(D)):
+            for s in range(D.shape[2]):
+                D[f, i, s] *= norm
+
+
+@kernel
+def iterate(
+    R: Complex,
+    beams: Complex,
+    digital: Complex,
+    multi_user: bool,
+    diagonal: bool,
+    fixed_beams: bool,
+    max_iterations: int,
+    tolerance: float,
+    iterations: Integers,
+    converged: Flags,
+    trace: Real,
+) -> None:
+    """Improve beams (run, i, p) and digital (run, f, i, s) in place.
+
+    Each channel of R (channel, f, i, k, p) has the same number of consecutive runs. A lane whose
+    run ends takes the next one. trace (run, iteration) is filled as far as its length allows.
+    """
+    n_channels, n_subcarriers, n_rf, n_rx, rank = R.shape
+    n_runs, n_streams = len(digital), digital.shape[3]
+    state = _new_state(n_subcarriers, n_rf, n_rx, rank, n_streams)
+    digital_system = new_system(n_subcarriers, n_rf, n_streams)
+    analog_system = new_system(n_rf, rank, 1) if diagonal else new_system(1, n_rf * rank, 1)
+    # Each multiplier is guessed from its last ratio to the stationary value, which drifts slowly.
+    digital_ratio, analog_ratio = splat(1.0), splat(1.0)
+    runs = np.full(WIDTH, -1)
+    unscored = np.zeros(WIDTH, np.bool_)
+    last_rate = np.zeros(WIDTH)
+    next_run = 0
+    while True:
+        for lane in range(WIDTH):
+            if runs[lane] < 0 and next_run < n_runs:
+                load_lane(state.R, lane, R[next_run // (n_runs // n_channels)])
+                load_lane(state.a, lane, beams[next_run])
+                load_lane(state.D, lane, digital[next_run])
+                digital_ratio = where(only_lane(lane), 1.0, digital_ratio)
+                analog_ratio = where(only_lane(lane), 1.0, analog_ratio)
+                runs[lane], unscored[lane], last_rate[lane] = next_run, True, -np.inf
+                next_run += 1
+
+        rates = _receiver_step(state, multi_user)
+        running = 0
+        for lane in range(WIDTH):
+            run, rate = runs[lane], in_lane(rates, lane)
+            if unscored[lane]:
+                unscored[lane] = False
+                if iterations[run] < trace.shape[1]:
+                    trace[run, iterations[run]] = rate
+                converged[run] = tolerance > 0 and rate - last_rate[lane] < tolerance
+                last_rate[lane] = rate
+                if converged[run] or iterations[run] == max_iterations:
+                    save_lane(state.a, lane, beams[run])
+                    save_lane(state.D, lane, digital[run])
+                    runs[lane] = -1
+            running += runs[lane] >= 0
+        if running < WIDTH and next_run < n_runs:
+            continue
+        if running == 0:
+            return
+
+        stationary = _weight_step(state, multi_user) + 1e-200
+        if n_subcarriers > 1 or not diagonal:  # else the beams' norms already are D
+            guess = digital_ratio * stationary / n_subcarriers
+            _digital_step(state, digital_system, diagonal, guess)
+            digital_ratio = digital_system.alpha[0] / stationary * n_subcarriers
+        if not fixed_beams:
+            _analog_step(state, analog_system, diagonal, analog_ratio * stationary)
+            analog_ratio = analog_system.alpha[0] / stationary
+        for lane in range(WIDTH):
+            if runs[lane] >= 0:
+                iterations[runs[lane]] += 1
+                unscored[lane] = True
