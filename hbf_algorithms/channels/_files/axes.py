@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from hbf_algorithms.channels._checks import is_list, one_of
+from hbf_algorithms.channels._checks import is_list
 from hbf_algorithms.channels._files.stored import (
     ChannelFileError,
     StoredArray,
@@ -117,7 +117,6 @@ def _own_names(array: StoredArray) -> list[str] | None:
 
 
 def _from_preset(array: StoredArray, preset: str) -> list[str]:
-    one_of("preset", preset, [*_PRESETS, "nyusim"])
     layouts = [layout.split() for layout in _PRESETS[preset]]
     if array.stacked and preset not in ("deepmimo", "deepmimo_paths"):
         # The variables of a stack are users in DeepMIMO, and links where snapshots have an axis.

@@ -76,7 +76,9 @@ def channel_files(path: Path, pattern: str | None) -> list[Path]:
     return sorted(files, key=lambda file: natural_order(file.name))
 
 
-def open_arrays(path: Path, limits: Limits, cleanup: ExitStack) -> dict[str, StoredArray]:
+def open_arrays(
+    path: Path, limits: Limits, cleanup: ExitStack, *, path_table: bool = False
+) -> dict[str, StoredArray]:
     """The arrays of one file by name; they can be read until ``cleanup`` is closed."""
     if _is_zarr(path):
         return _open_with_plugin("zarr", path, limits)
@@ -96,7 +98,10 @@ def open_arrays(path: Path, limits: Limits, cleanup: ExitStack) -> dict[str, Sto
         return open_npz(path, limits, cleanup)
     if re.match(rb"\x80[\2-\5]", head):
         raise ChannelFileError(f"the file {PICKLE_REFUSAL}")
-    return {"table": table_as_array(read_table(path, limits))}
+    table = read_table(path, limits)
+    if path_table or PATH_TABLE_NAME.match(path.name):
+        table = table._replace(header=None)  # NYUSIM's columns are known by position
+    return {"table": table_as_array(table)}
 
 
 def _open_with_plugin(name: str, path: Path, limits: Limits) -> dict[str, StoredArray]:

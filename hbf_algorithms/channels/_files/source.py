@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
-from hbf_algorithms.channels._checks import is_list
-from hbf_algorithms.channels._files.axes import name_axes
+from hbf_algorithms.channels._checks import is_list, one_of
+from hbf_algorithms.channels._files.axes import Preset, name_axes
 from hbf_algorithms.channels._files.containers import open_arrays
 from hbf_algorithms.channels._files.path_table import (
     NYUSIM_REPORT_NAME,
@@ -38,13 +39,16 @@ class Layout:
     table: TableSettings
     limits: Limits
 
+    def __post_init__(self) -> None:
+        one_of("preset", self.preset, (None, *get_args(Preset)))
+
     def open(self, path: Path, cleanup: ExitStack, pool: bool) -> tuple[View, bool]:
         """The file's channels, and whether they were rebuilt from a NYUSIM path table."""
         if NYUSIM_REPORT_NAME.match(path.name):
             raise ChannelFileError(
                 "this NYUSIM report holds no channel: load the run's DirPDPInfo file, or its folder"
             )
-        arrays = open_arrays(path, self.limits, cleanup)
+        arrays = open_arrays(path, self.limits, cleanup, path_table=self.preset == "nyusim")
         array, preset = choose(arrays, self.variable, self.imag_variable), self.preset
         chosen = [name for name in arrays if arrays[name] is array]
         if rebuilt := preset == "nyusim" or is_path_table(path, chosen):

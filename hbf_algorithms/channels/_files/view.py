@@ -118,10 +118,10 @@ class View:
         rising = wanted[order]
         far = (np.diff(rising) - 1) * entries > _SKIPPED_ENTRIES
         full = np.diff(rising // max(BLOCK_ENTRIES // entries, 1)) > 0
-        H = np.empty((len(items), *self.shape[1:]), np.complex128)
-        for run in np.split(order, np.flatnonzero(far | full) + 1):
-            H[run] = self._read_window(self._picks | {lead: wanted[run]})
-        return H
+        runs = np.split(rising, np.flatnonzero(far | full) + 1)
+        windows = [self._read_window(self._picks | {lead: run}) for run in runs]
+        H: Complexes = np.concatenate(windows, dtype=np.complex128)
+        return H if np.array_equal(wanted, rising) else H[np.argsort(order)]
 
     def _read_window(self, picks: Mapping[str, Indices]) -> NDArray[Any]:
         names, rank = self._names, len(self._array.shape)
