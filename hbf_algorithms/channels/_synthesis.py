@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from functools import cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms.channels._arrays import (
     AntennaArray,
@@ -29,6 +31,11 @@ def blocks(count: int, size: int) -> Iterator[slice]:
     """Cover ``range(count)`` with slices of ``size`` items, but of one at least."""
     size = max(size, 1)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
 
 
 class Rays(NamedTuple):
@@ -72,6 +79,10 @@ class Radio:
 
     def matrices(self, rays: Rays) -> Complexes:
         """Sum ``amplitude exp(-2 pi j f delay) a_rx a_tx^H`` by link: ``(links, *shape)``."""
+        with _blas().limit(limits=1):  # the last bits of a large product follow the thread count
+            return self._sum_by_length(rays)
+
+    def _sum_by_length(self, rays: Rays) -> Complexes:
         n_bins = self.n_subcarriers or 1
         H = np.zeros((len(rays.counts), n_bins, self.rx.size, self.tx.size), np.complex128)
         starts = np.cumsum(rays.counts) - rays.counts

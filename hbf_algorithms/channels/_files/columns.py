@@ -31,6 +31,7 @@ def table_as_array(table: Table) -> StoredArray:
             "the header names magnitudes or phases, whose units cannot be known: "
             "save real and imaginary parts"
         )
+    _check_numbering(names)
     indices = {axis_name(n): i for i, n in enumerate(names) if axis_name(n) in CHANNEL_AXES}
     data = [i for i, n in enumerate(names) if i not in indices.values() and n not in _ROW_NUMBERS]
     entries = _entries(values, {i: names[i] for i in data})
@@ -41,6 +42,20 @@ def table_as_array(table: Table) -> StoredArray:
         return stored_array(grid[..., 0], list(indices))
     # Several values a row are the transmit antennas, unless an index column says otherwise.
     return stored_array(grid, [*indices, "column" if "tx" in indices else "tx"])
+
+
+def _check_numbering(names: list[str]) -> None:
+    """Columns are taken by position, so names like ant1, ant2 must not say otherwise."""
+    latest: dict[str, int] = {}
+    for name in names:
+        if numbered := re.fullmatch(r"(\D*)(\d+)(\D*)", name):
+            stem, number = f"{numbered[1]}*{numbered[3]}", int(numbered[2])
+            if number < latest.get(stem, 0):
+                raise ChannelFileError(
+                    f"column {name!r} comes after a higher number: sort the columns, or remove "
+                    "the header to keep their order"
+                )
+            latest[stem] = number
 
 
 def _counts(column: NDArray[Any]) -> bool:

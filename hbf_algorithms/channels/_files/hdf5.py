@@ -38,6 +38,8 @@ def open_hdf5(
         elif h5py.check_ref_dtype(node.dtype):
             limits.check_memory(8 * math.prod(node.shape), name)
             children = _cell_members(name, node) if matlab else iter(())
+        elif node.dtype.hasobject:  # text and other values of varying length
+            return
         else:
             yield name, _dataset(name, node, limits, matlab)
             return

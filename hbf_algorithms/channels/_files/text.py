@@ -19,7 +19,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a")
-_STARTS_LIKE_NUMBER = re.compile(r"[(\[]?[+-]*([.,]?\d|(nan|inf|infinity)\b)", re.IGNORECASE)
+# What a spreadsheet leaves in place of a number marks a row of data, not a comment or a header.
+_FAILED_CELL = r"#(div/0|n/?[av]\b|[a-z]+[!?]|#+([,;\t]|$))|n/?a\b"
+_STARTS_LIKE_NUMBER = re.compile(
+    rf"[(\[]?[+-]*([.,]?\d|(nan|inf|infinity)\b)|{_FAILED_CELL}", re.IGNORECASE
+)
+_COMMENT = re.compile(rf"\s*(#+\s*$|```|%|(?!{_FAILED_CELL})#)", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|-?")
 _SPACED_SIGN = re.compile(r"\s+([+-])\s+(?=\S*[ijIJ](?![a-zA-Z]))")
 _LOOSE_IMAGINARY = re.compile(r"[\d.]\s+[+-][\d.,]+([eE][+-]?\d+)?[ijIJ]\b")
 _AROUND_SIGN = re.compile(r"\s*([+-])\s*")
@@ -67,7 +73,7 @@ def read_table(path: Path, limits: Limits) -> Table:
         for number, line in enumerate(text, 1)
         if line.replace(",", "").replace(";", "").replace('"', "").strip()
     ]
-    content = [(number, line) for number, line in lines if line.lstrip()[0] not in "#%"]
+    content = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     if not content:
         raise ChannelFileError("the file is empty, so it holds no channel")
     sample = content[-1][1]
@@ -77,10 +83,8 @@ def read_table(path: Path, limits: Limits) -> Table:
     start = next((i for i, row in enumerate(rows) if not _is_heading(row.cells, width)), None)
     if start is None:
         raise ChannelFileError("the text has no rows of numbers, so it holds no channel")
-    # The header is the last line above the numbers; numpy.savetxt writes it as a comment.
-    above = [(n, line.lstrip("#% ")) for n, line in lines if n < rows[start].line]
-    header = _split(*above[-1], delimiter, check=False).cells if above else []
     rows = rows[start:]
+    header = _header([(n, line) for n, line in lines if n < rows[0].line], delimiter, width)
     if _numbers_the_columns(rows):
         header, rows = rows[0].cells, rows[1:]
     values = _values(rows)
@@ -95,6 +99,21 @@ def read_table(path: Path, limits: Limits) -> Table:
     if header[0] == "" and np.array_equal(np.diff(values[:, 0]), np.ones(len(rows) - 1)):
         return Table(values[:, 1:], header[1:])  # a data frame's row numbers
     return Table(values, header)
+
+
+def _header(above: list[tuple[int, str]], delimiter: str | None, width: int) -> list[str]:
+    """The last line above the numbers but for a row of units; numpy.savetxt makes it a comment."""
+    for number, line in reversed(above):
+        cells = _split(number, line.lstrip("#% "), delimiter, check=False).cells
+        if all(map(_UNIT.fullmatch, cells)):
+            continue
+        if delimiter and len(cells) > width and not _COMMENT.match(line):
+            raise ChannelFileError(
+                f"line {number} names {len(cells)} columns, but the last row fills {width}: "
+                "complete the table, or start that line with # if it is no header"
+            )
+        return cells
+    return []
 
 
 def _delimiter(sample: str) -> str | None:
@@ -173,6 +192,11 @@ def _values(rows: list[_Row]) -> NDArray[Any]:
 
 
 def _number(cell: str, line: int, column: int) -> complex:
+    if cell.startswith("(") and cell.endswith(")") and not _is_complex([cell]):
+        raise ChannelFileError(
+            f"line {line}, column {column}: the brackets in {cell!r} could mean a negative "
+            "number or a pair; write cells like -1.5 or 1+2i"
+        )
     try:
         return complex(cell)
     except ValueError:

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from hbf_algorithms.channels import noisy_estimate, nyusim_channel, ula_channel
 from hbf_algorithms.channels._random import Draws
@@ -35,6 +36,15 @@ def test_a_realisation_is_the_same_in_any_batch_bit_for_bit(model, settings):
     for first, count in [(5, 2), (17, 300), (1000, 100), *((r, 1) for r in range(0, 1100, 37))]:
         part = model(count, seed=3, first=first, **settings)
         assert part.tobytes() == H[first : first + count].tobytes()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_thread_count_changes_no_bit(model):
+    results = set()
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.add(model(3, n_tx=250, n_subcarriers=63).tobytes())
+    assert len(results) == 1
 
 
 @pytest.mark.parametrize("model", MODELS)
