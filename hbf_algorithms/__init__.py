@@ -1,13 +1,14 @@
 """Hybrid analog-digital beamforming: channels, algorithms and rates. Start with ``design``."""
 
-from ._catalogue import ALGORITHMS, Algorithm, custom_algorithm
-from ._design import design
-from ._energy import PowerModel
-from ._metrics import log_det_rate, rate
-from ._request import check_design
-from ._result import Result, Status
-from ._version import __version__
-from .channels import (
+from hbf_algorithms._catalogue import ALGORITHMS, Algorithm, custom_algorithm
+from hbf_algorithms._design import design
+from hbf_algorithms._energy import PowerModel
+from hbf_algorithms._metrics import log_det_rate, rate
+from hbf_algorithms._request import check_design
+from hbf_algorithms._result import Result, Status
+from hbf_algorithms._version import __version__
+from hbf_algorithms.channels import (
+    CHANNEL_MODELS,
     inspect_channels,
     load_channels,
     noisy_estimate,
@@ -19,6 +20,7 @@ from .channels import (
 
 __all__ = [
     "ALGORITHMS",
+    "CHANNEL_MODELS",
     "Algorithm",
     "PowerModel",
     "Result",

@@ -27,7 +27,8 @@ def reciprocal(values: Real) -> Real:
 
 def norms(values: Complex, axis: Any = -1) -> Real:
     """Euclidean norms along an axis or several, which are kept with length 1."""
-    return np.sqrt(abs2(values).sum(axis=axis, keepdims=True), dtype=np.float64)
+    lengths: Real = np.sqrt(abs2(values).sum(axis=axis, keepdims=True))
+    return lengths
 
 
 def unit(values: Complex, axis: Any = -1) -> Complex:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-from ._checks import check_choice
-from .beamformers import coordinate, digital, factorization, search, zero_forcing
-from .beamformers.custom import solve_with
-from .beamformers.options import Iterative, MultiStart, NoOptions
-from .beamformers.phase_only import AnalogStart
-from .beamformers.problem import Architecture, Problem, Solution
-from .beamformers.wmmse import wmmse
+from hbf_algorithms._checks import one_of
+from hbf_algorithms.beamformers import coordinate, digital, factorization, search, zero_forcing
+from hbf_algorithms.beamformers.custom import solve_with
+from hbf_algorithms.beamformers.options import Iterative, MultiStart, NoOptions
+from hbf_algorithms.beamformers.phase_only import AnalogStart
+from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution
+from hbf_algorithms.beamformers.wmmse import wmmse
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def custom_algorithm(
         architecture: "digital", "connected", "full", "subarray" or "analog". The precoder's shape,
             power and fit to this architecture are checked on every call.
     """
-    check_choice("architecture", architecture, map(str, Architecture))
+    one_of("architecture", architecture, list(Architecture))
     name = getattr(function, "__name__", type(function).__name__)
     signature = inspect.signature(function).parameters.values()
     parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]

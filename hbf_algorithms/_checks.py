@@ -1,35 +1,63 @@
-"""Checks of single settings. Each raises a ValueError that names the setting and the cure."""
+"""Checks of settings, worded for Python and command-line users alike."""
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
+from typing import Any, TypeGuard
+
+import numpy as np
 
 
-def check_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_list(value: object) -> TypeGuard[Sequence[Any]]:
+    """Whether a setting holds several values. Text does not."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """``value`` as an int; ``1e3`` counts as whole."""
+    if not (_is_number(value) and (isinstance(value, Integral) or value % 1 == 0)) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
 
 
-def check_number(
-    name: str, value: object, least: float = -math.inf, most: float = math.inf
-) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, where: str = ""
+) -> float:
+    """``value`` as a finite float in ``[low, high]``; ``where`` says whose range that is."""
+    if not _is_number(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
-    if not least <= float(value) <= most:
-        bound = f"at least {least:g}" if float(value) < least else f"at most {most:g}"
-        raise ValueError(f"{name} must be {bound}, got {value!r}")
+    if not low <= value <= high:
+        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {span}{where}, got {value!r}")
+    return float(value)
 
 
-def check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool):
+def positive(name: str, value: Any) -> float:
+    """``value`` as a finite float above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, got {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """``value`` as a bool. The text ``"false"`` is refused, as it would count as true."""
+    if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
 
 
-def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    choices = list(choices)
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"unknown {name} {value!r}. {suggest(str(value), choices)}")
+def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
+    """Refuse a value that is not among ``choices``."""
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join("unset" if choice is None else choice for choice in choices)
+        raise ValueError(f"{name} must be one of: {listed}; got {value!r}")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Complex, Real, abs2
-from ._catalogue import Algorithm
-from ._energy import PowerModel
-from ._request import Request, check_design
-from ._result import Result
-from ._weights import Outputs, fill_outputs, new_outputs
-from .beamformers.problem import Problem
-from .channels import noisy_estimate
-from .kernels.antennas import mean_power
+from hbf_algorithms._arrays import Complex, Real, abs2
+from hbf_algorithms._catalogue import Algorithm
+from hbf_algorithms._energy import PowerModel
+from hbf_algorithms._request import Request, check_design
+from hbf_algorithms._result import Result
+from hbf_algorithms._weights import Outputs, fill_outputs, new_outputs
+from hbf_algorithms.beamformers.problem import Problem
+from hbf_algorithms.channels import noisy_estimate
+from hbf_algorithms.kernels.antennas import mean_power
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
-_LEAST_BATCH = 32  # which still keeps the lanes busy
+_LEAST_BATCH = 64  # which still keeps the lanes busy
 _HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
 
 
@@ -45,7 +45,7 @@ def design(
         H: ``(..., n_rx, n_tx)``. For several users, row k is user k.
         algorithm: A name from ``ALGORITHMS``, or a ``custom_algorithm``.
         snr_db: 10 log10(P / N0) with H as given; a number, or one for each channel.
-        n_rf: RF chains, by default ``n_rx``. Subarray i is the i-th run of ``n_tx / n_rf`` antennas.
+        n_rf: RF chains, by default ``n_rx``. Subarray i is the i-th run of n_tx / n_rf antennas.
         n_streams: By default the smaller of ``n_rx`` and ``n_rf``. Each user gets one.
         wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
         trace: Keep the rate after each iteration.
@@ -86,19 +86,24 @@ def design(
     sizes = (multi_user, request.architecture, request.n_rf, request.n_streams, trace)
     for first in range(0, len(channels), batch):
         part = slice(first, first + batch)
-        true = known = Problem(np.ascontiguousarray(channels[part], complex), amplitude[part], *sizes)
+        block, out = np.ascontiguousarray(channels[part], complex), outputs.rows(part)
+        true = known = Problem(block, amplitude[part], *sizes, out.precoder)
         power = _checked_power("H", true, first, lead)
         if estimates is not None:
-            known = dataclasses.replace(true, channels=np.ascontiguousarray(estimates[part], complex))
+            known = dataclasses.replace(
+                true, channels=np.ascontiguousarray(estimates[part], complex)
+            )
             _checked_power("estimate", known, first, lead)
         elif nmse_db is not None:
             seed = options.get("seed", 0)
-            drawn = noisy_estimate(true.channels, nmse_db, seed=seed, first=first, per_user=multi_user)
+            drawn = noisy_estimate(
+                true.channels, nmse_db, seed=seed, first=first, per_user=multi_user
+            )
             known = dataclasses.replace(true, channels=drawn)
         if robust and nmse_db is not None:
             known = _error_as_noise(known, 10 ** (nmse_db / 10))
         solution = request.algorithm._solve(known, _option_rows(chosen, part))
-        fill_outputs(known, true, solution, power == 0, outputs.rows(part))
+        fill_outputs(known, true, solution, power == 0, out)
     return _result(outputs, request, lead, wideband, trace, power_model)
 
 
@@ -111,7 +116,9 @@ def _as_channels(name: str, H: ArrayLike, wideband: bool) -> tuple[NDArray[Any],
         axes = "subcarrier, n_rx, n_tx" if wideband else "n_rx, n_tx"
         raise ValueError(f"{name} must have shape (..., {axes}), got {array.shape}")
     lead = array.shape[:-own]
-    return array.reshape(math.prod(lead), array.shape[-3] if wideband else 1, *array.shape[-2:]), lead
+    return array.reshape(
+        math.prod(lead), array.shape[-3] if wideband else 1, *array.shape[-2:]
+    ), lead
 
 
 def _amplitude(snr_db: ArrayLike, lead: tuple[int, ...]) -> Real:
@@ -136,7 +143,9 @@ def _checked_power(name: str, problem: Problem, first: int, lead: tuple[int, ...
     place = [int(i) for i in np.unravel_index(first + index, lead)]
     for subcarrier, rx, tx in np.argwhere(~np.isfinite(problem.channels[index])).tolist():
         place += [subcarrier, rx, tx][problem.channels.shape[1] == 1 :]
-        raise ValueError(f"{name} holds NaN or infinity, first at {place}; drop or mend that channel")
+        raise ValueError(
+            f"{name} holds NaN or infinity, first at {place}; drop or mend that channel"
+        )
     raise ValueError(
         f"{name}{place} and snr_db give a received SNR above {_HIGHEST_SNR_DB} dB; "
         "snr_db applies to H as given, so lower it or normalise H"
@@ -168,7 +177,7 @@ def _map_arrays(options: Any, change: Any) -> Any:
 
 
 def _with_channel_axis(options: Any, lead: tuple[int, ...], n_subcarriers: int | None) -> Any:
-    """Give arrays in the options the layout of the channels; matrices also get a subcarrier axis."""
+    """Lay the options' arrays out like the channels; matrices also get a subcarrier axis."""
 
     def flatten(name: str, axes: int, array: Complex) -> Complex:
         own = array.shape[-axes:]
@@ -178,7 +187,9 @@ def _with_channel_axis(options: Any, lead: tuple[int, ...], n_subcarriers: int |
         try:
             spread = np.broadcast_to(array, (*lead, *band, *own))
         except ValueError:
-            raise ValueError(f"{name} of shape {array.shape} does not fit channels {lead}") from None
+            raise ValueError(
+                f"{name} of shape {array.shape} does not fit channels {lead}"
+            ) from None
         return spread.reshape(math.prod(lead), *((band or (1,)) if axes == 2 else ()), *own)
 
     return _map_arrays(options, flatten)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 
-from ._checks import check_number
-from .beamformers.problem import Architecture
+from hbf_algorithms._checks import number
+from hbf_algorithms.beamformers.problem import Architecture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,9 +34,9 @@ class PowerModel:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check_number(field.name, getattr(self, field.name), 0)
-        check_number("radiated_power_w", self.radiated_power_w, 1e-12)
-        check_number("amplifier_efficiency", self.amplifier_efficiency, 1e-3, 1)
+            number(field.name, getattr(self, field.name), 0)
+        number("radiated_power_w", self.radiated_power_w, 1e-12)
+        number("amplifier_efficiency", self.amplifier_efficiency, 1e-3, 1)
 
     def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:
         """The total drawn by n_tx antennas and n_rf chains in the given architecture."""

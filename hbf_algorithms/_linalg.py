@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import Complex, Real, hermitian, reciprocal
-from .kernels.jacobi import orthogonalize_rows
+from hbf_algorithms._arrays import Complex, Real, hermitian, reciprocal
+from hbf_algorithms.kernels.jacobi import orthogonalize_rows
 
 _RANK_TOLERANCE = 1e-26  # on squared singular values, relative to the largest
 
@@ -21,7 +21,9 @@ class Svd(NamedTuple):
 def svd(X: Complex) -> Svd:
     """The cost grows with the square of the number of rows and linearly with the columns."""
     *batch, m, n = X.shape
-    parts = Svd(np.empty((*batch, m, m), complex), np.empty(X.shape, complex), np.empty((*batch, m)))
+    parts = Svd(
+        np.empty((*batch, m, m), complex), np.empty(X.shape, complex), np.empty((*batch, m))
+    )
     orthogonalize_rows(
         X.reshape(-1, m, n),
         parts.Uh.reshape(-1, m, m),

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Complex, Real
-from .kernels.receivers import receive
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.kernels.receivers import receive
 
 
 class Reception(NamedTuple):

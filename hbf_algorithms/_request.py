@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._catalogue import ALGORITHMS, Algorithm
-from ._checks import check_choice, check_count, check_flag, check_number, suggest
-from ._energy import PowerModel
-from .beamformers.problem import Architecture
+from hbf_algorithms._catalogue import ALGORITHMS, Algorithm
+from hbf_algorithms._checks import flag, number, suggest, whole
+from hbf_algorithms._energy import PowerModel
+from hbf_algorithms.beamformers.problem import Architecture
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,14 @@ class Request:
     n_streams: int
     options: Any
 
+    @property
+    def phase_only(self) -> bool:
+        return bool(getattr(self.options, "phase_only", False))
+
     def watts(self, power_model: PowerModel) -> float:
         """What the hardware of this design draws."""
-        # The literature's baselines are phase-only, and only they have these options.
-        phase_only = getattr(self.options, "analog", None) == "phase" or any(
-            hasattr(self.options, name) for name in ("init_phases", "departure_angles")
-        )
-        return power_model.watts(self.architecture, self.n_tx, self.n_rf, attenuators=not phase_only)
+        sizes = (self.n_tx, self.n_rf)
+        return power_model.watts(self.architecture, *sizes, attenuators=not self.phase_only)
 
 
 def check_design(
@@ -48,18 +49,21 @@ def check_design(
     if not isinstance(algorithm, Algorithm):
         if callable(algorithm):
             raise ValueError("wrap your function first: custom_algorithm(function, ...)")
-        check_choice("algorithm", algorithm, ALGORITHMS)
+        if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+            raise ValueError(
+                f"unknown algorithm {algorithm!r}. {suggest(str(algorithm), ALGORITHMS)}"
+            )
         algorithm = ALGORITHMS[algorithm]
-    for name, flag in {"wideband": wideband, "trace": trace, "robust": robust}.items():
-        check_flag(name, flag)
+    for name, value in {"wideband": wideband, "trace": trace, "robust": robust}.items():
+        flag(name, value)
     if wideband and not algorithm.wideband:
         raise _unsupported(algorithm, "wideband channels", lambda other: other.wideband)
     if trace and not algorithm.traced:
         raise _unsupported(algorithm, "trace", lambda other: other.traced)
     if nmse_db is not None:
-        check_number("nmse_db", nmse_db, -300, 60)
+        number("nmse_db", nmse_db, -300, 60)
         if "seed" not in algorithm.options:  # it seeds the error alone
-            check_count("seed", options.pop("seed", 0), 0)
+            whole("seed", options.pop("seed", 0), 0)
     elif robust:
         raise ValueError("robust=True needs nmse_db, the size of the estimate's error")
     if "wideband" in algorithm.options:
@@ -72,7 +76,9 @@ def check_design(
     return Request(algorithm, architecture, n_tx, chains, streams, chosen)
 
 
-def _unsupported(algorithm: Algorithm, what: str, has_it: Callable[[Algorithm], bool]) -> ValueError:
+def _unsupported(
+    algorithm: Algorithm, what: str, has_it: Callable[[Algorithm], bool]
+) -> ValueError:
     able = [other for other in ALGORITHMS.values() if has_it(other)]
     alike = [other for other in able if other.multi_user == algorithm.multi_user] or able
     names = ", ".join(other.name for other in alike)
@@ -106,14 +112,16 @@ def _chains_and_streams(
 ) -> tuple[int, int]:
     for name, count in {"n_rf": n_rf, "n_streams": n_streams}.items():
         if count is not None:
-            check_count(name, count)
+            whole(name, count)
     if architecture is Architecture.ANALOG and not algorithm.multi_user:
         return 1, 1
     chains = n_rx if n_rf is None else int(n_rf)
     is_digital = architecture is Architecture.DIGITAL
     if algorithm.multi_user:
         if n_streams not in (None, n_rx):
-            raise ValueError(f"{n_rx} users get one stream each, so leave out n_streams={n_streams}")
+            raise ValueError(
+                f"{n_rx} users get one stream each, so leave out n_streams={n_streams}"
+            )
         streams = n_rx
     else:
         streams = min(n_rx, chains, n_tx) if n_streams is None else int(n_streams)

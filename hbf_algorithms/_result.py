@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Complex, Integers, Real
+from hbf_algorithms._arrays import Complex, Integers, Real
 
 
 class Status(IntEnum):

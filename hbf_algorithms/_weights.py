@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Complex, Flags, Real, hermitian
-from ._linalg import svd
-from ._metrics import mmse_reception
-from ._request import Request
-from ._result import Status
-from .beamformers.problem import Architecture, Problem, Solution
-from .beamformers.reduced import effective_channel
-from .kernels.antennas import spread_beams
+from hbf_algorithms._arrays import Complex, Flags, Real, hermitian
+from hbf_algorithms._linalg import svd
+from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms._request import Request
+from hbf_algorithms._result import Status
+from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution
+from hbf_algorithms.kernels.antennas import radiate, spread_beams
 
 
 class Outputs(NamedTuple):
@@ -36,11 +35,13 @@ class Outputs(NamedTuple):
 def new_outputs(request: Request, shape: tuple[int, ...], trace: bool) -> Outputs:
     count, n_subcarriers, n_rx, n_tx = shape
     n_rf, n_streams = request.n_rf, request.n_streams
-    precoder = np.empty((count, n_subcarriers, n_tx, n_streams), complex)
+    precoder = np.empty(
+        (count, n_subcarriers, n_streams, n_tx), complex
+    ).mT  # as the kernels like it
     if request.architecture is Architecture.DIGITAL:
         analog, digital = np.broadcast_to(_identity(n_tx), (count, n_tx, n_tx)), precoder
     else:
-        analog = np.zeros((count, n_tx, n_rf), complex)
+        analog = np.zeros((count, n_rf, n_tx), complex).mT
         digital = np.empty((count, n_subcarriers, n_rf, n_streams), complex)
     return Outputs(
         precoder,
@@ -62,7 +63,9 @@ def _identity(n: int) -> Complex:
     return np.lib.stride_tricks.sliding_window_view(impulse, n)[::-1]
 
 
-def fill_outputs(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
+def fill_outputs(
+    known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs
+) -> None:
     """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
     analog, digital, silent = _with_something_on_air(known, solution)
     G = _received(known, analog, digital)
@@ -75,10 +78,10 @@ def fill_outputs(known: Problem, true: Problem, solution: Solution, dead: Flags,
 
     out.digital[...] = digital
     if analog is not None and known.architecture.has_subarrays:
-        spread_beams(analog, digital, out.analog, out.precoder)
+        spread_beams(analog, digital, out.analog.mT, out.precoder.mT)
     elif analog is not None:
         out.analog[...] = analog
-        np.matmul(analog[:, None], digital, out=out.precoder)
+        out.precoder[...] = analog[:, None] @ digital
 
     reception = mmse_reception(G, known.multi_user)
     np.multiply(reception.combiner, true.amplitude[:, None, None, None], out=out.combiner)
@@ -86,7 +89,9 @@ def fill_outputs(known: Problem, true: Problem, solution: Solution, dead: Flags,
     out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
     out.iterations[...] = solution.iterations
     out.status[...] = np.where(silent | dead, Status.DEGENERATE_CHANNEL, solution.status)
-    if out.trace.size and solution.trace is not None:
+    if solution.trace is None:
+        out.trace[...] = out.stream_rates.sum(axis=1, keepdims=True)
+    elif out.trace.size:
         steps = np.minimum(np.arange(out.trace.shape[1]), out.iterations[:, None])
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
 
@@ -109,9 +114,8 @@ def _with_something_on_air(
 
 def _received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
     """G = H A D / sqrt(N0)."""
-    H = problem.channels
-    if analog is not None and problem.architecture.has_subarrays:
-        H = effective_channel(H.reshape(*H.shape[:3], problem.n_rf, -1).swapaxes(2, 3), analog)
-    elif analog is not None:
-        H = H @ analog[:, None]
-    return H @ digital * problem.amplitude[:, None, None, None]
+    H, has_subarrays = problem.channels, problem.architecture.has_subarrays
+    columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]
+    through = np.empty((*H.shape[:3], columns.shape[2]), complex)
+    radiate(H.reshape(*H.shape[:3], -1, columns.shape[3]), columns, problem.amplitude, through)
+    return through if analog is None else through @ digital

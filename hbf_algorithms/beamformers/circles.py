@@ -1,8 +1,10 @@
 """Conjugate gradients for |F - A D|^2 over matrices A whose entries have modulus 1."""
 
+from typing import Any
+
 import numpy as np
 
-from .._arrays import Complex, Real, hermitian, phases
+from hbf_algorithms._arrays import Complex, Real, hermitian, phases
 
 _MAX_STEPS = 1000
 _MAX_TRIALS = 10
@@ -39,9 +41,8 @@ def minimize_on_circles(F: Complex, start: Complex, D: Complex) -> Complex:
         keep = going.ravel()
         if not keep.any():
             break
-        live, F, D, A, gradient, direction, cost, length = (
-            part[keep] for part in (live, F, D, A, gradient, direction, cost, length)
-        )
+        state: list[Any] = [live, F, D, A, gradient, direction, cost, length]
+        live, F, D, A, gradient, direction, cost, length = (part[keep] for part in state)
         direction = np.where(_dot(gradient, direction) < 0, direction, -gradient)
         slope = _dot(gradient, direction)
 

@@ -4,15 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Complex, Integers, Real, diagonal, hermitian, norms, phases, reciprocal, unit
-from .._checks import check_choice, check_flag
-from .._linalg import leading_left_vectors, svd
-from .._metrics import mmse_reception
-from .digital import regularized_inverse
-from .options import NoOptions
-from .phase_only import AnalogStart, best_digital, connection_mask, hybrid_solution, repeat
-from .power import eigenmodes
-from .problem import Problem, Solution
+from hbf_algorithms._arrays import (
+    Complex,
+    Integers,
+    Real,
+    diagonal,
+    hermitian,
+    norms,
+    phases,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms._checks import flag, one_of
+from hbf_algorithms._linalg import leading_left_vectors, svd
+from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms.beamformers.digital import regularized_inverse
+from hbf_algorithms.beamformers.options import NoOptions
+from hbf_algorithms.beamformers.phase_only import (
+    AnalogStart,
+    best_digital,
+    connection_mask,
+    hybrid_solution,
+    repeat,
+)
+from hbf_algorithms.beamformers.power import eigenmodes
+from hbf_algorithms.beamformers.problem import Problem, Solution
 
 _ELEMENT_SWEEPS = 3  # in each round of WMMSE-EI
 
@@ -23,8 +39,8 @@ class SicOptions(NoOptions):
     full_power: bool = False  # as published, the phase-only beams leave some power unspent
 
     def __post_init__(self) -> None:
-        check_choice("analog", self.analog, ["amplitude_phase", "phase"])
-        check_flag("full_power", self.full_power)
+        one_of("analog", self.analog, ["amplitude_phase", "phase"])
+        flag("full_power", self.full_power)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +50,19 @@ class SohrabiYuOptions(AnalogStart):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("architecture", self.architecture, ["full", "connected"])
-        check_flag("water_filling", self.water_filling)
+        one_of("architecture", self.architecture, ["full", "connected"])
+        flag("water_filling", self.water_filling)
 
 
 def _whitened(H: Complex, others: Complex) -> Complex:
     """W with W^H W = H^H (I + B B^H)^-1 H, where B is what the other beams deliver."""
-    stacked = np.concatenate([others, np.eye(H.shape[1]) * np.ones((len(H), 1, 1))], axis=2)
-    factor = hermitian(np.linalg.qr(hermitian(stacked), mode="r"))
-    return np.asarray(np.linalg.solve(factor, H), complex)
+    return np.asarray(np.linalg.solve(hermitian(_root(hermitian(others))), H), complex)
+
+
+def _root(G: Complex) -> Complex:
+    """T with T^H T = I + G^H G."""
+    identity = np.broadcast_to(np.eye(G.shape[2]), (len(G), G.shape[2], G.shape[2]))
+    return np.asarray(np.linalg.qr(np.concatenate([G, identity], axis=1), "r"), complex)
 
 
 def su_sic(problem: Problem, options: SicOptions) -> Solution:
@@ -60,7 +80,7 @@ def su_sic(problem: Problem, options: SicOptions) -> Solution:
         columns.append(beam / np.sqrt(n_rf))
         delivered[..., i] = (block @ columns[-1][..., None])[..., 0]
     V = np.stack(columns, axis=1)
-    return Solution(unit(V), (norms(V) * np.eye(n_rf) + 0j)[:, None])
+    return Solution(unit(V), (norms(V) * np.eye(n_rf)).astype(complex)[:, None])
 
 
 def su_sohrabi_yu(problem: Problem, options: SohrabiYuOptions) -> Solution:
@@ -104,7 +124,9 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
     def one_round(live: Integers) -> Real:
         G = H[live] @ V[live]
         reception = mmse_reception(G, problem.multi_user)
-        root = _weight_root(G, reception.stream_rates, problem.multi_user)
+        # T with T^H T = W, the inverse of the error matrix
+        separate = np.exp2(reception.stream_rates / 2)[..., None] * np.eye(G.shape[2])
+        root = separate.astype(complex) if problem.multi_user else _root(G)
         weighted = reception.combiner @ hermitian(root)
         C = hermitian(H[live]) @ weighted * reciprocal(norms(weighted, (1, 2))) / np.sqrt(size)
         A[live] = _element_iteration(C, root, A[live])
@@ -119,14 +141,6 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
     return hybrid_solution(problem, A, D, rounds)
 
 
-def _weight_root(G: Complex, stream_rates: Real, multi_user: bool) -> Complex:
-    """T with T^H T = W, the inverse of the error matrix."""
-    identity = np.eye(G.shape[2], dtype=complex) * np.ones((len(G), 1, 1))
-    if multi_user:
-        return identity * np.exp2(stream_rates / 2)[..., None]
-    return np.asarray(np.linalg.qr(np.concatenate([G, identity], axis=1), mode="r"), complex)
-
-
 def _element_iteration(C: Complex, root: Complex, A: Complex) -> Complex:
     """Lower the weighted error tr T^H (I + C^H A A^H C)^-1 T, with C = H^H M T^H scaled.
 
@@ -137,7 +151,7 @@ def _element_iteration(C: Complex, root: Complex, A: Complex) -> Complex:
     size = A.shape[1] // n_rf
     for j in [*range(n_rf)] * _ELEMENT_SWEEPS:
         rows = slice(j * size, (j + 1) * size)
-        others = hermitian(C) @ np.delete(A, j, axis=2)
+        others = hermitian(C) @ (A * (np.arange(n_rf) != j))
         Uh, _, gains = svd(others)
         through = C[:, rows] @ (hermitian(Uh) / (1 + gains[:, None])) @ Uh
         X = through @ root @ hermitian(through @ root)

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Complex, abs2, hermitian, norms
-from .problem import Architecture, Problem, Solution
-from .reduced import nearest_beams
+from hbf_algorithms._arrays import Complex, abs2, hermitian, norms
+from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution
+from hbf_algorithms.beamformers.reduced import nearest_beams
 
 _TOLERANCE = 1e-6  # of the power, and of the distance from the claimed architecture
 
 
-def solve_with(function: Callable[..., Any], problem: Problem, keywords: dict[str, Any]) -> Solution:
+def solve_with(
+    function: Callable[..., Any], problem: Problem, keywords: dict[str, Any]
+) -> Solution:
     """Call the function on each channel, then split its precoders into analog and digital."""
     count, n_subcarriers, _, n_tx = problem.channels.shape
     wideband = keywords.get("wideband", False)

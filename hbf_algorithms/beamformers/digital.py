@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._arrays import Complex, hermitian, unit
-from .._linalg import svd
-from .options import NoOptions
-from .power import eigenmodes, load_by_direct_gain
-from .problem import Problem, Solution
-from .reduced import Reduced, received, reduce_channels
+from hbf_algorithms._arrays import Complex, hermitian, unit
+from hbf_algorithms._linalg import svd
+from hbf_algorithms.beamformers.options import NoOptions
+from hbf_algorithms.beamformers.power import eigenmodes, load_by_direct_gain
+from hbf_algorithms.beamformers.problem import Problem, Solution
+from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels
 
 
 def su_digital_svd(problem: Problem, _: NoOptions) -> Solution:
     """The leading right singular vectors, water-filled: the capacity for that many streams."""
     space = reduce_channels(problem)
     modes = eigenmodes(space.R[:, :, 0], problem.n_streams)
-    return Solution(None, space.precoder(modes[:, :, None]))
+    return Solution(None, space.precoder(modes[:, :, None], problem.room))
 
 
 def su_analog(problem: Problem, _: NoOptions) -> Solution:
@@ -27,13 +27,13 @@ def su_analog(problem: Problem, _: NoOptions) -> Solution:
 def mu_mrt(problem: Problem, _: NoOptions) -> Solution:
     """The columns of H^H."""
     space = reduce_channels(problem)
-    return _water_filled(space, hermitian(space.R))
+    return _water_filled(problem, space, hermitian(space.R))
 
 
 def mu_rzf(problem: Problem, _: NoOptions) -> Solution:
     """The columns of H^H (H H^H + N0 I)^-1."""
     space = reduce_channels(problem)
-    return _water_filled(space, regularized_inverse(space.R, 1.0))
+    return _water_filled(problem, space, regularized_inverse(space.R, 1.0))
 
 
 def regularized_inverse(R: Complex, loading: float) -> Complex:
@@ -41,7 +41,7 @@ def regularized_inverse(R: Complex, loading: float) -> Complex:
     return hermitian(rows * ((gains > 0) / (gains + loading))[..., None]) @ Uh
 
 
-def _water_filled(space: Reduced, columns: Complex) -> Solution:
+def _water_filled(problem: Problem, space: Reduced, columns: Complex) -> Solution:
     directions = unit(columns, -2)
     X = load_by_direct_gain(directions, received(space.R, directions))
-    return Solution(None, space.precoder(X))
+    return Solution(None, space.precoder(X, problem.room))

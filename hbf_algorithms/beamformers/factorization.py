@@ -5,22 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Complex, Real, abs2, hermitian, phases
-from .._checks import check_count, check_flag
-from .._linalg import pinv
-from .circles import minimize_on_circles
-from .options import NoOptions, per_channel
-from .phase_only import AnalogStart, Rounds, best_digital, connection_mask, hybrid_solution, repeat
-from .problem import Problem, Solution
+from hbf_algorithms._arrays import Complex, Real, abs2, hermitian, phases
+from hbf_algorithms._checks import flag
+from hbf_algorithms._linalg import pinv
+from hbf_algorithms.beamformers.circles import minimize_on_circles
+from hbf_algorithms.beamformers.options import PhaseOnly, per_channel
+from hbf_algorithms.beamformers.phase_only import (
+    AnalogStart,
+    Rounds,
+    best_digital,
+    connection_mask,
+    hybrid_solution,
+    repeat,
+)
+from hbf_algorithms.beamformers.problem import Problem, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Fit(NoOptions):
+class _Fit(PhaseOnly):
     water_filling: bool = False  # replace the fitted D by the best one for the analog matrix
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_flag("water_filling", self.water_filling)
+        flag("water_filling", self.water_filling)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +42,7 @@ class OmpOptions(_Fit):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("oversampling", self.oversampling)
+        self._make_whole("oversampling")
         if not isinstance(self.departure_angles, np.ndarray | None):
             raise ValueError("departure_angles must be a NumPy array of shape (..., n_paths)")
 
@@ -53,7 +60,9 @@ def _energy(X: Complex) -> Real:
 def _solution(
     problem: Problem, options: _Fit, A: Complex, D: Complex, rounds: Rounds | None = None
 ) -> Solution:
-    return hybrid_solution(problem, A, best_digital(problem, A) if options.water_filling else D, rounds)
+    return hybrid_solution(
+        problem, A, best_digital(problem, A) if options.water_filling else D, rounds
+    )
 
 
 def su_omp(problem: Problem, options: OmpOptions) -> Solution:

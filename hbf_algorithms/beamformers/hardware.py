@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Complex, Real, phases, reciprocal
-from .._checks import check_choice, check_count, check_flag, check_number
-from .options import NoOptions
+from hbf_algorithms._arrays import Complex, Real, phases, reciprocal
+from hbf_algorithms._checks import flag, number, one_of
+from hbf_algorithms.beamformers.options import NoOptions
 
 # A setting without steps of its own is refined by trying these ever smaller ones.
 _FREE_PHASE_STEPS = np.pi / np.array([4, 12, 36, 108])
@@ -23,16 +23,16 @@ class Hardware(NoOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("analog", self.analog, ["amplitude_phase", "phase"])
-        check_flag("refine", self.refine)
+        one_of("analog", self.analog, ["amplitude_phase", "phase"])
+        flag("refine", self.refine)
         if self.phase_bits is not None:
-            check_count("phase_bits", self.phase_bits)
-            check_number("phase_bits", self.phase_bits, most=24)
+            self._make_whole("phase_bits")
+            number("phase_bits", self.phase_bits, high=24)
         if (self.attenuator_step_db is None) != (self.attenuator_range_db is None):
             raise ValueError("attenuators need both attenuator_step_db and attenuator_range_db")
         if self.attenuator_step_db is not None:
-            check_number("attenuator_step_db", self.attenuator_step_db, 1e-3)
-            check_number("attenuator_range_db", self.attenuator_range_db, 0, 200)
+            number("attenuator_step_db", self.attenuator_step_db, 1e-3)
+            number("attenuator_range_db", self.attenuator_range_db, 0, 200)
             if self.analog == "phase":
                 raise ValueError("analog='phase' has no attenuators; use analog='amplitude_phase'")
 

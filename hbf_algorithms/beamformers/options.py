@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_count, check_number
+from hbf_algorithms._checks import number, one_of, whole
 
 START_NAMES = ("matched", "zf", "random")
+
+
+def is_random(start: object) -> bool:
+    return isinstance(start, str) and start == "random"
 
 
 def per_channel(axes: int, default: Any = None) -> Any:
@@ -20,6 +24,21 @@ class NoOptions:
     def __post_init__(self) -> None:
         """Subclasses check their own fields, after those of their bases."""
 
+    @property
+    def phase_only(self) -> bool:
+        """Whether the design needs no amplitude control."""
+        return getattr(self, "analog", None) == "phase"
+
+    def _make_whole(self, name: str, least: int = 1) -> None:
+        object.__setattr__(self, name, whole(name, getattr(self, name), least))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseOnly(NoOptions):
+    @property
+    def phase_only(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True, kw_only=True)
 class Iterative(NoOptions):
@@ -28,27 +47,34 @@ class Iterative(NoOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("max_iterations", self.max_iterations, 0)
-        check_number("tolerance", self.tolerance, 0)
+        self._make_whole("max_iterations", 0)
+        number("tolerance", self.tolerance, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MultiStart(Iterative):
     init: Any = per_channel(2, ("matched", "zf"))
-    starts: int = 1  # how many starts "random" stands for
+    starts: int | None = None  # how many starts "random" stands for
     seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("starts", self.starts)
-        check_count("seed", self.seed, 0)
+        self._make_whole("seed", 0)
         several = isinstance(self.init, list | tuple)
         object.__setattr__(self, "init", tuple(self.init) if several else (self.init,))
         if not self.init:
             raise ValueError(f"init is empty; give a precoder or any of {', '.join(START_NAMES)}")
         for start in self.init:
             if not isinstance(start, np.ndarray):
-                check_choice("init", start, START_NAMES)
-        has_random = any(isinstance(start, str) and start == "random" for start in self.init)
-        if self.starts != type(self).starts and not has_random:
-            raise ValueError("starts counts the random starts, so init must include 'random'")
+                one_of("init", start, START_NAMES)
+        if self.starts is not None:
+            self._make_whole("starts")
+            if not any(map(is_random, self.init)):
+                raise ValueError("starts counts the random starts, so init must include 'random'")
+
+    def default_starts(self) -> int:
+        return 1
+
+    @property
+    def random_starts(self) -> int:
+        return self.default_starts() if self.starts is None else int(self.starts)

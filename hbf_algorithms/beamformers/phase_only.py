@@ -6,23 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Complex, Flags, Integers, Real, norms, phases, reciprocal
-from .._checks import check_count
-from .._linalg import orthonormalizer
-from .options import Iterative, per_channel
-from .power import eigenmodes
-from .problem import Problem, Solution, iteration_status
-from .starts import gaussian
+from hbf_algorithms._arrays import Complex, Flags, Integers, Real, norms, phases, reciprocal
+from hbf_algorithms._linalg import orthonormalizer
+from hbf_algorithms.beamformers.options import Iterative, PhaseOnly, per_channel
+from hbf_algorithms.beamformers.power import eigenmodes
+from hbf_algorithms.beamformers.problem import Problem, Solution, iteration_status
+from hbf_algorithms.beamformers.starts import gaussian
 
 
 @dataclass(frozen=True, kw_only=True)
-class AnalogStart(Iterative):
+class AnalogStart(PhaseOnly, Iterative):
     init_phases: Real | None = per_channel(2)  # radians, (tx, chain); (tx, 1) with subarrays
     seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("seed", self.seed, 0)
+        self._make_whole("seed", 0)
         given = self.init_phases
         if given is not None and not (isinstance(given, np.ndarray) and np.isrealobj(given)):
             raise ValueError("init_phases must be a real NumPy array of shape (..., n_tx, n_rf)")
@@ -31,11 +30,13 @@ class AnalogStart(Iterative):
         mask = connection_mask(problem)
         if self.init_phases is None:
             weights = phases(gaussian(self.seed, 4, 1, *mask.shape)).repeat(len(problem.H), axis=0)
-            return mask * weights
+            return np.asarray(mask * weights, complex)
         shapes = [mask.shape, (len(mask), 1)][: 1 + problem.architecture.has_subarrays]
         if (given := self.init_phases.shape[-2:]) not in shapes:
-            raise ValueError(f"init_phases must end in {' or '.join(map(str, shapes))}, got {given}")
-        return mask * np.exp(1j * self.init_phases[:, 0])
+            raise ValueError(
+                f"init_phases must end in {' or '.join(map(str, shapes))}, got {given}"
+            )
+        return np.asarray(mask * np.exp(1j * self.init_phases[:, 0]), complex)
 
 
 class Rounds(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Complex, Real, abs2, diagonal, hermitian, norms, reciprocal, unit
-from .._linalg import svd
+from hbf_algorithms._arrays import Complex, Real, abs2, diagonal, hermitian, norms, reciprocal, unit
+from hbf_algorithms._linalg import svd
 
 
 def water_fill(gains: Real) -> Real:
@@ -47,7 +47,8 @@ def dual_powers(gains: Real, powers: Real) -> Real:
 def load_by_direct_gain(directions: Complex, G: Complex) -> Complex:
     """Water-fill unit-norm columns (..., stream) over the gains on the diagonal of G."""
     amplitudes = np.sqrt(water_fill(abs2(diagonal(G))))
-    return directions * np.expand_dims(amplitudes, tuple(range(2, directions.ndim - 1)))
+    loaded: Complex = directions * np.expand_dims(amplitudes, tuple(range(2, directions.ndim - 1)))
+    return loaded
 
 
 def stream_powers(X: Complex) -> Real:

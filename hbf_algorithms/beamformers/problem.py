@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Complex, Flags, Integers, Real
-from .._result import Status
+from hbf_algorithms._arrays import Complex, Flags, Integers, Real
+from hbf_algorithms._result import Status
 
 
 class Architecture(StrEnum):
@@ -35,6 +35,7 @@ class Problem:
     n_rf: int
     n_streams: int
     trace: bool
+    room: Complex  # the result's precoder, which a digital design may fill to save a copy
 
     @cached_property
     def H(self) -> Complex:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Complex, hermitian
-from .._linalg import leading_left_vectors
-from ..kernels.antennas import factor_blocks
-from .problem import Architecture, Problem
+from hbf_algorithms._arrays import Complex, hermitian
+from hbf_algorithms._linalg import leading_left_vectors
+from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.kernels.antennas import expand, factor_blocks
 
 
 @dataclass(frozen=True)
@@ -25,16 +25,20 @@ class Reduced:
         blocks, _, size = self.basis.shape[2:]
         return self.basis @ precoder.reshape(*precoder.shape[:2], blocks, size, -1)
 
-    def precoder(self, X: Complex) -> Complex:
-        """The inverse of ``coordinates``."""
-        blocks = self.basis.swapaxes(-1, -2) @ X.conj()
-        return np.conjugate(blocks, out=blocks).reshape(*X.shape[:2], -1, X.shape[-1])
+    def precoder(self, X: Complex, out: Complex | None = None) -> Complex:
+        """The inverse of ``coordinates``, where there is a basis for each subcarrier."""
+        rank, size = self.basis.shape[3:]
+        columns = np.empty((*X.shape[:2], X.shape[-1], size), complex) if out is None else out.mT
+        X = X.reshape(-1, *X.shape[-2:])
+        expand(self.basis.reshape(-1, rank, size), X, columns.reshape(len(X), -1, size))
+        return columns.mT
 
     def beams(self, x: Complex) -> Complex:
-        """Antenna weights (channel, ..., chain, antenna) for beams x (..., chain, coordinate)."""
-        basis = self.basis.reshape(len(x), *[1] * (x.ndim - 3), *self.basis.shape[2:])
-        weights = (x.conj()[..., None, :] @ basis)[..., 0, :]
-        return np.conjugate(weights, out=weights)
+        """Antenna weights (channel, chain, antenna) for beams x (channel, chain, coordinate)."""
+        rank, size = self.basis.shape[3:]
+        basis, weights = self.basis.reshape(-1, rank, size), np.empty((*x.shape[:2], size), complex)
+        expand(basis, x.reshape(len(basis), -1, rank).mT, weights.reshape(len(basis), -1, size))
+        return weights
 
 
 def reduce_channels(problem: Problem) -> Reduced:
@@ -50,7 +54,7 @@ def reduce_channels(problem: Problem) -> Reduced:
     rank = min(H.shape[1], size)
     R = np.zeros((len(H), blocks, H.shape[1], rank), complex)
     basis = np.empty((len(H), blocks, rank, size), complex)
-    factor_blocks(H, problem.amplitude.repeat(bases), R, basis, np.empty(size, complex))
+    factor_blocks(H, problem.amplitude.repeat(bases), R, basis)
     R = R.reshape(len(H), blocks, -1, n_rx, rank).swapaxes(1, 2)
     return Reduced(
         R.reshape(count, n_subcarriers, blocks, n_rx, rank),

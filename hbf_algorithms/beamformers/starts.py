@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._arrays import Complex, hermitian, unit
-from .._linalg import leading_left_vectors
-from .options import Iterative
-from .power import to_full_power
-from .problem import Architecture, Problem
-from .reduced import Reduced, side_by_side
-from .zero_forcing import null_streams, null_users, own_streams
+from hbf_algorithms._arrays import Complex, Integers, hermitian, unit
+from hbf_algorithms._linalg import leading_left_vectors
+from hbf_algorithms.beamformers.options import Iterative
+from hbf_algorithms.beamformers.power import to_full_power
+from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.beamformers.reduced import Reduced, side_by_side
+from hbf_algorithms.beamformers.zero_forcing import null_streams, null_users, own_streams
 
 
 def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Complex:
@@ -56,5 +56,9 @@ def random_beams(R: Complex, n_rf: int, count: int, seed: int) -> Complex:
     """
     mix = gaussian(seed, 0, count, n_rf, 1, R.shape[3])
     mix[1::2] *= np.abs(mix[1::2]) ** 3
-    spread = np.arange(count) * 0.618034 % 1  # golden-ratio steps cover the band evenly
-    return unit((mix @ R[:, (spread * R.shape[1]).astype(int)].conj())[..., 0, :])
+    return unit((mix @ R[:, spread_over_band(count, R.shape[1])].conj())[..., 0, :])
+
+
+def spread_over_band(count: int, n_subcarriers: int) -> Integers:
+    """A subcarrier for each start. Golden-ratio steps cover the band evenly for any count."""
+    return (np.arange(count) * 0.618034 % 1 * n_subcarriers).astype(np.int64)

@@ -2,14 +2,26 @@
 
 import numpy as np
 
-from .._arrays import Complex, unit
-from .._metrics import mmse_reception
-from ..kernels.wmmse import iterate
-from .options import MultiStart
-from .power import to_full_power
-from .problem import Architecture, Problem, Solution, iteration_status, new_trace
-from .reduced import Reduced, as_fixed_beams, effective_channel, nearest_beams, reduce_channels
-from .starts import gaussian, named_start, random_beams
+from hbf_algorithms._arrays import Complex, unit
+from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms.beamformers.options import MultiStart, is_random
+from hbf_algorithms.beamformers.power import to_full_power
+from hbf_algorithms.beamformers.problem import (
+    Architecture,
+    Problem,
+    Solution,
+    iteration_status,
+    new_trace,
+)
+from hbf_algorithms.beamformers.reduced import (
+    Reduced,
+    as_fixed_beams,
+    effective_channel,
+    nearest_beams,
+    reduce_channels,
+)
+from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams
+from hbf_algorithms.kernels.wmmse import iterate
 
 
 def wmmse(problem: Problem, options: MultiStart) -> Solution:
@@ -66,10 +78,12 @@ def _starts(
     is_digital = problem.architecture is Architecture.DIGITAL
     starts = []
     for start in options.init:
-        if isinstance(start, str) and start == "random":
-            beams = random_beams(R, n_rf, options.starts, options.seed)
-            for index, D in enumerate(gaussian(options.seed, 1, options.starts, *shape)):
-                everywhere = np.broadcast_to(unit(D * support, None), (count, n_subcarriers, *shape))
+        if is_random(start):
+            beams = random_beams(R, n_rf, options.random_starts, options.seed)
+            for index, D in enumerate(gaussian(options.seed, 1, options.random_starts, *shape)):
+                everywhere = np.broadcast_to(
+                    unit(D * support, None), (count, n_subcarriers, *shape)
+                )
                 starts.append((fixed if is_digital else beams[:, index], everywhere))
         else:
             X = named_start(problem, space, start)

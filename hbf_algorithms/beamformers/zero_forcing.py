@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Complex, Flags, Integers, Real, abs2, diagonal, hermitian, unit
-from .._linalg import leading_left_vectors, pinv
-from .._result import Status
-from .options import Iterative, NoOptions
-from .power import load_by_direct_gain, water_fill
-from .problem import Problem, Solution, iteration_status, new_trace
-from .reduced import received, reduce_channels, side_by_side
+from hbf_algorithms._arrays import Complex, Flags, Integers, Real, abs2, diagonal, hermitian, unit
+from hbf_algorithms._linalg import leading_left_vectors, pinv
+from hbf_algorithms._result import Status
+from hbf_algorithms.beamformers.options import Iterative, NoOptions
+from hbf_algorithms.beamformers.power import load_by_direct_gain, water_fill
+from hbf_algorithms.beamformers.problem import Problem, Solution, iteration_status, new_trace
+from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side
 
 _LEAK = 1e-10  # interference above this share of a stream's own gain is not nulled
 
@@ -36,7 +36,8 @@ def own_streams(X: Complex) -> Complex:
     if blocks == 1:
         return unit(X, -2)
     assigned = np.arange(blocks)[:, None] % n_streams == np.arange(n_streams)
-    return unit(X, -2) * (assigned / np.sqrt(assigned.sum(axis=0)))[:, None]
+    shares: Real = assigned / np.sqrt(assigned.sum(axis=0))
+    return unit(X, -2) * shares[:, None]
 
 
 def null_users(R: Complex) -> Nulling:
@@ -109,4 +110,4 @@ def mu_subarray_zf(problem: Problem, _: NoOptions) -> Solution:
 def mu_digital_zf(problem: Problem, _: NoOptions) -> Solution:
     space = reduce_channels(problem)
     nulling = null_users(space.R)
-    return Solution(None, space.precoder(nulling.precoder()), status=nulling.status())
+    return Solution(None, space.precoder(nulling.precoder(), problem.room), status=nulling.status())

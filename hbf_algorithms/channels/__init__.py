@@ -3,6 +3,7 @@
 Every channel has the axes ``(realization, [subcarrier,] rx, tx)``, with ``y = H x``.
 """
 
+from hbf_algorithms.channels._catalogue import CHANNEL_MODELS
 from hbf_algorithms.channels._estimate import noisy_estimate
 from hbf_algorithms.channels._files.channel_file import ChannelFile
 from hbf_algorithms.channels._files.inspection import VariableInfo, inspect_channels
@@ -13,6 +14,7 @@ from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths
 
 __all__ = [
+    "CHANNEL_MODELS",
     "ChannelFile",
     "ChannelFileError",
     "NyusimPaths",

@@ -3,26 +3,26 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.channels._arrays import Complexes, Floats
-from hbf_algorithms.channels._checks import flag, number
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms._checks import flag, number
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._synthesis import blocks
 
 _BLOCK_ENTRIES = 2**15
 
 
-def mean_power(H: Complexes, per_user: bool) -> Floats:
+def mean_power(H: Complex, per_user: bool) -> Real:
     """Mean ``|h|^2`` of each realisation, or of each of its rows; it broadcasts against ``H``."""
     # Summing along one contiguous axis keeps the order of additions the same in any batch.
     power = np.ascontiguousarray(np.moveaxis(H.real**2 + H.imag**2, -2, 1))
     n_means = H.shape[-2] if per_user else 1
-    means: Floats = power.reshape(len(H), n_means, -1).mean(axis=-1)
+    means: Real = power.reshape(len(H), n_means, -1).mean(axis=-1)
     return means.reshape(len(H), *(1,) * (H.ndim - 3), n_means, 1)
 
 
 def noisy_estimate(
     H: ArrayLike, nmse_db: float, *, seed: int = 0, first: int = 0, per_user: bool = False
-) -> Complexes:
+) -> Complex:
     """The channel plus white circular Gaussian error.
 
     Args:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hbf_algorithms.channels._arrays import Complexes, Floats, antenna_array, cos_sin
-from hbf_algorithms.channels._checks import flag, number, positive, whole
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms._checks import flag, number, positive, whole
+from hbf_algorithms.channels._antennas import antenna_array, cos_sin
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._synthesis import Radio, Rays, Users, realize
 
@@ -23,7 +24,7 @@ def ula_channel(
     frequency_ghz: float = 28.0,
     max_delay_ns: float = 20.0,
     beam_squint: bool = False,
-) -> Complexes:
+) -> Complex:
     r"""Draw :math:`H = L^{-1/2} \sum_l \alpha_l\, a_r(\phi_l^r)\, a_t(\phi_l^t)^H`.
 
     The gains are CN(0, 1), the angles uniform on the circle, and
@@ -60,7 +61,7 @@ def ula_channel(
     def draw_rays(links: Draws, _: Radio) -> Rays:
         paths = Draws(links.children(n_paths).keys.ravel())
 
-        def phase_steps(angle: str) -> Floats:
+        def phase_steps(angle: str) -> Real:
             along_row = tx.spacing * cos_sin(paths.uniform(angle))[1]
             return np.stack([along_row, np.zeros_like(along_row)])
 

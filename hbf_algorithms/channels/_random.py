@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hbf_algorithms.channels._arrays import Complexes, Floats, Indices, cos_sin, phasor
-from hbf_algorithms.channels._checks import whole
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms._checks import whole
+from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
@@ -53,7 +54,7 @@ class Draws:
         """The first ``count`` children of each source, on a new last axis."""
         return self[..., None].child(np.arange(count))
 
-    def uniform(self, name: str) -> Floats:
+    def uniform(self, name: str) -> Real:
         """Uniform between 0 and 1, both excluded."""
         bits = self.child(_NAMES_START + zlib.crc32(name.encode())).keys
         bits >>= np.uint64(12)
@@ -64,21 +65,21 @@ class Draws:
         """Uniform on the integers from 0 to ``count - 1``."""
         return (self.uniform(name) * count).astype(np.intp)
 
-    def exponential(self, name: str) -> Floats:
+    def exponential(self, name: str) -> Real:
         """Exponential with mean 1."""
         return -np.log(self.uniform(name))
 
-    def normals(self, name: str) -> tuple[Floats, Floats]:
+    def normals(self, name: str) -> tuple[Real, Real]:
         """Two independent standard normals (Box-Muller)."""
         radius = np.sqrt(2 * self.exponential(name))
         cos, sin = cos_sin(self.uniform(name + " angle"))
         return radius * cos, radius * sin
 
-    def complex_normal(self, name: str, variance: Floats | float) -> Complexes:
+    def complex_normal(self, name: str, variance: Real | float) -> Complex:
         """Circular complex Gaussian."""
         return phasor(self.uniform(name + " angle"), np.sqrt(variance * self.exponential(name)))
 
-    def laplace(self, name: str) -> Floats:
+    def laplace(self, name: str) -> Real:
         """Zero-mean Laplace with standard deviation 1."""
         centred = 2 * self.uniform(name) - 1
         return np.copysign(np.log(np.abs(centred)), centred) / 2**0.5

@@ -8,15 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hbf_algorithms.channels._arrays import (
-    AntennaArray,
-    Complexes,
-    Floats,
-    Indices,
-    extend_progression,
-    phasor,
-)
-from hbf_algorithms.channels._checks import one_of, positive, whole
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms._checks import one_of, positive, whole
+from hbf_algorithms.channels._antennas import AntennaArray, Indices, extend_progression, phasor
 from hbf_algorithms.channels._random import Draws
 
 Users = Literal["independent", "shared_paths"]
@@ -42,10 +36,10 @@ class Rays(NamedTuple):
     """The rays of several links, end to end; link i has ``counts[i]`` of them."""
 
     counts: Indices
-    amplitude: Complexes
-    delay_ns: Floats
-    rx_steps: Floats  # (2, rays), see AntennaArray.phase_steps
-    tx_steps: Floats
+    amplitude: Complex
+    delay_ns: Real
+    rx_steps: Real  # (2, rays), see AntennaArray.phase_steps
+    tx_steps: Real
 
 
 @dataclass(frozen=True)
@@ -77,12 +71,12 @@ class Radio:
                 f"frequency_ghz={frequency_ghz:g}: narrow the band, and mind the two units"
             )
 
-    def matrices(self, rays: Rays) -> Complexes:
+    def matrices(self, rays: Rays) -> Complex:
         """Sum ``amplitude exp(-2 pi j f delay) a_rx a_tx^H`` by link: ``(links, *shape)``."""
         with _blas().limit(limits=1):  # the last bits of a large product follow the thread count
             return self._sum_by_length(rays)
 
-    def _sum_by_length(self, rays: Rays) -> Complexes:
+    def _sum_by_length(self, rays: Rays) -> Complex:
         n_bins = self.n_subcarriers or 1
         H = np.zeros((len(rays.counts), n_bins, self.rx.size, self.tx.size), np.complex128)
         starts = np.cumsum(rays.counts) - rays.counts
@@ -106,8 +100,8 @@ class Radio:
         return H.reshape(len(H), *self.shape)
 
     def _sum_rays(
-        self, amplitude: Complexes, delay_ns: Floats, rx_steps: Floats, tx_steps: Floats
-    ) -> Complexes:
+        self, amplitude: Complex, delay_ns: Real, rx_steps: Real, tx_steps: Real
+    ) -> Complex:
         """From ``(links, rays)`` arrays to ``(links, subcarriers, rx, tx)``."""
         n_bins = self.n_subcarriers or 1
         if n_bins == 1:
@@ -129,7 +123,7 @@ class Radio:
         )
         return H.reshape(n_bins, n_links, self.rx.size, self.tx.size).swapaxes(0, 1)
 
-    def _steer(self, weights: Complexes, rx_steps: Floats, tx_steps: Floats) -> Complexes:
+    def _steer(self, weights: Complex, rx_steps: Real, tx_steps: Real) -> Complex:
         """From weights ``(subcarriers, links, rays)`` to ``(links, subcarriers, rx, tx)``."""
         n_bins, n_links, n_rays = weights.shape
         arriving = np.empty((self.rx.size, *weights.shape), np.complex128)
@@ -147,7 +141,7 @@ def realize(
     radio: Radio,
     users: Users | None,
     draw_rays: Callable[[Draws, Radio], Rays],
-) -> Complexes:
+) -> Complex:
     """One channel for each source in ``realizations``, shape ``(n, *radio.shape)``.
 
     Independent users are single-antenna links, stacked as rows.

@@ -39,21 +39,30 @@ def allocator(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments,
     return cast(Callable[_Arguments, _Returned], compiled)
 
 
-def kernel(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+def kernel(
+    function: Callable[_Arguments, _Returned], allocates: bool = True
+) -> Callable[_Arguments, _Returned]:
     """Compile, on first use, a function that Python calls. Output arrays must be C-contiguous."""
     compiled: list[Any] = []
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         # One layout for every array means one compiled version of the kernel.
-        plain = [np.require(a, None, "CAW") if isinstance(a, np.ndarray) else a for a in arguments]
+        plain = [
+            a.copy() if isinstance(a, np.ndarray) and not a.flags.carray else a for a in arguments
+        ]
         if compiled:
             return compiled[0](*plain)
         with _first_call, event.install_listener("numba:compile", _Announcer()):
-            compiled.append(_dispatcher(function))
+            compiled.append(_dispatcher(function, allocates))
             return compiled[0](*plain)
 
     return cast(Callable[_Arguments, _Returned], call)
+
+
+def lean_kernel(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """A kernel under the restriction of ``inner``."""
+    return kernel(function, allocates=False)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -71,8 +80,10 @@ def _announce_once() -> None:
     _log.warning("Compiling the solvers for this machine (up to 30 s); they are %s", kept)
 
 
-def _dispatcher(function: Callable[..., Any]) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+def _dispatcher(function: Callable[..., Any], allocates: bool) -> Any:
+    dispatcher = numba.njit(_nrt=allocates, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
+        function
+    )
     if folder := cache_folder():
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -93,7 +104,10 @@ def cache_folder() -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else 0
     last_resort = Path(tempfile.gettempdir()) / f"hbf-sweep-{user}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for base in (Path(chosen) if chosen else platformdirs.user_cache_path("hbf-sweep"), last_resort):
+    for base in (
+        Path(chosen) if chosen else platformdirs.user_cache_path("hbf-sweep"),
+        last_resort,
+    ):
         try:
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
             if base == last_resort and base.lstat().st_uid != user:

@@ -1,10 +1,10 @@
 """Coordinate ascent of the objective over the settings that the analog hardware offers."""
 
-from .._arrays import Complex
-from .compiler import inner, kernel
-from .lane_arrays import complex_zeros, load_lane, save_lane
-from .lanes import WIDTH, LaneArray, Lanes, abs2, any_lane, in_lane, where
-from .objective import Model, Work, loaded_rate, new_work, steer
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms.kernels.compiler import inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, save_lane
+from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, Lanes, abs2, any_lane, in_lane, where
+from hbf_algorithms.kernels.objective import Model, Work, loaded_rate, new_work, steer
 
 _MAX_SWEEPS = 20
 _LEAST_GAIN = 1e-7  # relative
@@ -15,7 +15,7 @@ _SLACK = 1e-9  # for rounding at the ends of the attenuators' range
 def _sweep(
     model: Model, R: Complex, x: LaneArray, work: Work, moves: Complex, weakest: float
 ) -> tuple[Lanes, bool]:
-    """Try each move on each weight, keeping those that pay. Returns the rate and whether any did."""
+    """Try each move on each weight; keep those that pay. Returns the rate and whether any did."""
     size = R.shape[3]
     Y = x[model.n_rf * size :]
     steer(model, R, x, work, 0, model.n_rf)

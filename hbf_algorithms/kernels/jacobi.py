@@ -1,9 +1,19 @@
 """The singular value decomposition of many small matrices, by one-sided Jacobi rotations."""
 
-from .._arrays import Complex, Real
-from .compiler import inner, kernel
-from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
-from .lanes import WIDTH, LaneArray, Lanes, abs2, any_lane, conj, splat, sqrt, where
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.kernels.compiler import inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    abs2,
+    any_lane,
+    conj,
+    splat,
+    sqrt,
+    where,
+)
 
 _ORTHOGONAL = 1e-30  # squared cosine between two rows
 _NEGLIGIBLE = 1e-34  # a row's share of the matrix's energy, below which it is rounding noise

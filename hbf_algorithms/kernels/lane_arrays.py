@@ -1,5 +1,6 @@
 """Arrays of lanes, and the moves between them and NumPy's arrays. No bounds are checked."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -7,7 +8,17 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from .lanes import COMPLEX, REAL, WIDTH, LanesType, broadcast, call_llvm, join, shuffle, split
+from hbf_algorithms.kernels.lanes import (
+    COMPLEX,
+    REAL,
+    WIDTH,
+    LanesType,
+    broadcast,
+    call_llvm,
+    join,
+    shuffle,
+    split,
+)
 
 _DOUBLES = ir.DoubleType().as_pointer()
 _RUN = ir.VectorType(ir.DoubleType(), 2 * WIDTH)  # WIDTH complex numbers as NumPy lays them out
@@ -70,13 +81,18 @@ load_lane = _lane_copy(into_lane=True)
 save_lane = _lane_copy(into_lane=False)
 
 
-def _run(context: Any, builder: Any, row_type: Any, row: Any, start: Any) -> tuple[Any, Any]:
-    """The address of row[start], and a mask of the doubles from there that lie within the row."""
-    array = context.make_array(row_type)(context, builder, row)
-    address = builder.bitcast(builder.gep(array.data, [start]), _RUN.as_pointer())
-    left = builder.trunc(builder.sub(array.nitems, start), ir.IntType(32))
-    offsets = ir.VectorType(ir.IntType(32), 2 * WIDTH)([i // 2 for i in range(2 * WIDTH)])
-    return address, builder.icmp_signed("<", offsets, broadcast(builder, left, 2 * WIDTH))
+def _access_run(
+    builder: Any, row: Any, start: Any, whole: Callable[..., Any], masked: Callable[..., Any]
+) -> None:
+    """Emit whole(address) for row[start:], or masked(address, mask) near the row's end."""
+    address = builder.bitcast(builder.gep(row.data, [start]), _RUN.as_pointer())
+    left = builder.sub(row.nitems, start)
+    with builder.if_else(builder.icmp_signed(">=", left, left.type(WIDTH)), True) as branches:
+        with branches[0]:
+            whole(address)
+        with branches[1]:
+            offsets = ir.VectorType(left.type, 2 * WIDTH)([i // 2 for i in range(2 * WIDTH)])
+            masked(address, builder.icmp_signed("<", offsets, broadcast(builder, left, 2 * WIDTH)))
 
 
 @intrinsic
@@ -84,9 +100,18 @@ def load_run(_: Any, row: Any, start: Any) -> Any:
     """WIDTH neighbours of a contiguous complex row, one in each lane; zeros past its end."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, mask = _run(context, builder, row, *values)
+        slot = cgutils.alloca_once(builder, _RUN)
         name, zeros = f"llvm.masked.load.v{2 * WIDTH}f64.p0", _RUN([0.0] * (2 * WIDTH))
-        run = call_llvm(builder, name, _RUN, address, _ALIGNMENT, mask, zeros)
+        _access_run(
+            builder,
+            context.make_array(row)(context, builder, values[0]),
+            values[1],
+            lambda address: builder.store(builder.load(address, align=8), slot),
+            lambda address, mask: builder.store(
+                call_llvm(builder, name, _RUN, address, _ALIGNMENT, mask, zeros), slot
+            ),
+        )
+        run = builder.load(slot)
         real, imag = (shuffle(builder, run, run, list(range(i, 2 * WIDTH, 2))) for i in (0, 1))
         return join(builder, (real, imag))
 
@@ -98,11 +123,16 @@ def save_run(_: Any, row: Any, start: Any, value: Any) -> Any:
     """The inverse of ``load_run``."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, mask = _run(context, builder, row, *values[:2])
         order = [i // 2 + WIDTH * (i % 2) for i in range(2 * WIDTH)]
         run = shuffle(builder, *split(context, builder, COMPLEX, values[2]), order)
-        name = f"llvm.masked.store.v{2 * WIDTH}f64.p0"
-        call_llvm(builder, name, ir.VoidType(), run, address, _ALIGNMENT, mask)
+        name, void = f"llvm.masked.store.v{2 * WIDTH}f64.p0", ir.VoidType()
+        _access_run(
+            builder,
+            context.make_array(row)(context, builder, values[0]),
+            values[1],
+            lambda address: builder.store(run, address, align=8),
+            lambda address, mask: call_llvm(builder, name, void, run, address, _ALIGNMENT, mask),
+        )
         return context.get_dummy_value()
 
     return (types.none(row, types.intp, COMPLEX), lower) if row.layout == "C" else None

@@ -15,11 +15,21 @@ Gradients are derivatives with respect to the conjugate, times 2, of the rate in
 import math
 from typing import NamedTuple
 
-from .._arrays import Complex, Real
-from .compiler import allocator, inner, kernel
-from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
-from .lanes import LaneArray, Lanes, abs2, conj, in_lane, real_product, splat, sqrt, where
-from .receivers import joint_receiver, separate_receivers, sum_rate
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.kernels.compiler import allocator, inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.lanes import (
+    LaneArray,
+    Lanes,
+    abs2,
+    conj,
+    in_lane,
+    real_product,
+    splat,
+    sqrt,
+    where,
+)
+from hbf_algorithms.kernels.receivers import joint_receiver, separate_receivers, sum_rate
 
 
 class Model(NamedTuple):

@@ -2,13 +2,26 @@
 
 from typing import NamedTuple
 
-from .compiler import allocator, inner
-from .lane_arrays import complex_zeros, real_zeros
-from .lanes import LaneArray, Lanes, abs2, any_lane, conj, maximum, minimum, real, splat, sqrt, where
+from hbf_algorithms.kernels.compiler import allocator, inner
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, real_zeros
+from hbf_algorithms.kernels.lanes import (
+    LaneArray,
+    Lanes,
+    abs2,
+    any_lane,
+    conj,
+    maximum,
+    minimum,
+    real,
+    splat,
+    sqrt,
+    where,
+)
 
 # alpha stays above this share of tr Q, where it acts as the pseudo-inverse does for a singular Q.
-_FLOOR = 1e-14
-_RELATIVE_ERROR = 1e-10  # of X
+_FLOOR = 1e-12
+# Of X. While a stream dies out, the iteration magnifies any error some 10,000 times.
+_RELATIVE_ERROR = 1e-15
 _MAX_STEPS = 40
 
 
@@ -19,9 +32,10 @@ class System(NamedTuple):
     B: LaneArray  # (block, column, n)
     X: LaneArray  # as B
     slope: LaneArray  # -dX/dalpha
+    curve: LaneArray  # half of the second derivative
     L: LaneArray  # Cholesky factor, below the diagonal
     pivots: LaneArray  # (block, n): reciprocals of the factor's diagonal
-    alpha: LaneArray  # (1,), kept as the next call's first guess
+    ratio: LaneArray  # (1,): the last alpha over its typical value, which drifts only slowly
 
 
 @allocator
@@ -32,7 +46,8 @@ def new_system(blocks: int, n: int, columns: int) -> System:
         complex_zeros(sides),
         complex_zeros(sides),
         complex_zeros(sides),
-        complex_zeros((blocks, n, n)),
+        complex_zeros(sides),
+        complex_zeros((blocks, n, n | 1)),  # an odd row length spreads the rows over the cache
         real_zeros((blocks, n)),
         real_zeros((1,)),
     )
@@ -94,18 +109,20 @@ def _solve(L: LaneArray, pivots: LaneArray, B: LaneArray, X: LaneArray) -> tuple
 
 
 @inner
-def solve_power_limited(system: System, budget: float, guess: Lanes) -> None:
+def solve_power_limited(system: System, budget: float, typical: Lanes, least: Lanes) -> None:
     """Fill system.X, by Halley's method on 1/|X(alpha)|, which is nearly linear in alpha.
 
-    The last step is taken along dX/dalpha and needs no factorisation. A lane that is done keeps
+    The last step is taken along the Taylor series of X and needs no factorisation. A lane that is done keeps
     its alpha and so repeats its result exactly while it waits for the others.
+    The search starts near ``typical`` and does not go below ``least``.
     """
-    Q, B, X, slope, L, pivots, kept = system
+    Q, B, X, slope, curve, L, pivots, ratio = system
     floor = splat(1e-100)
     for b in range(len(Q)):
         for i in range(Q.shape[1]):
             floor += _FLOOR * real(Q[b, i, i])
-    alpha, step = maximum(guess, floor), splat(0.0)
+    least = maximum(least, floor)
+    alpha, step = maximum(ratio[0] * typical, least), splat(0.0)
     for _ in range(_MAX_STEPS):
         for b in range(len(Q)):
             _cholesky(Q[b], alpha, L[b], pivots[b])
@@ -113,15 +130,20 @@ def solve_power_limited(system: System, budget: float, guess: Lanes) -> None:
         fall, bend = _solve(L, pivots, X, slope)
         newton = power / fall * (sqrt(power / budget) - 1.0)
         halley = newton / maximum(1.0 + 1.5 * newton * (fall / power - bend / fall), 0.5)
-        step = maximum(alpha + halley, maximum(alpha / 64.0, floor)) - alpha
-        # The second-order term of X(alpha + step) is at most step^2 |slope| / alpha.
-        unsettled = step * step * sqrt(bend / power) > _RELATIVE_ERROR * minimum(alpha, alpha + step)
+        step = maximum(alpha + halley, maximum(alpha / 64.0, least)) - alpha
+        # The series' third-order term is at most |step|^3 |slope| / alpha^2.
+        share = step / minimum(alpha, alpha + step)
+        unsettled = share * share * sqrt(step * step * bend / power) > _RELATIVE_ERROR
         alpha = where(unsettled, alpha + step, alpha)
         step = where(unsettled, 0.0, step)
         if not any_lane(unsettled):
             break
-    kept[0] = alpha + step
+    ratio[0] = (alpha + step) / typical
+    _solve(L, pivots, slope, curve)
+    # At the floor, X holds the rounding noise in the null space of Q magnified by 1 / alpha.
+    # So does alpha * slope, which holds little else.
+    first = where(alpha + step <= floor, alpha, step)
     for b in range(len(X)):
         for c in range(X.shape[1]):
             for i in range(X.shape[2]):
-                X[b, c, i] -= step * slope[b, c, i]
+                X[b, c, i] += step * step * curve[b, c, i] - first * slope[b, c, i]

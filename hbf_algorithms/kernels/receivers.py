@@ -1,9 +1,9 @@
 """Linear MMSE receivers for y = G s + z with unit noise, G being (receive antenna, stream)."""
 
-from .._arrays import Complex, Real
-from .compiler import inner, kernel
-from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
-from .lanes import WIDTH, LaneArray, Lanes, abs2, conj, log2, splat, sqrt
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.kernels.compiler import inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, Lanes, abs2, conj, log2, splat, sqrt
 
 
 @inner
@@ -12,7 +12,7 @@ def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) 
 
     Orthonormalising the columns of [G; I] into [Z1; Z2] gives E = Z2 Z2^H and M = Z1 Z2^H without
     forming G^H G, which would lose half the digits at high SNR. Z is (stream, antenna + stream),
-    the transpose of that matrix; Z2 is triangular, and det E is the product of its diagonal squared.
+    the transpose of that matrix; Z2 is triangular, and its determinant squared is det E.
     """
     n_rx, n_streams = G.shape
     for s in range(n_streams):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Complex, Flags, Integers, Real
-from .compiler import inner, kernel
-from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
-from .lanes import (
+from hbf_algorithms._arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.kernels.compiler import inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
@@ -20,7 +20,7 @@ from .lanes import (
     sqrt,
     where,
 )
-from .objective import Model, new_work, rate_and_gradient
+from hbf_algorithms.kernels.objective import Model, new_work, rate_and_gradient
 
 _MEMORY = 8  # curvature pairs
 _PATIENCE = 3  # a run ends after this many steps in a row below the tolerance
@@ -86,6 +86,7 @@ def climb(
     max_iterations: int,
     tolerance: float,
     best: Complex,
+    best_rate: Real,
     iterations: Integers,
     converged: Flags,
     trace: Real,
@@ -101,13 +102,16 @@ def climb(
     trial, trial_gradient = complex_zeros((n,)), complex_zeros((n,))
     slots = (_MEMORY,)
     history = _History(
-        complex_zeros((_MEMORY, n)), complex_zeros((_MEMORY, n)), real_zeros(slots), real_zeros(slots)
+        complex_zeros((_MEMORY, n)),
+        complex_zeros((_MEMORY, n)),
+        real_zeros(slots),
+        real_zeros(slots),
     )
     counts = np.full(WIDTH, -1)  # the iterations of each lane's run; -1 for an idle lane
     traces = np.zeros((WIDTH, trace.shape[1]))
 
     for channel in range(n_channels):
-        best_rate, next_start, running, newest = -1.0, 0, 0, 0
+        best_rate[channel], next_start, running, newest = -1.0, 0, 0, 0
         rate, promised, calm = splat(0.0), splat(0.0), splat(0.0)
         scale, length = splat(1.0), splat(1.0)
         for lane in range(WIDTH):  # idle lanes need finite numbers too
@@ -163,8 +167,8 @@ def climb(
                 counts[lane] += 1
                 if settled or count == max_iterations:
                     counts[lane], running = -1, running - 1
-                    if reached > best_rate:
-                        best_rate = reached
+                    if reached > best_rate[channel]:
+                        best_rate[channel] = reached
                         save_lane(x, lane, best[channel])
                         iterations[channel], converged[channel] = count, settled
                         for index in range(min(count + 1, traces.shape[1])):

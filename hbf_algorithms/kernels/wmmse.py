@@ -13,16 +13,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Complex, Flags, Integers, Real
-from .compiler import allocator, inner, kernel
-from .lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
-from .lanes import WIDTH, LaneArray, Lanes, abs2, conj, in_lane, only_lane, splat, sqrt, where
-from .power_limited import System, new_system, solve_power_limited
-from .receivers import joint_receiver, separate_receivers, sum_rate
+from hbf_algorithms._arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.kernels.compiler import allocator, inner, kernel
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    abs2,
+    conj,
+    in_lane,
+    only_lane,
+    splat,
+    sqrt,
+    where,
+)
+from hbf_algorithms.kernels.power_limited import System, new_system, solve_power_limited
+from hbf_algorithms.kernels.receivers import joint_receiver, separate_receivers, sum_rate
 
 # A stream received below this SNR is set to zero: left to decay, it would reach the subnormal
 # numbers, on which arithmetic is many times slower.
 _SWITCHED_OFF = 1e-40
+# While a stream dies out, the multiplier can follow it towards zero. The step then rests on
+# directions that rounding noise decides, and scaling H alone moved final rates by 0.05 bit/s/Hz.
+# So after the first, exact iterations it is held above this share of its stationary value.
+_LEAST_MULTIPLIER = 1e-2
+_EXACT_ITERATIONS = 5
 
 
 class _State(NamedTuple):
@@ -103,7 +119,9 @@ def _weight_step(state: _State, multi_user: bool) -> Lanes:
 
 
 @inner
-def _digital_step(state: _State, system: System, diagonal: bool, guess: Lanes) -> None:
+def _digital_step(
+    state: _State, system: System, diagonal: bool, stationary: Lanes, least: Lanes
+) -> None:
     """D = (A^H P P^H A + alpha I)^-1 A^H P W^(1/2), or the same with D kept diagonal."""
     P, AP = state.P, state.AP
     n_subcarriers, n_rf, rank, n_streams = P.shape
@@ -121,7 +139,9 @@ def _digital_step(state: _State, system: System, diagonal: bool, guess: Lanes) -
                 for s in range(n_streams):
                     total += AP[i, s] * conj(AP[j, s])
                 system.Q[f, i, j] = total
-    solve_power_limited(system, float(n_subcarriers), guess)
+    solve_power_limited(
+        system, float(n_subcarriers), stationary / n_subcarriers, least / n_subcarriers
+    )
     for f in range(n_subcarriers):
         for i in range(n_rf):
             for s in range(n_streams):
@@ -175,12 +195,14 @@ def _analog_system(state: _State, system: System, diagonal: bool) -> None:
 
 
 @inner
-def _analog_step(state: _State, system: System, diagonal: bool, guess: Lanes) -> None:
+def _analog_step(
+    state: _State, system: System, diagonal: bool, stationary: Lanes, least: Lanes
+) -> None:
     """Solve for all the beams at once, then move their norms into D."""
     a, D = state.a, state.D
     _normalize_rows(D)
     _analog_system(state, system, diagonal)
-    solve_power_limited(system, 1.0, guess)
+    solve_power_limited(system, 1.0, stationary, least)
     n_rf, rank = a.shape
     for i in range(n_rf):
         block, row = (i, 0) if diagonal else (0, i * rank)
@@ -221,8 +243,6 @@ def iterate(
     state = _new_state(n_subcarriers, n_rf, n_rx, rank, n_streams)
     digital_system = new_system(n_subcarriers, n_rf, n_streams)
     analog_system = new_system(n_rf, rank, 1) if diagonal else new_system(1, n_rf * rank, 1)
-    # Each multiplier is guessed from its last ratio to the stationary value, which drifts slowly.
-    digital_ratio, analog_ratio = splat(1.0), splat(1.0)
     runs = np.full(WIDTH, -1)
     unscored = np.zeros(WIDTH, np.bool_)
     last_rate = np.zeros(WIDTH)
@@ -233,8 +253,8 @@ def iterate(
                 load_lane(state.R, lane, R[next_run // (n_runs // n_channels)])
                 load_lane(state.a, lane, beams[next_run])
                 load_lane(state.D, lane, digital[next_run])
-                digital_ratio = where(only_lane(lane), 1.0, digital_ratio)
-                analog_ratio = where(only_lane(lane), 1.0, analog_ratio)
+                digital_system.ratio[0] = where(only_lane(lane), 1.0, digital_system.ratio[0])
+                analog_system.ratio[0] = where(only_lane(lane), 1.0, analog_system.ratio[0])
                 runs[lane], unscored[lane], last_rate[lane] = next_run, True, -np.inf
                 next_run += 1
 
@@ -259,14 +279,14 @@ def iterate(
             return
 
         stationary = _weight_step(state, multi_user) + 1e-200
-        if n_subcarriers > 1 or not diagonal:  # else the beams' norms already are D
-            guess = digital_ratio * stationary / n_subcarriers
-            _digital_step(state, digital_system, diagonal, guess)
-            digital_ratio = digital_system.alpha[0] / stationary * n_subcarriers
-        if not fixed_beams:
-            _analog_step(state, analog_system, diagonal, analog_ratio * stationary)
-            analog_ratio = analog_system.alpha[0] / stationary
+        least = _LEAST_MULTIPLIER * stationary
         for lane in range(WIDTH):
             if runs[lane] >= 0:
                 iterations[runs[lane]] += 1
                 unscored[lane] = True
+                if iterations[runs[lane]] <= _EXACT_ITERATIONS:
+                    least = where(only_lane(lane), 0.0, least)
+        if n_subcarriers > 1 or not diagonal:  # else the beams' norms already are D
+            _digital_step(state, digital_system, diagonal, stationary, least)
+        if not fixed_beams:
+            _analog_step(state, analog_system, diagonal, stationary, least)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from hbf_algorithms.channels._checks import is_list
+from hbf_algorithms._checks import is_list
 from hbf_algorithms.channels._files.stored import (
     ChannelFileError,
     StoredArray,

@@ -10,8 +10,9 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from hbf_algorithms.channels._arrays import Complexes, Indices
-from hbf_algorithms.channels._checks import flag, one_of, whole
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms._checks import flag, one_of, whole
+from hbf_algorithms.channels._antennas import Indices
 from hbf_algorithms.channels._estimate import mean_power
 from hbf_algorithms.channels._files.containers import channel_files, fingerprint, is_collection
 from hbf_algorithms.channels._files.path_table import parameter_file
@@ -82,7 +83,7 @@ class ChannelFile:
         with reading(self.path):
             return fingerprint([*self._files, *sorted(self._side_files)])
 
-    def read(self, first: int = 0, count: int | None = None) -> Complexes:
+    def read(self, first: int = 0, count: int | None = None) -> Complex:
         """``count`` realisations from number ``first`` on; by default all the rest."""
         first, total = whole("first", first, 0), self.shape[0]
         count = max(total - first, 1) if count is None else whole("count", count)
@@ -183,13 +184,13 @@ class ChannelFile:
             stacklevel=4,
         )
 
-    def _blocks(self, first: int, count: int) -> Iterator[tuple[slice, Complexes]]:
+    def _blocks(self, first: int, count: int) -> Iterator[tuple[slice, Complex]]:
         """The realisations, with users drawn but not scaled, a bounded amount at a time."""
         for block in blocks(count, BLOCK_ENTRIES // self._stored_entries):
             numbers = np.arange(first + block.start, first + block.stop)
             yield block, self._with_users_drawn(numbers)
 
-    def _with_users_drawn(self, numbers: Indices) -> Complexes:
+    def _with_users_drawn(self, numbers: Indices) -> Complex:
         if self._n_users is None:
             return self._stored(numbers)
         if self._is_pool:
@@ -201,7 +202,7 @@ class ChannelFile:
         rows = np.sort(ranking[:, : self._n_users])
         return np.take_along_axis(H, rows.reshape(len(H), *(1,) * (H.ndim - 3), -1, 1), axis=-2)
 
-    def _stored(self, items: Indices) -> Complexes:
+    def _stored(self, items: Indices) -> Complex:
         """Items counted over all files; in a folder they must rise."""
         owner = np.searchsorted(self._bounds, items, side="right") - 1
         pieces = []

@@ -31,7 +31,7 @@ def table_as_array(table: Table) -> StoredArray:
             "the header names magnitudes or phases, whose units cannot be known: "
             "save real and imaginary parts"
         )
-    _check_numbering(names)
+    _numbering(names)
     indices = {axis_name(n): i for i, n in enumerate(names) if axis_name(n) in CHANNEL_AXES}
     data = [i for i, n in enumerate(names) if i not in indices.values() and n not in _ROW_NUMBERS]
     entries = _entries(values, {i: names[i] for i in data})
@@ -44,7 +44,7 @@ def table_as_array(table: Table) -> StoredArray:
     return stored_array(grid, [*indices, "column" if "tx" in indices else "tx"])
 
 
-def _check_numbering(names: list[str]) -> None:
+def _numbering(names: list[str]) -> None:
     """Columns are taken by position, so names like ant1, ant2 must not say otherwise."""
     latest: dict[str, int] = {}
     for name in names:

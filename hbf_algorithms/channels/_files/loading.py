@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from hbf_algorithms.channels._arrays import ArrayType, Complexes
-from hbf_algorithms.channels._checks import whole
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms._checks import whole
+from hbf_algorithms.channels._antennas import ArrayType
 from hbf_algorithms.channels._files.axes import Preset
 from hbf_algorithms.channels._files.channel_file import ChannelFile, Normalization
 from hbf_algorithms.channels._files.containers import as_path
@@ -116,7 +117,7 @@ def load_channels(
     table_power_dbm: float | None = None,
     max_memory_gib: float = MAX_MEMORY_GIB,
     max_file_gib: float = MAX_FILE_GIB,
-) -> Complexes:
+) -> Complex:
     """Read the first ``n_realizations`` channels of a file or folder; by default all.
 
     :func:`open_channels` describes the other settings.

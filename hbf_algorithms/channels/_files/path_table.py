@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.channels._arrays import AntennaArray, ArrayType, Complexes, antenna_array
-from hbf_algorithms.channels._checks import number
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms._checks import number
+from hbf_algorithms.channels._antennas import AntennaArray, ArrayType, antenna_array
 from hbf_algorithms.channels._files.containers import PATH_TABLE_NAME
 from hbf_algorithms.channels._files.matlab import load_workspace
 from hbf_algorithms.channels._files.stored import ChannelFileError, Limits, StoredArray, Window
@@ -87,7 +88,7 @@ def rebuild(path: Path, table: StoredArray, settings: TableSettings, limits: Lim
     columns[1] = 10 ** ((columns[1] - power_dbm) / 10)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(drop, minlength=len(drops)))])
 
-    def read(window: Window) -> Complexes:
+    def read(window: Window) -> Complex:
         start, stop, _ = window[0].indices(len(drops))
         paths = PathList(
             np.diff(bounds[start : stop + 1]), *columns[:, bounds[start] : bounds[stop]]

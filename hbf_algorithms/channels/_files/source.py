@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
-from hbf_algorithms.channels._checks import is_list, one_of
+from hbf_algorithms._checks import is_list, one_of
 from hbf_algorithms.channels._files.axes import Preset, name_axes
 from hbf_algorithms.channels._files.containers import open_arrays
 from hbf_algorithms.channels._files.path_table import (

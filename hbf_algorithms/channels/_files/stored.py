@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.channels._checks import positive
+from hbf_algorithms._checks import positive
 
 Window = tuple[slice, ...]
 ENTRY_BYTES = 16  # of complex128, which everything becomes

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.channels._arrays import Complexes, Indices
-from hbf_algorithms.channels._checks import is_list, whole
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms._checks import is_list, whole
+from hbf_algorithms.channels._antennas import Indices
 from hbf_algorithms.channels._files.axes import CHANNEL_AXES, PARTS_AXIS, axis_name
 from hbf_algorithms.channels._files.stored import (
     ENTRY_BYTES,
@@ -107,7 +108,7 @@ class View:
             )
         return "user" if n_users > 1 else "rx"
 
-    def read(self, items: Indices) -> Complexes:
+    def read(self, items: Indices) -> Complex:
         """The given items, in any order, shape ``(len(items), *shape[1:])``."""
         lead = self._kept[0]
         wanted = self._picks[lead][items] if lead in self._picks else items
@@ -120,7 +121,7 @@ class View:
         full = np.diff(rising // max(BLOCK_ENTRIES // entries, 1)) > 0
         runs = np.split(rising, np.flatnonzero(far | full) + 1)
         windows = [self._read_window(self._picks | {lead: run}) for run in runs]
-        H: Complexes = np.concatenate(windows, dtype=np.complex128)
+        H: Complex = np.concatenate(windows, dtype=np.complex128)
         return H if np.array_equal(wanted, rising) else H[np.argsort(order)]
 
     def _read_window(self, picks: Mapping[str, Indices]) -> NDArray[Any]:

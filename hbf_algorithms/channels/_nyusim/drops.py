@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hbf_algorithms.channels._arrays import Floats, Indices
+from hbf_algorithms._arrays import Real
+from hbf_algorithms.channels._antennas import Indices
 from hbf_algorithms.channels._nyusim.link import LIGHT_M_PER_NS, Link
 from hbf_algorithms.channels._nyusim.parameters import MOST_LOBES, Parameters, parameters
 from hbf_algorithms.channels._nyusim.paths import (
@@ -98,7 +99,7 @@ def _cluster_sizes(clusters: Draws, clusters_in_drop: Indices, model: Parameters
     return np.where(clusters_in_drop == 1, alone, np.where(several, sizes, 1))
 
 
-def _running_sums(steps: Floats, group: Indices, position: Indices) -> Floats:
+def _running_sums(steps: Real, group: Indices, position: Indices) -> Real:
     """Cumulative sums within groups, each starting at 0 in place of its first step."""
     table = np.zeros((group[-1] + 1, position.max() + 1))
     table[group, position] = steps
@@ -106,7 +107,7 @@ def _running_sums(steps: Floats, group: Indices, position: Indices) -> Floats:
     return table.cumsum(axis=1)[group, position]
 
 
-def _sorted_exponentials(sources: Draws, counts: Indices) -> Floats:
+def _sorted_exponentials(sources: Draws, counts: Indices) -> Real:
     """In each group, unit exponentials sorted upward, less the smallest.
 
     No sorting is needed: with k values still to come, the next gap is exponential of mean 1 / k.
@@ -116,13 +117,13 @@ def _sorted_exponentials(sources: Draws, counts: Indices) -> Floats:
     return _running_sums(gaps, group, position)
 
 
-def _faded(sources: Draws, decay: Floats, shadowing_db: float) -> Floats:
+def _faded(sources: Draws, decay: Real, shadowing_db: float) -> Real:
     return np.exp(_NEPERS_PER_DB * shadowing_db * sources.normals("power")[0] - decay)
 
 
 def _angles(
     end: str, drops: Draws, subpaths: Draws, drop: Indices, model: Parameters
-) -> tuple[Indices, Floats, Floats]:
+) -> tuple[Indices, Real, Real]:
     """At one end: the lobe count of each drop, and each subpath's azimuth and elevation."""
     law = model.arrival if end == "arrival" else model.departure
     if model.indoor:

@@ -6,8 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from hbf_algorithms.channels._arrays import Floats
-from hbf_algorithms.channels._checks import flag, number, one_of, positive
+from hbf_algorithms._arrays import Real
+from hbf_algorithms._checks import flag, number, one_of, positive
 from hbf_algorithms.channels._nyusim.parameters import Parameters, Scenario
 from hbf_algorithms.channels._random import Draws
 
@@ -83,7 +83,7 @@ class Link:
         """The floor that the receiver's dynamic range puts under every path."""
         return 1e-19 if self.distance_m <= 500 else 1e-22
 
-    def path_loss_db(self, drops: Draws, model: Parameters) -> Floats:
+    def path_loss_db(self, drops: Draws, model: Parameters) -> Real:
         """Close-in path loss with shadowing and the optional losses, one value a drop."""
         f, d = self.frequency_ghz, self.distance_m
         median = (

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from hbf_algorithms.channels._arrays import ArrayType, Complexes, antenna_array
-from hbf_algorithms.channels._checks import whole
+from hbf_algorithms._arrays import Complex
+from hbf_algorithms._checks import whole
+from hbf_algorithms.channels._antennas import ArrayType, antenna_array
 from hbf_algorithms.channels._nyusim.drops import draw_drops
 from hbf_algorithms.channels._nyusim.link import Building, LineOfSight, Link
 from hbf_algorithms.channels._nyusim.parameters import Scenario
@@ -93,7 +94,7 @@ def nyusim_channel(
     foliage_m: float = 0.0,
     foliage_db_per_m: float = 0.4,
     building_loss: Building = "none",
-) -> Complexes:
+) -> Complex:
     """Draw NYUSIM channel matrices, path loss included.
 
     :func:`nyusim_paths` describes the model and its settings. The further ones are:

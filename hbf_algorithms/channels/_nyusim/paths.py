@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.channels._arrays import Floats, Indices, cos_sin, phasor
+from hbf_algorithms._arrays import Real
+from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 from hbf_algorithms.channels._synthesis import Radio, Rays
 
 
@@ -15,13 +16,13 @@ class PathList(NamedTuple):
     """The paths of several drops, end to end; drop i has ``n_paths[i]`` of them."""
 
     n_paths: Indices
-    delay_ns: Floats
-    gain: Floats
-    phase_rad: Floats
-    aod_azimuth_deg: Floats
-    aod_elevation_deg: Floats
-    aoa_azimuth_deg: Floats
-    aoa_elevation_deg: Floats
+    delay_ns: Real
+    gain: Real
+    phase_rad: Real
+    aod_azimuth_deg: Real
+    aod_elevation_deg: Real
+    aoa_azimuth_deg: Real
+    aoa_elevation_deg: Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +35,19 @@ class NyusimPaths:
     """
 
     los: NDArray[np.bool_]
-    path_loss_db: Floats
+    path_loss_db: Real
     n_clusters: Indices
     n_aod_lobes: Indices
     n_aoa_lobes: Indices
     n_subpaths: Indices  # before merging to the bandwidth
     n_paths: Indices
-    delay_ns: Floats
-    gain: Floats  # received over transmitted power
-    phase_rad: Floats
-    aod_azimuth_deg: Floats
-    aod_elevation_deg: Floats
-    aoa_azimuth_deg: Floats
-    aoa_elevation_deg: Floats
+    delay_ns: Real
+    gain: Real  # received over transmitted power
+    phase_rad: Real
+    aod_azimuth_deg: Real
+    aod_elevation_deg: Real
+    aoa_azimuth_deg: Real
+    aoa_elevation_deg: Real
 
     @property
     def drop(self) -> Indices:
@@ -85,9 +86,9 @@ def members(counts: Indices) -> tuple[Indices, Indices]:
     return group, np.arange(len(group)) - starts(counts)[group]
 
 
-def wrap_degrees(angle: Floats) -> Floats:
+def wrap_degrees(angle: Real) -> Real:
     """The same direction in [0, 360)."""
-    turns: Floats = np.floor(angle / 360)
+    turns: Real = np.floor(angle / 360)
     return angle - 360 * turns
 
 

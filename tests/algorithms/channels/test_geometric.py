@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from hbf_algorithms.channels import ula_channel
-from hbf_algorithms.channels._arrays import antenna_array
+from hbf_algorithms.channels._antennas import antenna_array
 from hbf_algorithms.channels._synthesis import Radio, Rays
 from tests.support import DATA
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hbf_algorithms.channels import nyusim_channel, nyusim_paths
-from hbf_algorithms.channels._arrays import antenna_array
+from hbf_algorithms.channels._antennas import antenna_array
 from hbf_algorithms.channels._nyusim.paths import (
     PathList,
     align_line_of_sight,

@@ -8,22 +8,21 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.channels._checks import is_list, one_of, positive, whole
+from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms._checks import is_list, one_of, positive, whole
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 ArrayType = Literal["ULA", "URA"]
 
 
-def cos_sin(turns: Floats) -> tuple[Floats, Floats]:
+def cos_sin(turns: Real) -> tuple[Real, Real]:
     """Cosine and sine of ``2 pi turns``, from one tangent, which is several times faster."""
     tangent = np.tan(np.pi * (turns - np.rint(turns)))
     scale = 2 / (1 + tangent * tangent)
     return scale - 1, scale * tangent
 
 
-def phasor(turns: Floats, modulus: Floats | float = 1.0) -> Complexes:
+def phasor(turns: Real, modulus: Real | float = 1.0) -> Complex:
     """``modulus exp(2 pi j turns)``."""
     result = np.empty(turns.shape, np.complex128)
     cos, sin = cos_sin(turns)
@@ -32,7 +31,7 @@ def phasor(turns: Floats, modulus: Floats | float = 1.0) -> Complexes:
     return result
 
 
-def extend_progression(terms: Complexes, known: int, turns: Floats) -> None:
+def extend_progression(terms: Complex, known: int, turns: Real) -> None:
     """Fill ``terms[known:]`` so that ``terms[k + known] = terms[k] exp(2 pi j turns)``.
 
     Doubling costs one product an entry, where the formula would cost one exponential.
@@ -61,7 +60,7 @@ class AntennaArray:
     def size(self) -> int:
         return self.rows * self.columns
 
-    def phase_steps(self, azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+    def phase_steps(self, azimuth_deg: Real, elevation_deg: Real) -> Real:
         """Turns of phase from column to column and from row to row, shape ``(2, paths)``.
 
         The angles are NYUSIM's: azimuth from the row axis, elevation from the horizon.
@@ -74,7 +73,7 @@ class AntennaArray:
             steps[1] = self.spacing * sin
         return steps
 
-    def fill_response(self, response: Complexes, steps: Floats) -> None:
+    def fill_response(self, response: Complex, steps: Real) -> None:
         """Fill ``response``, shape ``(size, ...)``, from its first element and the phase steps."""
         extend_progression(response[: self.columns], 1, steps[0])
         extend_progression(response, self.columns, steps[1])

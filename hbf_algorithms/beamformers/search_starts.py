@@ -1,0 +1,133 @@
+"""Where the converged search starts. ``kernels/objective.py`` defines its variables.
+
+Local optima differ in which users are served and in which path each subarray takes. So the
+random starts cover the subsets of the users, and later starts shake up the best point so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hbf_algorithms._arrays import Complex, Flags, abs2, hermitian, norms, unit
+from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms.beamformers.power import dual_powers, eigenmodes, stream_powers
+from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.beamformers.reduced import effective_channel, nearest_beams, received
+from hbf_algorithms.beamformers.starts import gaussian, random_beams, spread_over_band
+
+
+class Point(NamedTuple):
+    """The leading axes are (channel,) or (channel, start)."""
+
+    beams: Complex  # (..., chain, coordinate)
+    loading: Complex  # (..., subcarrier, :)
+
+    def packed(self) -> Complex:
+        lead = self.beams.shape[:-2]
+        return np.concatenate([part.reshape(*lead, -1) for part in self], axis=-1)
+
+    def unpacked(self, x: Complex) -> "Point":
+        """x (channel, variable) as a point shaped like each of this one's starts."""
+        n_rf, rank = self.beams.shape[-2:]
+        return Point(
+            x[:, : n_rf * rank].reshape(-1, n_rf, rank),
+            x[:, n_rf * rank :].reshape(-1, *self.loading.shape[-2:]),
+        )
+
+
+def point_for(problem: Problem, R: Complex, X: Complex, seed: int) -> Point:
+    """A point at least as good as the reduced precoder X, if X fits the architecture."""
+    if problem.architecture.has_subarrays:
+        beams = nearest_beams(X)[0]
+    else:
+        beams = random_beams(R, problem.n_rf, 1, seed)[:, 0]
+        beams[:, : problem.n_streams] = nearest_beams(X.swapaxes(2, 4))[0]
+    powers = stream_powers(X)
+    if problem.architecture is Architecture.SUBARRAY:
+        return Point(beams, np.sqrt(powers) + 0j)
+    if problem.multi_user:
+        gains = abs2(received(R, unit(X, (2, 3))))
+        return Point(beams, np.sqrt(dual_powers(gains, powers)) + 0j)
+    reverse = eigenmodes(hermitian(effective_channel(R, beams)), problem.n_streams)
+    return Point(beams, reverse.reshape(*R.shape[:2], -1))
+
+
+def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
+    n_channels, n_subcarriers, _, n_rx, _ = R.shape
+    is_matrix = not problem.multi_user and problem.architecture is not Architecture.SUBARRAY
+    loadings = gaussian(seed, 2, count, 1, problem.n_streams * (n_rx if is_matrix else 1))
+    if problem.multi_user:
+        loadings = (1 + np.abs(loadings) + 0j) * _user_subsets(n_rx, count, seed)[:, None]
+    shape = (n_channels, count, n_subcarriers, loadings.shape[2])
+    beams = random_beams(R, problem.n_rf, count, seed)
+    return _aimed(problem, R, Point(beams, np.broadcast_to(loadings, shape)), seed)
+
+
+def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int) -> Point:
+    """Points that differ from the best in one or two beams, and in one or two users served."""
+    fresh = random_points(problem, R, count, seed)
+    redrawn = _one_or_two(problem.n_rf, count, seed)
+    beams = np.where(redrawn[..., None], fresh.beams, unit(best.beams)[:, None])
+    if not problem.multi_user:
+        if problem.architecture is Architecture.SUBARRAY:
+            beams[:, 1::2] = _traded(R, best.beams, count // 2, seed)
+        return Point(beams, fresh.loading)
+    amplitudes = np.abs(best.loading)[:, None]
+    strongest = amplitudes.max(axis=-1, keepdims=True)
+    served = (amplitudes > 0.02 * strongest) ^ _one_or_two(problem.n_streams, count, seed)[:, None]
+    served |= ~served.any(axis=-1, keepdims=True)
+    return _aimed(problem, R, Point(beams, served + 0j), seed)
+
+
+def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
+    """Subarrays swap places: each aims at the receive direction that another one had."""
+    C = effective_channel(R[:, :1], beams)
+    receivers = hermitian(mmse_reception(C, False).combiner)
+    orders = gaussian(seed, 8, count, beams.shape[1]).real.argsort(axis=1)
+    return unit((receivers[:, 0, orders, None] @ R[:, :1])[..., 0, :].conj())
+
+
+def _user_subsets(n_users: int, count: int, seed: int) -> Flags:
+    """(start, user): everyone in every other start; between them all subsets, or random ones."""
+    subsets = np.ones((count, n_users), bool)
+    others = np.arange(count // 2)[:, None]
+    if n_users <= 5:
+        subsets[1::2] = (others % (2**n_users - 1) + 1) >> np.arange(n_users) & 1
+    else:
+        ranks = gaussian(seed, 5, len(others), n_users).real.argsort(axis=1)
+        subsets[1::2] = ranks <= others * 0.618034 % 1 * n_users
+    return subsets
+
+
+def _one_or_two(size: int, count: int, seed: int) -> Flags:
+    """(start, size): each place in turn; from the second pass on, a random second one with it."""
+    starts = np.arange(count)[:, None]
+    partner = gaussian(seed, 6, count, size).real.argmax(axis=1)[:, None]
+    places = np.arange(size)
+    chosen: Flags = (places == starts % size) | ((places == partner) & (starts >= size))
+    return chosen
+
+
+def _aimed(problem: Problem, R: Complex, points: Point, seed: int) -> Point:
+    """Give each subarray the MMSE beam for one of the users served, where that pays.
+
+    It does for subarray processing, where a random beam would drown the other users, and the
+    climb would switch most of them off. Full-array designs get such beams in half of the starts.
+    """
+    if not (problem.multi_user and problem.architecture.has_subarrays):
+        return points
+    count, n_users = points.beams.shape[1], R.shape[3]
+    subcarriers = spread_over_band(count, R.shape[1])
+    loading = points.loading[:, np.arange(count), subcarriers]
+    powers = abs2(unit(loading))[:, :, None]
+    if problem.architecture is Architecture.SUBARRAY:
+        users = np.arange(n_users)[None, None]
+    else:
+        luck = abs2(gaussian(seed, 7, count, problem.n_rf, n_users))
+        users = (luck * (powers > 0)).argmax(axis=-1)
+    system = np.eye(n_users) + powers[..., None] * (R @ hermitian(R))[:, subcarriers]
+    mix = np.linalg.solve(system, np.eye(n_users)[users][..., None])
+    aimed = unit((hermitian(R[:, subcarriers]) @ mix)[..., 0])
+    if problem.architecture is Architecture.FULL:
+        aimed = np.where((np.arange(count) % 4 < 2)[:, None, None], points.beams, aimed)
+    return Point(np.where(norms(aimed) > 0, aimed, points.beams), points.loading)

@@ -1,0 +1,170 @@
+"""The interface of design(): shapes, estimates, users' algorithms, and bad input."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hbf_algorithms as hbf
+from tests import plain
+from tests.algorithms.peers import channels_for, noise
+
+H = channels_for("mu")[:6]
+
+
+@pytest.mark.parametrize("lead", [(), (1,), (2, 3), (0,)])
+def test_results_keep_the_leading_axes(lead):
+    result = hbf.design(H[: int(np.prod(lead))].reshape(*lead, 4, 64), "su_full_wmmse", 5, n_rf=2)
+    assert result.precoder.shape == result.analog.shape == (*lead, 64, 2)
+    assert result.combiner.shape == (*lead, 4, 2)
+    assert np.shape(result.rate) == np.shape(result.status) == lead
+    assert result.trace is None
+
+
+def test_results_are_frozen_and_the_input_is_untouched():
+    given = H.copy()
+    result = hbf.design(given, "mu_full_wmmse", 5)
+    assert_array_equal(given, H)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.rate = 0
+    with pytest.raises(ValueError, match="read-only"):
+        result.precoder[0] = 0
+
+
+def test_any_layout_precision_and_batch_length_is_accepted():
+    expected = hbf.design(H, "mu_subarray_zf", 5).rate
+    assert_array_equal(hbf.design(np.asfortranarray(H), "mu_subarray_zf", 5).rate, expected)
+    assert_allclose(hbf.design(H.astype(np.complex64), "mu_subarray_zf", 5).rate, expected, 1e-5)
+    many = hbf.design(np.tile(H, (200, 1, 1)), "mu_subarray_zf", 5)
+    assert_array_equal(many.rate, np.tile(expected, 200))
+
+
+def test_each_channel_may_have_its_own_snr():
+    snrs = np.arange(6) * 3.0
+    expected = [hbf.design(h, "mu_digital_zf", snr).rate for h, snr in zip(H, snrs, strict=True)]
+    assert_allclose(hbf.design(H, "mu_digital_zf", snrs).rate, expected)
+
+
+def test_a_design_for_an_estimate_is_scored_on_the_channel():
+    estimate = hbf.noisy_estimate(H, -10, seed=4, per_user=True)
+    believed = hbf.design(estimate, "mu_full_wmmse", 10)
+    result = hbf.design(H, "mu_full_wmmse", 10, estimate=estimate)
+    assert_array_equal(result.precoder, believed.precoder)
+    pairs = zip(H, result.precoder, strict=True)
+    assert_allclose(result.rate, [plain.rate(h, V, noise(10), True) for h, V in pairs])
+    assert_array_equal(hbf.design(H, "mu_full_wmmse", 10, nmse_db=-10, seed=4).rate, result.rate)
+
+
+def test_the_robust_design_gains_where_users_look_alike_and_is_the_same_without_error():
+    many = hbf.ula_channel(200)
+    naive, robust = (
+        hbf.design(many, "mu_digital_opt", 25, nmse_db=-20, robust=r).rate for r in (False, True)
+    )
+    assert robust.mean() > naive.mean() + 1
+    exact = hbf.design(H, "mu_rzf", 5, nmse_db=-200, robust=True).rate
+    assert_allclose(exact, hbf.design(H, "mu_rzf", 5).rate)
+
+
+def test_robust_means_designing_for_the_shrunk_estimate_in_more_noise():
+    estimate, nmse = H[0], 0.1
+    variance = np.mean(np.abs(estimate) ** 2) / (1 + nmse) * nmse / (1 + nmse)
+    expected = plain.su_digital_svd(estimate / (1 + nmse), noise(-3) + variance, 4)
+    result = hbf.design(H[1], "su_digital_svd", -3, estimate=estimate, nmse_db=-10, robust=True)
+    assert_allclose(np.abs(result.precoder), np.abs(expected), atol=1e-10)
+
+
+def subarray_zf(H, snr_db, boost=1.0):
+    return boost * plain.mu_subarray_zf(H, noise(snr_db))
+
+
+@pytest.mark.parametrize("architecture", ["digital", "connected", "full", "subarray"])
+def test_a_user_s_function_is_scored_like_ours(architecture):
+    algorithm = hbf.custom_algorithm(subarray_zf, multi_user=True, architecture=architecture)
+    result = hbf.design(H, algorithm, 5)
+    assert_allclose(result.rate, hbf.design(H, "mu_subarray_zf", 5).rate)
+    assert_allclose(result.analog @ result.digital, result.precoder, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (subarray_zf, {"boost": 2}, "power 4"),
+        (subarray_zf, {"bost": 2}, "Did you mean 'boost'"),
+        (lambda H, snr_db: H, {}, r"shape \(64, 4\)"),
+        (lambda H, snr_db: np.full((64, 4), np.nan), {}, "NaN"),
+        (lambda H, snr_db: plain.mu_digital_zf(H, 1), {}, "does not fit the architecture"),
+        (lambda H, snr_db, needed: H, {}, "needs the option needed"),
+    ],
+)
+def test_a_user_s_function_is_checked(function, options, message):
+    algorithm = hbf.custom_algorithm(function, multi_user=True, architecture="full")
+    with pytest.raises(ValueError, match=message):
+        hbf.design(H, algorithm, 5, **options)
+
+
+def with_nan():
+    damaged = H.copy()
+    damaged[4, 1, 7] = np.nan
+    return damaged
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((with_nan(), "mu_digital_zf", 5), {}, r"NaN or infinity, first at \[4, 1, 7\]"),
+        ((H, "mu_digital_zf", 5), {"estimate": with_nan()}, "estimate holds NaN"),
+        ((H, "mu_digital_zf", 5), {"estimate": H[0]}, "estimate has shape"),
+        ((H[0, 0], "mu_digital_zf", 5), {}, "must have shape"),
+        (("H.mat", "mu_digital_zf", 5), {}, "must hold numbers"),
+        ((H, "mu_digital_zf", np.nan), {}, "snr_db must be"),
+        ((H, "mu_digital_zf", [0, 5]), {}, "one for each channel"),
+        ((H * 1e12, "mu_digital_zf", 5), {}, "above 200 dB"),
+        ((H, "mu_ful_wmmse", 5), {}, "Did you mean 'mu_full_wmmse'"),
+        ((H, "su_full_wmmse", 5), {"n_rf": 5}, "do not divide"),
+        ((H, "su_full_wmmse", 5), {"n_rf": 2.5}, "whole number"),
+        ((H, "su_full_wmmse", 5), {"n_streams": 5}, "n_streams=5"),
+        ((H, "su_subarray_wmmse", 5), {"n_rf": 8}, "one stream from each RF chain"),
+        ((H, "mu_full_wmmse", 5), {"n_rf": 2}, "4 users need"),
+        ((H, "mu_full_wmmse", 5), {"tolerence": 1}, "Did you mean 'tolerance'"),
+        ((H, "mu_full_wmmse", 5), {"phase_bits": 2}, "These do: mu_full_opt"),
+        ((H, "mu_full_wmmse", 5), {"starts": 3}, "must include 'random'"),
+        ((H, "mu_full_wmmse", 5), {"init": "best"}, "init must be one of"),
+        ((H, "mu_full_wmmse", 5), {"init": np.ones((4, 4))}, r"must end in \(64, 4\)"),
+        ((H, "mu_full_wmmse", 5), {"robust": True}, "needs nmse_db"),
+        ((H, "mu_full_opt", 5), {"attenuator_step_db": 1}, "need both"),
+        ((H, "mu_digital_zf", 5), {"max_iterations": 3}, "does not support"),
+        ((H, "mu_digital_zf", 5), {"trace": True}, "does not support trace"),
+        ((H, "mu_subarray_zf", 5), {"wideband": True}, "does not support wideband"),
+    ],
+)
+def test_bad_input_is_named(arguments, options, message):
+    with pytest.raises(ValueError, match=message):
+        hbf.design(*arguments, **options)
+
+
+def run_python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+
+
+def test_importing_compiles_nothing_and_loads_no_pipeline(tmp_path):
+    code = "import sys, hbf_algorithms; print(*sys.modules)"
+    loaded = set(run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split())
+    assert not loaded & {"pipeline", "hydra", "prefect", "dask", "zarr", "matplotlib"}
+    assert not list(tmp_path.iterdir())
+
+
+def test_compiling_is_announced_once_and_cached_when_the_usual_folder_is_unusable(tmp_path):
+    (tmp_path / "file").touch()
+    places = {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}
+    code = "import hbf_algorithms as hbf; print(hbf.rate([[1]], [[1]], 0).round(9))"
+    first, second = run_python(code, **places), run_python(code, **places)
+    assert first.stderr.count("Compiling") == 1
+    assert str(tmp_path) in first.stderr
+    assert (second.stderr, second.stdout.strip()) == ("", "1.0")
