@@ -1,0 +1,6 @@
+"""Sweeps of the beamforming algorithms: the ``hbf`` command, and ``run_sweep`` for Python."""
+
+from pipeline.api import run_sweep
+from pipeline.errors import SweepError
+
+__all__ = ["SweepError", "run_sweep"]

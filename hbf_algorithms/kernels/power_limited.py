@@ -112,8 +112,8 @@ def _solve(L: LaneArray, pivots: LaneArray, B: LaneArray, X: LaneArray) -> tuple
 def solve_power_limited(system: System, budget: float, typical: Lanes, least: Lanes) -> None:
     """Fill system.X, by Halley's method on 1/|X(alpha)|, which is nearly linear in alpha.
 
-    The last step is taken along the Taylor series of X and needs no factorisation. A lane that is done keeps
-    its alpha and so repeats its result exactly while it waits for the others.
+    The last step is taken along the Taylor series of X and needs no factorisation.
+    A lane that is done keeps its alpha, and so repeats its result exactly while it waits.
     The search starts near ``typical`` and does not go below ``least``.
     """
     Q, B, X, slope, curve, L, pivots, ratio = system

@@ -1,0 +1,2 @@
+# The geometric model: a few paths between two uniform linear arrays, unit mean power.
+model: ula

@@ -1,0 +1,2 @@
+# No workers: compute in this process.
+kind: none

@@ -1,0 +1,2 @@
+# Dask workers in SLURM jobs, one worker to a job.
+kind: slurm

@@ -1,0 +1,14 @@
+# What every run starts from. docs/configuration.md describes each key.
+defaults:
+  - _self_
+  - channel: ula
+  - cluster: local
+  - experiment: su_snr
+
+system: single_user
+seed: 0
+orchestrator: prefect
+algorithms: []
+link: {}
+options: {}
+sweep: {}

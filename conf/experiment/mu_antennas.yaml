@@ -1,0 +1,8 @@
+# @package _global_
+title: "Several users: sum rate against the number of antennas"
+system: multi_user
+algorithms: [mu_digital_wmmse, mu_digital_zf, mu_full_wmmse, mu_subarray_wmmse, mu_subarray_zf,
+             mu_digital_opt, mu_full_opt, mu_subarray_opt]
+link: {snr_db: 5}
+sweep:
+  n_tx: [16, 32, 64, 128, 256]

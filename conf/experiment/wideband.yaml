@@ -1,0 +1,8 @@
+# @package _global_
+title: "One analog matrix for 16 subcarriers, with beam squint"
+algorithms: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_full_opt, su_subarray_opt]
+n_realizations: 50
+channel: {n_subcarriers: 16, beam_squint: true}
+link: {snr_db: 5}
+sweep:
+  bandwidth_mhz: [10, 100, 400, 1600, 3200]

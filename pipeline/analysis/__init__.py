@@ -1,0 +1,1 @@
+"""From checkpoints to results, statistics and verdicts."""

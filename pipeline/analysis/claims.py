@@ -1,0 +1,156 @@
+"""Testing stated claims against a run. conf/claims.yaml explains how a claim is written."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hbf_algorithms._arrays import Real
+from pipeline.analysis.statistics import Mean
+from pipeline.config.schema import Frozen
+from pipeline.plan.layout import Layout, Panel
+from pipeline.store.checkpoints import Checkpoints
+
+USER_MODELS = ("independent", "shared_paths")
+
+
+class Term(Frozen):
+    algorithm: str | None = None  # by default, each of the claim's ``each`` in turn
+    experiment: str | None = None
+    at: dict[str, Any] = {}
+    step: str | None = None  # take the next value along this axis
+    iteration: int | None = None
+    weight: float = 1
+
+
+class Claim(Frozen):
+    text: str
+    experiments: tuple[str, ...]
+    plus: tuple[Term, ...]
+    minus: tuple[Term, ...]
+    each: tuple[str | None, ...] = (None,)
+    where: dict[str, list[Any]] = {}
+    relative: bool = False  # to the mean of the first term under ``plus``
+    above: float | None = None
+    below: float | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    word: str  # holds, does not hold, undecided, not measured
+    difference: Mean = Mean()  # at the point least favourable to the claim
+    place: str = ""
+    passed: int = 0
+    tested: int = 0
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: Claim
+    verdicts: dict[str, Verdict]  # by user model, or under "" for a single user
+
+
+class _NotMeasuredError(Exception):
+    pass
+
+
+def judge(layout: Layout, store: Checkpoints) -> list[Finding]:
+    reader = _Reader(layout, store)
+    findings = []
+    for claim in map(Claim.model_validate, layout.claims):
+        panel = reader.panels.get(claim.experiments[0])
+        models = USER_MODELS if panel and panel.multi_user else ("",)
+        findings.append(Finding(claim, {model: _verdict(claim, model, reader) for model in models}))
+    return findings
+
+
+def _verdict(claim: Claim, users: str, reader: "_Reader") -> Verdict:
+    """It holds if every interval lies within the bounds, and fails if any lies wholly outside."""
+    try:
+        tests = list(_contrasts(claim, users, reader))
+    except _NotMeasuredError:
+        tests = []
+    if not tests:
+        return Verdict("not measured")
+    above = -math.inf if claim.above is None else claim.above
+    below = math.inf if claim.below is None else claim.below
+
+    def is_refuted(mean: Mean) -> bool:
+        return mean.high <= above or mean.low >= below
+
+    def margin(mean: Mean) -> float:
+        return min(mean.low - above, below - mean.high)
+
+    passed = sum(margin(mean) > 0 for mean, _ in tests)
+    refuted = [test for test in tests if is_refuted(test[0])]
+    worst = min(refuted or tests, key=lambda test: margin(test[0]))
+    word = "does not hold" if refuted else "holds" if passed == len(tests) else "undecided"
+    return Verdict(word, *worst, passed, len(tests))
+
+
+def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Mean, str]]:
+    terms = [(term, term.weight) for term in claim.plus] + [(t, -t.weight) for t in claim.minus]
+    for experiment, algorithm in itertools.product(claim.experiments, claim.each):
+        axes = reader.panel(experiment).axes
+        pinned = {"algorithm", "users"} | {
+            a for a in axes if all(a in term.at for term, _ in terms)
+        }
+        ranges = {axis: claim.where.get(axis, axes[axis]) for axis in axes if axis not in pinned}
+        for axis in {term.step for term, _ in terms if term.step in ranges}:
+            ranges[str(axis)] = ranges[str(axis)][:-1]
+        for values in itertools.product(*ranges.values()):
+            point = dict(zip(ranges, values, strict=True))
+            whole = point | {"algorithm": algorithm, "users": users}
+            rates = [reader.rates(term, experiment, whole) for term, _ in terms]
+            shared = min(map(len, rates))
+            total = sum(
+                (weight * r[:shared] for r, (_, weight) in zip(rates, terms, strict=True)),
+                np.zeros(shared),
+            )
+            mean = Mean.of(total)
+            if mean.count < max(shared, 2):
+                raise _NotMeasuredError
+            scale = 1 / float(rates[0].mean()) if claim.relative else 1
+            names = [experiment] * (len(claim.experiments) > 1) + [algorithm] * (
+                len(claim.each) > 1
+            )
+            yield (
+                mean.scaled(scale),
+                ", ".join([*map(str, names), *(f"{k}={v}" for k, v in point.items())]),
+            )
+
+
+class _Reader:
+    def __init__(self, layout: Layout, store: Checkpoints) -> None:
+        self.panels = {panel.name: panel for panel in layout.panels}
+        self._cells = {(p.name, cell.index): cell for p in layout.panels for cell in p.cells}
+        self._store, self._field = store, functools.lru_cache(64)(store.field)
+
+    def panel(self, name: str) -> Panel:
+        if name not in self.panels:
+            raise _NotMeasuredError
+        return self.panels[name]
+
+    def rates(self, term: Term, experiment: str, point: dict[str, Any]) -> Real:
+        panel = self.panel(term.experiment or experiment)
+        point = point | term.at | ({"algorithm": term.algorithm} if term.algorithm else {})
+        if (panel.multi_user and "users" not in panel.axes) or term.at.keys() - panel.axes.keys():
+            raise _NotMeasuredError
+        try:
+            index = tuple(
+                values.index(point[axis]) + (axis == term.step)
+                for axis, values in panel.axes.items()
+            )
+            cell = self._cells[panel.name, index]
+        except (KeyError, ValueError):
+            raise _NotMeasuredError from None
+        if term.iteration is None:
+            return self._field(cell.key, cell.count)
+        traces = self._store.open(f"trace/{cell.key}")
+        if traces is None or term.iteration >= panel.trace_length:
+            raise _NotMeasuredError
+        return np.asarray(traces.read(0, cell.count)[:, term.iteration], float)

@@ -1,0 +1,196 @@
+"""results.zarr: the checkpoints laid out along the sweep's axes, for xarray."""
+
+import importlib.metadata
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zarr
+from zarr.codecs import ZstdCodec
+
+from hbf_algorithms import Status
+from pipeline.errors import SweepError
+from pipeline.plan.layout import Layout, Panel
+from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, open_store
+from pipeline.store.location import Location
+
+if TYPE_CHECKING:
+    import xarray
+
+UNITS = {
+    "rate": "bit/s/Hz",
+    "log_det_rate": "bit/s/Hz",
+    "trace": "bit/s/Hz",
+    "energy_efficiency": "bit/s/Hz/W",
+    "solve_time": "s",
+}
+_UNIT_ENDINGS = {
+    "_db_per_m": "dB/m",
+    "_dbm_hz": "dBm/Hz",
+    "_mm_per_h": "mm/h",
+    "_db": "dB",
+    "_dbm": "dBm",
+    "_mhz": "MHz",
+    "_ghz": "GHz",
+    "_ns": "ns",
+    "_m": "m",
+    "_w": "W",
+}
+_WHOLE_NUMBERS = {
+    "status": "int8",
+    "iterations": "int32",
+    "blocked_users": "int32",
+}  # -1 if not done
+_SMALL = 2**20  # a variable with fewer values is gathered in memory, and stored as one chunk
+
+
+def name_and_unit(name: str) -> tuple[str, str]:
+    """("distance", "m") for distance_m."""
+    ending = next((ending for ending in _UNIT_ENDINGS if name.endswith(ending)), "")
+    return name.removesuffix(ending), UNITS.get(name) or _UNIT_ENDINGS.get(ending, "")
+
+
+def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool) -> None:
+    """One panel fills the root; several each get a group."""
+    packages = ("hbf-sweep", "numpy", "numba", "scipy", "zarr")
+    attributes = {
+        "format_version": FORMAT,
+        "title": layout.title,
+        "command": layout.command,
+        "config": layout.config_yaml,
+        "versions": ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages),
+        "complete": int(complete),
+    }
+    root = zarr.create_group(path, attributes=attributes)
+    for panel in layout.panels:
+        own = attributes | {"title": panel.title}
+        _write_panel(
+            root if len(layout.panels) == 1 else root.create_group(panel.name, attributes=own),
+            panel,
+            store,
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
+        zarr.consolidate_metadata(path)
+
+
+class _Variable:
+    def __init__(
+        self, group: Any, name: str, sizes: dict[str, int], dtype: str | None = None
+    ) -> None:
+        dtype = dtype or _WHOLE_NUMBERS.get(name, "float64")
+        shape, self._fill = tuple(sizes.values()), math.nan if dtype == "float64" else -1
+        is_small = math.prod(shape) <= _SMALL
+        rows = max(SLAB // sizes.get("iteration", 1), 1)
+        pieces = [
+            {"realization": min(rows, n), "iteration": n}.get(axis, 1) for axis, n in sizes.items()
+        ]
+        attributes: dict[str, Any] = {"units": UNITS[name]} if name in UNITS else {}
+        if name == "status":
+            meanings = " ".join(["not_done", *(status.name.lower() for status in Status)])
+            attributes = {"flag_values": [-1, *map(int, Status)], "flag_meanings": meanings}
+        self._array = group.create_array(
+            name,
+            shape=shape,
+            chunks=shape if is_small else tuple(pieces),
+            dtype=dtype,
+            fill_value=self._fill,
+            dimension_names=list(sizes),
+            compressors=[ZstdCodec(level=1, checksum=True)],
+            attributes=attributes,
+        )
+        self._target = np.full(shape, self._fill, dtype) if is_small else self._array
+
+    def __setitem__(self, index: tuple[Any, ...], values: Any) -> None:
+        self._target[index] = np.where(np.isnan(values), self._fill, values).astype(
+            self._array.dtype
+        )
+
+    def close(self) -> None:
+        if self._target is not self._array:
+            self._array[...] = self._target
+
+
+def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
+    points = {axis: len(values) for axis, values in panel.axes.items()}
+    sizes = points | {"realization": max(cell.count for cell in panel.cells)}
+    names = ["rate", "status", "iterations", "solve_time"]
+    names.append("blocked_users" if panel.multi_user else "log_det_rate")
+    names += ["energy_efficiency"] * any(cell.watts for cell in panel.cells)
+    variables = {name: _Variable(group, name, sizes) for name in names}
+    channel_id = _Variable(group, "channel_id", points, "int64")
+    for cell in panel.cells:
+        channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
+        for part, fields in store.slabs(cell.key, cell.count):
+            fields["energy_efficiency"] = fields["rate"] / (cell.watts or math.nan)
+            for name, variable in variables.items():
+                variable[*cell.index, part] = fields[name]
+    for variable in (*variables.values(), channel_id):
+        variable.close()
+
+    coordinates: dict[str, Any] = dict(panel.axes) | {
+        "realization": np.arange(sizes["realization"])
+    }
+    if panel.trace_length:
+        coordinates["iteration"] = np.arange(panel.trace_length)
+        _write_traces(
+            _Variable(group, "trace", sizes | {"iteration": panel.trace_length}), panel, store
+        )
+    for axis, values in coordinates.items():
+        data, unit = np.asarray(values), name_and_unit(axis)[1]
+        array = group.create_array(
+            axis,
+            shape=data.shape,
+            chunks=(min(len(data), SLAB),),
+            dtype=str if data.dtype.kind == "U" else data.dtype,
+            dimension_names=[axis],
+            attributes={"units": unit} if unit else {},
+        )
+        array[...] = data
+
+
+def _write_traces(variable: _Variable, panel: Panel, store: Checkpoints) -> None:
+    for cell in panel.cells:
+        if (stored := store.open(f"trace/{cell.key}")) is not None:
+            for number, rows in stored.blocks(cell.count):
+                block, first = stored.read_block(number)[:rows], number * stored.block
+                padding = ((0, 0), (0, max(panel.trace_length - block.shape[1], 0)))
+                variable[*cell.index, first : first + rows] = np.pad(block, padding, "edge")
+    variable.close()
+
+
+def open_results(output: Location, experiment: str | None = None) -> "xarray.Dataset":
+    """Of an output folder, or of a results.zarr itself. Values are read when they are used."""
+    datasets = open_all_results(output)
+    if experiment is None and len(datasets) == 1:
+        return next(iter(datasets.values()))
+    if experiment not in datasets:
+        raise SweepError(
+            f"choose one of {output}'s experiments with --experiment: {', '.join(datasets)}"
+        )
+    return datasets[str(experiment)]
+
+
+def open_all_results(output: Location) -> "dict[str, xarray.Dataset]":
+    """By experiment, or under "" for the results of a single run."""
+    import xarray
+
+    results = (
+        output
+        if output.url.endswith(".zarr") and (output / "zarr.json").exists()
+        else output / "results.zarr"
+    )
+    if not (results / "zarr.json").exists():
+        raise SweepError(f"{output} holds no results.zarr; finish its run, or use `hbf report`")
+    root = zarr.open_group(open_store(results), mode="r")
+    if (found := root.attrs.get("format_version")) not in range(1, FORMAT + 1):
+        raise SweepError(
+            f"{results} has format {found}; this hbf-sweep reads up to format {FORMAT}"
+        )
+    groups = [""] if "rate" in root else sorted(root.group_keys())
+    return {
+        name: xarray.open_zarr(open_store(results), group=name or None, chunks=None)
+        for name in groups
+    }

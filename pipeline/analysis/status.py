@@ -1,0 +1,41 @@
+"""How much of an output's planned work is done."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from pipeline.plan.layout import Layout
+from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
+
+
+@dataclass(frozen=True)
+class Inventory:
+    work: dict[str, Counter[str]]  # algorithm: designs done, failed and missing
+    damaged: list[str]  # chunks that fail their checksum
+    gaps: int  # rows absent from the arrays beside the rates; counted only when verifying
+
+
+def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventory:
+    """Reading the rates checks their checksums; ``verify`` also reads channels and weights."""
+    damaged: list[str] = []
+
+    def count(name: str, rows: int) -> Counter[str]:
+        found: Counter[str] = Counter(missing=rows)
+        if (stored := store.open(name)) is not None:
+            for number, used in stored.blocks(rows):
+                block = stored.read_block(number)[:used]
+                filled = int(is_filled(block).sum())
+                failed = int(has_failed(block).sum()) if name.startswith("rates/") else 0
+                found.update(done=filled - failed, failed=failed, missing=-filled)
+            damaged.extend(f"{name}, block {number}" for number in sorted(stored.damaged))
+        return found
+
+    counts = layout.counts()
+    labels = {cell.key: panel.label(cell) for panel in layout.panels for cell in panel.cells}
+    work: dict[str, Counter[str]] = {label: Counter() for label in labels.values()}
+    companions: dict[str, int] = {}
+    for key, rows in counts.items():
+        work[labels[key]].update(count(rates_array(key), rows))
+        for name in layout.companions[key] if verify else ():
+            companions[name] = max(rows, companions.get(name, 0))
+    gaps = sum(count(name, rows)["missing"] for name, rows in companions.items())
+    return Inventory(work, damaged, gaps)

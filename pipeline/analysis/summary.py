@@ -1,0 +1,105 @@
+"""The statistics of every point of a sweep, gathered in bounded memory."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbf_algorithms import Status
+from hbf_algorithms._arrays import Real
+from pipeline.analysis.statistics import Mean, paired
+from pipeline.plan.layout import Cell, Panel
+from pipeline.store.checkpoints import Checkpoints
+
+PERCENTILES = np.arange(101)
+
+
+@dataclass(frozen=True)
+class CellSummary:
+    cell: Cell
+    means: dict[str, Mean]  # by metric
+    percentiles: Real  # of the rate
+    statuses: dict[Status, int]
+    blocked_users: int
+    trace: list[Mean]  # for each iteration
+
+    @property
+    def rate(self) -> Mean:
+        return self.means["rate"]
+
+    @property
+    def failed(self) -> int:
+        return self.statuses[Status.FAILED]
+
+    @property
+    def missing(self) -> int:
+        return self.cell.count - sum(self.statuses.values())
+
+    @property
+    def not_converged(self) -> float:
+        """The share of the scored designs with any status but CONVERGED."""
+        scored = self.rate.count
+        return (scored - self.statuses[Status.CONVERGED]) / scored if scored else np.nan
+
+
+@dataclass(frozen=True)
+class Difference:
+    cell: Cell
+    reference: Cell
+    mean: Mean
+
+
+@dataclass(frozen=True)
+class PanelSummary:
+    panel: Panel
+    cells: list[CellSummary]
+    differences: list[Difference]  # each algorithm minus the first one at its point
+    unclaimed: list[Difference]  # the converged search minus WMMSE on the same hardware
+
+
+def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
+    points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
+    for cell in panel.cells:
+        points[cell.index[1:]].append(cell)
+    summaries, differences, unclaimed = {}, [], []
+    for cells in points.values():
+        reference = store.field(cells[0].key, cells[0].count)
+        by_label = {panel.label(cell): cell for cell in cells}
+        for cell in cells:
+            summaries[cell.index], rates = summarize_cell(cell, store, bool(panel.trace_length))
+            if cell is not cells[0]:
+                differences.append(Difference(cell, cells[0], paired(rates, reference)))
+            label = panel.label(cell)
+            if label.endswith("_opt") and (wmmse := by_label.get(label[:-3] + "wmmse")):
+                gain = paired(rates, store.field(wmmse.key, wmmse.count))
+                unclaimed.append(Difference(cell, wmmse, gain))
+    return PanelSummary(
+        panel, [summaries[index] for index in sorted(summaries)], differences, unclaimed
+    )
+
+
+def summarize_cell(
+    cell: Cell, store: Checkpoints, with_trace: bool = False
+) -> tuple[CellSummary, Real]:
+    """The cell's summary, and its rates."""
+    means = dict.fromkeys(("rate", "log_det_rate", "iterations", "solve_time"), Mean())
+    rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
+    for part, fields in store.slabs(cell.key, cell.count):
+        rates[part] = fields["rate"]
+        means = {name: mean + Mean.of(fields[name]) for name, mean in means.items()}
+        statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}
+        blocked += int(np.nansum(fields["blocked_users"]))
+    means["energy_efficiency"] = means["rate"].scaled(1 / cell.watts) if cell.watts else Mean()
+    scored = rates[~np.isnan(rates)] if means["rate"].count else np.array([np.nan])
+    percentiles = np.percentile(scored, PERCENTILES, overwrite_input=True)
+    trace = _trace(cell, store) if with_trace else []
+    return CellSummary(cell, means, percentiles, statuses, blocked, trace), rates
+
+
+def _trace(cell: Cell, store: Checkpoints) -> list[Mean]:
+    means: list[Mean] = []
+    if (stored := store.open(f"trace/{cell.key}")) is not None:
+        for number, rows in stored.blocks(cell.count):
+            block = [Mean.of(column) for column in stored.read_block(number)[:rows].T]
+            means = [a + b for a, b in zip(means, block, strict=True)] if means else block
+    return means

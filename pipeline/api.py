@@ -1,0 +1,29 @@
+"""Running a sweep from a script or a notebook."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def run_sweep(*overrides: str, multirun: bool = False) -> "xarray.Dataset":
+    """Do what ``hbf run`` does with these overrides, and return the results, loaded in memory.
+
+    Unlike the command, it defaults to ``cluster=none`` and ``orchestrator=none``. A script that
+    asks for ``cluster=local`` needs the usual ``if __name__ == "__main__":`` guard.
+
+    Raises:
+        SweepError: For a bad config, and when some designs failed; the rest are then on disk.
+    """
+    # Imported here because workers import this package, and must not load Hydra.
+    from pipeline.analysis.results import open_results
+    from pipeline.config.compose import compose_study
+    from pipeline.errors import SweepError
+    from pipeline.orchestration.launch import launch
+    from pipeline.plan.expand import make_plan
+
+    study = compose_study(["cluster=none", "orchestrator=none", *overrides], multirun=multirun)
+    outcome = launch(make_plan(study))
+    if outcome.problems:
+        raise SweepError("\n".join(outcome.problems))
+    return open_results(outcome.location).load()

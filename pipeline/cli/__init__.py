@@ -1,0 +1,48 @@
+"""The ``hbf`` command. Each subcommand imports what it needs only once it is chosen."""
+
+import errno
+import importlib
+import os
+import shlex
+import signal
+import sys
+
+from pipeline.cli.arguments import parse_arguments
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    arguments = parse_arguments(argv)
+    # The matrices are small: further BLAS threads only spin, and take cores from the workers.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console must not fail on a label
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    module, _, function = arguments.handler.partition(":")
+    try:
+        return int(getattr(importlib.import_module(f"pipeline.cli.{module}"), function)(arguments))
+    except KeyboardInterrupt:
+        resume = f" Finished work is kept; to resume, run: {shlex.join(['hbf', *argv])}"
+        print("Stopped." + resume * (module == "sweeps"), file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError) as error:
+        if os.environ.get("HBF_DEBUG"):
+            raise
+        print(f"Error: {_explained(error)}", file=sys.stderr)
+        return _BAD_INPUT
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"the disk is full ({error.strerror}). Finished work is kept: free some space, then "
+            "repeat the command."
+        )
+    return str(error)

@@ -1,0 +1,55 @@
+"""hbf list."""
+
+import textwrap
+from argparse import Namespace
+
+import hbf_algorithms as hbf
+from pipeline.config.settings import settings_by_section
+from pipeline.config.user_files import PACKAGED, packaged_options, read_yaml
+from pipeline.plan.channels import channel_defaults
+from pipeline.report.terminal import say, show_table
+
+
+def list_(_: Namespace) -> int:
+    names = packaged_options("experiment")
+    titles = [read_yaml(PACKAGED / "experiment" / f"{name}.yaml")["title"] for name in names]
+    say(
+        "\n".join(
+            [
+                "Experiments",
+                *(f"  {name:23}{title}" for name, title in zip(names, titles, strict=True)),
+                "",
+            ]
+        )
+    )
+
+    def supports(algorithm: hbf.Algorithm) -> dict[str, bool]:
+        options = algorithm.options
+        fixed = hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only
+        return {
+            "phase only": fixed or "analog" in options,
+            "quantised": "phase_bits" in options,
+            "wideband": algorithm.wideband,
+            "trace": algorithm.traced,
+        }
+
+    rows = [
+        [name, each.architecture, *("yes" if able else "-" for able in supports(each).values())]
+        for name, each in hbf.ALGORITHMS.items()
+    ]
+    show_table(["Algorithms", "architecture", *supports(hbf.ALGORITHMS["su_analog"])], rows, 6)
+    say("Every algorithm also takes an imperfect estimate (nmse_db, robust) and a power model.\n")
+
+    settings = {
+        f"channel={model}": list(channel_defaults(model)) for model in [*hbf.CHANNEL_MODELS, "file"]
+    }
+    settings |= {name: names for name, names in settings_by_section().items() if name != "channel"}
+    say("Settings: set one with NAME=VALUE, or sweep it with 'sweep.NAME=[A,B]'")
+    for section, own in settings.items():
+        say(
+            textwrap.fill(
+                ", ".join(own), 80, initial_indent=f"  {section:16}", subsequent_indent=" " * 18
+            )
+        )
+    say(f"\nClusters: {', '.join(packaged_options('cluster'))}")
+    return 0

@@ -1,0 +1,150 @@
+"""The commands for a user's channel file: inspect and design. They need no cluster or server."""
+
+import shlex
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hbf_algorithms as hbf
+from hbf_algorithms._checks import suggest
+from pipeline.config.overrides import parse_overrides
+from pipeline.config.schema import Count, Frozen, Link, Whole
+from pipeline.config.settings import keyword_defaults
+from pipeline.config.spelling import spell
+from pipeline.config.validation import checked
+from pipeline.errors import SweepError
+from pipeline.plan.channels import without_single_subcarrier
+from pipeline.plan.link import level_warning, snr_db
+from pipeline.plan.user_code import find_function
+from pipeline.report.terminal import say, show_table, warn
+from pipeline.report.weights import draw_beams, write_weights
+
+
+def inspect(arguments: Namespace) -> int:
+    variables = hbf.inspect_channels(arguments.file, pattern=arguments.pattern)
+    rows = [
+        [
+            each.name,
+            " x ".join(map(str, each.shape)) or "1",
+            each.dtype,
+            "-" if each.power_db is None else f"{each.power_db:.1f}",
+        ]
+        for each in variables
+    ]
+    show_table(["variable", "shape", "type", "mean power (dB)"], rows, 3)
+    for each in variables:
+        if each.note:
+            say(f"{each.name}: {each.note}")
+        if each.suggestions:
+            say(
+                f"To load {each.name}{', pick the line with its order of axes' * (len(each.suggestions) > 1)}:"
+            )
+        for settings in each.suggestions:
+            given = {"path": arguments.file} | settings
+            say(
+                "  "
+                + shlex.join(
+                    ["channel=file", *(f"channel.{k}={spell(v)}" for k, v in given.items())]
+                )
+            )
+    if not any(each.suggestions for each in variables):
+        raise SweepError(f"nothing in {arguments.file} looks like a channel")
+    return 0
+
+
+class _DesignConfig(Frozen):
+    algorithm: str
+    multi_user: bool = False  # these two describe the user's own function
+    architecture: str = "digital"
+    output: str = "weights.mat"
+    plot: bool = False
+    n_realizations: Count | None = None
+    seed: Whole = 0
+    link: Link = Link()
+    channel: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+
+
+def _design_config(overrides: list[str]) -> _DesignConfig:
+    tree: dict[str, Any] = {}
+    for override in parse_overrides(overrides):
+        if override.key not in ("channel", "channel.path"):  # as pasted from `hbf inspect`
+            *sections, name = override.key.split(".")
+            branch = tree
+            for section in sections:
+                branch = branch.setdefault(section, {})
+            branch[name] = override.values[0]
+    if "architecture" in tree.get("options", {}) and ":" in str(tree.get("algorithm")):
+        tree["architecture"] = tree["options"].pop("architecture")
+    config = checked(_DesignConfig, tree)
+    known = keyword_defaults(hbf.open_channels)
+    for name in config.channel.keys() - known.keys():
+        raise SweepError(f"a channel file has no setting {name!r}. {suggest(name, known)}")
+    return config
+
+
+def design(arguments: Namespace) -> int:
+    config = _design_config(arguments.overrides)
+    output = Path(config.output)
+    if output.suffix.lower() not in (".mat", ".npz"):
+        raise SweepError(f"output={output} must end in .mat or .npz")
+    if Path(arguments.file).resolve() in (output.resolve(), output.with_suffix(".csv").resolve()):
+        raise SweepError(f"output={output} would replace the channel file; choose another name")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        H = hbf.load_channels(
+            arguments.file, **config.channel, seed=config.seed, n_realizations=config.n_realizations
+        )
+    H, snr = without_single_subcarrier(H), snr_db(config.link)
+    level = level_warning(
+        10 * np.log10(np.mean(np.abs(H) ** 2)), snr, config.link.transmit_power_w is not None
+    )
+    for text in filter(None, [*(str(each.message) for each in caught), level]):
+        warn(text)
+
+    algorithm: str | hbf.Algorithm = config.algorithm
+    if ":" in config.algorithm:
+        function = find_function(config.algorithm).load()
+        algorithm = hbf.custom_algorithm(
+            function, multi_user=config.multi_user, architecture=config.architecture
+        )
+    keywords = (
+        config.link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"}) | config.options
+    )
+    keywords |= {"wideband": H.ndim == 4} | (
+        {"seed": config.seed} if config.link.nmse_db is not None else {}
+    )
+    is_digital = (
+        hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords).architecture
+        == "digital"
+    )
+    result = hbf.design(H, algorithm, snr, **keywords)
+
+    written = [
+        output,
+        write_weights(
+            output, result, is_digital, {"algorithm": config.algorithm, "snr_db": float(snr)}
+        ),
+    ]
+    if config.plot:
+        draw_beams(
+            output.with_name(f"{output.stem}_beams"),
+            result,
+            is_digital,
+            f"Beams of {config.algorithm}, realisation 0",
+        )
+        written.append(output.with_name(f"{output.stem}_beams.png"))
+    say(
+        f"{config.algorithm} at {snr:.4g} dB on {len(H)} channels of {H.shape[-2]} x {H.shape[-1]}: mean rate {result.rate.mean():.6g} bit/s/Hz"
+    )
+    for status in list(hbf.Status)[1:]:
+        if count := int((result.status == status).sum()):
+            say(f"{count} designs have the status {status.name.lower()}")
+    if blocked := int((~H.any(axis=(1, 3) if H.ndim == 4 else 2)).sum()):
+        say(f"{blocked} all-zero rows (blocked users) get rate 0")
+    for path in written:
+        say(f"  {path}")
+    return 0

@@ -1,0 +1,93 @@
+"""The commands that read an output: status, report, compare and export."""
+
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from pipeline.analysis import compare as comparing
+from pipeline.analysis.results import open_results
+from pipeline.analysis.status import take_inventory
+from pipeline.config.spelling import spell
+from pipeline.report import export as exporting
+from pipeline.report.outputs import aggregate, write_files
+from pipeline.report.terminal import say, show_outcome, show_table, warn
+from pipeline.report.words import mean_text, place_text
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.location import Location
+from pipeline.store.lock import OutputBusyError, locked
+from pipeline.store.output import load_layout
+
+
+def _output(arguments: Namespace, name: str = "output") -> Location:
+    """Takes output=FOLDER too, as `hbf run` does."""
+    return Location.parse(getattr(arguments, name).removeprefix("output="), arguments.s3_endpoint)
+
+
+def status(arguments: Namespace) -> int:
+    output = _output(arguments)
+    layout = load_layout(output)
+    inventory = take_inventory(layout, Checkpoints(output), arguments.verify)
+    states = ["done", "missing", "failed"]
+    say(layout.title)
+    show_table(
+        ["algorithm", *states],
+        ([label, *(n[s] for s in states)] for label, n in inventory.work.items()),
+        1,
+    )
+    for chunk in inventory.damaged:
+        say(f"Damaged: {chunk}")
+    if inventory.gaps:
+        say(f"{inventory.gaps:,} rows of channels, traces or weights are missing or damaged.")
+    if arguments.verify and not inventory.damaged:
+        say("Every stored chunk matches its checksum.")
+    unfinished = inventory.gaps or any(n["missing"] or n["failed"] for n in inventory.work.values())
+    say(f"To compute the rest, run: {layout.command}" if unfinished else "The sweep is complete.")
+    return int(bool(inventory.damaged))
+
+
+def report(arguments: Namespace) -> int:
+    output = _output(arguments)
+    layout = load_layout(output)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(output))
+            is_idle = True
+        except OutputBusyError:  # a look at a running sweep, which will write its own results
+            is_idle = False
+        outcome = aggregate(output, layout, Checkpoints(output), with_results=is_idle)
+        write_files(outcome)
+    show_outcome(outcome)
+    for problem in outcome.problems:
+        warn(problem)
+    return 0
+
+
+def compare(arguments: Namespace) -> int:
+    comparison = comparing.compare(_output(arguments, "a"), _output(arguments, "b"))
+    rows = [
+        [
+            place_text(change.place),
+            mean_text(change.difference, signed=True),
+            f"{change.largest:.2g}",
+            change.difference.count,
+            "same" if change.same_channels else "differ",
+        ]
+        for change in comparison.changes
+    ]
+    show_table(["point", "B - A (bit/s/Hz)", "largest", "pairs", "channels"], rows, 1)
+    for key, (a, b) in comparison.settings.items():
+        say(f"Config: {key}: {spell(a)} -> {spell(b)}")
+    if comparison.unmatched:
+        say(f"In one output only: {', '.join(dict.fromkeys(comparison.unmatched))}")
+    drifted = len(comparison.drifted(arguments.tolerance))
+    say(f"{drifted} of {len(rows)} points differ by more than {arguments.tolerance:g} bit/s/Hz.")
+    return int(bool(drifted))
+
+
+def export(arguments: Namespace) -> int:
+    results = open_results(_output(arguments), arguments.experiment)
+    if not results.attrs["complete"]:
+        warn("these results are partial: designs that are not done have status -1 and no rate")
+    exporting.export(results, Path(arguments.file))
+    say(arguments.file)
+    return 0

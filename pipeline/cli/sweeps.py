@@ -1,0 +1,96 @@
+"""The commands that compute: run, paper, tune and schedule."""
+
+import os
+from argparse import Namespace
+
+from pipeline.config.compose import compose_paper, compose_study
+from pipeline.config.schema import Study
+from pipeline.errors import require_extra
+from pipeline.orchestration.launch import launch, launch_work
+from pipeline.orchestration.server import configured_api
+from pipeline.orchestration.sweep import output_of
+from pipeline.plan.expand import make_plan
+from pipeline.plan.plan import Plan
+from pipeline.report.terminal import say, show_outcome, show_table, warn
+from pipeline.store.output import check_output
+
+
+def run(arguments: Namespace) -> int:
+    study = compose_study(
+        arguments.overrides, multirun=arguments.multirun, config_dir=arguments.config_dir
+    )
+    return _sweep(study, arguments.dry_run)
+
+
+def paper(arguments: Namespace) -> int:
+    return _sweep(compose_paper(arguments.overrides), arguments.dry_run)
+
+
+def _checked_plan(study: Study) -> Plan:
+    plan = make_plan(study)
+    check_output(output_of(study))
+    for text in (*plan.layout.notes, *plan.layout.problems):
+        warn(text)
+    return plan
+
+
+def _sweep(study: Study, dry_run: bool) -> int:
+    plan = _checked_plan(study)
+    if dry_run:
+        return _forecast(plan)
+    outcome = launch(plan)
+    show_outcome(outcome)
+    for problem in outcome.problems:
+        warn(problem, "Error")
+    return int(bool(outcome.problems))
+
+
+def _forecast(plan: Plan) -> int:
+    from pipeline.execution.forecast import forecast
+
+    expected, cluster = forecast(plan, output_of(plan.study)), plan.study.config.cluster
+    workers = getattr(cluster, "n_workers", 1) or os.cpu_count() or 1
+    say(f"Points:  {len(plan.layout.cells):,} (algorithms times settings)")
+    say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
+    say(f"Disk:    about {expected.disk_bytes / 1e6:,.1f} MB in {output_of(plan.study)}")
+    say(
+        f"Time:    about {expected.core_seconds / workers:,.0f} s on {workers} of this machine's cores, plus start-up"
+    )
+    if any(cell.precision for cell in plan.layout.cells):
+        say("Designs and time are for the first round; the disk is for every point at its cap.")
+    return int(bool(plan.layout.problems))
+
+
+def tune(arguments: Namespace) -> int:
+    require_extra("optuna", "tune", "`hbf tune`")
+    from pipeline.orchestration.tuning import Tuning, check_tuning
+    from pipeline.report.trials import best_table
+
+    study, planner, example = check_tuning(arguments.overrides, arguments.config_dir)
+    for note in example.layout.notes:
+        warn(note)
+    trials = launch_work(study, lambda engine: Tuning(study, planner, example, engine)).trials
+    say(
+        f"\n{study.title}\nThe best of {len(trials)} trials ({sum(not t.values for t in trials)} infeasible)"
+    )
+    show_table(*best_table(trials, study.config.tune.objectives), text_columns=1)
+    for name in ("tune.html", "trials.csv", "pareto.png"):
+        say(f"  {output_of(study) / name}")
+    return 0
+
+
+def schedule(arguments: Namespace) -> int:
+    overrides = list(arguments.overrides)
+    if arguments.cron or arguments.interval:  # a flag replaces the experiment's own timing
+        overrides += [
+            f"schedule.cron={arguments.cron or 'null'}",
+            f"schedule.interval_s={arguments.interval or 'null'}",
+        ]
+    for name in ("timezone", "kind"):
+        overrides += [f"schedule.{name}={value}"] if (value := getattr(arguments, name)) else []
+    plan = _checked_plan(compose_study(overrides, config_dir=arguments.config_dir))
+    configured_api()
+    from pipeline.orchestration.schedule import serve
+
+    serve(plan, overrides, arguments.config_dir)
+    return 0

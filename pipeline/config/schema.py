@@ -1,0 +1,232 @@
+"""Every config key, with its type and range. The library checks channel and algorithm settings."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
+Metric = Literal["rate", "log_det_rate", "energy_efficiency", "iterations", "solve_time"]
+
+
+class Link(Frozen):
+    snr_db: Number | None = None
+    n_rf: Count | None = None
+    n_streams: Count | None = None
+    transmit_power_w: Positive | None = None  # when set, the link budget gives the SNR
+    noise_density_dbm_hz: Number = -174
+    noise_bandwidth_mhz: Positive = 800
+    noise_figure_db: Number = 7
+    tx_gain_db: Number = 0
+    rx_gain_db: Number = 0
+    nmse_db: Number | None = None
+    robust: bool = False
+
+
+class AlgorithmEntry(Frozen):
+    name: str | None = None
+    function: str | None = None  # the user's own: "file.py:function" or "module:function"
+    architecture: str | None = None
+    label: str | None = None
+    options: dict[str, Any] = {}
+    reference: bool = False  # shown unconstrained beside designs with hardware options
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, entry: Any) -> Any:
+        return {"function" if ":" in entry else "name": entry} if isinstance(entry, str) else entry
+
+    @model_validator(mode="after")
+    def _is_ours_or_theirs(self) -> Self:
+        if (self.name is None) == (self.function is None):
+            raise ValueError("give either name (see `hbf list`) or function (file.py:function)")
+        if self.name and self.architecture:
+            raise ValueError("architecture is for your own function; ours take it under options")
+        return self
+
+    @property
+    def key(self) -> str:
+        """Its coordinate in the results."""
+        return self.label or self.name or str(self.function).rpartition(":")[2]
+
+
+class Precision(Frozen):
+    half_width: Positive
+    max_realizations: Count = 100_000
+
+
+class Figure(Frozen):
+    x: str | None = None
+    y: Metric = "rate"
+    plots: Annotated[tuple[Literal["curves", "cdf", "heatmap"], ...], BeforeValidator(_listed)] = (
+        "curves",
+        "cdf",
+        "heatmap",
+    )
+
+
+class Limits(Frozen):
+    max_points: Count = 100_000
+    max_disk_gb: Positive = 500
+
+
+class InProcess(Frozen):
+    kind: Literal["none"]
+
+
+class LocalWorkers(Frozen):
+    kind: Literal["local"]
+    n_workers: Count | None = None
+
+
+class RemoteWorkers(Frozen):
+    kind: Literal["remote"]
+    address: str
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    wait_s: Positive = 60
+
+
+class SlurmWorkers(Frozen):
+    kind: Literal["slurm"]
+    n_workers: Count = 4
+    adaptive: bool = True
+    queue: str | None = None
+    account: str | None = None
+    walltime: str = "01:00:00"
+    lifetime: str | None = "55m"
+    memory: str = "2GB"
+    interface: str | None = None  # the private network between nodes; loopback if unset
+    tls: bool = False
+    prologue: tuple[str, ...] = ()
+    directives: tuple[str, ...] = ()
+    log_directory: str = "slurm-logs"
+    wait_s: Positive = 3600
+
+
+Cluster = InProcess | LocalWorkers | RemoteWorkers | SlurmWorkers
+
+
+class Dimension(Frozen):
+    """Choices, or a range, which is of whole numbers if both its ends are."""
+
+    choices: Annotated[list[Any], Field(min_length=1)] | None = None
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, given: Any) -> Any:
+        return {"choices": given} if isinstance(given, list) else given
+
+    @model_validator(mode="after")
+    def _is_searchable(self) -> Self:
+        if self.choices is not None and self.low is self.high is None:
+            return self
+        if self.choices is not None or self.low is None or self.high is None:
+            raise ValueError("give either choices, or low and high")
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low must be below high, and above 0 on a log scale")
+        return self
+
+
+class Tune(Frozen):
+    space: dict[str, Dimension] = {}
+    objectives: Annotated[
+        tuple[Metric, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+    ] = ("rate",)
+    n_trials: Count = 30
+
+
+class Schedule(Frozen):
+    cron: str | None = None
+    timezone: str = "UTC"
+    interval_s: Positive | None = None
+    kind: Literal["top_up", "refresh", "verify"] = "refresh"
+    step: Count | None = None  # top_up; by default n_realizations
+    half_width: Positive | None = None
+    max_realizations: Count = 1_000_000
+    baseline: str | None = None  # verify
+    tolerance: Annotated[Number, Field(ge=0)] = 1e-4
+    port: Whole = 0
+
+
+class Config(Frozen):
+    name: str
+    title: str | None = None
+    system: Literal["single_user", "multi_user"]
+    n_realizations: Count | None = None
+    seed: Whole
+    channel: dict[str, Any]
+    estimate: dict[str, Any] | None = None
+    link: Link
+    algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_listed), Field(min_length=1)]
+    options: dict[str, Any]
+    power: dict[str, Any] | None = None
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
+    trace: bool = False
+    save_weights: bool = False
+    precision: Precision | None = None
+    figure: Figure = Figure()
+    multirun: tuple[str, ...] = ()
+    tune: Tune = Tune()
+    schedule: Schedule = Schedule()
+    # How and where the work is done. These change no result, and are the same for all jobs.
+    output: Annotated[str, Field(min_length=1)] | None = None
+    s3_endpoint: str | None = None
+    orchestrator: Literal["prefect", "none"]
+    cluster: Annotated[Cluster, Field(discriminator="kind")]
+    block_size: Count | None = None
+    limits: Limits = Limits()
+
+    @property
+    def multi_user(self) -> bool:
+        return self.system == "multi_user"
+
+
+SHARED_BY_JOBS = ("output", "s3_endpoint", "orchestrator", "cluster", "block_size", "limits")
+
+
+class Job(Frozen):
+    config: Config
+    coordinates: dict[str, Any] = {}  # the values of a multirun's swept overrides
+
+
+class Study(Frozen):
+    """What one command asks for. Each panel becomes one dataset, over all of its jobs."""
+
+    title: str
+    arguments: tuple[str, ...]  # of the command that repeats it
+    panels: dict[str, tuple[Job, ...]]
+    claims: tuple[dict[str, Any], ...] = ()
+    problems: tuple[str, ...] = ()  # jobs of a multirun whose configs were refused
+
+    @property
+    def config(self) -> Config:
+        """The first job's config, for what all jobs share."""
+        return next(iter(self.panels.values()))[0].config
+
+    @property
+    def output(self) -> str:
+        return self.config.output or f"out/{self.config.name}"

@@ -1,0 +1,18 @@
+"""Writing values the way the command line takes them."""
+
+import json
+from typing import Any
+
+
+def spell(value: Any) -> str:
+    """A value as it is written in an override."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(spell, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{spell(item)}" for key, item in value.items()) + "}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def job_problem(coordinates: dict[str, Any], error: Exception) -> str:
+    job = " ".join(f"{key}={spell(value)}" for key, value in coordinates.items())
+    return f"job {job}: {error}" if job else str(error)

@@ -1,0 +1,1 @@
+"""Doing the work: shards, the workers that run them, and finding what is missing."""

@@ -1,0 +1,162 @@
+"""Compute what is missing. Resuming, extending and sharing between jobs are all just that."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pipeline.execution.fanout import Workers
+from pipeline.execution.ingest import carry_over, ingest
+from pipeline.execution.progress import Progress
+from pipeline.execution.shards import Shard, code_version, warm_up
+from pipeline.plan.channels import Channel
+from pipeline.plan.layout import Layout
+from pipeline.plan.plan import Plan
+from pipeline.plan.recipes import Recipe
+from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is_filled, rates_array
+from pipeline.store.location import Location
+
+_SHARD_SECONDS = 0.5  # long against Dask's few milliseconds, and little to lose
+_LARGEST_CHUNK_BYTES = 2**22
+
+
+@dataclass
+class Tally:
+    computed: int = 0
+    damaged: int = 0
+    errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
+
+
+class Engine:
+    def __init__(self, output: Location, store: Checkpoints, workers: Workers) -> None:
+        self.output, self.store, self.tally = output, store, Tally()
+        self.progress = Progress()
+        self._workers = workers
+        self._checked: dict[str, int] = defaultdict(int)  # array: leading rows seen to in this run
+        self._blocks: dict[str, int] = {}
+        self._seconds_each: dict[str, float] = {}
+
+    def draw_channels(self, plan: Plan, counts: dict[str, int]) -> None:
+        shards = []
+        for channel, count in plan.channel_counts(counts).items():
+            block = self._block(channel, count, plan.study.config.block_size)
+            about = {"model": channel.model, "settings": channel.settings, "seed": channel.seed}
+            stored, is_new = self.store.require(
+                channel.array, channel.shape, count, block, _plain(about)
+            )
+            missing = self._missing(channel.array, [stored], count, is_new)
+            if not channel.is_file:
+                shards += [Shard(self.output, code_version(), channel, *each) for each in missing]
+            elif missing:
+                ingest(channel, stored, missing)
+        self._run("Drawing channels", iter(shards), sum(shard.rows for shard in shards))
+
+    def reuse_unchanged(self, plan: Plan, previous: Layout) -> None:
+        """After a channel file has changed, keep the rates of the realisations that have not."""
+        counts, earlier = plan.layout.counts(), defaultdict(list)
+        for key in previous.counts().keys() - counts.keys():
+            earlier[key.partition("-")[2]].append(key)
+        moves: dict[tuple[str, Channel], list[tuple[Rows, Rows]]] = defaultdict(list)
+        for key, recipe in plan.recipes.items():
+            for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
+                if (source := self.store.open(rates_array(old_key))) is not None:
+                    target = self._require(recipe, counts[key])[0][0]
+                    moves[previous.companions[old_key][0], recipe.channel].append((source, target))
+        needed = plan.channel_counts(counts)
+        for (old_array, channel), pairs in moves.items():
+            old, new = self.store.open(old_array), self.store.open(channel.array)
+            if old is not None and new is not None:
+                carry_over(old, new, pairs, needed[channel])
+
+    def design(self, plan: Plan, counts: dict[str, int]) -> None:
+        # For each channel, its recipes and their missing (block, rows): a few bytes for each block.
+        todo: dict[Channel, list[tuple[Recipe, dict[int, int]]]] = defaultdict(list)
+        for key, count in counts.items():
+            recipe = plan.recipes[key]
+            if count > self._checked[rates_array(key)]:
+                arrays, is_new = self._require(recipe, count)
+                if missing := self._missing(rates_array(key), arrays, count, is_new):
+                    todo[recipe.channel].append((recipe, dict(missing)))
+                    warm_up(recipe)  # compiled once here, the workers find it in the cache
+        total = sum(sum(blocks.values()) for work in todo.values() for _, blocks in work)
+        self._run("Designing", self._shards(todo), total)
+
+    def _shards(self, todo: dict[Channel, list[tuple[Recipe, dict[int, int]]]]) -> Iterator[Shard]:
+        """Made as they are needed, so that their sizes follow the times measured so far."""
+        for channel, work in todo.items():
+            for number in sorted({number for _, blocks in work for number in blocks}):
+                waiting = [(recipe, blocks[number]) for recipe, blocks in work if number in blocks]
+                while waiting:
+                    taken, seconds = 0, 0.0
+                    while taken < len(waiting) and seconds < _SHARD_SECONDS:
+                        recipe, rows = waiting[taken]
+                        seconds += rows * self._seconds_each.get(recipe.method.name, math.inf)
+                        taken += 1
+                    chosen, waiting = tuple(waiting[:taken]), waiting[taken:]
+                    needed = max(rows for _, rows in chosen)
+                    yield Shard(self.output, code_version(), channel, number, needed, chosen)
+
+    def _run(self, what: str, shards: Iterator[Shard], total: int) -> None:
+        if total:
+            self.progress.begin(what, total)
+        for shard, receipt in self._workers.run(shards):
+            for recipe, _ in shard.work:
+                count, seconds = receipt.computed.get(recipe.key, (0, 0.0))
+                self.tally.computed += count
+                if count:
+                    self._seconds_each[recipe.method.name] = seconds / count
+            self.tally.errors = receipt.errors | self.tally.errors
+            self.progress.advance(shard.size)
+
+    def _block(self, channel: Channel, count: int, chosen: int | None) -> int:
+        """Rows in a chunk, for a channel and all its rates. Once stored, it stays."""
+        if channel.key not in self._blocks:
+            stored = self.store.open(channel.array)
+            fitting = max(_LARGEST_CHUNK_BYTES // (16 * math.prod(channel.shape)), 1)
+            wanted = min(max(count // 32, 128), 2048, max(fitting, 8))
+            usual = 2 ** int(math.log2(wanted))
+            self._blocks[channel.key] = (chosen or usual) if stored is None else stored.block
+        return self._blocks[channel.key]
+
+    def _require(self, recipe: Recipe, count: int) -> tuple[list[Rows], bool]:
+        """The recipe's arrays, rates first, and whether any of them is new."""
+        about = {
+            "algorithm": recipe.method.name,
+            "snr_db": recipe.snr_db,
+            "options": recipe.keywords,
+        }
+        shapes = {"rates": (len(FIELDS),)} | recipe.extras
+        block = self._blocks[recipe.channel.key]
+        made = [
+            self.store.require(f"{kind}/{recipe.key}", shape, count, block, _plain(about))
+            for kind, shape in shapes.items()
+        ]
+        return [rows for rows, _ in made], any(is_new for _, is_new in made)
+
+    def _missing(
+        self, name: str, arrays: list[Rows], count: int, is_new: bool
+    ) -> list[tuple[int, int]]:
+        """(block, rows) wherever a row is absent, damaged or failed in any of the arrays."""
+        start = self._checked[name]
+        self._checked[name] = max(start, count)
+        blocks = list(arrays[0].blocks(count, start)) if count > start else []
+        if is_new:
+            return blocks
+
+        def is_done(number: int, rows: int) -> bool:
+            values = [array.read_block(number)[:rows] for array in arrays]
+            failed = name.startswith("rates/") and has_failed(values[0]).any()
+            return not failed and bool(np.all([is_filled(part) for part in values]))
+
+        missing = [block for block in blocks if not is_done(*block)]
+        self.tally.damaged += sum(len(array.damaged) for array in arrays)
+        return missing
+
+
+def _plain(about: dict[str, Any]) -> dict[str, Any]:
+    """Attributes that say what a key stands for. A user's defaults may be any objects."""
+    return dict(json.loads(json.dumps(about, default=repr)))

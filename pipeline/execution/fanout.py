@@ -1,0 +1,94 @@
+"""Feeding shards to the workers through a bounded window."""
+
+import functools
+import itertools
+import math
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from pipeline.config.schema import Cluster, InProcess, SlurmWorkers
+from pipeline.errors import SweepError
+from pipeline.execution.shards import Receipt, Shard
+from pipeline.store.location import Location
+
+_SHARDS_FOR_A_THREAD = 4  # in flight: no worker waits, and the driver's memory stays flat
+_KILLED = "its worker process died every time: out of memory, or a crash in compiled code"
+
+
+_thread_pools = functools.cache(ThreadpoolController)
+
+
+def _run(shard: Shard) -> Receipt:
+    # One BLAS thread, as on local workers: rounding must not depend on where a shard ran.
+    with _thread_pools().limit(limits=1):
+        return shard.run()
+
+
+class Workers:
+    """The cluster starts when the first shard needs it, and ends with the given stack."""
+
+    def __init__(self, config: Cluster, output: Location, stack: ExitStack) -> None:
+        self._config, self._output, self._stack = config, output, stack
+        self._client: Any = None
+
+    def run(self, shards: Iterator[Shard]) -> Iterator[tuple[Shard, Receipt]]:
+        """Each shard with its receipt, as they finish."""
+        if (first := next(shards, None)) is None:
+            return
+        shards = itertools.chain([first], shards)
+        if isinstance(self._config, InProcess):
+            yield from ((shard, _run(shard)) for shard in shards)
+            return
+        from pipeline.execution.cluster import connect
+
+        if self._client is None:
+            self._client = self._stack.enter_context(connect(self._config, self._output))
+        killed: list[Shard] = []
+        yield from self._through_window(shards, killed)
+        # A worker's death also takes its innocent shards with it. So try their recipes again, one
+        # by one and each with the cluster to itself.
+        hopeless: set[str] = set()
+        for shard in (part for shard in killed for part in shard.parts()):
+            keys = {recipe.key for recipe, _ in shard.work}
+            again: list[Shard] = [shard] if keys & hopeless else []
+            if not again:
+                yield from self._through_window(iter([shard]), again)
+            if again:
+                hopeless |= keys
+                yield shard, Receipt(errors=dict.fromkeys(keys, _KILLED))
+
+    def _through_window(
+        self, shards: Iterator[Shard], killed: list[Shard]
+    ) -> Iterator[tuple[Shard, Receipt]]:
+        from distributed import KilledWorker, as_completed
+
+        running: dict[str, Shard] = {}
+        finished = as_completed(loop=self._client.loop)
+        window, measured = 0, -math.inf
+        while True:
+            if time.monotonic() - measured > 5:  # workers come and go
+                threads = sum(self._client.nthreads().values())
+                expected = self._config.n_workers if isinstance(self._config, SlurmWorkers) else 1
+                window, measured = _SHARDS_FOR_A_THREAD * max(threads, expected), time.monotonic()
+            for shard in itertools.islice(shards, max(window - len(running), 0)):
+                future = self._client.submit(_run, shard, key=f"shard-{uuid.uuid4().hex}")
+                running[future.key] = shard
+                finished.add(future)
+            if not running:
+                return
+            for future in finished.next_batch():
+                shard = running.pop(future.key)
+                try:
+                    yield shard, future.result()
+                except KilledWorker:
+                    killed.append(shard)
+                except CancelledError:
+                    raise SweepError(
+                        "the Dask scheduler went away; repeat the command to resume"
+                    ) from None

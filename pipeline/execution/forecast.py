@@ -1,0 +1,60 @@
+"""What a run would cost. Nothing is written."""
+
+import time
+from collections import defaultdict
+from typing import NamedTuple
+
+import hbf_algorithms as hbf
+from pipeline.execution.shards import warm_up
+from pipeline.plan.channels import without_single_subcarrier
+from pipeline.plan.plan import Plan
+from pipeline.plan.recipes import Recipe
+from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
+from pipeline.store.location import Location
+
+_SAMPLED_RECIPES = 8  # of each algorithm
+_SAMPLE_SECONDS = 0.05
+
+
+class Forecast(NamedTuple):
+    designs: int
+    missing: int
+    disk_bytes: int
+    core_seconds: float
+
+
+def forecast(plan: Plan, output: Location) -> Forecast:
+    store, counts = Checkpoints(output), plan.layout.counts()
+    todo: dict[str, list[tuple[Recipe, int]]] = defaultdict(list)
+    for key, count in counts.items():
+        missing = count
+        if (stored := store.open(rates_array(key))) is not None:
+            blocks = (stored.read_block(number)[:rows] for number, rows in stored.blocks(count))
+            missing -= sum(int((is_filled(rows) & ~has_failed(rows)).sum()) for rows in blocks)
+        if missing:
+            todo[plan.recipes[key].method.name].append((plan.recipes[key], missing))
+    seconds = 0.0
+    for work in todo.values():
+        sample = work[:: -(-len(work) // _SAMPLED_RECIPES)]
+        each = sum(_seconds_each(recipe, n) * n for recipe, n in sample) / sum(n for _, n in sample)
+        seconds += each * sum(n for _, n in work)
+    missing = sum(n for work in todo.values() for _, n in work)
+    return Forecast(sum(counts.values()), missing, plan.disk_bytes(), seconds)
+
+
+def _seconds_each(recipe: Recipe, most: int) -> float:
+    """Time growing batches until one takes long enough to be typical."""
+    warm_up(recipe)
+    channel, count = recipe.channel, 1
+    while True:
+        count = min(8 * count, most)
+        if channel.is_file:
+            H = hbf.load_channels(**channel.settings, seed=channel.seed, n_realizations=count)
+        else:
+            H = channel.draw(0, count)
+        started = time.perf_counter()
+        hbf.design(
+            without_single_subcarrier(H), recipe.method.load(), recipe.snr_db, **recipe.keywords
+        )
+        if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count == most:
+            return seconds / count

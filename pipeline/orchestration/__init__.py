@@ -1,0 +1,1 @@
+"""Running stages in order, under Prefect or without it: sweeps, schedules and tuning."""

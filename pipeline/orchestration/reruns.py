@@ -1,0 +1,148 @@
+"""What one firing of a schedule does: top up, refresh or verify. Each leaves a dated record."""
+
+import dataclasses
+import json
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+import yaml
+
+from pipeline.analysis.compare import compare
+from pipeline.analysis.statistics import Mean
+from pipeline.errors import SweepError
+from pipeline.execution.engine import Engine
+from pipeline.execution.shards import code_version
+from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
+from pipeline.plan.plan import Plan
+from pipeline.report.words import place_text
+from pipeline.store.location import Location
+from pipeline.store.lock import OutputBusyError
+from pipeline.store.output import previous_layout
+
+_RETRY_S = 2
+Runner = Callable[[Engine, Work], None]
+
+
+def rerun(plan: Plan, run: Runner) -> None:
+    study, kind = plan.study, plan.study.config.schedule.kind
+    output = output_of(study)
+    with _engine_in_turn(plan, output) as engine, _record(plan, output) as record:
+        if kind == "top_up":
+            plan = _topped_up(plan, engine)
+        if kind == "verify":
+            _verify(plan, output, run, record)
+        else:
+            _sweep(plan, engine, run, record)
+
+
+@contextmanager
+def _engine_in_turn(plan: Plan, output: Location) -> Iterator[Engine]:
+    """Wait for any other run on this output: runs of a schedule never overlap."""
+    with ExitStack() as stack:
+        while True:
+            try:
+                engine = stack.enter_context(open_engine(plan.study, output))
+                break
+            except OutputBusyError:
+                time.sleep(_RETRY_S)
+        yield engine
+
+
+@contextmanager
+def _record(plan: Plan, output: Location) -> Iterator[dict[str, Any]]:
+    started = datetime.now(UTC)
+    record: dict[str, Any] = {
+        "started": started.isoformat(),
+        "kind": plan.study.config.schedule.kind,
+        "command": plan.layout.command,
+        "version": code_version(),
+    }
+    folder = output / "runs" / started.strftime("%Y-%m-%dT%H-%M-%S.%fZ")
+    try:
+        yield record
+        record["state"] = "completed"
+    except BaseException as error:
+        record |= {"state": "failed", "error": str(error) or type(error).__name__}
+        raise
+    finally:
+        if summary := record.pop("summary", None):
+            (folder / "summary.csv").write(summary)
+        record["finished"] = datetime.now(UTC).isoformat()
+        (folder / "record.json").write(json.dumps(record, indent=2).encode())
+
+
+def _sweep(plan: Plan, engine: Engine, run: Runner, record: dict[str, Any]) -> None:
+    sweep = Sweep(plan, engine)
+    try:
+        run(engine, sweep)
+    finally:
+        record["computed"] = engine.tally.computed
+        record["n_realizations"] = max(cell.count for cell in sweep.outcome.layout.cells)
+        if sweep.outcome.figures:
+            record["summary"] = (engine.output / "summary.csv").read()
+
+
+def _topped_up(plan: Plan, engine: Engine) -> Plan:
+    """The last run's count plus one step, unless that run met the precision or the cap."""
+    schedule, previous = plan.study.config.schedule, previous_layout(engine.output)
+    wanted, had = plan.layout.counts(), previous.counts() if previous else {}
+    if not wanted.keys() & had.keys():
+        return plan
+    count = max(had.get(key, 0) for key in wanted)
+    means = [Mean.of(engine.store.field(key, plan.cap(key, count))) for key in wanted]
+    is_whole = all(
+        mean.count == plan.cap(key, count) for mean, key in zip(means, wanted, strict=True)
+    )
+    if is_whole and not all(mean.half_width <= (schedule.half_width or -1) for mean in means):
+        count = max(
+            min(count + (schedule.step or max(wanted.values())), schedule.max_realizations), count
+        )
+    layout = plan.layout.with_counts(lambda cell: max(plan.cap(cell.key, count), cell.count))
+    # The saved config must repeat the run as it now stands.
+    config = yaml.safe_load(layout.config_yaml) | {"n_realizations": max(layout.counts().values())}
+    grown = dataclasses.replace(
+        plan,
+        layout=layout.model_copy(update={"config_yaml": yaml.safe_dump(config, sort_keys=False)}),
+    )
+    grown.check_disk()
+    return grown
+
+
+def baseline_of(plan: Plan) -> Location:
+    config = plan.study.config
+    if config.schedule.baseline is None:
+        return output_of(plan.study) / "baseline"
+    baseline = Location.parse(config.schedule.baseline, config.s3_endpoint)
+    if not (baseline / "results.zarr" / "zarr.json").exists():
+        raise SweepError(
+            f"schedule.baseline={baseline} holds no results.zarr; give the output of a run"
+        )
+    return baseline
+
+
+def _verify(plan: Plan, output: Location, run: Runner, record: dict[str, Any]) -> None:
+    """Recompute from nothing and compare. Without a baseline, the first run becomes it."""
+    baseline, tolerance = baseline_of(plan), plan.study.config.schedule.tolerance
+    is_first = (
+        not (baseline / "report.html").exists() and plan.study.config.schedule.baseline is None
+    )
+    target = baseline if is_first else output / "recomputed"
+    if target.url == baseline.url and not is_first:
+        raise SweepError(f"{baseline} is rewritten by every verification; copy it elsewhere first")
+    if not is_first:
+        (target / "checkpoints.zarr").remove()
+    with open_engine(plan.study, target) as engine:
+        _sweep(plan, engine, run, record)
+    record["baseline"] = "created" if is_first else str(baseline)
+    if not is_first:
+        comparison = compare(baseline, target)
+        worst = max(comparison.changes, key=lambda change: change.drift)
+        record["largest_drift"] = worst.drift
+        if drifted := comparison.drifted(tolerance):
+            raise SweepError(
+                f"rates have drifted from {baseline} at {len(drifted)} points, by up to "
+                f"{worst.drift:.3g} bit/s/Hz ({place_text(worst.place)}). See: hbf compare {baseline} {target}"
+            )

@@ -1,0 +1,96 @@
+"""The embedded Prefect server. It prints its address when ready, and ends when stdin closes."""
+
+import asyncio
+import gc
+import os
+import signal
+import socket
+import sqlite3
+import sys
+import threading
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+import filelock
+
+
+def _exit_with_parent() -> None:
+    while os.read(0, 1024):
+        pass
+    os._exit(0)  # SQLite keeps the database whole, and the checkpoints do not depend on it
+
+
+def _create_database(path: Path) -> None:
+    """Build a new database under another name: a half-built one would break every later start."""
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import PREFECT_SERVER_DATABASE_CONNECTION_URL, temporary_settings
+
+    partial = path.with_name("hbf-new.db")
+    for leftover in path.parent.glob("hbf-new.db*"):
+        leftover.unlink()
+
+    async def migrate() -> None:
+        database = provide_database_interface()
+        await database.create_db()
+        await (await database.engine()).dispose()
+
+    with temporary_settings(
+        {PREFECT_SERVER_DATABASE_CONNECTION_URL: f"sqlite+aiosqlite:///{partial}"}
+    ):
+        asyncio.run(migrate())
+    with closing(sqlite3.connect(partial)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    partial.replace(path)
+
+
+async def _serve(
+    listener: socket.socket, full: bool, url: str, starting: filelock.BaseFileLock
+) -> None:
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    config = uvicorn.Config(
+        create_app(ephemeral=not full, final=True), log_level="error", lifespan="on"
+    )
+    server = uvicorn.Server(config)
+    server.capture_signals = nullcontext  # type: ignore[assignment,method-assign]
+    serving = asyncio.create_task(server.serve([listener]))
+    while not (server.started or serving.done()):
+        await asyncio.sleep(0.02)
+    starting.release()
+    gc.freeze()
+    gc.enable()
+    if server.started:
+        print(url, flush=True)
+        os.dup2(2, 1)  # nobody reads the pipe from here on
+    await serving
+
+
+def main(port: int, full: bool) -> None:
+    # A signal to the whole process group is for the driver, which still has states to report.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    listener = socket.create_server(("127.0.0.1", port))
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    os.environ.update(PREFECT_UI_API_URL=url, PREFECT_UI_ENABLED=str(full))
+    if not full:
+        os.environ["PREFECT__SERVER_EPHEMERAL"] = "1"
+        os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
+    gc.disable()  # importing the server makes millions of lasting objects
+
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    settings.home.mkdir(parents=True, exist_ok=True)
+    starting = filelock.FileLock(settings.home / "hbf-start.lock")  # migrations must take turns
+    starting.acquire()
+    database = settings.home / "prefect.db"
+    address = settings.server.database.connection_url
+    if address and address.get_secret_value().endswith(str(database)) and not database.exists():
+        _create_database(database)
+    asyncio.run(_serve(listener, full, url, starting))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2] == "1")

@@ -1,0 +1,81 @@
+"""A sweep as a list of stages."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
+
+from pipeline.analysis.statistics import Mean, count_for_precision
+from pipeline.config.schema import Study
+from pipeline.execution.engine import Engine
+from pipeline.execution.fanout import Workers
+from pipeline.plan.layout import Cell
+from pipeline.plan.plan import Plan
+from pipeline.report.outputs import Outcome, aggregate, write_files
+from pipeline.store.location import Location
+from pipeline.store.output import open_output, previous_layout, save_layout
+
+Stages = dict[str, Callable[[], None]]
+
+
+class Work(Protocol):
+    """Stages to run in order, and what has come of them."""
+
+    outcome: Outcome
+
+    @property
+    def stages(self) -> Stages: ...
+
+
+def output_of(study: Study) -> Location:
+    return Location.parse(study.output, study.config.s3_endpoint)
+
+
+@contextmanager
+def open_engine(study: Study, output: Location) -> Iterator[Engine]:
+    """Lock the output. The cluster starts only if some work turns out to be missing."""
+    with open_output(output) as store, ExitStack() as stack:
+        yield Engine(output, store, Workers(study.config.cluster, output, stack))
+
+
+class Sweep:
+    def __init__(self, plan: Plan, engine: Engine) -> None:
+        self._plan, self._engine, self._layout = plan, engine, plan.layout
+        self.outcome = Outcome(engine.output, plan.layout, [])
+
+    @property
+    def stages(self) -> Stages:
+        return {
+            "channels": self._channels,
+            "designs": self._designs,
+            "aggregate": self._aggregate,
+            "report": lambda: write_files(self.outcome),
+        }
+
+    def _channels(self) -> None:
+        previous = previous_layout(self._engine.output)
+        save_layout(self._engine.output, self._layout)
+        self._engine.draw_channels(self._plan, self._layout.counts())
+        if previous is not None:
+            self._engine.reuse_unchanged(self._plan, previous)
+
+    def _designs(self) -> None:
+        """In rounds, until each point with a precision target has met it or reached its cap."""
+        self._engine.design(self._plan, self._layout.counts())
+        while (grown := self._layout.with_counts(self._next_count)) != self._layout:
+            self._layout = grown
+            save_layout(self._engine.output, grown)
+            self._engine.draw_channels(self._plan, grown.counts())
+            self._engine.design(self._plan, grown.counts())
+
+    def _next_count(self, cell: Cell) -> int:
+        if cell.precision is None:
+            return cell.count
+        mean = Mean.of(self._engine.store.field(cell.key, cell.count))
+        cap = self._plan.cap(cell.key, cell.precision.max_realizations)
+        return count_for_precision(mean, cell.count, cell.precision.half_width, cap)
+
+    def _aggregate(self) -> None:
+        tally = self._engine.tally
+        self.outcome = aggregate(self._engine.output, self._layout, self._engine.store)
+        self.outcome.errors, self.outcome.computed = tally.errors, tally.computed
+        self.outcome.damaged = tally.damaged

@@ -1,0 +1,185 @@
+"""Searching settings with Optuna. Every trial is a small sweep, on the same channels and store."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.trial import TrialState
+
+from pipeline.analysis.statistics import Mean
+from pipeline.config.compose import compose_study
+from pipeline.config.overrides import parse_overrides
+from pipeline.config.schema import SHARED_BY_JOBS, Dimension, Study
+from pipeline.config.spelling import spell
+from pipeline.errors import SweepError
+from pipeline.execution.engine import Engine
+from pipeline.execution.progress import Progress
+from pipeline.orchestration.sweep import Stages, output_of
+from pipeline.plan.expand import make_plan
+from pipeline.plan.keys import content_key
+from pipeline.plan.plan import Plan
+from pipeline.report.outputs import Outcome
+from pipeline.report.trials import Trial, write_trials
+
+_MINIMIZED = ("solve_time", "iterations")
+_PROBES = 50  # random points tried when looking for a feasible one
+Planner = Callable[[list[str]], Plan]
+
+
+def check_tuning(arguments: list[str], config_dir: str | None) -> tuple[Study, Planner, Plan]:
+    """The study, how to plan a trial from its overrides, and the plan of one feasible trial."""
+    study = compose_study(arguments, config_dir=config_dir)
+    config = study.config
+    if not config.tune.space:
+        raise SweepError(
+            "the search space is empty. Add to it, as in 'tune.space.n_rf=[1,2,4]' or "
+            "'tune.space.starts={low:1,high:64,log:true}', or try experiment=tune_solver."
+        )
+    if len(config.algorithms) > 1 and "algorithms" not in config.tune.space:
+        raise SweepError(
+            "tuning is for one algorithm: set algorithms=[NAME], or search over algorithms"
+        )
+    if output_of(study).is_s3:
+        raise SweepError("the study is an SQLite file, so `hbf tune` needs a folder as its output")
+    for override in parse_overrides([f"{key}=0" for key in config.tune.space]):
+        if override.key.partition(".")[0] in (*SHARED_BY_JOBS, "seed", "n_realizations", "tune"):
+            raise SweepError(f"tune.space.{override.key}: all trials must share this setting")
+
+    def planner(overrides: list[str]) -> Plan:
+        return make_plan(compose_study([*arguments, *overrides], config_dir=config_dir))
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    probes, reasons = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)), []
+    for _ in range(_PROBES):
+        try:
+            return study, planner, planner(_overrides(probes.ask(_space(study)).params))
+        except SweepError as error:
+            reasons.append(str(error))
+    raise SweepError(f"no point of the search space is feasible: {max(reasons, key=reasons.count)}")
+
+
+def _space(study: Study) -> dict[str, BaseDistribution]:
+    def distribution(given: Dimension) -> BaseDistribution:
+        if given.low is None or given.high is None:
+            return CategoricalDistribution([spell(choice) for choice in given.choices or ()])
+        if isinstance(given.low, int) and isinstance(given.high, int):
+            return IntDistribution(given.low, given.high, log=given.log)
+        return FloatDistribution(given.low, given.high, log=given.log)
+
+    return {key: distribution(given) for key, given in study.config.tune.space.items()}
+
+
+def _overrides(parameters: dict[str, Any]) -> list[str]:
+    """Three significant digits are used as well as shown, so that pasting them repeats a trial."""
+    return [f"{key}={f'{v:.2e}' if isinstance(v, float) else v}" for key, v in parameters.items()]
+
+
+class Tuning:
+    def __init__(self, study: Study, planner: Planner, example: Plan, engine: Engine) -> None:
+        self._study, self._planner, self._engine = study, planner, engine
+        self._objectives = study.config.tune.objectives
+        self._example = example
+        self.outcome = Outcome(engine.output, example.layout, [])
+        self.trials: list[Trial] = []
+
+    @property
+    def stages(self) -> Stages:
+        return {"trials": self._search, "fresh channels": self._confirm, "report": self._report}
+
+    def _search(self) -> None:
+        tune = self._study.config.tune
+        # Other channels, code, objectives or ranges make another study, whose trials do not mix in.
+        identity = [
+            self._example.layout.counts(),
+            self._example.layout.config_yaml.partition("\n")[2],
+            tune.model_dump(exclude={"n_trials"}),
+        ]
+        storage = optuna.storages.RDBStorage(
+            f"sqlite:///{Path(self._engine.output.url, 'study.db')}"
+        )
+        search = optuna.create_study(
+            study_name=f"{self._study.config.name}-{content_key(identity)[:10]}",
+            storage=storage,
+            directions=[
+                "minimize" if name in _MINIMIZED else "maximize" for name in self._objectives
+            ],
+            load_if_exists=True,
+        )
+        for cut_short in search.get_trials(states=[TrialState.RUNNING]):
+            search.tell(cut_short.number, state=TrialState.FAIL)
+        ended = [TrialState.COMPLETE, TrialState.PRUNED]
+        bar, self._engine.progress = self._engine.progress, Progress()
+        if (left := tune.n_trials - len(search.get_trials(states=ended))) > 0:
+            bar.begin("Trials", left)
+        for _ in range(left):
+            # Seeded by the trial's number, so that a resumed study goes on as it would have.
+            search.sampler = optuna.samplers.TPESampler(
+                seed=(self._study.config.seed + len(search.trials)) % 2**32
+            )
+            trial = search.ask(_space(self._study))
+            overrides = _overrides(trial.params)
+            try:
+                plan = self._planner(overrides)
+            except SweepError as error:
+                means, reason = None, str(error)
+            else:
+                means, reason = self._measure(plan), "the algorithm failed on some channels"
+            if means is None:
+                trial.set_user_attr("skipped", reason)
+                search.tell(trial, state=TrialState.PRUNED)
+            else:
+                search.tell(trial, [means[name].value for name in self._objectives])
+            bar.advance(1)
+
+        best = {trial.number for trial in search.best_trials}
+        self.trials = [
+            Trial(
+                each.number,
+                _overrides(each.params),
+                each.values,
+                each.user_attrs.get("skipped"),
+                each.number in best,
+            )
+            for each in search.get_trials(states=ended)
+        ]
+        storage.engine.dispose()
+        if not best:
+            raise SweepError(f"no trial was feasible: {self.trials[-1].skipped}")
+
+    def _measure(self, plan: Plan, fresh: bool = False) -> dict[str, Mean] | None:
+        """Means over the plan's points. Fresh channels are the next realisations of the same source."""
+        counts = plan.layout.counts()
+        upto = {key: plan.cap(key, 2 * count) for key, count in counts.items()} if fresh else counts
+        self._engine.draw_channels(plan, upto)
+        self._engine.design(plan, upto)
+        cells, means = plan.layout.cells, {}
+        part = slice(min(counts.values()) * fresh, min(upto.values()))
+        for name in {"rate", *self._objectives}:
+            is_energy = name == "energy_efficiency"
+            samples = [
+                self._engine.store.field(cell.key, upto[cell.key], "rate" if is_energy else name)[
+                    part
+                ]
+                / ((cell.watts or math.nan) if is_energy else 1)
+                for cell in cells
+            ]
+            means[name] = Mean.of(np.mean(samples, axis=0))
+        return means if 0 < means["rate"].count == part.stop - part.start else None
+
+    def _confirm(self) -> None:
+        """The best trials were picked for luck as well as merit; fresh channels show the merit."""
+        for trial in (trial for trial in self.trials if trial.is_best):
+            means = self._measure(self._planner(trial.overrides), fresh=True)
+            trial.fresh_rate = means["rate"] if means else Mean()
+
+    def _report(self) -> None:
+        self.outcome.figures = write_trials(self._engine.output, self._study, self.trials)

@@ -1,0 +1,1 @@
+"""From checked configs to the content-keyed work that they need."""

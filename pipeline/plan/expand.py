@@ -1,0 +1,159 @@
+"""The plan of a study: its recipes, and the layout of its results."""
+
+import math
+import shlex
+from typing import Any
+
+import yaml
+
+from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
+from pipeline.config.spelling import job_problem, spell
+from pipeline.errors import SweepError
+from pipeline.plan.keys import canonical
+from pipeline.plan.layout import Cell, Coordinate, Curve, Layout, Panel
+from pipeline.plan.plan import Plan
+from pipeline.plan.points import Expander, Point
+
+
+def make_plan(study: Study) -> Plan:
+    """Check everything that can be checked before work starts. Nothing is written."""
+    _check_size(study)
+    expander, problems = Expander(), list(study.problems)
+    panels, recipes = [], {}
+    for name, jobs in study.panels.items():
+        expanded = []
+        for job in jobs:
+            try:
+                points = list(expander.points(job.config))
+                _check_figure(job, points)
+                expanded.append((job, points))
+            except ValueError as error:
+                problems.append(job_problem(job.coordinates, error))
+        if not expanded:
+            raise SweepError(
+                problems[-len(jobs)] if len(study.panels) == 1 else f"{name}: {problems[-1]}"
+            )
+        panels.append(_panel(name, study.title if len(study.panels) == 1 else None, expanded))
+        for point in (point for _, points in expanded for point in points):
+            recipes[point.recipe.key] = point.recipe.merged_with(recipes.get(point.recipe.key))
+    command = shlex.join(["hbf", *study.arguments])
+    layout = Layout(
+        title=study.title,
+        command=command,
+        config_yaml=_config_yaml(study, command),
+        panels=panels,
+        companions={key: recipe.companions() for key, recipe in recipes.items()},
+        claims=study.claims,
+        notes=tuple(dict.fromkeys(expander.notes)),
+        problems=tuple(problems),
+    )
+    plan = Plan(study, layout, recipes)
+    plan.check_disk()
+    return plan
+
+
+def _check_size(study: Study) -> None:
+    configs = [job.config for jobs in study.panels.values() for job in jobs]
+    points = sum(len(c.algorithms) * math.prod(map(len, c.sweep.values())) for c in configs)
+    if points > (limit := study.config.limits.max_points):
+        raise SweepError(
+            f"the sweep has {points:,} combinations of algorithm and settings, more than "
+            f"limits.max_points={limit}. Thin it out, or raise that limit."
+        )
+
+
+def _check_figure(job: Job, points: list[Point]) -> None:
+    config = job.config
+    axes = [*points[0].coordinates, *(key.rpartition(".")[2] for key in job.coordinates)]
+    if config.figure.x not in (None, *axes):
+        raise SweepError(
+            f"figure.x={config.figure.x} is not a swept axis: {', '.join(axes) or 'none is'}"
+        )
+    metrics = {config.figure.y, *config.tune.objectives}
+    if "log_det_rate" in metrics and config.multi_user:
+        raise SweepError("log_det_rate is for a single user, who can decode the streams jointly")
+    if "energy_efficiency" in metrics and points[0].watts is None:
+        raise SweepError("energy_efficiency needs a power model: add power.radiated_power_w=1")
+
+
+def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[Point]]]) -> Panel:
+    rows = [
+        (number, job, point) for number, (job, points) in enumerate(expanded) for point in points
+    ]
+    swept = list(dict.fromkeys(axis for _, _, point in rows for axis in point.coordinates))
+    # A multirun over `algorithms` only extends the algorithm axis.
+    overridden = [key for key in expanded[0][0].coordinates if key != "algorithms"]
+    short = [key.rpartition(".")[2] for key in overridden]
+    names = {
+        key: key if short.count(end) > 1 or end in ("algorithm", *swept) else end
+        for key, end in zip(overridden, short, strict=True)
+    }
+    columns: dict[str, list[Any]] = {"algorithm": [point.label for _, _, point in rows]}
+    for axis in swept:
+        columns[axis] = [p.coordinates.get(axis, p.settings.get(axis)) for _, _, p in rows]
+    for key, axis in names.items():
+        columns[axis] = [job.coordinates[key] for _, job, _ in rows]
+    columns = {axis: _as_coordinates(values) for axis, values in columns.items()}
+    places = {
+        axis: {value: i for i, value in enumerate(dict.fromkeys(values))}
+        for axis, values in columns.items()
+    }
+
+    cells: dict[tuple[int, ...], Cell] = {}
+    for row, (number, job, point) in enumerate(rows):
+        index = tuple(places[axis][values[row]] for axis, values in columns.items())
+        cell = Cell(
+            key=point.recipe.key,
+            index=index,
+            count=point.count,
+            job=number,
+            watts=point.watts,
+            precision=job.config.precision,
+        )
+        if cells.setdefault(index, cell).key != cell.key:
+            raise SweepError(f"the label {point.label!r} stands for different things in two jobs")
+    first = expanded[0][0].config
+    return Panel(
+        name=name,
+        title=title or first.title or name,
+        multi_user=all(job.config.multi_user for job, _ in expanded),
+        axes={axis: list(values) for axis, values in places.items()},
+        curves=_curves([point for _, _, point in rows]),
+        cells=list(cells.values()),
+        figures=[job.config.figure for job, _ in expanded],
+        trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
+    )
+
+
+def _curves(points: list[Point]) -> dict[str, Curve]:
+    titles = {point.label: point.title for point in points}
+    taken = list(titles.values())
+    return {
+        point.label: Curve(
+            algorithm=point.recipe.method.name,
+            title=point.title if taken.count(point.title) == 1 else point.label,
+        )
+        for point in {point.label: point for point in points}.values()
+    }
+
+
+def _as_coordinates(values: list[Any]) -> list[Coordinate]:
+    """Numbers or flags if all of them are, else text."""
+    values = canonical(values)
+    kinds = {type(value) for value in values}
+    return values if kinds <= {int, float} or kinds == {bool} else [spell(v) for v in values]
+
+
+def _config_yaml(study: Study, command: str) -> str:
+    """A single job's config runs again as it is: hbf run experiment=config.yaml."""
+    jobs = [job for jobs in study.panels.values() for job in jobs]
+    # Where and how it ran is left out, so that a repeat neither overwrites it nor needs its cluster.
+    unused = {*SHARED_BY_JOBS, "multirun", "tune", "schedule"} - {"limits"}
+    configs = [
+        job.config.model_dump(mode="json", exclude=unused, exclude_unset=True) for job in jobs
+    ]
+    content = configs[0] if len(jobs) == 1 else {"command": command, "jobs": configs}
+    heading = "# " + " ".join(command.splitlines()) + "\n"
+    return heading + yaml.safe_dump(
+        content, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )

@@ -1,0 +1,74 @@
+"""Where each recipe's rates belong in the results. Saved as plan.json, it is all a report needs."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pipeline.config.schema import Figure, Frozen, Precision
+
+Coordinate = bool | int | float | str
+
+
+class Cell(Frozen):
+    """One algorithm at one point of the sweep."""
+
+    key: str  # of its recipe
+    index: tuple[int, ...]  # along the panel's axes
+    count: int  # of realisations
+    job: int
+    watts: float | None = None
+    precision: Precision | None = None
+
+
+class Curve(Frozen):
+    """What a label of the algorithm axis stands for."""
+
+    algorithm: str
+    title: str
+
+
+class Panel(Frozen):
+    name: str
+    title: str
+    multi_user: bool
+    axes: dict[str, list[Coordinate]]  # "algorithm" first
+    curves: dict[str, Curve]
+    cells: list[Cell]
+    figures: list[Figure]  # for each job
+    trace_length: int = 0
+
+    def coordinates(self, cell: Cell) -> dict[str, Coordinate]:
+        return {
+            name: values[i] for (name, values), i in zip(self.axes.items(), cell.index, strict=True)
+        }
+
+    def label(self, cell: Cell) -> str:
+        return str(self.axes["algorithm"][cell.index[0]])
+
+
+class Layout(Frozen):
+    title: str
+    command: str
+    config_yaml: str
+    panels: list[Panel]
+    companions: dict[str, list[str]]  # for each recipe, the arrays that it needs beside its rates
+    claims: tuple[dict[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()  # warnings for the reader
+    problems: tuple[str, ...] = ()  # they make the exit code non-zero
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for panel in self.panels for cell in panel.cells]
+
+    def counts(self) -> dict[str, int]:
+        """How many realisations each recipe needs."""
+        needed: dict[str, int] = {}
+        for cell in self.cells:
+            needed[cell.key] = max(cell.count, needed.get(cell.key, 0))
+        return needed
+
+    def with_counts(self, count: Callable[[Cell], int]) -> "Layout":
+        def resized(panel: Panel) -> Panel:
+            cells = [cell.model_copy(update={"count": count(cell)}) for cell in panel.cells]
+            return panel.model_copy(update={"cells": cells})
+
+        return self.model_copy(update={"panels": [resized(panel) for panel in self.panels]})

@@ -1,0 +1,44 @@
+"""The SNR of a link, and whether it suits the channels."""
+
+import math
+
+from pipeline.config.schema import Link
+from pipeline.errors import SweepError
+
+_NOMINAL_SNR_DB = 5
+_FAINT_DB, _LOUD_DB = -30, 90  # a received SNR beyond these is probably not what was meant
+
+
+def snr_db(link: Link) -> float:
+    """The nominal SNR, or that of the link budget for a channel of unit gain."""
+    if link.transmit_power_w is None:
+        budget = {"tx_gain_db", "rx_gain_db"} | {n for n in Link.model_fields if "noise" in n}
+        for name in (n for n in budget if getattr(link, n) != Link.model_fields[n].default):
+            raise SweepError(
+                f"link.{name} is part of the link budget, which needs link.transmit_power_w"
+            )
+        return _NOMINAL_SNR_DB if link.snr_db is None else link.snr_db
+    if link.snr_db is not None:
+        raise SweepError(
+            "both snr_db and link.transmit_power_w set the SNR. Remove one: "
+            "link.snr_db=null or link.transmit_power_w=null."
+        )
+    sent_dbm = 10 * math.log10(link.transmit_power_w * 1e3) + link.tx_gain_db + link.rx_gain_db
+    noise_dbm = link.noise_density_dbm_hz + 10 * math.log10(link.noise_bandwidth_mhz * 1e6)
+    return sent_dbm - noise_dbm - link.noise_figure_db
+
+
+def level_warning(power_db: float, snr: float, has_budget: bool) -> str | None:
+    """For channels whose entries have this mean power."""
+    if not has_budget and max(power_db, power_db + snr) < _FAINT_DB:
+        return (
+            "The channels contain path loss, but snr_db applies to them as they are, so the rates "
+            "will be near zero. Set channel.normalize=realization, or use a link budget: "
+            "link.snr_db=null link.transmit_power_w=10"
+        )
+    if has_budget and power_db + snr > _LOUD_DB:
+        return (
+            f"The link budget gives a received SNR above {_LOUD_DB} dB: these channels seem to hold "
+            "no path loss. Use link.snr_db with link.transmit_power_w=null."
+        )
+    return None

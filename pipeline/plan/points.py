@@ -1,0 +1,170 @@
+"""Expanding one job's sweep axes into points, each checked down to the last option."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import hbf_algorithms as hbf
+from hbf_algorithms._checks import suggest, whole
+from pipeline.config.schema import Config, Link
+from pipeline.config.settings import SECTIONS, settings_by_section, split_axis
+from pipeline.errors import SweepError
+from pipeline.plan.channels import Channel, channel_defaults, check_channel
+from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.link import level_warning
+from pipeline.plan.recipes import Recipe, Sources, check_method, make_recipe, shared_options
+
+_DEFAULT_REALIZATIONS = 100
+
+
+@dataclass(frozen=True)
+class Point:
+    label: str
+    title: str
+    recipe: Recipe
+    coordinates: dict[str, Any]  # on the job's own axes
+    settings: dict[str, Any]  # every setting's value, for axes that only other jobs have
+    count: int
+    watts: float | None
+
+
+class Expander:
+    """Checks each distinct channel once, and gathers warnings for the user in ``notes``."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._channels: dict[str, Channel] = {}
+
+    def points(self, config: Config) -> Iterator[Point]:
+        methods = [check_method(entry, config) for entry in config.algorithms]
+        algorithms = [method.load() for method in methods]
+        labels = [entry.key for entry in config.algorithms]
+        for label in (label for label in labels if labels.count(label) > 1):
+            raise SweepError(
+                f"{label!r} appears twice; tell them apart, as in {{name: {label}, label: other}}"
+            )
+        base = _sections(config)
+        axes = _axes(config, base, algorithms)
+        for values in itertools.product(*config.sweep.values()):
+            sections = {name: dict(section) for name, section in base.items()}
+            for (section, name), value in zip(axes, values, strict=True):
+                sections[section][name] = value
+            coordinates = {name: value for (_, name), value in zip(axes, values, strict=True)}
+            sources = self._sources(config, sections)
+            count = self._count(config, sources.channel)
+            power = _power_model(sections["power"]) if sections["power"] else None
+            for entry, method, algorithm in zip(
+                config.algorithms, methods, algorithms, strict=True
+            ):
+                options = shared_options(entry, algorithm, sections["options"]) | entry.options
+                recipe, request = make_recipe(method, sources, sections["link"], options, config)
+                has_budget = sections["link"].get("transmit_power_w") is not None
+                if warning := level_warning(recipe.channel.power_db, recipe.snr_db, has_budget):
+                    self.notes.append(warning)
+                known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
+                settings = sections["options"] | sections["link"] | sources.channel.settings | known
+                title, watts = entry.label or algorithm.title, power and request.watts(power)
+                yield Point(entry.key, title, recipe, coordinates, settings, count, watts)
+
+    def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
+        seed = whole("seed", sections["top"]["seed"], 0)
+        channel = self._channel(sections["channel"], seed, config)
+        if config.estimate is None:
+            return Sources(channel, None, seed)
+        if not channel.is_file:
+            raise SweepError("an estimate from a file needs channel=file; or set link.nmse_db")
+        estimate = self._channel(sections["channel"] | config.estimate, seed, config)
+        if (estimate.available, estimate.shape) != (channel.available, channel.shape):
+            raise SweepError(
+                f"the estimate holds {estimate.available} channels of shape {estimate.shape}, but "
+                f"the true file {channel.available} of shape {channel.shape}"
+            )
+        return Sources(channel, estimate, seed)
+
+    def _channel(self, section: dict[str, Any], seed: int, config: Config) -> Channel:
+        key = content_key([section, seed, config.multi_user])
+        if key not in self._channels:
+            self._channels[key] = check_channel(section, seed, config.multi_user, self.notes)
+        return self._channels[key]
+
+    def _count(self, config: Config, channel: Channel) -> int:
+        asked, held = config.n_realizations, channel.available
+        if held is None or asked is None:
+            return asked or held or _DEFAULT_REALIZATIONS
+        if asked > held:
+            self.notes.append(
+                f"{asked} realisations were asked for, but {channel.settings['path']} holds only "
+                f"{held}; each is used once"
+            )
+        return min(asked, held)
+
+
+def _sections(config: Config) -> dict[str, dict[str, Any]]:
+    link = config.link.model_dump(exclude_unset=True, exclude_none=True)
+    return {
+        "link": link,
+        "channel": config.channel,
+        "power": config.power or {},
+        "options": config.options,
+        "top": {"seed": config.seed},
+    }
+
+
+def _axes(
+    config: Config, base: dict[str, dict[str, Any]], algorithms: list[hbf.Algorithm]
+) -> list[tuple[str, str]]:
+    """(section, setting) of each sweep axis. Every option must reach some algorithm."""
+    known = {
+        "top": ["seed"],
+        "link": list(Link.model_fields),
+        "channel": list(channel_defaults(config.channel.get("model"))),
+        "power": settings_by_section()["power"],
+        "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
+    }
+    axes = []
+    for axis, values in config.sweep.items():
+        usual, name = split_axis(axis)
+        holders = [part for part, names in known.items() if name in names]
+        section = usual if "." in axis or not holders else holders[0]
+        if section not in holders:
+            _refuse(f"sweep.{axis}", name, section, known, algorithms)
+        if section != "top" and base[str(section)].get(name) is not None:
+            raise SweepError(
+                f"{section}.{name} is both set and swept. Remove one, or set it to null."
+            )
+        if len({content_key(value) for value in values}) < len(values):
+            raise SweepError(f"sweep.{axis} lists a value twice: {canonical(values)}")
+        if name in [other for _, other in axes]:
+            raise SweepError(f"two sweep axes are called {name}; keep one")
+        axes.append((str(section), name))
+    for name in config.options.keys() - set(known["options"]):
+        _refuse(f"options.{name}", name, "options", known, algorithms)
+    return axes
+
+
+def _refuse(
+    key: str,
+    name: str,
+    section: str | None,
+    known: dict[str, list[str]],
+    algorithms: list[hbf.Algorithm],
+) -> None:
+    alike = [
+        each for each in hbf.ALGORITHMS.values() if each.multi_user == algorithms[0].multi_user
+    ]
+    if section == "options" and (able := [each.name for each in alike if name in each.options]):
+        raise SweepError(
+            f"{key}: none of these algorithms supports it. These do: {', '.join(able)}."
+        )
+    choices = (
+        known[section] if section in SECTIONS else [n for names in known.values() for n in names]
+    )
+    raise SweepError(f"unknown key {key!r}. {suggest(name, choices)}")
+
+
+def _power_model(section: dict[str, Any]) -> hbf.PowerModel:
+    known = settings_by_section()["power"]
+    for name in section.keys() - set(known):
+        raise SweepError(f"unknown key 'power.{name}'. {suggest(name, known)}")
+    return hbf.PowerModel(**section)

@@ -1,0 +1,151 @@
+"""A recipe: one algorithm, with all its settings, on one set of channels."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import hbf_algorithms as hbf
+from hbf_algorithms._checks import suggest
+from hbf_algorithms._request import Request
+from hbf_algorithms.beamformers.hardware import Hardware
+from pipeline.config.schema import AlgorithmEntry, Config, Link
+from pipeline.config.validation import checked
+from pipeline.errors import SweepError
+from pipeline.plan.channels import Channel
+from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.link import snr_db
+from pipeline.plan.user_code import UserFunction, find_function
+
+_HARDWARE = {field.name for field in dataclasses.fields(Hardware)}
+
+
+@dataclass(frozen=True)
+class Method:
+    """An algorithm, named so that any worker can load it."""
+
+    name: str
+    multi_user: bool
+    function: UserFunction | None = None
+    architecture: str = "digital"
+
+    def load(self) -> hbf.Algorithm:
+        if self.function is None:
+            return hbf.ALGORITHMS[self.name]
+        return hbf.custom_algorithm(
+            self.function.load(), multi_user=self.multi_user, architecture=self.architecture
+        )
+
+
+@dataclass(frozen=True)
+class Recipe:
+    key: str  # the channel's key, a dash, and the key of all the rest
+    channel: Channel
+    estimate: Channel | None
+    method: Method
+    snr_db: float
+    keywords: dict[str, Any]  # of design()
+    error_seed: int
+    extras: dict[str, tuple[int, ...]]  # what to keep beside the rates, and its shape
+
+    def channels(self) -> list[Channel]:
+        return [self.channel] if self.estimate is None else [self.channel, self.estimate]
+
+    def companions(self) -> list[str]:
+        """The checkpoint arrays that it reads or writes, beside its rates."""
+        own = [f"{kind}/{self.key}" for kind in self.extras]
+        return [channel.array for channel in self.channels()] + own
+
+    def merged_with(self, other: "Recipe | None") -> "Recipe":
+        """One recipe that keeps whatever either of two with the same key is to keep."""
+        return (
+            self if other is None else dataclasses.replace(self, extras=other.extras | self.extras)
+        )
+
+
+class Sources(NamedTuple):
+    channel: Channel
+    estimate: Channel | None
+    seed: int
+
+
+def check_method(entry: AlgorithmEntry, config: Config) -> Method:
+    if entry.function is not None:
+        function = find_function(entry.function)
+        return Method(function.name, config.multi_user, function, entry.architecture or "digital")
+    name = str(entry.name)
+    if name not in hbf.ALGORITHMS:
+        raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
+    if hbf.ALGORITHMS[name].multi_user != config.multi_user:
+        kinds = ["single-user", "multi-user"][:: -1 if config.multi_user else 1]
+        raise SweepError(
+            f"{name} is a {kinds[1]} algorithm, but {config.name} is a {kinds[0]} experiment. Use "
+            f"an algorithm that starts with {'mu_' if config.multi_user else 'su_'}, or "
+            f"experiment={name[:2]}_snr."
+        )
+    return Method(name, config.multi_user)
+
+
+def shared_options(
+    entry: AlgorithmEntry, algorithm: hbf.Algorithm, shared: dict[str, Any]
+) -> dict[str, Any]:
+    """Those of the experiment's options that go to this algorithm.
+
+    It gets the options that it has. It also gets, and so refuses, hardware limits that it lacks:
+    else its curve would pass for a constrained one. Digital designs have no such hardware.
+    """
+    exempt = entry.reference or entry.function is not None or algorithm.architecture == "digital"
+    ideal = dataclasses.asdict(Hardware())
+    if not exempt and hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only:
+        ideal["analog"] = "phase"
+    return {
+        name: value
+        for name, value in shared.items()
+        if name in algorithm.options or (name in _HARDWARE and not exempt and value != ideal[name])
+    }
+
+
+def make_recipe(
+    method: Method, sources: Sources, link: dict[str, Any], options: dict[str, Any], config: Config
+) -> tuple[Recipe, Request]:
+    """``options`` may also hold link settings, which then apply to this algorithm alone."""
+    channel, estimate, seed = sources
+    own_link = {name: options[name] for name in options.keys() & Link.model_fields.keys()}
+    checked_link = checked(Link, link | own_link, "link.")
+    algorithm = method.load()
+    keywords = canonical({name: value for name, value in options.items() if name not in own_link})
+    for name in keywords.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
+        raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
+    keywords |= checked_link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"})
+    keywords["wideband"] = len(channel.shape) == 3
+    n_rx, n_tx = channel.shape[-2:]
+    request = hbf.check_design(algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **keywords)
+
+    snr = snr_db(checked_link)
+    error_seed = seed if checked_link.nmse_db is not None and estimate is None else 0
+    code = method.function and [method.function.digest, method.architecture, method.multi_user]
+    content = {
+        "algorithm": [method.name, code or algorithm.revision],
+        # A user's defaults are part of the source, and need not be plain values.
+        "options": {k: keywords[k] for k in options if k in algorithm.options}
+        if code
+        else vars(request.options),
+        "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
+        "estimate": estimate.key if estimate else error_seed,
+    }
+    key = f"{channel.key}-{content_key(content)}"
+    extras = _extras(request, channel, config)
+    return Recipe(key, channel, estimate, method, snr, keywords, error_seed, extras), request
+
+
+def _extras(request: Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
+    extras: dict[str, tuple[int, ...]] = {}
+    if config.trace:
+        extras["trace"] = (request.options.max_iterations + 1,)
+    if config.save_weights:
+        band = channel.shape[:-2]
+        if request.architecture == "digital":
+            extras["digital"] = (*band, request.n_tx, request.n_streams)
+        else:
+            extras["analog"] = (request.n_tx, request.n_rf)
+            extras["digital"] = (*band, request.n_rf, request.n_streams)
+    return extras

@@ -1,0 +1,95 @@
+"""One look for every figure. Marker and dash tell curves apart where colour cannot."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from pipeline.plan.layout import Curve
+
+_BLUE, _ORANGE, _GREEN, _RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+_SKY, _PINK, _GREY, _BROWN = "#56B4E9", "#CC79A7", "#666666", "#8C510A"
+# By name without su_ or mu_. A search has the colour of WMMSE on the same hardware.
+_LOOKS = {
+    "digital_svd": ("black", "o", "-"),
+    "digital_wmmse": ("black", "o", "-"),
+    "digital_opt": ("black", "x", "--"),
+    "digital_zf": (_PINK, "v", "-."),
+    "full_wmmse": (_BLUE, "s", "-"),
+    "full_opt": (_BLUE, "+", "--"),
+    "subarray_wmmse": (_RED, "^", "-"),
+    "subarray_opt": (_RED, "1", "--"),
+    "txrx_zf": (_GREEN, "D", "-."),
+    "subarray_zf": (_GREEN, "D", "-."),
+    "analog": (_GREY, "*", ":"),
+    "connected_opt": (_ORANGE, "2", "--"),
+    "omp": (_BROWN, "<", ":"),
+    "pe_altmin": (_PINK, ">", "-."),
+    "mo_altmin": (_SKY, "p", ":"),
+    "pc_altmin": (_GREY, "h", "-."),
+    "sic": (_GREEN, "X", ":"),
+    "sohrabi_yu": (_RED, "d", ":"),
+    "wmmse_ei": (_SKY, "P", "-."),
+    "rzf": (_PINK, "<", ":"),
+    "mrt": (_BROWN, ">", "-."),
+}
+_SPARE = [
+    (_ORANGE, "o", "-"),
+    (_GREEN, "s", "-."),
+    (_PINK, "^", ":"),
+    (_SKY, "D", "-"),
+    (_BROWN, "v", "--"),
+    (_GREY, "p", "-."),
+    (_RED, "h", ":"),
+]
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "grid.color": "0.88",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,  # a label with a $ in it is text
+    "text.usetex": False,
+}
+
+
+def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
+    """Keywords of ``plot`` by label. A user's algorithm, or a second use of ours, gets a spare look."""
+    looks: dict[str, tuple[str, str, str]] = {}
+    spares = 0
+    for label, curve in curves.items():
+        look = _LOOKS.get(curve.algorithm[3:])
+        if look is None or look in looks.values():
+            look, spares = _SPARE[spares % len(_SPARE)], spares + 1
+        looks[label] = look
+    return {
+        label: {
+            "color": color,
+            "marker": marker,
+            "linestyle": dash,
+            "markersize": 8 if marker in "+12*" else 5.5,
+            "markerfacecolor": "white",
+        }
+        for label, (color, marker, dash) in looks.items()
+    }
+
+
+@contextmanager
+def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of this size in inches, which is then saved as PNG and PDF."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(f"{stem}.png", dpi=160)
+        figure.set_layout_engine("none")  # laying it out once is enough
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

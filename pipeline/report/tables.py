@@ -1,0 +1,79 @@
+"""The tables of a run, as rows of plain values."""
+
+from typing import Any, NamedTuple
+
+from pipeline.analysis.statistics import Mean
+from pipeline.analysis.summary import CellSummary, Difference, PanelSummary
+from pipeline.plan.layout import Cell, Panel
+from pipeline.report.words import mean_text, value_text
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def _places(summaries: list[PanelSummary], panel: Panel, cell: Cell) -> dict[str, Any]:
+    """Every record has all the panels' axes, so that these columns come first."""
+    axes = dict.fromkeys(axis for summary in summaries for axis in summary.panel.axes)
+    return (
+        ({"experiment": panel.name} if len(summaries) > 1 else {}) | axes | panel.coordinates(cell)
+    )
+
+
+def _interval(mean: Mean) -> dict[str, Any]:
+    return {"mean": mean.value, "ci_low": mean.low, "ci_high": mean.high}
+
+
+def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
+    """Solve times are left out, so that the same numbers always give the same file."""
+    return [
+        _places(summaries, summary.panel, cell.cell)
+        | _interval(cell.rate)
+        | {f"p{q:02}": float(cell.percentiles[q]) for q in (5, 50, 95)}
+        | {"count": cell.rate.count, "not_converged": cell.not_converged}
+        | {"failed": cell.failed, "missing": cell.missing, "blocked_users": cell.blocked_users}
+        | {
+            name: cell.means[name].value
+            for name in ("iterations", "log_det_rate", "energy_efficiency")
+            if cell.means[name].count
+        }
+        for summary in summaries
+        for cell in summary.cells
+    ]
+
+
+def difference_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
+    return [
+        _places(summaries, summary.panel, difference.cell)
+        | {"minus": summary.panel.label(difference.reference)}
+        | _interval(difference.mean)
+        | {"count": difference.mean.count}
+        for summary in summaries
+        for difference in summary.differences
+    ]
+
+
+def _pivot(panel: Panel, entries: list[tuple[Cell, str]]) -> Table:
+    """A row for each point and a column for each algorithm."""
+    labels = list(dict.fromkeys(panel.label(cell) for cell, _ in entries))
+    rows: dict[tuple[int, ...], list[str]] = {}
+    for cell, text in sorted(entries, key=lambda entry: entry[0].index[:0:-1]):
+        place = list(map(value_text, panel.coordinates(cell).values()))[1:]
+        row = rows.setdefault(cell.index[1:], place + [""] * len(labels))
+        row[len(place) + labels.index(panel.label(cell))] = text
+    return Table([*list(panel.axes)[1:], *labels], list(rows.values()))
+
+
+def means_table(summary: PanelSummary) -> Table:
+    """A star marks a mean that lacks failed or missing realisations."""
+    metric = summary.panel.figures[0].y
+
+    def text(cell: CellSummary) -> str:
+        return mean_text(cell.means[metric]) + "*" * bool(cell.failed or cell.missing)
+
+    return _pivot(summary.panel, [(cell.cell, text(cell)) for cell in summary.cells])
+
+
+def differences_table(panel: Panel, differences: list[Difference]) -> Table:
+    return _pivot(panel, [(each.cell, mean_text(each.mean, signed=True)) for each in differences])

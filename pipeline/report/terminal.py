@@ -1,0 +1,123 @@
+"""What the commands print. Results go to standard output, everything else to standard error."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+from pipeline.execution.progress import Progress
+
+if TYPE_CHECKING:
+    from pipeline.report.outputs import Outcome
+
+_MAX_ROWS = 40
+_WIDTH_OF_A_PIPE = 200
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_OF_A_PIPE
+    return console
+
+
+def say(text: str = "") -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def warn(text: str, kind: str = "Warning") -> None:
+    _console(stderr=True).print(
+        f"{kind}: {text}", style="yellow" if kind == "Warning" else "red", soft_wrap=True
+    )
+
+
+def show_table(
+    header: list[str], rows: Iterable[Iterable[object]], text_columns: int = 0, repeated: int = 1
+) -> None:
+    """A table too wide for the terminal is shown in parts, each with the ``repeated`` first columns."""
+    console, lines = _console(), [header, *([str(value) for value in row] for row in rows)]
+    widths = [max(len(line[column]) for line in lines) + 2 for column in range(len(header))]
+    parts: list[list[int]] = [list(range(repeated))]
+    for column in range(repeated, len(header)):
+        if (
+            len(parts[-1]) > repeated
+            and sum(widths[c] for c in [*parts[-1], column]) > console.width
+        ):
+            parts.append(list(range(repeated)))
+        parts[-1].append(column)
+    for columns in parts:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for column in columns:
+            table.add_column(
+                header[column],
+                justify="left" if column < text_columns else "right",
+                overflow="fold",
+            )
+        for line in lines[1:]:
+            table.add_row(*(line[column] for column in columns))
+        console.print(table)
+        console.print()
+
+
+class ProgressBar(Progress):
+    def __init__(self) -> None:
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=_console(stderr=True),
+            refresh_per_second=4,
+        )
+        self._task: progress.TaskID | None = None
+
+    def begin(self, what: str, total: int) -> None:
+        self.close()
+        self._task = self._bar.add_task(what, total=total)
+        self._bar.start()
+
+    def advance(self, amount: int) -> None:
+        if self._task is not None:
+            self._bar.advance(self._task, amount)
+            if self._bar.finished:
+                self.close()
+
+    def close(self) -> None:
+        if self._task is not None:
+            self._bar.stop()
+            self._bar.remove_task(self._task)
+            self._task = None
+
+
+def show_outcome(outcome: "Outcome") -> None:
+    from pipeline.report.tables import means_table
+    from pipeline.report.words import axis_label
+
+    for summary in outcome.summaries:
+        panel, (header, rows) = summary.panel, means_table(summary)
+        say(
+            f"\n{panel.title}\n{axis_label(panel.figures[0].y, panel.multi_user)}, mean ± 95 % interval"
+        )
+        show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
+        if len(rows) > _MAX_ROWS:
+            say(f"... and {len(rows) - _MAX_ROWS} more rows in summary.csv")
+    if outcome.findings:
+        words = Counter(v.word for finding in outcome.findings for v in finding.verdicts.values())
+        say(
+            "Verdicts on the paper's claims: "
+            + ", ".join(f"{word} {n}" for word, n in words.most_common())
+        )
+    for remark in outcome.remarks:
+        say(remark)
+    if outcome.damaged:
+        say(f"{outcome.damaged} damaged chunks were found and computed again.")
+    if outcome.computed is not None:
+        reused = max(sum(outcome.layout.counts().values()) - outcome.computed - outcome.missing, 0)
+        say(f"Computed {outcome.computed:,} designs and reused {reused:,}.")
+    for name in filter(None, ["report.html", "summary.csv", "figures", outcome.results]):
+        say(f"  {outcome.location / name}")
+    for note in outcome.layout.notes:
+        warn(note)

@@ -1,0 +1,52 @@
+"""Names and numbers as a reader should see them."""
+
+import math
+import re
+from typing import Any
+
+from pipeline.analysis.results import name_and_unit
+from pipeline.analysis.statistics import Mean
+
+_NAMES = {
+    "snr": "SNR",
+    "nmse": "NMSE of the estimate",
+    "n_tx": "Transmit antennas",
+    "n_rx": "Receive antennas or users",
+    "n_rf": "RF chains",
+    "n_streams": "Streams",
+    "n_paths": "Paths",
+    "n_subcarriers": "Subcarriers",
+    "phase_bits": "Phase-shifter bits",
+    "log_det_rate": "Rate with joint decoding",
+}
+
+
+def axis_label(name: str, multi_user: bool = False) -> str:
+    stem, unit = name_and_unit(name)
+    words = "Sum rate" if name == "rate" and multi_user else _NAMES.get(stem)
+    words = words or stem.replace("_", " ").capitalize()
+    return f"{words} ({unit})" if unit else words
+
+
+def value_text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def place_text(place: dict[str, Any]) -> str:
+    return ", ".join(f"{axis}={value_text(value)}" for axis, value in place.items())
+
+
+def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
+    """With two decimals, or three significant digits if it is too small for that."""
+    if not mean.count:
+        return "none"
+    is_small = (
+        0 < max(abs(mean.value), 0 if math.isnan(mean.half_width) else mean.half_width) < 0.01
+    )
+    form = ".2g" if is_small else ".2f"
+    spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{form}}"
+    return f"{mean.value:{'+' * signed}{form}}{spread}{unit}"
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:80] or "figure"

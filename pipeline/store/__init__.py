@@ -1,0 +1,1 @@
+"""The output folder: its lock, its checkpoints, and publishing files into it."""

@@ -1,0 +1,152 @@
+"""An output: a folder, or a prefix in an S3 bucket."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import fsspec
+
+from pipeline.errors import SweepError, require_extra
+
+STAGING = ".staging-"
+
+
+@dataclass(frozen=True)
+class Location:
+    url: str  # an absolute path, or s3://...
+    shown: str  # as the user wrote it
+    s3_endpoint: str | None = None
+
+    @classmethod
+    def parse(cls, text: str, s3_endpoint: str | None = None) -> "Location":
+        if text.startswith("s3://"):
+            require_extra("s3fs", "s3", "an output on S3")
+            return cls(text.rstrip("/"), text.rstrip("/"), s3_endpoint)
+        if "://" in text:
+            raise SweepError(f"output must be a folder or an s3:// URL, got {text!r}")
+        return cls(Path(text).expanduser().resolve().as_posix(), Path(text).as_posix())
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.url}/{name}", f"{self.shown}/{name}", self.s3_endpoint)
+
+    def __str__(self) -> str:
+        return self.shown
+
+    @property
+    def is_s3(self) -> bool:
+        return self.url.startswith("s3://")
+
+    @property
+    def storage_options(self) -> dict[str, Any] | None:
+        """Credentials are not among them: each machine finds its own, as the AWS tools do."""
+        if not self.is_s3:
+            return None
+        return {"endpoint_url": self.s3_endpoint, "use_listings_cache": False}
+
+    @property
+    def files(self) -> Any:
+        if self.is_s3:
+            return fsspec.filesystem("s3", **(self.storage_options or {}))
+        return fsspec.filesystem("file")
+
+    def exists(self) -> bool:
+        return bool(self.files.exists(self.url))
+
+    def names(self) -> list[str]:
+        """What this folder holds."""
+        try:
+            return sorted(name.rpartition("/")[2] for name in self.files.ls(self.url, detail=False))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def read(self) -> bytes:
+        return bytes(self.files.cat_file(self.url))
+
+    def write(self, content: bytes) -> None:
+        """All or nothing."""
+        if self.is_s3:
+            self.files.pipe_file(self.url, content)
+            return
+        target = Path(self.url)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f"{STAGING}{uuid.uuid4().hex}")
+        try:
+            partial.write_bytes(content)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        with suppress(FileNotFoundError):
+            if self.is_s3:
+                self.files.rm(self.url, recursive=True)
+            elif Path(self.url).is_dir():
+                shutil.rmtree(self.url)
+            else:
+                Path(self.url).unlink()
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A local scratch folder, from which files move into this one cheaply."""
+        folder = (
+            Path(tempfile.gettempdir() if self.is_s3 else self.url) / f"{STAGING}{uuid.uuid4().hex}"
+        )
+        folder.mkdir()
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def replace_store(self, staged: Path) -> None:
+        """Become the staged Zarr store. Until that is whole, the old one is kept as ``.previous``."""
+        previous = self._previous
+        self.recover_store()
+        if self.exists():
+            self._move_to(previous)
+        if self.is_s3:
+            files = [
+                path
+                for path in staged.rglob("*")
+                if path.is_file() and path != staged / "zarr.json"
+            ]
+            targets = [f"{self.url}/{path.relative_to(staged).as_posix()}" for path in files]
+            self.files.put(list(map(os.fspath, files)), targets)
+            (self / "zarr.json").write(
+                (staged / "zarr.json").read_bytes()
+            )  # which makes it a store
+        else:
+            staged.replace(self.url)
+        previous.remove()
+
+    def recover_store(self) -> None:
+        """Undo a ``replace_store`` that was cut short."""
+        if (self._previous / "zarr.json").exists() and not (self / "zarr.json").exists():
+            self.remove()
+            self._previous._move_to(self)
+        self._previous.remove()
+
+    @property
+    def _previous(self) -> "Location":
+        return Location(f"{self.url}.previous", f"{self.shown}.previous", self.s3_endpoint)
+
+    def _move_to(self, target: "Location") -> None:
+        if not self.is_s3:
+            Path(self.url).replace(target.url)
+            return
+        # S3 cannot rename. A store counts only with its zarr.json, so that comes last and goes first.
+        marker, prefix = self / "zarr.json", self.url.removeprefix("s3://")
+        names = [name.removeprefix(prefix) for name in self.files.find(self.url)]
+        if rest := [name for name in names if name != "/zarr.json"]:
+            self.files.copy(
+                [self.url + name for name in rest], [target.url + name for name in rest]
+            )
+        if marker.exists():
+            (target / "zarr.json").write(marker.read())
+            marker.remove()
+        self.remove()
