@@ -12,6 +12,7 @@
 #   considerable                        above 20 %
 #   converged                           within 1 % of the rate after 200 iterations
 #   saturated                           a doubling adds under 2 %
+#   an upper bound                      the converged search finds under 1 % more
 # "Low" and "high" mean the two lowest and the two highest values of an axis.
 claims:
   # Convergence

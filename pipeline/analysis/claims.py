@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hbf_algorithms._arrays import Real
-from pipeline.analysis.statistics import Mean
+from pipeline.analysis.statistics import Mean, ratio
 from pipeline.config.schema import Frozen
 from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import Checkpoints
@@ -114,12 +114,13 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
             mean = Mean.of(total)
             if mean.count < max(shared, 2):
                 raise _NotMeasuredError
-            scale = 1 / float(rates[0].mean()) if claim.relative else 1
+            if claim.relative:
+                mean = ratio(total, rates[0][:shared])
             names = [experiment] * (len(claim.experiments) > 1) + [algorithm] * (
                 len(claim.each) > 1
             )
             yield (
-                mean.scaled(scale),
+                mean,
                 ", ".join([*map(str, names), *(f"{k}={v}" for k, v in point.items())]),
             )
 

@@ -41,7 +41,8 @@ def compare(a: Location, b: Location) -> Comparison:
         axes = [str(axis) for axis in first.channel_id.dims]
         if set(axes) != set(second.channel_id.dims):
             raise SweepError(
-                f"{a} sweeps {', '.join(axes)}, but {b} {', '.join(map(str, second.channel_id.dims))}; "
+                f"{a} sweeps {', '.join(axes)}, but {b} "
+                f"{', '.join(map(str, second.channel_id.dims))}; "
                 "only runs with the same axes can be compared"
             )
         shared = {}

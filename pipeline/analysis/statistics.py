@@ -59,6 +59,13 @@ def paired(a: Real, b: Real) -> Mean:
     return Mean.of(a[:shared] - b[:shared])
 
 
+def ratio(a: Real, b: Real) -> Mean:
+    """mean(a) / mean(b) for paired samples, with the interval of the delta method."""
+    scale = 1 / float(b.mean()) if b.mean() else math.nan
+    value = float(a.mean()) * scale
+    return Mean(value, len(a), Mean.of((a - value * b) * scale).squares)
+
+
 def count_for_precision(mean: Mean, count: int, half_width: float, cap: int) -> int:
     """How many realisations to have next. It depends on the samples so far and nothing else."""
     if mean.half_width <= half_width or count >= cap or (count > 1 and mean.count < count):

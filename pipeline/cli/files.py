@@ -6,8 +6,6 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import hbf_algorithms as hbf
 from hbf_algorithms._checks import suggest
 from pipeline.config.overrides import parse_overrides
@@ -16,7 +14,7 @@ from pipeline.config.settings import keyword_defaults
 from pipeline.config.spelling import spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
-from pipeline.plan.channels import without_single_subcarrier
+from pipeline.plan.channels import blocked_users, mean_power_db, without_single_subcarrier
 from pipeline.plan.link import level_warning, snr_db
 from pipeline.plan.user_code import find_function
 from pipeline.report.terminal import say, show_table, warn
@@ -39,9 +37,8 @@ def inspect(arguments: Namespace) -> int:
         if each.note:
             say(f"{each.name}: {each.note}")
         if each.suggestions:
-            say(
-                f"To load {each.name}{', pick the line with its order of axes' * (len(each.suggestions) > 1)}:"
-            )
+            choice = ", pick the line with its order of axes" * (len(each.suggestions) > 1)
+            say(f"To load {each.name}{choice}:")
         for settings in each.suggestions:
             given = {"path": arguments.file} | settings
             say(
@@ -99,9 +96,7 @@ def design(arguments: Namespace) -> int:
             arguments.file, **config.channel, seed=config.seed, n_realizations=config.n_realizations
         )
     H, snr = without_single_subcarrier(H), snr_db(config.link)
-    level = level_warning(
-        10 * np.log10(np.mean(np.abs(H) ** 2)), snr, config.link.transmit_power_w is not None
-    )
+    level = level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None)
     for text in filter(None, [*(str(each.message) for each in caught), level]):
         warn(text)
 
@@ -138,12 +133,13 @@ def design(arguments: Namespace) -> int:
         )
         written.append(output.with_name(f"{output.stem}_beams.png"))
     say(
-        f"{config.algorithm} at {snr:.4g} dB on {len(H)} channels of {H.shape[-2]} x {H.shape[-1]}: mean rate {result.rate.mean():.6g} bit/s/Hz"
+        f"{config.algorithm} at {snr:.4g} dB on {len(H)} channels of "
+        f"{H.shape[-2]} x {H.shape[-1]}: mean rate {result.rate.mean():.6g} bit/s/Hz"
     )
     for status in list(hbf.Status)[1:]:
         if count := int((result.status == status).sum()):
             say(f"{count} designs have the status {status.name.lower()}")
-    if blocked := int((~H.any(axis=(1, 3) if H.ndim == 4 else 2)).sum()):
+    if blocked := blocked_users(H).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
     for path in written:
         say(f"  {path}")

@@ -54,7 +54,8 @@ def _forecast(plan: Plan) -> int:
     say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
     say(f"Disk:    about {expected.disk_bytes / 1e6:,.1f} MB in {output_of(plan.study)}")
     say(
-        f"Time:    about {expected.core_seconds / workers:,.0f} s on {workers} of this machine's cores, plus start-up"
+        f"Time:    about {expected.core_seconds / workers:,.0f} s on {workers} of this "
+        "machine's cores, plus start-up"
     )
     if any(cell.precision for cell in plan.layout.cells):
         say("Designs and time are for the first round; the disk is for every point at its cap.")
@@ -71,7 +72,8 @@ def tune(arguments: Namespace) -> int:
         warn(note)
     trials = launch_work(study, lambda engine: Tuning(study, planner, example, engine)).trials
     say(
-        f"\n{study.title}\nThe best of {len(trials)} trials ({sum(not t.values for t in trials)} infeasible)"
+        f"\n{study.title}\nThe best of {len(trials)} trials "
+        f"({sum(not t.values for t in trials)} infeasible)"
     )
     show_table(*best_table(trials, study.config.tune.objectives), text_columns=1)
     for name in ("tune.html", "trials.csv", "pareto.png"):

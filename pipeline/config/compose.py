@@ -70,7 +70,7 @@ def compose_paper(arguments: Sequence[str]) -> Study:
     paper = read_yaml(PACKAGED / "paper.yaml")
     if any(override.key == "experiment" for override in parse_overrides(arguments)):
         raise SweepError("`hbf paper` runs all the paper's experiments; for one, use `hbf run`")
-    panels = {}
+    panels: dict[str, tuple[Job, ...]] = {}
     for name, own in paper["panels"].items():
         given = [f"experiment={name}", *paper["overrides"], *own, *arguments]
         panels[name] = (Job(config=compose_config(parse_overrides(given))),)
@@ -136,17 +136,16 @@ def _apply(config: Any, key: str, value: Any) -> None:
     if is_axis or section in SECTIONS or key == "seed":
         for axis in list(config.sweep):
             its_section, its_name = split_axis(axis)
-            if its_name == name and (its_section == section or None in (its_section, section)):
-                if not (is_axis and value is not None and axis == key.removeprefix("sweep.")):
-                    del config.sweep[axis]
-    if not is_axis:
-        if key.startswith("tune.space."):  # whose keys hold dots themselves
-            space = {key.removeprefix("tune.space."): value}
-            config.merge_with({"tune": {"space": dict.fromkeys(space)}}, {"tune": {"space": space}})
-            if value is None:
-                del config.tune.space[key.removeprefix("tune.space.")]
-        else:
-            OmegaConf.update(config, key, value, merge=key != "tune.space")
+            is_same = its_name == name and (its_section == section or not (its_section and section))
+            is_replaced = key == f"sweep.{axis}" and value is not None  # and so keeps its place
+            if is_same and not is_replaced:
+                del config.sweep[axis]
+    if key.startswith("tune.space."):  # whose keys hold dots themselves
+        space = dict(OmegaConf.select(config, "tune.space", default={}))
+        space[key.removeprefix("tune.space.")] = value
+        _apply(config, "tune.space", {k: v for k, v in space.items() if v is not None})
+    elif not is_axis:
+        OmegaConf.update(config, key, value, merge=key != "tune.space")
     elif value is not None:
         config.sweep[key.removeprefix("sweep.")] = value
         for part in [section] if section else ["channel", "options"]:

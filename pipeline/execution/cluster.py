@@ -47,8 +47,8 @@ def connect(
             client.wait_for_workers(1, timeout=config.wait_s)
         except TimeoutError:
             raise SweepError(
-                f"no worker joined within cluster.wait_s={config.wait_s:g} seconds. Check that they "
-                f"start, and that they can reach the scheduler at {client.scheduler.address}."
+                f"no worker joined within cluster.wait_s={config.wait_s:g} seconds. Check that "
+                f"they start, and that they can reach the scheduler at {client.scheduler.address}."
             ) from None
         _check_workers(client, output)
         yield client

@@ -54,7 +54,7 @@ class Workers:
         # A worker's death also takes its innocent shards with it. So try their recipes again, one
         # by one and each with the cluster to itself.
         hopeless: set[str] = set()
-        for shard in (part for shard in killed for part in shard.parts()):
+        for shard in (part for whole in killed for part in whole.parts()):
             keys = {recipe.key for recipe, _ in shard.work}
             again: list[Shard] = [shard] if keys & hopeless else []
             if not again:

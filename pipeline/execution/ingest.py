@@ -32,7 +32,7 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int) -> None:
-    """Copy (old, new) rates wherever a changed file still holds the same channel in the same place."""
+    """Copy (old, new) rates wherever a changed file has the same channel in the same place."""
     for number, rows in new.blocks(count):
         first = number * new.block
         before, now = old.read(first, rows), new.read(first, rows)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import hbf_algorithms as hbf
 from hbf_algorithms._arrays import Complex, Integers
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel
+from pipeline.plan.channels import Channel, blocked_users
 from pipeline.plan.recipes import Recipe
 from pipeline.plan.user_code import describe, source_digest
 from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is_filled, rates_array
@@ -136,12 +136,10 @@ def _design(
         trace="trace" in recipe.extras,
         **recipe.keywords,
     )
-    silent = ~H.any(axis=-1)
-    blocked = silent.all(axis=1) if H.ndim == 4 else silent
     fields = {
         "solve_time": (time.perf_counter() - started) / len(H),
         "log_det_rate": np.nan if result.log_det_rate is None else result.log_det_rate,
-        "blocked_users": blocked.sum(axis=1) * recipe.method.multi_user,
+        "blocked_users": blocked_users(H) * recipe.method.multi_user,
     }
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")

@@ -3,6 +3,7 @@
 import base64
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from uuid import UUID
 
@@ -49,11 +50,16 @@ class _ProgressArtifact(Progress):
                 update_progress_artifact(self._id, 100 * self._done / self._total)  # type: ignore[arg-type]
 
 
+@task(cache_policy=NO_CACHE, persist_result=False)
+def _stage(run: Callable[[], None]) -> None:
+    run()
+
+
 def run_stages(engine: Engine, work: Work) -> None:
     """The body of a flow."""
     engine.progress = Both(engine.progress, _ProgressArtifact())
     for name, stage in work.stages.items():
-        task(lambda stage=stage: stage(), name=name, cache_policy=NO_CACHE, persist_result=False)()
+        _stage.with_options(name=name)(stage)
     _attach(work.outcome)
     if problems := work.outcome.problems:
         raise SweepFailedError("\n".join(problems))

@@ -144,5 +144,6 @@ def _verify(plan: Plan, output: Location, run: Runner, record: dict[str, Any]) -
         if drifted := comparison.drifted(tolerance):
             raise SweepError(
                 f"rates have drifted from {baseline} at {len(drifted)} points, by up to "
-                f"{worst.drift:.3g} bit/s/Hz ({place_text(worst.place)}). See: hbf compare {baseline} {target}"
+                f"{worst.drift:.3g} bit/s/Hz ({place_text(worst.place)}). "
+                f"See: hbf compare {baseline} {target}"
             )

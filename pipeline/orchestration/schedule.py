@@ -57,7 +57,8 @@ def serve(plan: Plan, overrides: list[str], config_dir: str | None) -> None:
         say(f"Serving {scheduled_sweep.name}/{name} ({config.schedule.kind}) into {output}")
         say(f"Prefect UI: {url.rstrip('/').removesuffix('/api')}")
         say(
-            f"Run it now: PREFECT_API_URL={url} prefect deployment run {scheduled_sweep.name}/{name}"
+            f"Run it now: PREFECT_API_URL={url} "
+            f"prefect deployment run {scheduled_sweep.name}/{name}"
         )
         with temporary_settings({PREFECT_API_URL: url, PREFECT_RUNNER_POLL_FREQUENCY: poll_s}):
             scheduled_sweep.serve(

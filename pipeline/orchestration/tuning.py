@@ -156,12 +156,13 @@ class Tuning:
             raise SweepError(f"no trial was feasible: {self.trials[-1].skipped}")
 
     def _measure(self, plan: Plan, fresh: bool = False) -> dict[str, Mean] | None:
-        """Means over the plan's points. Fresh channels are the next realisations of the same source."""
+        """Means over the plan's points. Fresh channels are the source's next realisations."""
         counts = plan.layout.counts()
         upto = {key: plan.cap(key, 2 * count) for key, count in counts.items()} if fresh else counts
         self._engine.draw_channels(plan, upto)
         self._engine.design(plan, upto)
-        cells, means = plan.layout.cells, {}
+        cells = plan.layout.cells
+        means: dict[str, Mean] = {}
         part = slice(min(counts.values()) * fresh, min(upto.values()))
         for name in {"rate", *self._objectives}:
             is_energy = name == "energy_efficiency"

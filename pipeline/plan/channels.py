@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex, abs2, reciprocal
+from hbf_algorithms._arrays import Complex, Integers, abs2, reciprocal
 from hbf_algorithms._checks import one_of, suggest
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
@@ -90,7 +90,7 @@ def check_channel(
     )
     key = content_key([source, settings, seed])
     return Channel(
-        key, str(model), settings, seed, sample.shape[1:], _power_db(sample), None, function
+        key, str(model), settings, seed, sample.shape[1:], mean_power_db(sample), None, function
     )
 
 
@@ -108,7 +108,7 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
     notes.extend(str(warning.message) for warning in caught)
     values = {name: value for name, value in settings.items() if name not in _FILE_ONLY_LIMITS}
     key = content_key([fingerprint, values, seed])
-    shape, power_db = sample.shape[1:], _power_db(sample)
+    shape, power_db = sample.shape[1:], mean_power_db(sample)
     return Channel(key, "file", settings, seed, shape, power_db, available, None, fingerprint)
 
 
@@ -116,7 +116,13 @@ def without_single_subcarrier(H: Complex) -> Complex:
     return H[:, 0] if H.ndim == 4 and H.shape[1] == 1 else H
 
 
-def _power_db(H: Complex) -> float:
+def blocked_users(H: Complex) -> Integers:
+    """How many rows of each realisation are zero on every subcarrier."""
+    counts: Integers = np.sum(~H.any(axis=(1, 3) if H.ndim == 4 else 2), axis=1)
+    return counts
+
+
+def mean_power_db(H: Complex) -> float:
     power = float(abs2(H).mean())
     return 10 * math.log10(power) if power else math.nan
 
@@ -152,7 +158,8 @@ def _draw_theirs(
         raise SweepError(f"the channel model {function.name} failed: {describe(error)}") from None
     if H.ndim not in (3, 4) or not H.size or not np.isfinite(H).all():
         raise SweepError(
-            f"the channel model {function.name} must return one finite array ([subcarrier,] rx, tx); "
+            f"the channel model {function.name} must return one finite array "
+            "([subcarrier,] rx, tx); "
             f"got shape {H.shape[1:]}{'' if np.isfinite(H).all() else ' with NaN or infinity'}"
         )
     return H

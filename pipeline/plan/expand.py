@@ -13,13 +13,15 @@ from pipeline.plan.keys import canonical
 from pipeline.plan.layout import Cell, Coordinate, Curve, Layout, Panel
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, Point
+from pipeline.plan.recipes import Recipe
 
 
 def make_plan(study: Study) -> Plan:
     """Check everything that can be checked before work starts. Nothing is written."""
     _check_size(study)
     expander, problems = Expander(), list(study.problems)
-    panels, recipes = [], {}
+    panels = []
+    recipes: dict[str, Recipe] = {}
     for name, jobs in study.panels.items():
         expanded = []
         for job in jobs:
@@ -147,7 +149,7 @@ def _as_coordinates(values: list[Any]) -> list[Coordinate]:
 def _config_yaml(study: Study, command: str) -> str:
     """A single job's config runs again as it is: hbf run experiment=config.yaml."""
     jobs = [job for jobs in study.panels.values() for job in jobs]
-    # Where and how it ran is left out, so that a repeat neither overwrites it nor needs its cluster.
+    # Where and how it ran is left out, so that a repeat needs neither that output nor cluster.
     unused = {*SHARED_BY_JOBS, "multirun", "tune", "schedule"} - {"limits"}
     configs = [
         job.config.model_dump(mode="json", exclude=unused, exclude_unset=True) for job in jobs

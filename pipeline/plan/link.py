@@ -38,7 +38,7 @@ def level_warning(power_db: float, snr: float, has_budget: bool) -> str | None:
         )
     if has_budget and power_db + snr > _LOUD_DB:
         return (
-            f"The link budget gives a received SNR above {_LOUD_DB} dB: these channels seem to hold "
-            "no path loss. Use link.snr_db with link.transmit_power_w=null."
+            f"The link budget gives a received SNR above {_LOUD_DB} dB: these channels seem to "
+            "hold no path loss. Use link.snr_db with link.transmit_power_w=null."
         )
     return None

@@ -64,7 +64,10 @@ class Expander:
                     self.notes.append(warning)
                 known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
                 settings = sections["options"] | sections["link"] | sources.channel.settings | known
-                title, watts = entry.label or algorithm.title, power and request.watts(power)
+                title, watts = (
+                    entry.label or algorithm.title,
+                    request.watts(power) if power else None,
+                )
                 yield Point(entry.key, title, recipe, coordinates, settings, count, watts)
 
     def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
@@ -122,7 +125,7 @@ def _axes(
         "power": settings_by_section()["power"],
         "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
     }
-    axes = []
+    axes: list[tuple[str, str]] = []
     for axis, values in config.sweep.items():
         usual, name = split_axis(axis)
         holders = [part for part, names in known.items() if name in names]

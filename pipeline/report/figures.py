@@ -70,9 +70,8 @@ class _Painter:
             }
             self._facets("_cdf", axes, self._cdf, "rate", "share of realisations", only=middle)
         if "heatmap" in plots and len(axes) > 1:
-            self._facets(
-                "_heatmap", ["algorithm", *axes[2:]], self._heatmap, *axes[:2], legend=False
-            )
+            x, y, *rest = axes
+            self._facets("_heatmap", ["algorithm", *rest], self._heatmap, x, y, legend=False)
         return self.drawn
 
     def _metric_curves(self, suffix: str, metric: str) -> None:
@@ -182,7 +181,7 @@ class _Painter:
     def _dots(self, plot: Axes, cells: list[CellSummary]) -> None:
         labels = [self.panel.label(cell.cell) for cell in cells]
         for row, (cell, label) in enumerate(zip(cells, labels, strict=True)):
-            mean, style = cell.means[self.spec.y], self.styles[label] | {"linestyle": "none"}
+            mean, style = cell.means[self.spec.y], self.styles[label]
             plot.errorbar(mean.value, row, xerr=np.nan_to_num(mean.half_width), capsize=3, **style)
         plot.set_yticks(range(len(cells)), [self.panel.curves[label].title for label in labels])
         plot.set_ylim(len(cells) - 0.5, -0.5)

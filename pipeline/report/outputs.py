@@ -43,7 +43,8 @@ class Outcome:
                 if cell.cell.key in self.errors:
                     reasons.setdefault(label, f" ({self.errors[cell.cell.key]})")
         problems = [
-            f"{label} failed on {count:,} channels, which its means (*) leave out{reasons.get(label, '')}"
+            f"{label} failed on {count:,} channels, which its means (*) leave out"
+            f"{reasons.get(label, '')}"
             for label, count in failed.items()
             if count
         ]

@@ -62,7 +62,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
-    """Keywords of ``plot`` by label. A user's algorithm, or a second use of ours, gets a spare look."""
+    """Keywords of ``plot`` by label. A user's algorithm, or ours again, gets a spare look."""
     looks: dict[str, tuple[str, str, str]] = {}
     spares = 0
     for label, curve in curves.items():

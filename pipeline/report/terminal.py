@@ -37,7 +37,7 @@ def warn(text: str, kind: str = "Warning") -> None:
 def show_table(
     header: list[str], rows: Iterable[Iterable[object]], text_columns: int = 0, repeated: int = 1
 ) -> None:
-    """A table too wide for the terminal is shown in parts, each with the ``repeated`` first columns."""
+    """A table that is too wide is shown in parts, each with the ``repeated`` first columns."""
     console, lines = _console(), [header, *([str(value) for value in row] for row in rows)]
     widths = [max(len(line[column]) for line in lines) + 2 for column in range(len(header))]
     parts: list[list[int]] = [list(range(repeated))]
@@ -99,7 +99,8 @@ def show_outcome(outcome: "Outcome") -> None:
     for summary in outcome.summaries:
         panel, (header, rows) = summary.panel, means_table(summary)
         say(
-            f"\n{panel.title}\n{axis_label(panel.figures[0].y, panel.multi_user)}, mean ± 95 % interval"
+            f"\n{panel.title}\n{axis_label(panel.figures[0].y, panel.multi_user)}, "
+            "mean ± 95 % interval"
         )
         show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
         if len(rows) > _MAX_ROWS:

@@ -1,5 +1,6 @@
 """What ``hbf tune`` leaves behind."""
 
+import itertools
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,7 +47,7 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
     objectives = study.config.tune.objectives
     records = [
         {"trial": trial.number, "overrides": shlex.join(trial.overrides)}
-        | dict(zip(objectives, trial.values or [None] * len(objectives), strict=True))
+        | dict(itertools.zip_longest(objectives, trial.values or ()))
         | {
             "best": trial.is_best,
             "fresh_rate": trial.fresh_rate and trial.fresh_rate.value,
@@ -59,7 +60,7 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
         _draw(folder / "pareto", study, [trial for trial in trials if trial.values])
         skipped = sum(trial.values is None for trial in trials)
         section = {
-            "text": f"{len(trials)} trials on the same channels; {skipped} were infeasible and skipped.",
+            "text": f"{len(trials)} trials on the same channels; {skipped} were infeasible.",
             "figures": [folder / "pareto.png"],
             "tables": {"The best settings": best_table(trials, objectives)},
         }

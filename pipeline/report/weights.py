@@ -52,7 +52,7 @@ def _rows(weights: Complex, with_zeros: bool) -> Iterator[tuple[Any, ...]]:
 
 
 def beam_patterns(weights: Complex) -> Real:
-    """(angle, column): the power gain of a half-wavelength ULA, against the angle from broadside."""
+    """(angle, column): the power gain of a half-wavelength ULA, by angle from broadside."""
     steering = np.exp(
         1j * np.pi * np.outer(np.sin(np.radians(_ANGLES_DEG)), np.arange(len(weights)))
     )

@@ -40,7 +40,7 @@ def rates_array(key: str) -> str:
 
 
 def is_filled(rows: NDArray[Any]) -> Flags:
-    filled: Flags = ~np.isnan(rows[(slice(None), *[0] * (rows.ndim - 1))])
+    filled: Flags = ~np.isnan(rows.reshape(len(rows), -1)[:, 0])
     return filled
 
 

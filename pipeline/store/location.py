@@ -104,7 +104,7 @@ class Location:
             shutil.rmtree(folder, ignore_errors=True)
 
     def replace_store(self, staged: Path) -> None:
-        """Become the staged Zarr store. Until that is whole, the old one is kept as ``.previous``."""
+        """Become the staged Zarr store. Until that is whole, the old one stays as ``.previous``."""
         previous = self._previous
         self.recover_store()
         if self.exists():
@@ -139,7 +139,7 @@ class Location:
         if not self.is_s3:
             Path(self.url).replace(target.url)
             return
-        # S3 cannot rename. A store counts only with its zarr.json, so that comes last and goes first.
+        # S3 cannot rename. Only its zarr.json makes a store, so that comes last and goes first.
         marker, prefix = self / "zarr.json", self.url.removeprefix("s3://")
         names = [name.removeprefix(prefix) for name in self.files.find(self.url)]
         if rest := [name for name in names if name != "/zarr.json"]:

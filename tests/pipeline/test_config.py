@@ -1,0 +1,167 @@
+"""From the command line and users' YAML to a plan, or to one clear message."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pipeline.config.compose import compose_study
+from pipeline.plan.expand import make_plan
+from tests.pipeline.samples import TWO, results
+
+STUDY = "title: Étude\nalgorithms: [su_analog]\nn_realizations: 1e1\nsweep:\n  snr_db: [0, 5]\n"
+
+
+def plan_of(*overrides):
+    return make_plan(compose_study(overrides))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["n_realisations=5"], "Did you mean 'n_realizations'"),
+        (["+n_realisations=5"], "Did you mean 'n_realizations'"),
+        (["+link.snr=5"], "unknown key 'link.snr'"),
+        (["cluster.workers=2"], "unknown key 'cluster.workers'. Did you mean 'n_workers'"),
+        (["channel.ntx=8"], "Did you mean 'n_tx'"),
+        (["+options.tolerence=1"], "Did you mean 'tolerance'"),
+        (["sweep.snr=[1]"], "unknown key 'sweep.snr'"),
+        (["sweep.snr_db=[]"], "is empty"),
+        (["sweep.snr_db=[5,5.0]"], "lists a value twice"),
+        (["sweep.snr_db=[low]"], "should be a valid number"),
+        (["experiment=su_sn"], "Did you mean 'su_snr'"),
+        (["experiment=gone.yaml"], "no such file"),
+        (["algorithms=[su_ful_wmmse]"], "Did you mean 'su_full_wmmse'"),
+        (["algorithms=[mu_full_wmmse]"], "is a multi-user algorithm"),
+        (["algorithms=[su_analog,su_analog]"], "appears twice"),
+        (["algorithms=[]"], "is empty"),
+        (["algorithms=[gone.py:f]"], "no file or installed module"),
+        (["channel.n_tx=30"], "do not divide into n_rf=4"),
+        (["sweep.n_tx=[64,30]"], "do not divide into n_rf=4"),
+        (["n_realizations=0"], "greater than or equal to 1"),
+        (["n_realizations=2.5"], "n_realizations"),
+        (["seed=1,2"], "Add --multirun"),
+        (["seed"], "not an override"),
+        (["algorithms=[a"], "cannot read"),
+        (["channel=file"], "needs channel.path"),
+        (["channel=file", "channel.path=gone.mat"], "gone.mat"),
+        (["channel=nyusim", "frequency_ghz=300"], "frequency_ghz must be"),
+        (["channel=nyusim", "distance_m=2"], "distance_m must be"),
+        (["channel=nyusim", "tx_shape=[3,5]"], "tx_shape"),
+        (["users=shared_paths"], "system=multi_user"),
+        (["phase_bits=2"], "su_full_wmmse does not support the option phase_bits. These do: su_f"),
+        (["n_subcarriers=4"], "su_txrx_zf does not support wideband channels. These do"),
+        (["trace=true"], "does not support trace"),
+        (["transmit_power_w=1"], "both snr_db and link.transmit_power_w"),
+        (["noise_figure_db=3"], "needs link.transmit_power_w"),
+        (["figure.y=energy_efficiency"], "needs a power model"),
+        (["cluster=remote"], "cluster.address is needed"),
+        (["n_realizations=1e12"], "limits.max_disk_gb"),
+        (["sweep.snr_db=range(0,400)", "sweep.seed=range(0,400)"], "limits.max_points"),
+        (["n_tx=1000000000"], "at most"),
+        (["output=ftp://host/x"], "a folder or an s3:// URL"),
+        (["experiment=explore_arrays"], "add --multirun"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(hbf, overrides, message):
+    finished = hbf("run", *overrides, expect=2)
+    assert message in finished.err
+    assert finished.err.count("\n") == 1
+    assert not list(Path().iterdir())
+
+
+def test_nan_anywhere_in_a_file_is_found_before_anything_starts(hbf):
+    H = np.ones((3000, 4, 64), complex) * 1j
+    H[2999, 1, 2] = np.nan
+    np.save("H.npy", H)
+    given = ["channel=file", "channel.path=H.npy", "channel.axes=[realization,rx,tx]"]
+    assert "2999" in hbf("run", *given, expect=2).err
+    assert not Path("out").exists()
+
+
+def test_the_command_line_wins_over_the_experiment():
+    pinned = plan_of("experiment=su_snr", "snr_db=3")
+    assert {recipe.snr_db for recipe in pinned.recipes.values()} == {3}
+    swept = plan_of("experiment=su_antennas", "sweep.snr_db=range(0,10,5)", "~sweep.n_tx")
+    assert list(swept.layout.panels[0].axes.items())[1:] == [("snr_db", [0, 5])]
+
+
+def test_the_link_budget_sets_the_snr():
+    (recipe,) = plan_of(
+        "experiment=su_distance_los", "algorithms=[su_analog]", "distance_m=80", "tx_gain_db=3"
+    ).recipes.values()
+    assert recipe.snr_db == pytest.approx(40 + 3 - (-174 + 10 * np.log10(800e6) + 7))
+
+
+def test_an_snr_that_does_not_suit_the_channels_is_pointed_out(run):
+    assert "contain path loss" in run("channel=nyusim", *TWO).err
+    assert "contain path loss" in Path("out/report.html").read_text()
+    assert not plan_of("channel=nyusim", "normalize=realization").layout.notes
+    assert "no path loss" in plan_of("snr_db=null", "transmit_power_w=1").layout.notes[0]
+
+
+def test_keys_follow_the_content_and_nothing_else():
+    def keys(*overrides):
+        return set(plan_of("algorithms=[su_full_opt]", "snr_db=5", *overrides).recipes)
+
+    for same in ("snr_db=5.0", "n_rf=4", "max_iterations=500", "n_realizations=7", "title=Other"):
+        assert keys(same) == keys()
+    changes = ["snr_db=6", "seed=1", "n_paths=4", "n_rf=2", "starts=3", "options.seed=1"]
+    changes += ["analog=phase", "nmse_db=-9", "n_streams=2", "normalize=user", "spacing=0.4"]
+    assert len(set.union(keys(), *map(keys, changes))) == 1 + len(changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("study.yaml", STUDY.encode()),
+        ("my études/STUDY.YML", STUDY.replace("\n", "\r\n").encode("utf-8-sig")),
+        ("study.yaml", STUDY.encode("utf-16")),
+    ],
+)
+def test_a_user_s_experiment_reads_as_people_save_it(name, content):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_bytes(content)
+    layout = plan_of(f"experiment={name}").layout
+    assert (layout.title, list(layout.counts().values())) == ("Étude", [10, 10])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (STUDY.encode("cp1252"), "save it as UTF-8"),
+        (b"sweep:\n\tsnr_db: [0]\n", "not valid YAML at line 2"),
+        (b"seed: 1\nseed: 2\n", "duplicate key"),
+        (b"- su_analog\n", "must hold keys and values"),
+        (STUDY.encode() + b"link: {snr_db: 3}\n", "both set and swept"),
+    ],
+)
+def test_a_faulty_experiment_is_explained(hbf, content, message):
+    Path("study.yaml").write_bytes(content)
+    assert message in hbf("run", "experiment=study", expect=2).err
+
+
+def test_a_user_s_own_conf_folder_extends_ours_and_never_shadows_it_silently(hbf):
+    for group in ("experiment", "channel"):
+        Path("conf", group).mkdir(parents=True)
+    Path("conf/__init__.py").touch()
+    Path("conf/channel/small.yaml").write_text("model: ula\nn_tx: 8\n")
+    Path("conf/experiment/mine.yaml").write_text(
+        "defaults: [mu_snr, {override /channel: small}]\nalgorithms: [mu_mrt]\n"
+    )
+    recipes = plan_of("experiment=mine").recipes.values()
+    assert [(r.method.name, r.channel.shape) for r in recipes] == [("mu_mrt", (4, 8))] * 8
+    Path("conf/experiment/su_snr.yaml").write_text(STUDY)
+    assert "could mean ours or your" in hbf("run", "experiment=su_snr", expect=2).err
+
+
+def test_the_saved_config_repeats_the_run(run):
+    run("experiment=mu_distance_nlos", "algorithms=[mu_rzf]", "seed=5", "rain_mm_per_h=10")
+    run("experiment=out/config.yaml", "output=again")
+    assert results("again").rate.equals(results().rate)
+
+
+def test_a_folder_with_someone_else_s_files_is_left_alone(run):
+    Path("config.yaml").write_text("theirs")
+    assert "no sweep wrote" in run("output=.", expect=2).err
+    assert [path.name for path in Path().iterdir()] == ["config.yaml"]

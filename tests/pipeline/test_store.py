@@ -1,0 +1,131 @@
+"""Damage, partial work, and the promise that stored data keeps opening."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pipeline.store.checkpoints import Rows
+from pipeline.store.location import Location
+from tests.pipeline.samples import TWO, results, table
+from tests.support import DATA
+
+STUDY = [*TWO, "block_size=2", "save_weights=true"]
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[13] ^= 1
+    path.write_bytes(content)
+
+
+DAMAGES = {
+    "flipped": flip,
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "emptied": lambda path: path.write_bytes(b""),
+    "deleted": Path.unlink,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize(("kind", "recomputed"), [("rates", 2), ("channels", 0), ("analog", 2)])
+def test_a_damaged_chunk_is_found_and_recomputed(run, hbf, kind, recomputed, damage):
+    run(*STUDY)
+    before = results()
+    DAMAGES[damage](min(Path("out/checkpoints.zarr", kind).glob("*/c.1*")))
+    found = hbf("status", "out", "--verify", expect=int(damage != "deleted")).out
+    assert "To compute the rest" in found
+    assert ("Damaged: " + kind in found) == (damage != "deleted")
+    assert f"Computed {recomputed} designs" in run(*STUDY).out
+    assert_array_equal(results().rate, before.rate)
+    assert "The sweep is complete" in hbf("status", "out", "--verify").out
+
+
+def test_damaged_metadata_costs_only_its_array(run):
+    run(*STUDY)
+    for path in (
+        min(Path("out/checkpoints.zarr/rates").glob("*/zarr.json")),
+        Path("out/plan.json"),
+    ):
+        path.write_text("{")
+    assert "Computed 6 designs" in run(*STUDY).out
+
+
+def test_rates_whose_weights_were_never_written_do_not_count_as_done(run, monkeypatch):
+    write = Rows.write_block
+
+    def fail_on_weights(self, number, rows):
+        if rows.shape[1:] == (64, 4):
+            raise KeyboardInterrupt
+        write(self, number, rows)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Rows, "write_block", fail_on_weights)
+        run(*STUDY, expect=130)
+    assert "Computed 24 designs" in run(*STUDY).out
+
+
+def test_a_partial_sweep_is_reported_as_such_and_spares_earlier_results(run, hbf):
+    run(*STUDY, "figure.plots=[curves]")
+    before = results()
+    min(Path("out/checkpoints.zarr/rates").glob("*/c.2*")).unlink()
+    assert re.search(r" 10 +2 +0", hbf("status", "out").out)
+    assert "partial: 2 of 24" in hbf("report", "out").err
+    assert "This sweep is partial" in Path("out/report.html").read_text()
+    assert sorted(row["missing"] for row in table()) == ["0", "0", "0", "2"]
+    assert results().identical(before)
+    shutil.rmtree("out/results.zarr")
+    hbf("report", "out")
+    assert (results().complete, int(np.isnan(results().rate).sum())) == (0, 2)
+
+
+def test_everything_can_be_rebuilt_from_the_checkpoints(run, hbf):
+    run(*STUDY)
+    before, summary = results(), table()
+    shutil.rmtree("out/results.zarr")
+    Path("out/summary.csv").unlink()
+    hbf("report", "out")
+    assert results().identical(before)
+    assert table() == summary
+
+
+def test_results_that_were_being_replaced_come_back(run):
+    run(*STUDY)
+    before = results()
+    Path("out/results.zarr").rename("out/results.zarr.previous")
+    Location.parse("out/results.zarr").recover_store()
+    assert results().identical(before)
+
+
+def test_a_newer_format_is_refused(run, hbf):
+    run(*STUDY)
+    root = Path("out/checkpoints.zarr/zarr.json")
+    root.write_text(
+        json.dumps(json.loads(root.read_text()) | {"attributes": {"format_version": 2}})
+    )
+    for refused in (
+        run(*STUDY, expect=2),
+        hbf("status", "out", expect=2),
+        hbf("report", "out", expect=2),
+    ):
+        assert "has format 2" in refused.err
+
+
+def test_a_store_of_format_1_opens_and_resumes(run, hbf):
+    """Never regenerate this fixture: later releases must keep passing with it as it is."""
+    shutil.copytree(DATA / "format_1", "out")
+    before = results()
+    assert before.rate.shape == (2, 2, 3)
+    assert "The sweep is complete" in hbf("status", "out", "--verify").out
+    hbf("report", "out")
+    assert_array_equal(results().rate, before.rate)
+    hbf("export", "out", "old.csv")
+    shutil.copy("out/config.yaml", "old.yaml")
+    assert "Computed 8 designs and reused 12" in run("experiment=old.yaml", "n_realizations=5").out
+    assert_array_equal(results().rate[..., :3], before.rate)
+    run("experiment=old.yaml", "n_realizations=3", "output=afresh")
+    assert_allclose(results("afresh").rate, before.rate, atol=1e-9)  # so those keys are still true
