@@ -1,7 +1,7 @@
 """NYUSIM drops a second on one core: ``nyusim_channel`` beside a plain per-drop NumPy loop.
 
 Both draw UMa line-of-sight drops at 28 GHz, 100 m and 800 MHz, and form the 4 x 64 matrix between
-an 8 x 8 URA and a ULA. Run: python benchmarks/nyusim.py
+an 8 x 8 URA and a ULA. Run: python -m benchmarks.nyusim
 """
 
 import sys

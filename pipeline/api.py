@@ -16,11 +16,11 @@ def run_sweep(*overrides: str, multirun: bool = False) -> "xarray.Dataset":
         SweepError: For a bad config, and when some designs failed; the rest are then on disk.
     """
     # Imported here because workers import this package, and must not load Hydra.
-    from pipeline.analysis.results import open_results
     from pipeline.config.compose import compose_study
     from pipeline.errors import SweepError
     from pipeline.orchestration.launch import launch
     from pipeline.plan.expand import make_plan
+    from pipeline.store.results import open_results
 
     study = compose_study(["cluster=none", "orchestrator=none", *overrides], multirun=multirun)
     outcome = launch(make_plan(study))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from pipeline.analysis.results import open_all_results
 from pipeline.analysis.statistics import Mean
 from pipeline.errors import SweepError
 from pipeline.store.location import Location
+from pipeline.store.results import open_all_results
 
 
 @dataclass(frozen=True)

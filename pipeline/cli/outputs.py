@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pipeline.analysis import compare as comparing
-from pipeline.analysis.results import open_results
 from pipeline.analysis.status import take_inventory
 from pipeline.config.spelling import spell
 from pipeline.report import export as exporting
@@ -16,6 +15,7 @@ from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
 from pipeline.store.output import load_layout
+from pipeline.store.results import open_results
 
 
 def _output(arguments: Namespace, name: str = "output") -> Location:

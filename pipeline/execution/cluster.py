@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import signal
+import subprocess
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -152,14 +153,13 @@ def _slurm(config: SlurmWorkers) -> Iterator[Client]:
         raise SweepError("cluster=slurm needs the sbatch command: run this on a SLURM login node")
     Path(config.log_directory).mkdir(parents=True, exist_ok=True)
     with SLURMCluster(**slurm_options(config)) as cluster:
-        try:
-            cluster.scale(1)
-            cluster.sync(cluster._correct_state)  # so that a refused job is an error here and now
-        except RuntimeError as error:
-            cluster.scale(0)
-            raise SweepError(
-                f"SLURM refused the job: {str(error).rpartition('stderr:')[2].strip()}"
-            ) from None
+        # A job that SLURM refuses would otherwise look like a long queue.
+        script = cluster.job_script()
+        trial = subprocess.run(
+            ["sbatch", "--test-only"], input=script, capture_output=True, text=True
+        )
+        if trial.returncode:
+            raise SweepError(f"SLURM refused the job: {' '.join(trial.stderr.split())}")
         # Adapting also replaces the jobs that end, so even a fixed size goes through it.
         cluster.adapt(minimum=1 if config.adaptive else config.n_workers, maximum=config.n_workers)
         with Client(cluster, set_as_default=False) as client:

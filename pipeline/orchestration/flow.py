@@ -79,7 +79,7 @@ def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> Non
 
     @flow(
         name="hbf-sweep",
-        flow_run_name=study.config.name,
+        flow_run_name=study.config.name if len(study.panels) == 1 else study.arguments[0],
         persist_result=False,
         validate_parameters=False,
     )

@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import sqlite3
+import subprocess
 import sys
 import threading
 from contextlib import closing, nullcontext
@@ -22,22 +23,15 @@ def _exit_with_parent() -> None:
 
 def _create_database(path: Path) -> None:
     """Build a new database under another name: a half-built one would break every later start."""
-    from prefect.server.database import provide_database_interface
-    from prefect.settings import PREFECT_SERVER_DATABASE_CONNECTION_URL, temporary_settings
-
     partial = path.with_name("hbf-new.db")
     for leftover in path.parent.glob("hbf-new.db*"):
         leftover.unlink()
-
-    async def migrate() -> None:
-        database = provide_database_interface()
-        await database.create_db()
-        await (await database.engine()).dispose()
-
-    with temporary_settings(
-        {PREFECT_SERVER_DATABASE_CONNECTION_URL: f"sqlite+aiosqlite:///{partial}"}
-    ):
-        asyncio.run(migrate())
+    # In a process of its own, since Prefect keeps to the first database that it opens.
+    address = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{partial}"}
+    command = [sys.executable, "-P", "-m", __spec__.name, "migrate"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | address) as process:
+        if process.wait():
+            raise SystemExit(process.returncode)
     with closing(sqlite3.connect(partial)) as connection:
         connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     partial.replace(path)
@@ -66,18 +60,21 @@ async def _serve(
     await serving
 
 
-def main(port: int, full: bool) -> None:
-    # A signal to the whole process group is for the driver, which still has states to report.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def _migrate() -> None:
+    from prefect.server.database import provide_database_interface
+
+    asyncio.run(provide_database_interface().create_db())
+    os._exit(0)  # its connection's thread would keep the process alive
+
+
+def _start(port: int, full: bool) -> None:
     listener = socket.create_server(("127.0.0.1", port))
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     os.environ.update(PREFECT_UI_API_URL=url, PREFECT_UI_ENABLED=str(full))
     if not full:
         os.environ["PREFECT__SERVER_EPHEMERAL"] = "1"
         os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
-    gc.disable()  # importing the server makes millions of lasting objects
+        os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = "1"
 
     from prefect.settings import get_current_settings
 
@@ -93,4 +90,12 @@ def main(port: int, full: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "1")
+    # A signal to the whole process group is for the driver, which still has states to report.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    gc.disable()  # until it serves: importing the server makes millions of lasting objects
+    if sys.argv[1] == "migrate":
+        _migrate()
+    else:
+        _start(int(sys.argv[1]), sys.argv[2] == "1")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from hbf_algorithms import Status
 from pipeline.analysis.claims import Finding, judge
-from pipeline.analysis.results import write_results
 from pipeline.analysis.summary import PanelSummary, summarize
 from pipeline.plan.layout import Layout
 from pipeline.report.files import write_records
@@ -13,6 +12,7 @@ from pipeline.report.tables import difference_records, summary_records
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
 from pipeline.store.output import publish
+from pipeline.store.results import write_results
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Outcome:
             for _, cell in cells
             if cell.cell.precision
         )
-        return remarks + [f"{short} points have not reached precision.half_width."] * bool(short)
+        return remarks + [f"Short of precision.half_width: {short} of the points."] * bool(short)
 
 
 def aggregate(

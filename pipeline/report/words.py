@@ -4,8 +4,8 @@ import math
 import re
 from typing import Any
 
-from pipeline.analysis.results import name_and_unit
 from pipeline.analysis.statistics import Mean
+from pipeline.store.results import name_and_unit
 
 _NAMES = {
     "snr": "SNR",

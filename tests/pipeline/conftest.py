@@ -34,7 +34,7 @@ def hbf(capsys):
 
 @pytest.fixture
 def run(hbf):
-    """A small `hbf run` into ./out, without workers or Prefect, and without figures unless asked."""
+    """A small `hbf run` into ./out, without workers or Prefect, and by default without figures."""
 
     def call(*overrides, expect=0):
         small = ["n_realizations=6", "output=out", "figure.plots=[]"]

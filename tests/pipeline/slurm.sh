@@ -3,7 +3,7 @@
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 set -euo pipefail
 if [ -z "${HBF_TEST_SLURM:-}" ]; then
-  HBF_TEST_SLURM=1 exec unshare --net --uts --pid --fork --mount-proc bash "$0" "$@"
+  HBF_TEST_SLURM=1 exec unshare --net --uts --pid --kill-child --mount-proc bash "$0" "$@"
 fi
 hostname localhost
 ip link set lo up

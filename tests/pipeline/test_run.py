@@ -117,7 +117,8 @@ def test_figures_follow_the_axes_and_stale_ones_go(run):
 def test_labels_stay_text(run):
     label = r"=cmd|<script>_$\frac{$[red]/../x"
     Path("e.yaml").write_text(
-        f"name: ../up\ntitle: '{label}'\nalgorithms: [su_analog, {{name: su_analog, label: '{label}'}}]"
+        f"name: ../up\ntitle: '{label}'\n"
+        f"algorithms: [su_analog, {{name: su_analog, label: '{label}'}}]"
     )
     assert label in run("experiment=e.yaml", "figure.plots=[curves,cdf]").out
     assert "<script>" not in Path("out/report.html").read_text()
@@ -148,7 +149,7 @@ def test_traces_and_weights_are_kept_on_request(run):
 
 def test_each_point_gets_realisations_until_it_is_precise(run):
     target = [*TWO, "precision.half_width=0.25", "precision.max_realizations=400"]
-    assert "1 points have not reached" in run(*target).out
+    assert "Short of precision.half_width" in run(*target).out
     rows = table()
     for row in rows:
         assert float(row["ci_high"]) - float(row["mean"]) <= 0.25 or row["count"] == "400"
@@ -173,7 +174,7 @@ def test_a_multirun_gives_one_dataset_and_shares_its_work(run):
     found = results()
     assert found.rate.dims == ("algorithm", "snr_db", "seed", "tolerance", "realization")
     run(*TWO, "seed=2", "tolerance=0.01", "output=one")
-    assert_array_equal(found.rate.sel(seed=2, tolerance=0.01), results("one").rate)
+    assert_array_equal(found.rate.sel({"seed": 2, "tolerance": 0.01}), results("one").rate)
     assert len(table()) == 16
 
 

@@ -1,0 +1,50 @@
+# Each target first makes the virtual environment, if it is missing or out of date.
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: paper test test-slurm test-lowest lint wheel benchmarks
+
+paper: $(VENV)/.installed
+	$(BIN)/hbf paper output=out/paper
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# Needs root, and Debian's slurm-wlm, munge and iproute2.
+test-slurm: $(VENV)/.installed-dev
+	bash tests/pipeline/slurm.sh $(BIN)/pytest -k real_slurm tests/pipeline/test_clusters.py
+
+# The tests again, with every direct dependency at its lower bound.
+test-lowest: $(VENV)/.installed-dev
+	$(PYTHON) -m venv --clear build/lowest
+	$(BIN)/python .ci/lowest.py > build/lowest.txt
+	build/lowest/bin/pip install --quiet -c build/lowest.txt -e ".[dev]"
+	build/lowest/bin/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# Builds the wheel, installs it in a fresh environment, and follows the README in an empty folder.
+wheel: $(VENV)/.installed-dev
+	PYTHON=$(BIN)/python bash .ci/wheel
+
+benchmarks: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.nyusim
+	$(BIN)/python -m benchmarks.startup
+	$(BIN)/python -m benchmarks.scale
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@ $(VENV)/.installed
