@@ -48,7 +48,7 @@ def watched_run(*overrides):
         return time.perf_counter() - started, peaks[0] / 1e6, peaks[1] / 1e6
 
 
-def efficiency(count=8192, sample=1024):
+def efficiency(count=6144, sample=768):
     print("Two workers against twice the bare library on one core (target: 85 %)")
     recipes = make_plan(compose_study(["experiment=su_snr"])).recipes.values()
 

@@ -5,7 +5,6 @@ defaults:
   - cluster: local
   - experiment: su_snr
 
-system: single_user
 seed: 0
 orchestrator: prefect
 algorithms: []

@@ -54,7 +54,7 @@ _PAPER = (
 )
 _ALTMIN = "Yu, Shen, Zhang and Letaief, 2016"
 _ZHAO = "Zhao, Lin, Zhu and Zhang, 2021"
-_LINEAR = "Björnson, Bengtsson and Ottersten, 2014"
+_LINEAR = "Björnson, public code on optimal multi-user transmit beamforming"
 
 # What each family has in common: (solver, options, wideband, traced, source)
 _WMMSE = (wmmse, MultiStart, True, True, _PAPER)

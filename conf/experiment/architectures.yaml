@@ -1,5 +1,6 @@
 # @package _global_
 title: "Architectures against the number of RF chains"
+system: single_user
 algorithms:
   - {name: su_digital_svd, label: "Digital (64 chains)", options: {n_rf: 8}}
   - {name: su_connected_opt, label: "Fully connected"}

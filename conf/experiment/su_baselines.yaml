@@ -1,5 +1,6 @@
 # @package _global_
 title: "Single user: phase-only search beside the published methods"
+system: single_user
 algorithms:
   - su_digital_svd
   - su_connected_opt

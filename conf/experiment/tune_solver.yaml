@@ -1,6 +1,7 @@
 # @package _global_
 # hbf tune experiment=tune_solver
 title: "The search's settings: rate against solve time"
+system: single_user
 algorithms: [su_subarray_opt]
 n_realizations: 50
 link: {snr_db: 15}

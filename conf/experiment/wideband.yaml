@@ -1,5 +1,6 @@
 # @package _global_
 title: "One analog matrix for 16 subcarriers, with beam squint"
+system: single_user
 algorithms: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_full_opt, su_subarray_opt]
 n_realizations: 50
 channel: {n_subcarriers: 16, beam_squint: true}

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pipeline.errors import SweepError
+
 
 class Frozen(BaseModel):
     model_config = ConfigDict(
@@ -175,7 +177,7 @@ class Schedule(Frozen):
 class Config(Frozen):
     name: str
     title: str | None = None
-    system: Literal["single_user", "multi_user"]
+    system: Literal["single_user", "multi_user"] | None = None
     n_realizations: Count | None = None
     seed: Whole
     channel: dict[str, Any]
@@ -202,7 +204,12 @@ class Config(Frozen):
 
     @property
     def multi_user(self) -> bool:
-        return self.system == "multi_user"
+        """As ``system`` says, or else as the first of our algorithms in the list is."""
+        if self.system is not None:
+            return self.system == "multi_user"
+        if names := [entry.name for entry in self.algorithms if entry.name]:
+            return names[0].startswith("mu_")
+        raise SweepError("say whom your function serves: system=single_user or system=multi_user")
 
 
 SHARED_BY_JOBS = ("output", "s3_endpoint", "orchestrator", "cluster", "block_size", "limits")

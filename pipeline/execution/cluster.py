@@ -160,8 +160,13 @@ def _slurm(config: SlurmWorkers) -> Iterator[Client]:
         )
         if trial.returncode:
             raise SweepError(f"SLURM refused the job: {' '.join(trial.stderr.split())}")
-        # Adapting also replaces the jobs that end, so even a fixed size goes through it.
-        cluster.adapt(minimum=1 if config.adaptive else config.n_workers, maximum=config.n_workers)
+        # Adapting also replaces the jobs that end, so even a fixed size goes through it. Dask sees
+        # only a window of the work, so it must aim to finish that at once.
+        cluster.adapt(
+            minimum=1 if config.adaptive else config.n_workers,
+            maximum=config.n_workers,
+            target_duration="100ms",
+        )
         with Client(cluster, set_as_default=False) as client:
             yield client
 

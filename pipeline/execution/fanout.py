@@ -1,5 +1,6 @@
 """Feeding shards to the workers through a bounded window."""
 
+import ctypes
 import functools
 import itertools
 import math
@@ -7,7 +8,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -18,6 +19,7 @@ from pipeline.execution.shards import Receipt, Shard
 from pipeline.store.location import Location
 
 _SHARDS_FOR_A_THREAD = 4  # in flight: no worker waits, and the driver's memory stays flat
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _KILLED = "its worker process died every time: out of memory, or a crash in compiled code"
 
 
@@ -28,6 +30,20 @@ def _run(shard: Shard) -> Receipt:
     # One BLAS thread, as on local workers: rounding must not depend on where a shard ran.
     with _thread_pools().limit(limits=1):
         return shard.run()
+
+
+def _run_on_worker(shard: Shard) -> Receipt:
+    _keep_freed_memory()
+    return _run(shard)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Dask has glibc hand freed arrays back to the system, to be faulted in page by page."""
+    with suppress(OSError, AttributeError):  # another C library
+        set_option = ctypes.CDLL("libc.so.6").mallopt
+        set_option(_M_MMAP_THRESHOLD, 2**25)
+        set_option(_M_TRIM_THRESHOLD, 2**27)
 
 
 class Workers:
@@ -77,7 +93,7 @@ class Workers:
                 expected = self._config.n_workers if isinstance(self._config, SlurmWorkers) else 1
                 window, measured = _SHARDS_FOR_A_THREAD * max(threads, expected), time.monotonic()
             for shard in itertools.islice(shards, max(window - len(running), 0)):
-                future = self._client.submit(_run, shard, key=f"shard-{uuid.uuid4().hex}")
+                future = self._client.submit(_run_on_worker, shard, key=f"shard-{uuid.uuid4().hex}")
                 running[future.key] = shard
                 finished.add(future)
             if not running:

@@ -13,7 +13,7 @@ from hbf_algorithms._arrays import Complex, Integers, abs2, reciprocal
 from hbf_algorithms._checks import one_of, suggest
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
-from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.keys import canonical, content_key, without_unset
 from pipeline.plan.user_code import UserFunction, describe, find_function
 
 _MAX_ENTRIES = 2**24  # of one realisation
@@ -88,7 +88,7 @@ def check_channel(
         if function
         else (model, hbf.CHANNEL_MODELS[str(model)].revision)
     )
-    key = content_key([source, settings, seed])
+    key = content_key([source, without_unset(settings), seed])
     return Channel(
         key, str(model), settings, seed, sample.shape[1:], mean_power_db(sample), None, function
     )
@@ -107,7 +107,7 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
             fingerprint, available = file.fingerprint, file.shape[0]
     notes.extend(str(warning.message) for warning in caught)
     values = {name: value for name, value in settings.items() if name not in _FILE_ONLY_LIMITS}
-    key = content_key([fingerprint, values, seed])
+    key = content_key([fingerprint, without_unset(values), seed])
     shape, power_db = sample.shape[1:], mean_power_db(sample)
     return Channel(key, "file", settings, seed, shape, power_db, available, None, fingerprint)
 

@@ -16,6 +16,11 @@ def canonical(value: Any) -> Any:
     return value
 
 
+def without_unset(settings: dict[str, Any]) -> dict[str, Any]:
+    """So that a later release can add a setting, with None as its default, and keep every key."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
 def content_key(content: Any) -> str:
     text = json.dumps(canonical(content), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:24]

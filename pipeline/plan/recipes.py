@@ -12,7 +12,7 @@ from pipeline.config.schema import AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
-from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.keys import canonical, content_key, without_unset
 from pipeline.plan.link import snr_db
 from pipeline.plan.user_code import UserFunction, find_function
 
@@ -128,7 +128,7 @@ def make_recipe(
         # A user's defaults are part of the source, and need not be plain values.
         "options": {k: keywords[k] for k in options if k in algorithm.options}
         if code
-        else vars(request.options),
+        else without_unset(vars(request.options)),
         "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
         "estimate": estimate.key if estimate else error_seed,
     }

@@ -27,7 +27,15 @@ class Location:
     def parse(cls, text: str, s3_endpoint: str | None = None) -> "Location":
         if text.startswith("s3://"):
             require_extra("s3fs", "s3", "an output on S3")
-            return cls(text.rstrip("/"), text.rstrip("/"), s3_endpoint)
+            location = cls(text.rstrip("/"), text.rstrip("/"), s3_endpoint)
+            try:
+                location.files.call_s3("head_bucket", Bucket=text.split("/")[2])
+            except Exception as error:  # botocore's errors share no useful base
+                raise SweepError(
+                    f"cannot use the bucket of {text} ({type(error).__name__}: {error}). Check its "
+                    "name, your AWS credentials and the endpoint."
+                ) from None
+            return location
         if "://" in text:
             raise SweepError(f"output must be a folder or an s3:// URL, got {text!r}")
         return cls(Path(text).expanduser().resolve().as_posix(), Path(text).as_posix())
