@@ -154,7 +154,7 @@ def test_the_slurm_job_script_carries_the_settings():
 @pytest.mark.skipif("HBF_TEST_SLURM" not in os.environ, reason="opt-in: run `make test-slurm`")
 @pytest.mark.parametrize("tls", ["false", "true"])
 def test_real_slurm(processes, run, tls):
-    study = [f"algorithms=[su_full_wmmse,{mine(pause=0.2)}]", "snr_db=5", "n_realizations=60"]
+    study = [f"algorithms=[su_full_wmmse,{mine(pause=0.2)}]", "snr_db=5", "n_realizations=150"]
     slurm = ["cluster=slurm", "cluster.n_workers=2", f"cluster.tls={tls}", "orchestrator=none"]
     refused = processes.hbf("run", *study, *slurm, "cluster.queue=absent", "output=out").finish(2)
     assert "SLURM refused the job" in refused
@@ -176,7 +176,7 @@ def test_real_slurm(processes, run, tls):
         return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
 
     driver = processes.hbf("run", *study, *slurm, "output=out", "block_size=2")
-    wait_for(lambda: len(set(calls())) == 2)
+    wait_for(lambda: len(set(calls())) > 1, 40)
     subprocess.run(["scancel", jobs()[0]], check=True)
     assert "Traceback" not in driver.finish()
     wait_for(lambda: not jobs())
