@@ -6,4 +6,4 @@ n_realizations: 50
 channel: {n_subcarriers: 16, beam_squint: true}
 link: {snr_db: 5}
 sweep:
-  bandwidth_mhz: [10, 100, 400, 1600, 3200]
+  bandwidth_mhz: [25, 50, 100, 200, 400, 800, 1600, 3200]

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from hbf_algorithms._arrays import Real
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
 from pipeline.report.style import curve_styles, figure_file
@@ -156,10 +157,12 @@ class _Painter:
             own.sort(key=lambda cell: positions[self.at(cell, x)])
             places = [positions[self.at(cell, x)] for cell in own]
             self._band(plot, label, places, [cell.means[metric] for cell in own])
-        if is_number and _is_geometric(sorted(values)):
+        spots = np.sort(np.array(list(positions.values()), float))
+        if spots[0] > 0 and len(spots) > 2 and 2 * _unevenness(np.log(spots)) < _unevenness(spots):
             plot.set_xscale("log")
             plot.minorticks_off()
-        if len(values) <= 10 or not is_number or plot.get_xscale() == "log":
+            spots = np.log(spots)
+        if not is_number or np.diff(spots).min() > 0.08 * np.ptp(spots):  # their labels have room
             plot.set_xticks(list(positions.values()), list(map(value_text, values)))
 
     def _traces(self, plot: Axes, cells: list[CellSummary]) -> None:
@@ -201,9 +204,6 @@ class _Painter:
             axis.set_ticks(ticks, [value_text(values[i]) for i in ticks])
 
 
-def _is_geometric(values: list[float]) -> bool:
-    """Whether the values are spaced more evenly on a log scale than on a linear one."""
-    if len(values) < 3 or values[0] <= 0:
-        return False
-    linear, logarithmic = np.diff(values), np.diff(np.log(values))
-    return bool(2 * logarithmic.std() / logarithmic.mean() < linear.std() / linear.mean())
+def _unevenness(spots: Real) -> float:
+    gaps = np.diff(spots)
+    return float(gaps.std() / gaps.mean())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
+from matplotlib.ticker import LogLocator
 
 from pipeline.analysis.statistics import Mean
 from pipeline.config.schema import Study
@@ -107,6 +108,7 @@ def _draw(stem: Path, study: Study, trials: list[Trial]) -> None:
         plot.set_ylabel(axis_label(y, study.config.multi_user))
         if x == "solve_time":
             plot.set_xscale("log")
+            plot.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             plot.xaxis.set_major_formatter("{x:g}")
             plot.xaxis.set_minor_formatter("")
         plot.legend()
