@@ -45,7 +45,12 @@ class Algorithm:
     @property
     def options(self) -> dict[str, Any]:
         """The algorithm's own options, with their defaults."""
-        return {field.name: field.default for field in dataclasses.fields(self._options)}
+        return {
+            field.name: field.default_factory()
+            if callable(field.default_factory)
+            else field.default
+            for field in dataclasses.fields(self._options)
+        }
 
 
 _PAPER = (
@@ -132,6 +137,10 @@ def custom_algorithm(
     if len(parameters) < 2:
         raise ValueError(f"{name} must take H and snr_db as its first two arguments")
     defaults = {parameter.name: parameter.default for parameter in parameters[2:]}
+    for taken in defaults.keys() & {"nmse_db", "robust", "trace", "estimate", "n_rx", "n_tx"}:
+        raise ValueError(
+            f"{name} has a parameter {taken}, which design() keeps for itself; rename it"
+        )
     link = {"n_rf", "n_streams"} & defaults.keys()
     options = dataclasses.make_dataclass(
         "CustomOptions",

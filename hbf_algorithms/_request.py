@@ -113,7 +113,9 @@ def _chains_and_streams(
     for name, count in {"n_rf": n_rf, "n_streams": n_streams}.items():
         if count is not None:
             whole(name, count)
-    if architecture is Architecture.ANALOG and not algorithm.multi_user:
+    if architecture is Architecture.ANALOG:
+        if algorithm.multi_user and n_rx > 1:
+            raise ValueError(f"the analog architecture has one RF chain, too few for {n_rx} users")
         return 1, 1
     chains = n_rx if n_rf is None else int(n_rf)
     is_digital = architecture is Architecture.DIGITAL

@@ -44,7 +44,8 @@ class Result:
         iterations: ``(...)``, of the start that won; 0 for a closed form.
         status: ``(...)``, values of ``Status``.
         trace: ``(..., max_iterations + 1)``, the rate at the start and after each iteration,
-            repeating the last value once the run has ended. None unless asked for.
+            repeating the last value once the run has ended. None unless asked for. In a design for
+            an estimate, it is the rate that the algorithm believes in.
         energy_efficiency: ``(...)``, bit/s/Hz per watt. None without a ``power_model``.
     """
 

@@ -69,7 +69,8 @@ def fill_outputs(
     """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
     analog, digital, silent = _with_something_on_air(known, solution)
     G = _received(known, analog, digital)
-    if not known.multi_user and known.architecture in (Architecture.FULL, Architecture.CONNECTED):
+    has_full_d = known.architecture in (Architecture.FULL, Architecture.CONNECTED)
+    if has_full_d and not (known.multi_user or solution.as_given):
         # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
         rotation = hermitian(svd(hermitian(G)).Uh)
         digital, G = digital @ rotation, G @ rotation

@@ -1,5 +1,6 @@
 """Running a sweep from a script or a notebook."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -23,7 +24,10 @@ def run_sweep(*overrides: str, multirun: bool = False) -> "xarray.Dataset":
     from pipeline.store.results import open_results
 
     study = compose_study(["cluster=none", "orchestrator=none", *overrides], multirun=multirun)
-    outcome = launch(make_plan(study))
+    plan = make_plan(study)
+    for note in plan.layout.notes:
+        warnings.warn(note, stacklevel=2)
+    outcome = launch(plan)
     if outcome.problems:
         raise SweepError("\n".join(outcome.problems))
     return open_results(outcome.location).load()

@@ -64,4 +64,4 @@ def _factor(problem: Problem, V: Complex) -> Solution:
             f"the precoder does not fit the architecture '{problem.architecture}' that the "
             f"algorithm claims: {rule}"
         )
-    return Solution(analog, digital)
+    return Solution(analog, digital, as_given=True)

@@ -56,6 +56,7 @@ class Solution:
     iterations: Integers | int = 0
     status: Integers | Status = Status.CONVERGED
     trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
+    as_given: bool = False  # a user's precoder, which is scored without the final rotation
 
 
 def iteration_status(converged: Flags) -> Integers:

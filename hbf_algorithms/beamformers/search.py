@@ -229,7 +229,7 @@ def _quantize(problem: Problem, R: Complex, ideal: Point, options: HybridSearchO
         return rounded
     beams = [options.nearest(ideal.beams, lane / WIDTH) for lane in range(WIDTH)]
     starts = Point(np.stack(beams, axis=1), rounded.loading[:, None].repeat(WIDTH, axis=1))
-    best, weakest = rounded.packed(), 10 ** (-options.deepest_db / 20)
+    best, weakest = rounded.packed().copy(), 10 ** (-options.deepest_db / 20)
     model = _model(problem, problem.n_rf)
     discrete.refine(model, R, starts.packed(), options.moves(), weakest, best)
     refined = starts.unpacked(best)

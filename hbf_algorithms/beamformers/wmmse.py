@@ -31,7 +31,7 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     starts = _starts(problem, space, R, options)
     count, n_starts = len(R), len(starts)
     beams, digital = (
-        np.stack(part, axis=1).reshape(count * n_starts, *part[0].shape[1:])
+        np.stack(part, axis=1).reshape(count * n_starts, *part[0].shape[1:]).copy()
         for part in zip(*starts, strict=True)
     )
     iterations, converged = np.zeros(len(beams), np.int64), np.zeros(len(beams), bool)

@@ -6,7 +6,7 @@ Their lanes run along the antennas, so matrices with a row for each antenna are 
 import math
 
 from hbf_algorithms._arrays import Complex, Real
-from hbf_algorithms.kernels.compiler import inner, kernel, lean_kernel
+from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_run, save_run
 from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, abs2, conj, lane_sum, splat
 
@@ -32,7 +32,7 @@ def _project_out(vectors: LaneArray, rank: int, coefficients: Complex) -> float:
     return lane_sum(left)  # type: ignore[no-any-return]
 
 
-@lean_kernel
+@kernel("power", allocates=False)
 def mean_power(H: Complex, power: Real) -> None:
     """Fill power (channel,) with the mean of |h|^2 over H (channel, entry)."""
     for channel in range(len(H)):
@@ -42,7 +42,7 @@ def mean_power(H: Complex, power: Real) -> None:
         power[channel] = lane_sum(total) / H.shape[1]
 
 
-@kernel
+@kernel("R", "basis")
 def factor_blocks(H: Complex, scale: Real, R: Complex, basis: Complex) -> None:
     """Factor each block as scale H_i = R_i basis_i, the rows of basis_i orthonormal or zero.
 
@@ -83,7 +83,7 @@ def _factor_blocks(H: Complex, scale: Real, R: Complex, basis: Complex, vectors:
                     basis[channel, block, q, m] = 0
 
 
-@kernel
+@kernel("columns")
 def expand(basis: Complex, X: Complex, columns: Complex) -> None:
     """columns = (basis^H X)^T, for basis (block, rank, antenna) and X (block, rank, column)."""
     _expand(basis, X, columns, complex_zeros((basis.shape[1],)))
@@ -103,7 +103,7 @@ def _expand(basis: Complex, X: Complex, columns: Complex, vectors: LaneArray) ->
                 save_run(columns[block, c], start, total)
 
 
-@lean_kernel
+@kernel("G", allocates=False)
 def radiate(H: Complex, columns: Complex, scale: Real, G: Complex) -> None:
     """G[k, c] = scale H[k] . columns[c], where with several blocks column c meets block c only.
 
@@ -121,7 +121,7 @@ def radiate(H: Complex, columns: Complex, scale: Real, G: Complex) -> None:
                     G[channel, f, k, c] = lane_sum(total * scale[channel])
 
 
-@lean_kernel
+@kernel("analog", "precoder", allocates=False)
 def spread_beams(beams: Complex, digital: Complex, analog: Complex, precoder: Complex) -> None:
     """Fill the transposes of the block-diagonal analog matrix (zero on entry) and the precoder.
 

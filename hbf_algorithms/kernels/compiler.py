@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import logging
 import os
 import tempfile
@@ -40,29 +41,38 @@ def allocator(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments,
 
 
 def kernel(
-    function: Callable[_Arguments, _Returned], allocates: bool = True
-) -> Callable[_Arguments, _Returned]:
-    """Compile, on first use, a function that Python calls. Output arrays must be C-contiguous."""
-    compiled: list[Any] = []
+    *outputs: str, allocates: bool = True
+) -> Callable[[Callable[_Arguments, _Returned]], Callable[_Arguments, _Returned]]:
+    """Compile, on first use, a function that Python calls and that fills the named arrays.
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        # One layout for every array means one compiled version of the kernel.
-        plain = [
-            a.copy() if isinstance(a, np.ndarray) and not a.flags.carray else a for a in arguments
-        ]
-        if compiled:
-            return compiled[0](*plain)
-        with _first_call, event.install_listener("numba:compile", _Announcer()):
-            compiled.append(_dispatcher(function, allocates))
-            return compiled[0](*plain)
+    Inputs are copied into C order if need be, so that one compiled version serves all. An output
+    in another order is an error, since what was written to its copy would be lost.
+    With ``allocates=False`` the kernel has the restriction, and the speed, of ``inner``.
+    """
 
-    return cast(Callable[_Arguments, _Returned], call)
+    def decorate(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+        names = list(inspect.signature(function).parameters)
+        compiled: list[Any] = []
 
+        def in_c_order(name: str, argument: Any) -> Any:
+            if not isinstance(argument, np.ndarray) or argument.flags.carray:
+                return argument
+            if name in outputs:
+                raise TypeError(f"{function.__name__} cannot fill {name}: it is not in C order")
+            return argument.copy()
 
-def lean_kernel(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-    """A kernel under the restriction of ``inner``."""
-    return kernel(function, allocates=False)
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            plain = list(map(in_c_order, names, arguments))
+            if compiled:
+                return compiled[0](*plain)
+            with _first_call, event.install_listener("numba:compile", _Announcer()):
+                compiled.append(_dispatcher(function, allocates))
+                return compiled[0](*plain)
+
+        return cast(Callable[_Arguments, _Returned], call)
+
+    return decorate
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -37,7 +37,7 @@ def _sweep(
     return rate, moved
 
 
-@kernel
+@kernel("best")
 def refine(
     model: Model, R: Complex, starts: Complex, moves: Complex, weakest: float, best: Complex
 ) -> None:

@@ -71,7 +71,7 @@ def _sweep(X: LaneArray, Uh: LaneArray, noise_floor: Lanes) -> bool:
     return moved
 
 
-@kernel
+@kernel("Uh", "rows", "energies")
 def orthogonalize_rows(X: Complex, Uh: Complex, rows: Complex, energies: Real) -> None:
     """For a batch of X, find the unitary Uh whose rows = Uh X are orthogonal, strongest first."""
     count, n_rows, n_columns = X.shape

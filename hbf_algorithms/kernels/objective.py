@@ -260,7 +260,7 @@ def rate_and_gradient(
     return rate
 
 
-@kernel
+@kernel("rate", "gradient")
 def evaluate(model: Model, R: Complex, x: Complex, rate: Real, gradient: Complex) -> None:
     """The objective at one point, so that it can be checked from outside."""
     x8, gradient8 = complex_zeros((len(x),)), complex_zeros((len(x),))

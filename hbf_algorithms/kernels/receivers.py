@@ -69,7 +69,7 @@ def sum_rate(errors: LaneArray) -> Lanes:
     return rate
 
 
-@kernel
+@kernel("M", "errors", "pivots")
 def receive(G: Complex, multi_user: bool, M: Complex, errors: Real, pivots: Real) -> None:
     """The receivers for a batch of G. The product of a joint receiver's pivots is det E."""
     count, n_rx, n_streams = G.shape

@@ -78,7 +78,7 @@ def _direction(
     return product
 
 
-@kernel
+@kernel("best", "best_rate", "iterations", "converged", "trace")
 def climb(
     model: Model,
     R: Complex,

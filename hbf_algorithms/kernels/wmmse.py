@@ -219,7 +219,7 @@ def _analog_step(
                 D[f, i, s] *= norm
 
 
-@kernel
+@kernel("beams", "digital", "iterations", "converged", "trace")
 def iterate(
     R: Complex,
     beams: Complex,

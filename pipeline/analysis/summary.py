@@ -70,7 +70,8 @@ def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
             if cell is not cells[0]:
                 differences.append(Difference(cell, cells[0], paired(rates, reference)))
             label = panel.label(cell)
-            if label.endswith("_opt") and (wmmse := by_label.get(label[:-3] + "wmmse")):
+            wmmse = by_label.get(label[:-3] + "wmmse") if label.endswith("_opt") else None
+            if wmmse and cell.ideal_setting and cell.ideal_setting == wmmse.ideal_setting:
                 gain = paired(rates, store.field(wmmse.key, wmmse.count))
                 unclaimed.append(Difference(cell, wmmse, gain))
     return PanelSummary(

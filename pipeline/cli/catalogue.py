@@ -4,15 +4,17 @@ import textwrap
 from argparse import Namespace
 
 import hbf_algorithms as hbf
+from pipeline.config.compose import compose_config
+from pipeline.config.overrides import Override
 from pipeline.config.settings import settings_by_section
-from pipeline.config.user_files import PACKAGED, packaged_options, read_yaml
+from pipeline.config.user_files import packaged_options
 from pipeline.plan.channels import channel_defaults
 from pipeline.report.terminal import say, show_table
 
 
 def list_(_: Namespace) -> int:
     names = packaged_options("experiment")
-    titles = [read_yaml(PACKAGED / "experiment" / f"{name}.yaml")["title"] for name in names]
+    titles = [compose_config([Override("experiment", (name,))]).title for name in names]
     say(
         "\n".join(
             [

@@ -15,10 +15,10 @@ from pipeline.config.spelling import spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import blocked_users, mean_power_db, without_single_subcarrier
-from pipeline.plan.link import level_warning, snr_db
-from pipeline.plan.user_code import find_function
+from pipeline.plan.link import design_keywords, level_warning, snr_db
+from pipeline.plan.user_code import explained_failure, find_function
 from pipeline.report.terminal import say, show_table, warn
-from pipeline.report.weights import draw_beams, write_weights
+from pipeline.report.weights import draw_beams, is_weights_table, write_weights
 
 
 def inspect(arguments: Namespace) -> int:
@@ -54,7 +54,7 @@ def inspect(arguments: Namespace) -> int:
 
 class _DesignConfig(Frozen):
     algorithm: str
-    multi_user: bool = False  # these two describe the user's own function
+    multi_user: bool | None = None  # these two describe the user's own function
     architecture: str = "digital"
     output: str = "weights.mat"
     plot: bool = False
@@ -83,6 +83,19 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
     return config
 
 
+def _algorithm(config: _DesignConfig) -> str | hbf.Algorithm:
+    if ":" not in config.algorithm:
+        if config.multi_user is not None:
+            raise SweepError("multi_user is for your own function; ours say it in their names")
+        return config.algorithm
+    if config.multi_user is None:
+        raise SweepError("say whom your function serves: multi_user=true or multi_user=false")
+    function = find_function(config.algorithm).load()
+    return hbf.custom_algorithm(
+        function, multi_user=config.multi_user, architecture=config.architecture
+    )
+
+
 def design(arguments: Namespace) -> int:
     config = _design_config(arguments.overrides)
     output = Path(config.output)
@@ -90,6 +103,9 @@ def design(arguments: Namespace) -> int:
         raise SweepError(f"output={output} must end in .mat or .npz")
     if Path(arguments.file).resolve() in (output.resolve(), output.with_suffix(".csv").resolve()):
         raise SweepError(f"output={output} would replace the channel file; choose another name")
+    table = output.with_suffix(".csv")
+    if table.is_file() and table.stat().st_size and not is_weights_table(table):
+        raise SweepError(f"output={output} would also replace {table}; choose another name")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         H = hbf.load_channels(
@@ -100,23 +116,19 @@ def design(arguments: Namespace) -> int:
     for text in filter(None, [*(str(each.message) for each in caught), level]):
         warn(text)
 
-    algorithm: str | hbf.Algorithm = config.algorithm
-    if ":" in config.algorithm:
-        function = find_function(config.algorithm).load()
-        algorithm = hbf.custom_algorithm(
-            function, multi_user=config.multi_user, architecture=config.architecture
+    algorithm, keywords = (
+        _algorithm(config),
+        config.options | design_keywords(config.link, H.shape[1:]),
+    )
+    request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
+    is_digital = request.architecture == "digital"
+    if config.link.nmse_db is not None:
+        per_user = request.algorithm.multi_user
+        keywords["estimate"] = hbf.noisy_estimate(
+            H, config.link.nmse_db, seed=config.seed, per_user=per_user
         )
-    keywords = (
-        config.link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"}) | config.options
-    )
-    keywords |= {"wideband": H.ndim == 4} | (
-        {"seed": config.seed} if config.link.nmse_db is not None else {}
-    )
-    is_digital = (
-        hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords).architecture
-        == "digital"
-    )
-    result = hbf.design(H, algorithm, snr, **keywords)
+    with explained_failure(config.algorithm):
+        result = hbf.design(H, algorithm, snr, **keywords)
 
     written = [
         output,

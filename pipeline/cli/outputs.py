@@ -4,6 +4,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
+from hbf_algorithms._checks import number
 from pipeline.analysis import compare as comparing
 from pipeline.analysis.status import take_inventory
 from pipeline.config.spelling import spell
@@ -14,13 +15,27 @@ from pipeline.report.words import mean_text, place_text
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
-from pipeline.store.output import load_layout
-from pipeline.store.results import open_results
+from pipeline.store.output import load_layout, previous_layout
+from pipeline.store.results import open_all_results, open_results
 
 
 def _output(arguments: Namespace, name: str = "output") -> Location:
     """Takes output=FOLDER too, as `hbf run` does."""
     return Location.parse(getattr(arguments, name).removeprefix("output="), arguments.s3_endpoint)
+
+
+def _with_results(arguments: Namespace, name: str = "output") -> Location:
+    """An output whose results are about to be read, with a warning if they are not up to date."""
+    output = _output(arguments, name)
+    attributes = next(iter(open_all_results(output).values())).attrs
+    if not attributes["complete"]:
+        warn(f"the results in {output} are partial: designs that are not done have no rate")
+    if (layout := previous_layout(output)) and layout.config_yaml != attributes["config"]:
+        warn(
+            f"the last run in {output} is unfinished, so these are the results of: "
+            f"{attributes['command']}"
+        )
+    return output
 
 
 def status(arguments: Namespace) -> int:
@@ -63,7 +78,8 @@ def report(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    comparison = comparing.compare(_output(arguments, "a"), _output(arguments, "b"))
+    number("--tolerance", arguments.tolerance, 0)
+    comparison = comparing.compare(_with_results(arguments, "a"), _with_results(arguments, "b"))
     rows = [
         [
             place_text(change.place),
@@ -85,9 +101,7 @@ def compare(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
-    results = open_results(_output(arguments), arguments.experiment)
-    if not results.attrs["complete"]:
-        warn("these results are partial: designs that are not done have status -1 and no rate")
+    results = open_results(_with_results(arguments), arguments.experiment)
     exporting.export(results, Path(arguments.file))
     say(arguments.file)
     return 0

@@ -43,6 +43,11 @@ def compose_study(
     for key in swept:
         if key.partition(".")[0] in SHARED_BY_JOBS:
             raise SweepError(f"all jobs of a multirun share one {key}, so give it one value")
+        for axis in _axes_set_by(overrides):
+            if _same_setting(axis, key):
+                raise SweepError(
+                    f"{key} varies between the jobs, and so cannot be a sweep axis too"
+                )
     if (count := math.prod(len(override.values) for override in overrides)) > _MAX_JOBS:
         raise SweepError(f"{count} jobs are more than {_MAX_JOBS}; use sweep.NAME=[...] axes")
 
@@ -98,10 +103,12 @@ def _merged(overrides: Sequence[Override], config_dir: str | None) -> dict[str, 
     try:
         with _hydra_in_use, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
-            groups = [f"{g}={_registered(g, name, folders)}" for g, name in choices.items()]
+            chosen = {group: _registered(group, name, folders) for group, name in choices.items()}
             with initialize_config_dir(str(PACKAGED), version_base="1.3"):
-                config = compose("config", groups)
+                config = compose("config", [f"{group}={name}" for group, name in chosen.items()])
+                named = [compose(f"{g}/{name}") for g, name in chosen.items() if g != "experiment"]
         OmegaConf.set_struct(config, False)  # the schema refuses unknown keys, with better words
+        config.merge_with(*named)  # a group on the command line wins over the experiment's values
         config.sweep = _flattened(OmegaConf.to_container(config.sweep) if config.sweep else {})
         for override in overrides:
             if override.key not in GROUPS:
@@ -132,14 +139,11 @@ def _apply(config: Any, key: str, value: Any) -> None:
             _apply(config, f"sweep.{axis}", values)
         return
     is_axis = key.startswith("sweep.")
-    section, name = split_axis(key.removeprefix("sweep."))
-    if is_axis or section in SECTIONS or key == "seed":
-        for axis in list(config.sweep):
-            its_section, its_name = split_axis(axis)
-            is_same = its_name == name and (its_section == section or not (its_section and section))
-            is_replaced = key == f"sweep.{axis}" and value is not None  # and so keeps its place
-            if is_same and not is_replaced:
-                del config.sweep[axis]
+    setting = key.removeprefix("sweep.")
+    for axis in list(config.sweep):
+        is_replaced = key == f"sweep.{axis}" and value is not None  # and so keeps its place
+        if _same_setting(axis, setting) and not is_replaced:
+            del config.sweep[axis]
     if key.startswith("tune.space."):  # whose keys hold dots themselves
         space = dict(OmegaConf.select(config, "tune.space", default={}))
         space[key.removeprefix("tune.space.")] = value
@@ -147,10 +151,42 @@ def _apply(config: Any, key: str, value: Any) -> None:
     elif not is_axis:
         OmegaConf.update(config, key, value, merge=key != "tune.space")
     elif value is not None:
-        config.sweep[key.removeprefix("sweep.")] = value
-        for part in [section] if section else ["channel", "options"]:
-            if config.get(part):
-                config[part].pop(name, None)
+        config.sweep[setting] = value
+        for section in SECTIONS:
+            for name in list(config.get(section) or ()):
+                if _same_setting(setting, f"{section}.{name}"):
+                    del config[section][name]
+
+
+def _same_setting(axis: str, key: str) -> bool:
+    """An axis that names a user's own setting may leave its section open; ``seed`` may not."""
+    (section, name), (other_section, other_name) = split_axis(axis), split_axis(key)
+    is_open = name != "seed" and {section, other_section} - {None} <= set(SECTIONS)
+    return name == other_name and (
+        section == other_section or (is_open and None in (section, other_section))
+    )
+
+
+def _axes_set_by(overrides: Sequence[Override]) -> list[str]:
+    given = {
+        o.key: o.values[0]
+        for o in overrides
+        if o.key.partition(".")[0] == "sweep" and o.values[0] is not None
+    }
+    return [
+        axis
+        for key, value in given.items()
+        for axis in (_flattened(value) if key == "sweep" else [key.removeprefix("sweep.")])
+    ]
+
+
+def _environment(*, _root_: Any) -> str:
+    """For titles, as ${environment:}: the NYUSIM scenario and condition, as they are now set."""
+    condition = {True: "LOS", False: "NLOS"}.get(_root_.channel.get("los"))
+    return " ".join(filter(None, [_root_.channel.get("scenario"), condition])) or "NYUSIM"
+
+
+OmegaConf.register_new_resolver("environment", _environment, replace=True)
 
 
 def _registered(group: str, name: str, folders: list[Path], depth: int = 0) -> str:

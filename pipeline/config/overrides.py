@@ -40,7 +40,12 @@ def _parse(argument: str, multirun: bool) -> Override:
         raise SweepError(f"{argument!r} is not an override; write key=value, as in seed=1")
     key = _qualified(key.lstrip("+"))
     is_text = key in _TEXT_KEYS or key.rpartition(".")[2] in _TEXT_ENDINGS
-    if is_text and text != "null" and not text.startswith(("'", '"')):
+    if (
+        is_text
+        and not key.startswith(("sweep.", "tune."))
+        and text != "null"
+        and not text.startswith(("'", '"'))
+    ):
         several = multirun and key not in _TEXT_KEYS
         return Override(key, tuple(text.split(",")) if several else (text,))
     try:

@@ -31,7 +31,7 @@ Metric = Literal["rate", "log_det_rate", "energy_efficiency", "iterations", "sol
 
 
 class Link(Frozen):
-    snr_db: Number | None = None
+    snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = None
     n_rf: Count | None = None
     n_streams: Count | None = None
     transmit_power_w: Positive | None = None  # when set, the link budget gives the SNR
@@ -173,6 +173,19 @@ class Schedule(Frozen):
     tolerance: Annotated[Number, Field(ge=0)] = 1e-4
     port: Whole = 0
 
+    @model_validator(mode="after")
+    def _has_the_kind_for_its_settings(self) -> Self:
+        special = self.model_fields_set & {
+            "step",
+            "half_width",
+            "max_realizations",
+            "baseline",
+            "tolerance",
+        }
+        if special and "kind" not in self.model_fields_set:
+            raise ValueError(f"{min(special)} is for --kind top_up or verify; say which")
+        return self
+
 
 class Config(Frozen):
     name: str
@@ -199,7 +212,7 @@ class Config(Frozen):
     s3_endpoint: str | None = None
     orchestrator: Literal["prefect", "none"]
     cluster: Annotated[Cluster, Field(discriminator="kind")]
-    block_size: Count | None = None
+    block_size: Annotated[Count, Field(le=2**14)] | None = None
     limits: Limits = Limits()
 
     @property

@@ -9,6 +9,7 @@ from pipeline.execution.shards import warm_up
 from pipeline.plan.channels import without_single_subcarrier
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
+from pipeline.plan.user_code import explained_failure
 from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
 from pipeline.store.location import Location
 
@@ -53,8 +54,9 @@ def _seconds_each(recipe: Recipe, most: int) -> float:
         else:
             H = channel.draw(0, count)
         started = time.perf_counter()
-        hbf.design(
-            without_single_subcarrier(H), recipe.method.load(), recipe.snr_db, **recipe.keywords
-        )
+        with explained_failure(recipe.method.name):
+            hbf.design(
+                without_single_subcarrier(H), recipe.method.load(), recipe.snr_db, **recipe.keywords
+            )
         if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count == most:
             return seconds / count

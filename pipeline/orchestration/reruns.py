@@ -20,7 +20,6 @@ from pipeline.plan.plan import Plan
 from pipeline.report.words import place_text
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError
-from pipeline.store.output import previous_layout
 
 _RETRY_S = 2
 Runner = Callable[[Engine, Work], None]
@@ -86,12 +85,11 @@ def _sweep(plan: Plan, engine: Engine, run: Runner, record: dict[str, Any]) -> N
 
 
 def _topped_up(plan: Plan, engine: Engine) -> Plan:
-    """The last run's count plus one step, unless that run met the precision or the cap."""
-    schedule, previous = plan.study.config.schedule, previous_layout(engine.output)
-    wanted, had = plan.layout.counts(), previous.counts() if previous else {}
-    if not wanted.keys() & had.keys():
+    """The most realisations stored so far plus one step, unless they meet the precision or cap."""
+    schedule, wanted = plan.study.config.schedule, plan.layout.counts()
+    if not (count := max(map(engine.store.extent, wanted))):
         return plan
-    count = max(had.get(key, 0) for key in wanted)
+    count = min(count, schedule.max_realizations)
     means = [Mean.of(engine.store.field(key, plan.cap(key, count))) for key in wanted]
     is_whole = all(
         mean.count == plan.cap(key, count) for mean, key in zip(means, wanted, strict=True)
@@ -140,7 +138,8 @@ def _verify(plan: Plan, output: Location, run: Runner, record: dict[str, Any]) -
     if not is_first:
         comparison = compare(baseline, target)
         worst = max(comparison.changes, key=lambda change: change.drift)
-        record["largest_drift"] = worst.drift
+        record["largest_drift"], record["not_compared"] = worst.drift, comparison.unmatched
+        record["compared"] = sum(change.difference.count for change in comparison.changes)
         if drifted := comparison.drifted(tolerance):
             raise SweepError(
                 f"rates have drifted from {baseline} at {len(drifted)} points, by up to "

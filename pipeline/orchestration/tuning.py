@@ -1,5 +1,6 @@
 """Searching settings with Optuna. Every trial is a small sweep, on the same channels and store."""
 
+import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -87,7 +88,6 @@ class Tuning:
     def __init__(self, study: Study, planner: Planner, example: Plan, engine: Engine) -> None:
         self._study, self._planner, self._engine = study, planner, engine
         self._objectives = study.config.tune.objectives
-        self._example = example
         self.outcome = Outcome(engine.output, example.layout, [])
         self.trials: list[Trial] = []
 
@@ -95,25 +95,40 @@ class Tuning:
     def stages(self) -> Stages:
         return {"trials": self._search, "fresh channels": self._confirm, "report": self._report}
 
+    def _open_study(self, storage: optuna.storages.BaseStorage) -> optuna.Study:
+        """The stored study of this config, unless a file or code behind any trial has changed."""
+        config = self._study.config
+        identity = config.model_dump(mode="json", exclude={*SHARED_BY_JOBS, "tune"})
+        name = content_key([identity, config.tune.model_dump(exclude={"n_trials"})])[:10]
+        directions: list[Any] = [
+            "minimize" if each in _MINIMIZED else "maximize" for each in self._objectives
+        ]
+        for edition in itertools.count():
+            search = optuna.create_study(
+                study_name=f"{config.name}-{name}-{edition}",
+                storage=storage,
+                directions=directions,
+                load_if_exists=True,
+            )
+            tried = (each for each in search.trials if "work" in each.user_attrs)
+            if all(
+                self._work(_overrides(each.params)) == each.user_attrs["work"] for each in tried
+            ):
+                break
+        return search
+
+    def _work(self, overrides: list[str]) -> str | None:
+        try:
+            return content_key(self._planner(overrides).layout.counts())
+        except SweepError:
+            return None
+
     def _search(self) -> None:
         tune = self._study.config.tune
-        # Other channels, code, objectives or ranges make another study, whose trials do not mix in.
-        identity = [
-            self._example.layout.counts(),
-            self._example.layout.config_yaml.partition("\n")[2],
-            tune.model_dump(exclude={"n_trials"}),
-        ]
         storage = optuna.storages.RDBStorage(
             f"sqlite:///{Path(self._engine.output.url, 'study.db')}"
         )
-        search = optuna.create_study(
-            study_name=f"{self._study.config.name}-{content_key(identity)[:10]}",
-            storage=storage,
-            directions=[
-                "minimize" if name in _MINIMIZED else "maximize" for name in self._objectives
-            ],
-            load_if_exists=True,
-        )
+        search = self._open_study(storage)
         for cut_short in search.get_trials(states=[TrialState.RUNNING]):
             search.tell(cut_short.number, state=TrialState.FAIL)
         ended = [TrialState.COMPLETE, TrialState.PRUNED]
@@ -132,6 +147,7 @@ class Tuning:
             except SweepError as error:
                 means, reason = None, str(error)
             else:
+                trial.set_user_attr("work", content_key(plan.layout.counts()))
                 means, reason = self._measure(plan), "the algorithm failed on some channels"
             if means is None:
                 trial.set_user_attr("skipped", reason)

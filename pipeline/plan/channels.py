@@ -11,9 +11,10 @@ import numpy as np
 import hbf_algorithms as hbf
 from hbf_algorithms._arrays import Complex, Integers, abs2, reciprocal
 from hbf_algorithms._checks import one_of, suggest
+from hbf_algorithms.channels._estimate import mean_power
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
-from pipeline.plan.keys import canonical, content_key, without_unset
+from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.user_code import UserFunction, describe, find_function
 
 _MAX_ENTRIES = 2**24  # of one realisation
@@ -67,7 +68,7 @@ def check_channel(
     for name in given.keys() - defaults.keys():
         raise SweepError(f"channel={model} has no setting {name!r}. {suggest(name, defaults)}")
     # null means the default, except where a model gives None a meaning of its own
-    settings = canonical(defaults | {k: v for k, v in given.items() if v is not None or k == "los"})
+    settings = defaults | {k: v for k, v in given.items() if v is not None or k == "los"}
     for name in (name for name, value in settings.items() if value is inspect.Parameter.empty):
         raise SweepError(f"channel={model} needs channel.{name}=...")
     if model == "file":
@@ -75,7 +76,7 @@ def check_channel(
 
     one_of("channel.normalize", settings["normalize"], ["none", "realization", "user"])
     sizes = [settings.get(name) for name in ("n_rx", "n_tx", "n_subcarriers")]
-    if math.prod(size for size in sizes if isinstance(size, int)) > _MAX_ENTRIES:
+    if math.prod(size for size in sizes if isinstance(size, int | float)) > _MAX_ENTRIES:
         raise SweepError(f"one channel may have at most {_MAX_ENTRIES:,} entries; make it smaller")
     function = None if model in hbf.CHANNEL_MODELS else find_function(str(model))
     if function is None and not multi_user:
@@ -83,12 +84,12 @@ def check_channel(
             raise SweepError("channel.users is for experiments with system=multi_user")
         settings["users"] = None
     sample = _draw(str(model), settings, seed, function, 0, 2)
-    source = (
-        (function.digest, function.name)
-        if function
-        else (model, hbf.CHANNEL_MODELS[str(model)].revision)
-    )
-    key = content_key([source, without_unset(settings), seed])
+    if function is None:
+        key = content_key(
+            [model, hbf.CHANNEL_MODELS[str(model)].revision, without_unset(settings), seed]
+        )
+    else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
+        key = content_key([function.digest, function.name, repr(sorted(given.items())), seed])
     return Channel(
         key, str(model), settings, seed, sample.shape[1:], mean_power_db(sample), None, function
     )
@@ -141,10 +142,7 @@ def _draw(
     else:
         H = _draw_theirs(function, own, seed, range(first, first + count))
     if settings["normalize"] != "none":
-        axes = tuple(
-            set(range(1, H.ndim)) - ({H.ndim - 2} if settings["normalize"] == "user" else set())
-        )
-        H = H * np.sqrt(reciprocal(abs2(H).mean(axis=axes, keepdims=True)))
+        H = H * np.sqrt(reciprocal(mean_power(H, per_user=settings["normalize"] == "user")))
     return without_single_subcarrier(H)
 
 

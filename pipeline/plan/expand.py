@@ -15,6 +15,37 @@ from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, Point
 from pipeline.plan.recipes import Recipe
 
+# An axis may not have the name of a variable of the results or of a column of their tables.
+_RESULT_NAMES = frozenset(
+    [
+        "rate",
+        "log_det_rate",
+        "status",
+        "iterations",
+        "solve_time",
+        "blocked_users",
+        "energy_efficiency",
+        "trace",
+        "channel_id",
+        "realization",
+        "iteration",
+        "mean",
+        "ci_low",
+        "ci_high",
+        "p05",
+        "p50",
+        "p95",
+        "count",
+        "not_converged",
+        "failed",
+        "missing",
+        "minus",
+        "dims",
+        "units",
+        "config",
+    ]
+)
+
 
 def make_plan(study: Study) -> Plan:
     """Check everything that can be checked before work starts. Nothing is written."""
@@ -95,7 +126,10 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[Point]]]
         columns[axis] = [p.coordinates.get(axis, p.settings.get(axis)) for _, _, p in rows]
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
-    columns = {axis: _as_coordinates(values) for axis, values in columns.items()}
+    columns = {
+        axis + "_setting" * (axis in _RESULT_NAMES): _as_coordinates(values)
+        for axis, values in columns.items()
+    }
     places = {
         axis: {value: i for i, value in enumerate(dict.fromkeys(values))}
         for axis, values in columns.items()
@@ -109,6 +143,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[Point]]]
             index=index,
             count=point.count,
             job=number,
+            ideal_setting=point.recipe.ideal_setting,
             watts=point.watts,
             precision=job.config.precision,
         )

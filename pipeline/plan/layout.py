@@ -15,6 +15,7 @@ class Cell(Frozen):
     index: tuple[int, ...]  # along the panel's axes
     count: int  # of realisations
     job: int
+    ideal_setting: str = ""  # see Recipe
     watts: float | None = None
     precision: Precision | None = None
 

@@ -1,6 +1,7 @@
 """The SNR of a link, and whether it suits the channels."""
 
 import math
+from typing import Any
 
 from pipeline.config.schema import Link
 from pipeline.errors import SweepError
@@ -26,6 +27,12 @@ def snr_db(link: Link) -> float:
     sent_dbm = 10 * math.log10(link.transmit_power_w * 1e3) + link.tx_gain_db + link.rx_gain_db
     noise_dbm = link.noise_density_dbm_hz + 10 * math.log10(link.noise_bandwidth_mhz * 1e6)
     return sent_dbm - noise_dbm - link.noise_figure_db
+
+
+def design_keywords(link: Link, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What ``design`` needs to know of this link, on channels of this shape."""
+    own = link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"})
+    return own | {"wideband": len(shape) == 3}
 
 
 def level_warning(power_db: float, snr: float, has_budget: bool) -> str | None:

@@ -60,8 +60,8 @@ class Expander:
                 options = shared_options(entry, algorithm, sections["options"]) | entry.options
                 recipe, request = make_recipe(method, sources, sections["link"], options, config)
                 has_budget = sections["link"].get("transmit_power_w") is not None
-                if warning := level_warning(recipe.channel.power_db, recipe.snr_db, has_budget):
-                    self.notes.append(warning)
+                level = level_warning(recipe.channel.power_db, recipe.snr_db, has_budget)
+                self.notes += filter(None, [level, _estimate_warning(recipe)])
                 known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
                 settings = sections["options"] | sections["link"] | sources.channel.settings | known
                 title, watts = (
@@ -101,6 +101,17 @@ class Expander:
                 f"{held}; each is used once"
             )
         return min(asked, held)
+
+
+def _estimate_warning(recipe: Recipe) -> str | None:
+    has_nmse = recipe.keywords["nmse_db"] is not None
+    if "trace" in recipe.extras and (has_nmse or recipe.estimate):
+        return "Traces show the rate on the estimate, which is above the rate that is achieved."
+    if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
+        return (
+            "The estimate comes from a file, so nmse_db only tells robust designs what to expect."
+        )
+    return None
 
 
 def _sections(config: Config) -> dict[str, dict[str, Any]]:

@@ -12,11 +12,9 @@ from pipeline.config.schema import AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
-from pipeline.plan.keys import canonical, content_key, without_unset
-from pipeline.plan.link import snr_db
+from pipeline.plan.keys import content_key, without_unset
+from pipeline.plan.link import design_keywords, snr_db
 from pipeline.plan.user_code import UserFunction, find_function
-
-_HARDWARE = {field.name for field in dataclasses.fields(Hardware)}
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,7 @@ class Recipe:
     keywords: dict[str, Any]  # of design()
     error_seed: int
     extras: dict[str, tuple[int, ...]]  # what to keep beside the rates, and its shape
+    ideal_setting: str  # equal for recipes with ideal hardware on the same link; else empty
 
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
@@ -93,15 +92,17 @@ def shared_options(
     It gets the options that it has. It also gets, and so refuses, hardware limits that it lacks:
     else its curve would pass for a constrained one. Digital designs have no such hardware.
     """
-    exempt = entry.reference or entry.function is not None or algorithm.architecture == "digital"
     ideal = dataclasses.asdict(Hardware())
-    if not exempt and hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only:
+    if entry.name and hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only:
         ideal["analog"] = "phase"
-    return {
-        name: value
-        for name, value in shared.items()
-        if name in algorithm.options or (name in _HARDWARE and not exempt and value != ideal[name])
-    }
+
+    def applies(name: str) -> bool:
+        if name not in ideal:
+            return name in algorithm.options
+        is_limited = algorithm.architecture != "digital" and shared[name] not in (None, ideal[name])
+        return not entry.reference and (name in algorithm.options or is_limited)
+
+    return {name: value for name, value in shared.items() if applies(name)}
 
 
 def make_recipe(
@@ -112,29 +113,41 @@ def make_recipe(
     own_link = {name: options[name] for name in options.keys() & Link.model_fields.keys()}
     checked_link = checked(Link, link | own_link, "link.")
     algorithm = method.load()
-    keywords = canonical({name: value for name, value in options.items() if name not in own_link})
-    for name in keywords.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
+    if own_link.get("nmse_db", 0) is None:  # this entry asks for perfect knowledge
+        estimate = None
+    # For our algorithms, null restores an option's default.
+    own = {
+        k: v for k, v in options.items() if k not in own_link and (v is not None or method.function)
+    }
+    for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
         raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
-    keywords |= checked_link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"})
-    keywords["wideband"] = len(channel.shape) == 3
+    keywords = own | design_keywords(checked_link, channel.shape)
     n_rx, n_tx = channel.shape[-2:]
     request = hbf.check_design(algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **keywords)
 
     snr = snr_db(checked_link)
     error_seed = seed if checked_link.nmse_db is not None and estimate is None else 0
-    code = method.function and [method.function.digest, method.architecture, method.multi_user]
-    content = {
-        "algorithm": [method.name, code or algorithm.revision],
-        # A user's defaults are part of the source, and need not be plain values.
-        "options": {k: keywords[k] for k in options if k in algorithm.options}
-        if code
-        else without_unset(vars(request.options)),
+    if method.function is None:
+        code: Any = [algorithm.revision, without_unset(vars(request.options))]
+    else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
+        code = [
+            method.function.digest,
+            method.architecture,
+            method.multi_user,
+            repr(sorted(own.items())),
+        ]
+    conditions = {
         "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
         "estimate": estimate.key if estimate else error_seed,
     }
+    content = conditions | {"algorithm": [method.name, code]}
+    limits = {k: v for k, v in vars(Hardware()).items() if getattr(request.options, k, v) != v}
+    setting = "" if limits else content_key(conditions)
     key = f"{channel.key}-{content_key(content)}"
     extras = _extras(request, channel, config)
-    return Recipe(key, channel, estimate, method, snr, keywords, error_seed, extras), request
+    return Recipe(
+        key, channel, estimate, method, snr, keywords, error_seed, extras, setting
+    ), request
 
 
 def _extras(request: Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:

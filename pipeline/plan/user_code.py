@@ -6,7 +6,8 @@ import importlib
 import importlib.util
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,15 @@ def source_digest(folders: list[Path]) -> str:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"[:400]
+
+
+@contextmanager
+def explained_failure(algorithm: str) -> Iterator[None]:
+    """Outside a sweep, whatever a user's function raises ends the command with a message."""
+    try:
+        yield
+    except Exception as error:
+        raise SweepError(f"{algorithm} failed: {describe(error)}") from error
 
 
 def _package_digest(top: str) -> str:

@@ -43,6 +43,11 @@ def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[
     return table
 
 
+def is_weights_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline(200).rstrip().endswith(b",amplitude,phase_deg")
+
+
 def _rows(weights: Complex, with_zeros: bool) -> Iterator[tuple[Any, ...]]:
     for realization, matrix in enumerate(weights):
         places = np.nonzero((matrix != 0) | with_zeros)

@@ -167,3 +167,9 @@ class Checkpoints:
         for part, fields in self.slabs(key, count):
             values[part] = fields[name]
         return values
+
+    def extent(self, key: str) -> int:
+        """One more than the number of the recipe's last realisation that is stored."""
+        rows = self.open(rates_array(key))
+        filled = np.flatnonzero(~np.isnan(self.field(key, len(rows) if rows else 0, "status")))
+        return int(filled[-1]) + 1 if filled.size else 0

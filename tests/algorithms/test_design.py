@@ -168,3 +168,18 @@ def test_compiling_is_announced_once_and_cached_when_the_usual_folder_is_unusabl
     assert first.stderr.count("Compiling") == 1
     assert str(tmp_path) in first.stderr
     assert (second.stderr, second.stdout.strip()) == ("", "1.0")
+
+
+def test_claiming_an_architecture_changes_no_rate_and_must_be_possible():
+    def matched(H, snr_db, scale=1.0):
+        return plain.matched_start(H, 4, False)
+
+    for architecture in ("digital", "connected", "full"):
+        algorithm = hbf.custom_algorithm(matched, architecture=architecture)
+        expected = plain.rate(H[0], matched(H[0], 5), noise(5), False)
+        assert hbf.design(H[0], algorithm, 5).rate == pytest.approx(expected)
+    assert algorithm.options == {"scale": 1.0}
+    with pytest.raises(ValueError, match="one RF chain"):
+        hbf.design(H, hbf.custom_algorithm(matched, multi_user=True, architecture="analog"), 5)
+    with pytest.raises(ValueError, match="keeps for itself"):
+        hbf.custom_algorithm(lambda H, snr_db, nmse_db=0: H)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as hbf
+from hbf_algorithms.kernels.antennas import mean_power
 from tests import plain
 from tests.algorithms.peers import channels_for, noise
 
@@ -163,3 +164,28 @@ def test_spare_rf_chains_add_rate(name):
     check_result(H, name, 5, more)
     assert more.digital.shape == (8, 8, 4)
     assert more.rate.mean() > hbf.design(H, name, 5).rate.mean() + 0.5
+
+
+@pytest.mark.parametrize("wideband", [False, True])
+@pytest.mark.parametrize("name", WMMSE + SEARCH)
+def test_from_any_start_the_returned_precoder_has_the_rate_that_was_reached(name, wideband):
+    H = hbf.ula_channel(3, n_tx=16, users="independent", n_subcarriers=2 if wideband else None)
+    given = hbf.design(H, name, 0, wideband=wideband).precoder
+    for init in (
+        "matched",
+        "zf",
+        "random",
+        given,
+        given[0],
+        np.asfortranarray(given),
+        ["zf", given],
+    ):
+        result = hbf.design(H, name, 15, init=init, wideband=wideband, trace=True)
+        assert (result.rate >= result.trace[:, -1] - 1e-8).all()
+        if name[:2] == "mu" or "subarray" in name:
+            assert_allclose(result.rate, result.trace[:, -1], atol=1e-6)
+
+
+def test_a_kernel_refuses_an_output_that_it_would_have_to_copy():
+    with pytest.raises(TypeError, match="cannot fill power"):
+        mean_power(np.ones((2, 2), complex), np.empty(4)[::2])

@@ -72,14 +72,17 @@ def test_design_takes_digital_and_users_algorithms_and_loads_no_pipeline(hbf, ma
 
 
 def test_design_refuses_bad_input_and_never_replaces_its_own(hbf, mat):
+    Path("notes.csv").write_text("mine")
     for given, message in [
         ([AXES], "algorithm is needed"),
         (["algorithm=su_analog"], "axes"),
         ([AXES, "algorithm=su_analog", f"output={mat}"], "would replace the channel file"),
         ([AXES, "algorithm=su_analog", "output=w.txt"], "must end in"),
+        ([AXES, "algorithm=su_analog", "output=notes.mat"], "would also replace notes.csv"),
+        ([AXES, "algorithm=mine.py:matched"], "say whom your function serves"),
     ]:
         assert message in hbf("design", mat, *given, expect=2).err
-    assert [path.name for path in Path().iterdir()] == [mat]
+    assert {path.name for path in Path().iterdir()} == {mat, "notes.csv"}
 
 
 def test_a_beam_pattern_peaks_at_the_angle_of_departure():

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.config.compose import compose_study
 from pipeline.plan.expand import make_plan
-from tests.pipeline.samples import TWO, results
+from tests.pipeline.samples import TWO, mine, results
 
 STUDY = "title: Étude\nalgorithms: [su_analog]\nn_realizations: 1e1\nsweep:\n  snr_db: [0, 5]\n"
 
@@ -165,3 +165,51 @@ def test_a_folder_with_someone_else_s_files_is_left_alone(run):
     Path("config.yaml").write_text("theirs")
     assert "no sweep wrote" in run("output=.", expect=2).err
     assert [path.name for path in Path().iterdir()] == ["config.yaml"]
+
+
+def test_a_group_on_the_command_line_wins_and_the_title_follows():
+    Path("umi.yaml").write_text("model: nyusim\nscenario: UMi\n")
+    plan = plan_of("experiment=su_distance_los", "channel=umi.yaml", "los=false")
+    assert {recipe.channel.settings["scenario"] for recipe in plan.recipes.values()} == {"UMi"}
+    assert plan.layout.title.endswith("UMi NLOS")
+    Path("e.yaml").write_text("algorithms: [su_analog]\nchannel: {model: ula, n_tx: 16}\n")
+    (recipe,) = plan_of("experiment=e.yaml", "channel=nyusim").recipes.values()
+    assert (recipe.channel.model, recipe.channel.shape) == ("nyusim", (4, 16))
+
+
+def test_a_setting_cannot_vary_both_between_jobs_and_within_them(hbf):
+    for given in (
+        ["snr_db=0,20", "sweep.snr_db=[5]"],
+        ["experiment=explore_arrays", "sweep.n_tx=[16]"],
+    ):
+        assert "cannot be a sweep axis too" in hbf("run", "--multirun", *given, expect=2).err
+
+
+def test_the_channels_seed_and_the_solver_s_are_two_settings():
+    for order in (1, -1):
+        given = ["sweep.seed=[1,2]", "options.seed=3"][::order]
+        recipes = plan_of("algorithms=[su_full_opt]", "snr_db=0", *given).recipes.values()
+        assert [(r.channel.seed, r.keywords["seed"]) for r in recipes] == [(1, 3), (2, 3)]
+
+
+def test_hardware_limits_reach_all_hybrid_designs_but_references():
+    entries = "algorithms=[su_full_opt,{name:su_full_opt,label:free,reference:true},su_digital_svd]"
+    recipes = plan_of(entries, "snr_db=0", "phase_bits=1").recipes.values()
+    assert [recipe.keywords.get("phase_bits") for recipe in recipes] == [1, None, None]
+    mine()
+    with pytest.raises(ValueError, match="matched does not support the option phase_bits"):
+        plan_of(
+            "algorithms=[su_full_opt,{function:mine.py:matched,architecture:full}]", "phase_bits=1"
+        )
+
+
+def test_null_restores_an_option_s_default():
+    plan = plan_of("experiment=su_convergence", "~max_iterations")
+    assert plan.layout.panels[0].trace_length == 501
+
+
+def test_the_system_follows_from_our_algorithms_and_must_be_given_for_others():
+    Path("e.yaml").write_text("algorithms: [mu_rzf]\n")
+    assert plan_of("experiment=e.yaml").layout.panels[0].multi_user
+    with pytest.raises(ValueError, match="system=single_user or system=multi_user"):
+        plan_of("experiment=e.yaml", f"algorithms=[{mine()}]")

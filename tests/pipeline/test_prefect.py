@@ -144,6 +144,8 @@ def fire(*overrides):
 def test_a_top_up_ends_at_its_cap_or_its_precision():
     capped = ["schedule.kind=top_up", "schedule.max_realizations=12"]
     assert [fire(*capped)["n_realizations"] for _ in range(4)] == [5, 10, 12, 12]
+    fire("seed=1")  # a run with other settings in between does not set it back
+    assert fire(*capped)["n_realizations"] == 12
     assert "n_realizations: 12" in Path("out/config.yaml").read_text()
     assert fire("schedule.kind=top_up", "schedule.half_width=9")["computed"] == 0
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as library
 from pipeline import run_sweep
+from pipeline.analysis.statistics import Mean
 from pipeline.config.user_files import packaged_options
 from tests.pipeline.samples import TWO, calls, mine, results, table
 from tests.support import third_party
@@ -329,3 +330,50 @@ def test_the_real_pair_of_channel_and_estimate_runs(run):
 def test_a_sweep_from_python_returns_the_dataset():
     found = run_sweep(*TWO, "n_realizations=3", "figure.plots=[]")
     assert found.identical(results("out/su_snr"))
+
+
+def test_a_sweep_from_python_passes_its_warnings_on():
+    with pytest.warns(UserWarning, match="contain path loss"):
+        run_sweep("channel=nyusim", "algorithms=[su_analog]", "figure.plots=[]")
+
+
+def test_perfect_knowledge_stays_perfect_beside_a_file_of_estimates(run):
+    H = library.ula_channel(6, users="independent")
+    np.save("H.npy", H)
+    np.save("E.npy", library.noisy_estimate(H, -3))
+    given = ["experiment=imperfect_csi", "sweep.users=null", "nmse_db=-3", "estimate.path=E.npy"]
+    assert "only tells robust designs" in run(*given, *FILE).err
+    assert_array_equal(results().rate[0], library.design(H, "mu_full_opt", 25).rate)
+
+
+def test_files_and_settings_named_like_results_can_be_swept(run):
+    Path("model.py").write_text(
+        "import numpy as np\n"
+        "def flat(rng, count=1.0, taps=np.ones(2)):\n"
+        "    H = np.full((1, 2), count)\n"
+        "    H[0, 0] = 0.5\n"
+        "    return H * taps\n"
+    )
+    study = ["algorithms=[su_analog]", "snr_db=0"]
+    run(*study, "channel.model=model.py:flat", "sweep.count=[1.0,2.0]")
+    assert_allclose(results().rate.sel(count_setting=2), np.log2(1 + 0.25 + 4))
+    assert [row["count"] for row in table()] == ["6", "6"]
+    np.save("H.npy", library.ula_channel(6))
+    np.save("G.npy", library.ula_channel(6, seed=1))
+    run(*study, *FILE, "sweep.path=[H.npy,G.npy]")
+    assert list(results().path) == ["H.npy", "G.npy"]
+
+
+def test_unclaimed_rate_is_stated_only_for_equal_hardware(run):
+    study = ["algorithms=[su_full_opt,{name:su_full_wmmse,reference:true}]", "snr_db=10"]
+    for hardware, stated in (([], True), (["phase_bits=1"], False)):
+        run(*study, *hardware)
+        assert ("What WMMSE leaves unclaimed" in Path("out/report.html").read_text()) == stated
+
+
+def test_an_interval_is_right_when_slabs_differ():
+    samples = np.r_[np.zeros(5), np.arange(9.0) + 7]
+    merged = Mean.of(samples[:5]) + Mean() + Mean.of(samples[5:])
+    assert_allclose(
+        [merged.low, merged.high], scipy.stats.ttest_1samp(samples, 0).confidence_interval()
+    )

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -129,3 +130,11 @@ def test_a_store_of_format_1_opens_and_resumes(run, hbf):
     assert_array_equal(results().rate[..., :3], before.rate)
     run("experiment=old.yaml", "n_realizations=3", "output=afresh")
     assert_allclose(results("afresh").rate, before.rate, atol=1e-9)  # so those keys are still true
+
+
+def test_reading_the_results_of_an_earlier_run_is_pointed_out(run, hbf, monkeypatch):
+    run(*TWO)
+    with monkeypatch.context() as patched:
+        patched.setattr(Rows, "write_block", lambda *_: signal.raise_signal(signal.SIGINT))
+        run(*TWO, "snr_db=25", expect=130)
+    assert "is unfinished, so these are the results of" in hbf("export", "out", "r.csv").err

@@ -69,3 +69,15 @@ def test_a_user_s_algorithm_can_be_tuned_and_an_edit_starts_a_new_study(hbf):
 def test_a_bad_space_starts_nothing(hbf, overrides, message):
     assert message in hbf("tune", "algorithms=[su_full_opt]", *overrides, expect=2).err
     assert not list(Path().iterdir())
+
+
+def test_editing_any_of_the_searched_functions_starts_a_new_study(hbf):
+    mine()
+    Path("other.py").write_text(Path("mine.py").read_text())
+    study = ["snr_db=0", "tune.space.algorithms=[mine.py:matched,other.py:matched]", *QUICK]
+    for edited in ("mine.py", "other.py"):
+        hbf("tune", *study, "tune.n_trials=8")
+        with Path(edited).open("a") as file:
+            file.write("# edited\n")
+        hbf("tune", *study, "tune.n_trials=7")
+        assert len(table("out/trials.csv")) == 7
