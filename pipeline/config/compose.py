@@ -108,7 +108,8 @@ def _merged(overrides: Sequence[Override], config_dir: str | None) -> dict[str, 
                 config = compose("config", [f"{group}={name}" for group, name in chosen.items()])
                 named = [compose(f"{g}/{name}") for g, name in chosen.items() if g != "experiment"]
         OmegaConf.set_struct(config, False)  # the schema refuses unknown keys, with better words
-        config.merge_with(*named)  # a group on the command line wins over the experiment's values
+        # A group on the command line wins over the experiment's values.
+        config.merge_with(*map(OmegaConf.to_container, named))
         config.sweep = _flattened(OmegaConf.to_container(config.sweep) if config.sweep else {})
         for override in overrides:
             if override.key not in GROUPS:
