@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hbf_algorithms._arrays import Complex, Real, abs2
+from hbf_algorithms._arrays import Real, abs2
 from hbf_algorithms._catalogue import Algorithm
 from hbf_algorithms._energy import PowerModel
+from hbf_algorithms._option_arrays import option_rows, with_channel_axis
 from hbf_algorithms._request import Request, check_design
 from hbf_algorithms._result import Result
 from hbf_algorithms._weights import Outputs, fill_outputs, new_outputs
@@ -79,7 +80,7 @@ def design(
         if np.shape(estimate) != np.shape(H):
             raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
         estimates = _as_channels("estimate", estimate, wideband)[0]
-    chosen = _with_channel_axis(request.options, lead, channels.shape[1] if wideband else None)
+    chosen = with_channel_axis(request.options, lead, channels.shape[1] if wideband else None)
 
     outputs = new_outputs(request, channels.shape, trace)
     batch = max(_BATCH_BYTES // (16 * math.prod(channels.shape[1:])), _LEAST_BATCH)
@@ -102,7 +103,7 @@ def design(
             known = dataclasses.replace(true, channels=drawn)
         if robust and nmse_db is not None:
             known = _error_as_noise(known, 10 ** (nmse_db / 10))
-        solution = request.algorithm._solve(known, _option_rows(chosen, part))
+        solution = request.algorithm._solve(known, option_rows(chosen, part))
         fill_outputs(known, true, solution, power == 0, out)
     return _result(outputs, request, lead, wideband, trace, power_model)
 
@@ -160,43 +161,6 @@ def _error_as_noise(known: Problem, nmse: float) -> Problem:
     axes = (1, 3) if known.multi_user else (1, 2, 3)
     rest = abs2(known.H).mean(axis=axes, keepdims=True) * nmse / (1 + nmse) ** 2
     return dataclasses.replace(known, channels=known.channels / ((1 + nmse) * np.sqrt(1 + rest)))
-
-
-def _map_arrays(options: Any, change: Any) -> Any:
-    """Apply change(name, axes, array) to the arrays in the options declared ``per_channel``."""
-    changed = {}
-    for field in dataclasses.fields(options):
-        if axes := field.metadata.get("axes"):
-            value = getattr(options, field.name)
-            items = [
-                change(field.name, axes, item) if isinstance(item, np.ndarray) else item
-                for item in (value if isinstance(value, tuple) else [value])
-            ]
-            changed[field.name] = tuple(items) if isinstance(value, tuple) else items[0]
-    return dataclasses.replace(options, **changed)
-
-
-def _with_channel_axis(options: Any, lead: tuple[int, ...], n_subcarriers: int | None) -> Any:
-    """Lay the options' arrays out like the channels; matrices also get a subcarrier axis."""
-
-    def flatten(name: str, axes: int, array: Complex) -> Complex:
-        own = array.shape[-axes:]
-        band = () if n_subcarriers is None else (n_subcarriers,)
-        if array.ndim < axes or array.dtype.kind not in "iufc" or not np.isfinite(array).all():
-            raise ValueError(f"{name} must hold finite numbers and have at least {axes} axes")
-        try:
-            spread = np.broadcast_to(array, (*lead, *band, *own))
-        except ValueError:
-            raise ValueError(
-                f"{name} of shape {array.shape} does not fit channels {lead}"
-            ) from None
-        return spread.reshape(math.prod(lead), *((band or (1,)) if axes == 2 else ()), *own)
-
-    return _map_arrays(options, flatten)
-
-
-def _option_rows(options: Any, part: slice) -> Any:
-    return _map_arrays(options, lambda name, axes, array: array[part])
 
 
 def _result(

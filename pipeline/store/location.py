@@ -125,9 +125,8 @@ class Location:
             ]
             targets = [f"{self.url}/{path.relative_to(staged).as_posix()}" for path in files]
             self.files.put(list(map(os.fspath, files)), targets)
-            (self / "zarr.json").write(
-                (staged / "zarr.json").read_bytes()
-            )  # which makes it a store
+            marker = (staged / "zarr.json").read_bytes()  # last, since it makes the rest a store
+            (self / "zarr.json").write(marker)
         else:
             staged.replace(self.url)
         previous.remove()
