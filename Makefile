@@ -9,7 +9,7 @@ paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --durations 8
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(VENV)/.installed-dev
@@ -20,7 +20,7 @@ test-lowest: $(VENV)/.installed-dev
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/python .ci/lowest.py > build/lowest.txt
 	build/lowest/bin/pip install --quiet -c build/lowest.txt -e ".[dev]"
-	build/lowest/bin/pytest -n 2 --dist loadfile
+	build/lowest/bin/pytest -n 2 --dist loadfile --durations 8
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
