@@ -147,7 +147,11 @@ def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
 @contextmanager
 def _slurm(config: SlurmWorkers) -> Iterator[Client]:
     require_extra("dask_jobqueue", "slurm", "cluster=slurm")
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     from dask_jobqueue import SLURMCluster
+
+    if signal.getsignal(signal.SIGINT) is not on_ctrl_c:  # its import makes Ctrl-C exit with 0
+        signal.signal(signal.SIGINT, on_ctrl_c)
 
     if shutil.which("sbatch") is None:
         raise SweepError("cluster=slurm needs the sbatch command: run this on a SLURM login node")

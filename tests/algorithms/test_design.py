@@ -183,3 +183,11 @@ def test_claiming_an_architecture_changes_no_rate_and_must_be_possible():
         hbf.design(H, hbf.custom_algorithm(matched, multi_user=True, architecture="analog"), 5)
     with pytest.raises(ValueError, match="keeps for itself"):
         hbf.custom_algorithm(lambda H, snr_db, nmse_db=0: H)
+
+
+def test_each_user_s_error_is_counted_by_that_user_s_own_power():
+    estimate, nmse = H[0] * np.array([1, 3, 0.3, 10])[:, None], 0.1
+    variances = np.mean(np.abs(estimate) ** 2, axis=1, keepdims=True) * nmse / (1 + nmse) ** 2
+    expected = plain.mu_digital_zf(estimate / (1 + nmse) / np.sqrt(noise(0) + variances), 1)
+    result = hbf.design(H[1], "mu_digital_zf", 0, estimate=estimate, nmse_db=-10, robust=True)
+    assert_allclose(result.precoder, expected, atol=1e-10)

@@ -18,6 +18,7 @@ from numpy.testing import assert_array_equal
 import hbf_algorithms as library
 from pipeline.config.schema import SlurmWorkers
 from pipeline.execution.cluster import slurm_options
+from pipeline.store import lock
 from pipeline.store.location import Location
 from tests.pipeline.processes import free_port, listens, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results
@@ -132,6 +133,25 @@ def test_an_output_on_s3(s3, processes, run, hbf):
     driver.wait()
     assert "Computed 0 designs" in run(*TWO, *there).out
     assert "bucket" in run(*TWO, "output=s3://absent/x", f"s3_endpoint={s3}", expect=2).err
+
+
+def test_a_lease_from_another_host_lapses_without_a_heartbeat(s3, monkeypatch):
+    monkeypatch.setattr(lock, "_LEASE_S", 2)
+    output = Location.parse("s3://bucket/sweep", s3)
+    (output / ".leases/theirs").write(b'{"host": "elsewhere", "pid": 1, "started": 0}')
+    with lock.locked(output):
+        assert "theirs" not in (output / ".leases").names()
+
+
+def test_without_slurm_the_error_says_so_and_ctrl_c_still_works(processes):
+    code = (
+        "import signal; from pipeline.cli import main\n"
+        "main(['run', 'cluster=slurm', 'orchestrator=none', 'algorithms=[su_analog]'])\n"
+        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
+    )
+    assert (
+        "needs the sbatch command" in processes.start(sys.executable, "-c", code, PATH="").finish()
+    )
 
 
 def test_the_slurm_job_script_carries_the_settings():

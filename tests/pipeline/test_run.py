@@ -377,3 +377,27 @@ def test_an_interval_is_right_when_slabs_differ():
     assert_allclose(
         [merged.low, merged.high], scipy.stats.ttest_1samp(samples, 0).confidence_interval()
     )
+
+
+def test_a_changed_file_of_estimates_retires_its_rates(run):
+    H = library.ula_channel(6)
+    np.save("H.npy", H)
+    for nmse_db in (-3, -20):
+        np.save("E.npy", estimate := library.noisy_estimate(H, nmse_db))
+        run(*FILE, "estimate.path=E.npy", "algorithms=[su_analog]", "snr_db=0")
+        expected = library.design(H, "su_analog", 0, estimate=estimate)
+        assert_array_equal(results().rate[0], expected.rate)
+
+
+@pytest.mark.parametrize(("normalize", "axes"), [("realization", (1, 2)), ("user", 2)])
+def test_a_model_s_channels_can_be_normalised(run, normalize, axes):
+    run(
+        "experiment=mu_snr",
+        "channel=nyusim",
+        f"normalize={normalize}",
+        "algorithms=[mu_rzf]",
+        "snr_db=5",
+    )
+    H = library.nyusim_channel(6, users="independent")
+    H /= np.sqrt(np.mean(np.abs(H) ** 2, axis=axes, keepdims=True))
+    assert_allclose(results().rate[0], library.design(H, "mu_rzf", 5).rate)

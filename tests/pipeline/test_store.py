@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -133,8 +132,11 @@ def test_a_store_of_format_1_opens_and_resumes(run, hbf):
 
 
 def test_reading_the_results_of_an_earlier_run_is_pointed_out(run, hbf, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
     run(*TWO)
     with monkeypatch.context() as patched:
-        patched.setattr(Rows, "write_block", lambda *_: signal.raise_signal(signal.SIGINT))
+        patched.setattr(Rows, "write_block", interrupt)
         run(*TWO, "snr_db=25", expect=130)
     assert "is unfinished, so these are the results of" in hbf("export", "out", "r.csv").err

@@ -75,9 +75,9 @@ def test_editing_any_of_the_searched_functions_starts_a_new_study(hbf):
     mine()
     Path("other.py").write_text(Path("mine.py").read_text())
     study = ["snr_db=0", "tune.space.algorithms=[mine.py:matched,other.py:matched]", *QUICK]
-    for edited in ("mine.py", "other.py"):
-        hbf("tune", *study, "tune.n_trials=8")
+    hbf("tune", *study, "tune.n_trials=6")
+    for edited, trials in (("mine.py", 5), ("other.py", 4)):
         with Path(edited).open("a") as file:
             file.write("# edited\n")
-        hbf("tune", *study, "tune.n_trials=7")
-        assert len(table("out/trials.csv")) == 7
+        hbf("tune", *study, f"tune.n_trials={trials}")
+        assert len(table("out/trials.csv")) == trials
