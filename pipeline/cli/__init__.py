@@ -2,6 +2,7 @@
 
 import errno
 import importlib
+import logging
 import os
 import shlex
 import signal
@@ -21,6 +22,8 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console must not fail on a label
+    # The library's one notice, that it is compiling, would else come out in Prefect's log format.
+    logging.getLogger("hbf_algorithms").propagate = False
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     module, _, function = arguments.handler.partition(":")
     try:
