@@ -5,6 +5,8 @@ import os
 import shutil
 import signal
 import subprocess
+import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +24,7 @@ from pipeline.store.location import STAGING, Location
 
 _LOOPBACK = "127.0.0.1"
 _ANY_LOOPBACK_PORT = f"{_LOOPBACK}:0"
+_DESERTED_S = 45  # far longer than a worker takes to start
 _QUIET = ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")
 
 
@@ -74,10 +77,12 @@ def _local(config: LocalWorkers) -> Iterator[Client]:
             memory_limit=None,
             preload=[__name__],
         )
-        client = Client(cluster, set_as_default=False)
+        client, stop = Client(cluster, set_as_default=False), threading.Event()
+        threading.Thread(target=_revive, args=(cluster, stop), daemon=True).start()
         try:
             yield client
         finally:
+            stop.set()
             client.close()
             # Every chunk is written atomically, so a busy worker need not be waited for.
             for nanny in cluster.workers.values():
@@ -85,6 +90,21 @@ def _local(config: LocalWorkers) -> Iterator[Client]:
                 with suppress(AttributeError, ProcessLookupError, TypeError):
                     os.kill(nanny.pid, signal.SIGTERM)
             cluster.close()
+
+
+def _revive(cluster: LocalCluster, stop: threading.Event) -> None:
+    """Start new workers if all stay away. Dask restarts a dead one, but not every time."""
+    size, last_seen = len(cluster.worker_spec), time.monotonic()
+    while not stop.wait(1):
+        if cluster.scheduler.workers:
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > _DESERTED_S:
+            cluster.scale(0)
+            while cluster.workers:  # their names are about to be used again
+                if stop.wait(0.1):
+                    return
+            cluster.scale(size)
+            last_seen = time.monotonic()
 
 
 def _remote(config: RemoteWorkers) -> Client:

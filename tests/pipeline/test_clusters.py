@@ -16,8 +16,8 @@ from distributed import Security
 from numpy.testing import assert_array_equal
 
 import hbf_algorithms as library
-from pipeline.config.schema import SlurmWorkers
-from pipeline.execution.cluster import slurm_options
+from pipeline.config.schema import LocalWorkers, SlurmWorkers
+from pipeline.execution.cluster import connect, slurm_options
 from pipeline.store import lock
 from pipeline.store.location import Location
 from tests.pipeline.processes import free_port, listens, wait_for
@@ -95,6 +95,16 @@ def test_a_worker_that_cannot_see_the_output_is_found_before_any_work(processes,
     hide = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs tmpfs ../out && exec "$@"', "sh"]
     remote = start_cluster(processes, prefix=hide)
     assert "cannot read and write" in run(*TWO, *remote, expect=2).err
+
+
+def test_a_local_cluster_that_has_lost_every_worker_gets_new_ones(monkeypatch):
+    with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as client:
+        (nanny,) = client.cluster.workers.values()
+        client.cluster.sync(nanny.close)
+        monkeypatch.setattr("pipeline.execution.cluster._DESERTED_S", 0)
+        wait_for(lambda: nanny not in list(client.cluster.workers.values()))
+        monkeypatch.setattr("pipeline.execution.cluster._DESERTED_S", 600)
+        assert client.submit(abs, -2).result(timeout=120) == 2
 
 
 def test_an_absent_scheduler_is_named(run):
