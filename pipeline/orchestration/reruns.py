@@ -95,9 +95,7 @@ def _topped_up(plan: Plan, engine: Engine) -> Plan:
         mean.count == plan.cap(key, count) for mean, key in zip(means, wanted, strict=True)
     )
     if is_whole and not all(mean.half_width <= (schedule.half_width or -1) for mean in means):
-        count = max(
-            min(count + (schedule.step or max(wanted.values())), schedule.max_realizations), count
-        )
+        count = min(count + (schedule.step or max(wanted.values())), schedule.max_realizations)
     layout = plan.layout.with_counts(lambda cell: max(plan.cap(cell.key, count), cell.count))
     # The saved config must repeat the run as it now stands.
     config = yaml.safe_load(layout.config_yaml) | {"n_realizations": max(layout.counts().values())}
@@ -128,9 +126,11 @@ def _verify(plan: Plan, output: Location, run: Runner, record: dict[str, Any]) -
         not (baseline / "report.html").exists() and plan.study.config.schedule.baseline is None
     )
     target = baseline if is_first else output / "recomputed"
-    if target.url == baseline.url and not is_first:
-        raise SweepError(f"{baseline} is rewritten by every verification; copy it elsewhere first")
     if not is_first:
+        if target.url == baseline.url:
+            raise SweepError(
+                f"{baseline} is rewritten by every verification; copy it elsewhere first"
+            )
         (target / "checkpoints.zarr").remove()
     with open_engine(plan.study, target) as engine:
         _sweep(plan, engine, run, record)

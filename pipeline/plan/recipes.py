@@ -141,8 +141,8 @@ def make_recipe(
         "estimate": estimate.key if estimate else error_seed,
     }
     content = conditions | {"algorithm": [method.name, code]}
-    limits = {k: v for k, v in vars(Hardware()).items() if getattr(request.options, k, v) != v}
-    setting = "" if limits else content_key(conditions)
+    is_ideal = all(getattr(request.options, k, v) == v for k, v in vars(Hardware()).items())
+    setting = content_key(conditions) if is_ideal else ""
     key = f"{channel.key}-{content_key(content)}"
     extras = _extras(request, channel, config)
     return Recipe(
