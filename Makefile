@@ -3,13 +3,20 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test test-slurm test-lowest lint wheel benchmarks
+.PHONY: paper test test-narrow test-chaos test-slurm test-lowest lint wheel benchmarks
 
 paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --durations 8
+
+# The numerical tests again, as on a processor without AVX or fused multiply-add.
+test-narrow: $(VENV)/.installed-dev
+	bash tests/narrow_vectors.sh $(BIN)/pytest -n 2 --dist loadfile tests/algorithms
+
+test-chaos: $(VENV)/.installed-dev
+	CHAOS_ROUNDS=1000 $(BIN)/pytest -n 2 tests/pipeline/test_chaos.py
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(VENV)/.installed-dev

@@ -10,10 +10,9 @@ from typing import Any
 from hbf_algorithms._checks import one_of
 from hbf_algorithms.beamformers import coordinate, digital, factorization, search, zero_forcing
 from hbf_algorithms.beamformers.custom import solve_with
-from hbf_algorithms.beamformers.options import Iterative, MultiStart, NoOptions
-from hbf_algorithms.beamformers.phase_only import AnalogStart
+from hbf_algorithms.beamformers.options import Iterative, NoOptions
 from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution
-from hbf_algorithms.beamformers.wmmse import wmmse
+from hbf_algorithms.beamformers.wmmse import WmmseOptions, wmmse
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,11 @@ _ALTMIN = "Yu, Shen, Zhang and Letaief, 2016"
 _ZHAO = "Zhao, Lin, Zhu and Zhang, 2021"
 _LINEAR = "Björnson, public code on optimal multi-user transmit beamforming"
 
-# What each family has in common: (solver, options, wideband, traced, source)
-_WMMSE = (wmmse, MultiStart, True, True, _PAPER)
-_SEARCH = (search.hybrid_opt, search.HybridSearchOptions, True, True, "")
-_CONNECTED = (search.hybrid_opt, search.ConnectedSearchOptions, True, True, "")
-_EI = (coordinate.wmmse_ei, AnalogStart, False, False, _ZHAO)
+# What each family has in common: (solver, options, wideband, traced, source, revision)
+_WMMSE = (wmmse, WmmseOptions, True, True, _PAPER, 2)
+_SEARCH = (search.hybrid_opt, search.HybridSearchOptions, True, True, "", 2)
+_CONNECTED = (search.hybrid_opt, search.ConnectedSearchOptions, True, True, "", 2)
+_EI = (coordinate.wmmse_ei, coordinate.ElementwiseOptions, False, False, _ZHAO)
 _FIT = (factorization.AltMinOptions, False, False, _ALTMIN)
 
 # fmt: off
@@ -98,12 +97,12 @@ _ENTRIES: list[tuple[Any, ...]] = [
     ("mu_subarray_zf", "Subarray ZF", "subarray",
      zero_forcing.mu_subarray_zf, NoOptions, False, False, _PAPER),
     ("mu_digital_opt", "Digital search", "digital",
-     search.mu_digital_opt, search.SearchOptions, True, True, ""),
+     search.mu_digital_opt, search.SearchOptions, True, True, "", 2),
     ("mu_full_opt", "Full-array search", "full", *_SEARCH),
     ("mu_subarray_opt", "Subarray search", "subarray", *_SEARCH),
     ("mu_connected_opt", "Fully connected search", "connected", *_CONNECTED),
-    ("mu_wmmse_ei", "WMMSE-EI", "full", *_EI),
-    ("mu_rzf", "Digital RZF", "digital", digital.mu_rzf, NoOptions, True, False, _LINEAR),
+    ("mu_wmmse_ei", "WMMSE-EI", "full", *_EI, 2),
+    ("mu_rzf", "Digital RZF", "digital", digital.mu_rzf, digital.RzfOptions, True, False, _LINEAR),
     ("mu_mrt", "Digital MRT", "digital", digital.mu_mrt, NoOptions, True, False, _LINEAR),
 ]
 # fmt: on

@@ -20,10 +20,12 @@ def is_list(value: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """``value`` as an int; ``1e3`` counts as whole."""
     if not (_is_number(value) and (isinstance(value, Integral) or value % 1 == 0)) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    if value > most:
+        raise ValueError(f"{name} must be between {least} and {most:,}, got {value!r}")
     return int(value)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hbf_algorithms._arrays import Real, abs2
 from hbf_algorithms._catalogue import Algorithm
+from hbf_algorithms._checks import whole
 from hbf_algorithms._energy import PowerModel
 from hbf_algorithms._option_arrays import option_rows, with_channel_axis
 from hbf_algorithms._request import Request, check_design
@@ -20,6 +22,7 @@ from hbf_algorithms.kernels.antennas import mean_power
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
+_MOST_BATCH_BYTES = 2**29  # of work space, which takes precedence
 _HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
 
 
@@ -34,16 +37,19 @@ def design(
     trace: bool = False,
     estimate: ArrayLike | None = None,
     nmse_db: float | None = None,
+    first: int | None = None,
     robust: bool = False,
     power_model: PowerModel | None = None,
     **options: Any,
 ) -> Result:
     """Design a precoder V of power 1 for each channel in y = H V s + z, and score it.
 
-    A channel's result does not depend on the others in the batch.
+    A channel's result does not depend on the others in the batch. An estimate that is drawn here
+    depends on the channel's number: its place in H, plus ``first``.
 
     Args:
-        H: ``(..., n_rx, n_tx)``. For several users, row k is user k.
+        H: ``(..., n_rx, n_tx)``. For several users, row k is user k. Draw those with
+            ``users="independent"``: by default the models give the antennas of one receiver.
         algorithm: A name from ``ALGORITHMS``, or a ``custom_algorithm``.
         snr_db: 10 log10(P / N0) with H as given; a number, or one for each channel.
         n_rf: RF chains, by default ``n_rx``. Subarray i is the i-th run of n_tx / n_rf antennas.
@@ -53,6 +59,8 @@ def design(
         estimate: Design for this array, shaped like H, and score on H.
         nmse_db: The estimate's error, relative to the channel's (each user's) mean power. Without
             ``estimate``, one is drawn by ``noisy_estimate`` from the option ``seed``.
+        first: The number of the first channel in H. In a loop, ``design(H[i], ..., first=i)`` draws
+            the same errors as one call for all of H.
         robust: Count that error as further noise while designing.
         power_model: Also give the energy efficiency.
         **options: The algorithm's own; ``ALGORITHMS[name].options`` lists them.
@@ -61,6 +69,8 @@ def design(
         ValueError: For bad input, and for an option that the algorithm does not have.
     """
     channels, lead = _as_channels("H", H, wideband)
+    if first is not None and isinstance(algorithm, Algorithm) and "first" in algorithm.options:
+        options["first"], first = first, None  # a user's own parameter of that name
     request = check_design(
         algorithm,
         n_rx=channels.shape[2],
@@ -73,6 +83,10 @@ def design(
         robust=robust,
         **options,
     )
+    is_drawn = nmse_db is not None and estimate is None
+    for text in request.warnings + _numbering_warnings(first, is_drawn, lead, options):
+        warnings.warn(text, stacklevel=2)
+    number = whole("first", first or 0, 0)
     multi_user = request.algorithm.multi_user
     amplitude = _amplitude(snr_db, lead)
     estimates = None
@@ -84,21 +98,24 @@ def design(
 
     outputs = new_outputs(request, channels.shape, trace)
     batch = max(_BATCH_BYTES // (16 * math.prod(channels.shape[1:])), _LEAST_BATCH)
+    batch = min(
+        batch, max(_MOST_BATCH_BYTES // (16 * request.workspace(channels.shape[1]).each), 1)
+    )
     sizes = (multi_user, request.architecture, request.n_rf, request.n_streams, trace)
-    for first in range(0, len(channels), batch):
-        part = slice(first, first + batch)
+    for start in range(0, len(channels), batch):
+        part = slice(start, start + batch)
         block, out = np.ascontiguousarray(channels[part], complex), outputs.rows(part)
         true = known = Problem(block, amplitude[part], *sizes, out.precoder)
-        power = _checked_power("H", true, first, lead)
+        power = _checked_power("H", true, start, lead)
         if estimates is not None:
             known = dataclasses.replace(
                 true, channels=np.ascontiguousarray(estimates[part], complex)
             )
-            _checked_power("estimate", known, first, lead)
+            _checked_power("estimate", known, start, lead)
         elif nmse_db is not None:
             seed = options.get("seed", 0)
             drawn = noisy_estimate(
-                true.channels, nmse_db, seed=seed, first=first, per_user=multi_user
+                true.channels, nmse_db, seed=seed, first=number + start, per_user=multi_user
             )
             known = dataclasses.replace(true, channels=drawn)
         if robust and nmse_db is not None:
@@ -106,6 +123,19 @@ def design(
         solution = request.algorithm._solve(known, option_rows(chosen, part))
         fill_outputs(known, true, solution, power == 0, out)
     return _result(outputs, request, lead, wideband, trace, power_model)
+
+
+def _numbering_warnings(
+    first: int | None, is_drawn: bool, lead: tuple[int, ...], options: dict[str, Any]
+) -> list[str]:
+    if first is not None and not is_drawn:
+        return ["first has no effect unless nmse_db draws an estimate"]
+    if first is None and is_drawn and math.prod(lead) == 1 and "seed" not in options:
+        return [
+            "every call for one channel draws the same estimation error, that of realisation 0. "
+            "In a loop, pass the channel's number as first=i."
+        ]
+    return []
 
 
 def _as_channels(name: str, H: ArrayLike, wideband: bool) -> tuple[NDArray[Any], tuple[int, ...]]:

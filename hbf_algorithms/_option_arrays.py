@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex
+from hbf_algorithms._arrays import Complex, Integers
 
 
 def _map_arrays(options: Any, change: Callable[[str, int, Complex], Complex]) -> Any:
@@ -43,5 +43,5 @@ def with_channel_axis(options: Any, lead: tuple[int, ...], n_subcarriers: int | 
     return _map_arrays(options, flatten)
 
 
-def option_rows(options: Any, part: slice) -> Any:
+def option_rows(options: Any, part: slice | Integers) -> Any:
     return _map_arrays(options, lambda name, axes, array: array[part])

@@ -8,6 +8,8 @@ from typing import Any
 from hbf_algorithms._catalogue import ALGORITHMS, Algorithm
 from hbf_algorithms._checks import flag, number, suggest, whole
 from hbf_algorithms._energy import PowerModel
+from hbf_algorithms._memory import Sizes, Workspace, check_memory
+from hbf_algorithms.beamformers.options import NoOptions
 from hbf_algorithms.beamformers.problem import Architecture
 
 
@@ -17,14 +19,37 @@ class Request:
 
     algorithm: Algorithm
     architecture: Architecture
+    n_rx: int
     n_tx: int
     n_rf: int
     n_streams: int
     options: Any
+    trace: bool
+
+    @property
+    def warnings(self) -> list[str]:
+        idle = self.options.idle_settings() if isinstance(self.options, NoOptions) else []
+        return [f"{self.algorithm.name}: {text}" for text in idle]
 
     @property
     def phase_only(self) -> bool:
         return bool(getattr(self.options, "phase_only", False))
+
+    def workspace(self, n_subcarriers: int = 1) -> Workspace:
+        """Raises ValueError if even one channel would not fit in memory."""
+        blocks = self.n_rf if self.architecture.has_subarrays else 1
+        sizes = Sizes(n_subcarriers, self.n_rx, self.n_tx, self.n_rf, self.n_streams, blocks)
+        options = self.options if isinstance(self.options, NoOptions) else NoOptions()
+        needed = options.workspace(sizes)
+        if self.trace:
+            length = whole("with trace, max_iterations", self.options.max_iterations, 0, 10**6)
+            needed = needed.plus(length * (2 + getattr(options, "n_starts", 0) // 2), 4 * length)
+        check_memory(
+            16 * sum(needed),
+            f"one design of {self.algorithm.name} for {self.n_rx} x {self.n_tx} antennas",
+            "use fewer antennas, subcarriers or starts, or less oversampling",
+        )
+        return needed
 
     def watts(self, power_model: PowerModel) -> float:
         """What the hardware of this design draws."""
@@ -73,7 +98,9 @@ def check_design(
     if algorithm.name in ALGORITHMS:
         architecture = Architecture(getattr(chosen, "architecture", architecture))
     chains, streams = _chains_and_streams(algorithm, architecture, n_rx, n_tx, n_rf, n_streams)
-    return Request(algorithm, architecture, n_tx, chains, streams, chosen)
+    request = Request(algorithm, architecture, n_rx, n_tx, chains, streams, chosen, trace)
+    request.workspace()
+    return request
 
 
 def _unsupported(

@@ -13,7 +13,8 @@ class Status(IntEnum):
     """How a design ended. Except for FAILED, the rate is what the returned precoder achieves."""
 
     CONVERGED = 0
-    """The stopping rule was met, or the design has a closed form."""
+    """The stopping rule was met, or the design has a closed form. For WMMSE, a climb from the
+    result was tried too, and gained under 0.02 bit/s/Hz."""
     ITERATION_LIMIT = 1
     """Stopped by ``max_iterations``; more iterations may gain rate."""
     DEGENERATE_CHANNEL = 2
@@ -22,6 +23,8 @@ class Status(IntEnum):
     """Zero forcing leaves interference: too few antennas, or users that look alike."""
     FAILED = 4
     """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
+    STALLED = 5
+    """WMMSE met its stopping rule short of a peak, as at high SNR, where its steps are tiny."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hbf_algorithms._arrays import Complex, Flags, Real, hermitian
 from hbf_algorithms._linalg import svd
+from hbf_algorithms._memory import check_memory
 from hbf_algorithms._metrics import mmse_reception
 from hbf_algorithms._request import Request
 from hbf_algorithms._result import Status
@@ -35,6 +36,10 @@ class Outputs(NamedTuple):
 def new_outputs(request: Request, shape: tuple[int, ...], trace: bool) -> Outputs:
     count, n_subcarriers, n_rx, n_tx = shape
     n_rf, n_streams = request.n_rf, request.n_streams
+    length = request.options.max_iterations + 1 if trace else 0
+    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + length / 2
+    entries += n_tx * n_rf * (request.architecture is not Architecture.DIGITAL)
+    check_memory(16 * count * entries, f"the results for {count:,} channels", "pass fewer at once")
     precoder = np.empty(
         (count, n_subcarriers, n_streams, n_tx), complex
     ).mT  # as the kernels like it
@@ -52,7 +57,7 @@ def new_outputs(request: Request, shape: tuple[int, ...], trace: bool) -> Output
         np.empty(count),
         np.empty(count, np.int64),
         np.empty(count, np.int8),
-        np.empty((count, request.options.max_iterations + 1 if trace else 0)),
+        np.empty((count, length)),
     )
 
 

@@ -17,6 +17,7 @@ from hbf_algorithms._arrays import (
 )
 from hbf_algorithms._checks import flag, one_of
 from hbf_algorithms._linalg import leading_left_vectors, svd
+from hbf_algorithms._memory import Sizes, Workspace
 from hbf_algorithms._metrics import mmse_reception
 from hbf_algorithms.beamformers.digital import regularized_inverse
 from hbf_algorithms.beamformers.options import NoOptions
@@ -29,6 +30,7 @@ from hbf_algorithms.beamformers.phase_only import (
 )
 from hbf_algorithms.beamformers.power import eigenmodes
 from hbf_algorithms.beamformers.problem import Problem, Solution
+from hbf_algorithms.beamformers.starts import without_twins
 
 _ELEMENT_SWEEPS = 3  # in each round of WMMSE-EI
 
@@ -44,7 +46,13 @@ class SicOptions(NoOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SohrabiYuOptions(AnalogStart):
+class ElementwiseOptions(AnalogStart):
+    def workspace(self, sizes: Sizes) -> Workspace:
+        return super().workspace(sizes).plus(4 * (sizes.n_tx // sizes.n_blocks) ** 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SohrabiYuOptions(ElementwiseOptions):
     architecture: str = "full"
     water_filling: bool = True
 
@@ -116,7 +124,8 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
     H, A = problem.H[:, 0], options.first_analog(problem)
     size = A.shape[1] // problem.n_rf
     if problem.multi_user:
-        V = unit(regularized_inverse(H, H.shape[1]), (1, 2))
+        distinct = without_twins(problem.H[:, :, None], apart=1)[:, 0, 0]
+        V = unit(regularized_inverse(distinct, H.shape[1]), (1, 2))
     else:
         V = eigenmodes(problem.H, problem.n_streams, equal_power=True)[:, 0]
     D, rates = hermitian(A) @ V, np.full(len(A), -np.inf)

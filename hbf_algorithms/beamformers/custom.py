@@ -55,7 +55,9 @@ def _factor(problem: Problem, V: Complex) -> Solution:
             rule = "stream i may use subarray i only"
     else:
         columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
-        analog = np.linalg.svd(columns)[0][..., : problem.n_rf]
+        analog = np.linalg.svd(columns, full_matrices=columns.shape[2] < problem.n_rf)[0][
+            ..., : problem.n_rf
+        ]
         digital = hermitian(analog)[:, None] @ V
         error = V - analog[:, None] @ digital
         rule = f"all its columns must lie in the span of {problem.n_rf} beams"

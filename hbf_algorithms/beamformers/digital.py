@@ -1,13 +1,27 @@
 """Closed-form references: eigenmode transmission, and the linear multi-user precoders."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hbf_algorithms._arrays import Complex, hermitian, unit
+from hbf_algorithms._checks import one_of, positive
 from hbf_algorithms._linalg import svd
 from hbf_algorithms.beamformers.options import NoOptions
 from hbf_algorithms.beamformers.power import eigenmodes, load_by_direct_gain
 from hbf_algorithms.beamformers.problem import Problem, Solution
 from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels
+
+
+@dataclass(frozen=True, kw_only=True)
+class RzfOptions(NoOptions):
+    regularization: float | str | None = None  # c, by default 1; "users" is their number
+
+    def __post_init__(self) -> None:
+        if isinstance(self.regularization, str):
+            one_of("regularization, unless a number,", self.regularization, ["users"])
+        elif self.regularization is not None:
+            positive("regularization", self.regularization)
 
 
 def su_digital_svd(problem: Problem, _: NoOptions) -> Solution:
@@ -30,10 +44,11 @@ def mu_mrt(problem: Problem, _: NoOptions) -> Solution:
     return _water_filled(problem, space, hermitian(space.R))
 
 
-def mu_rzf(problem: Problem, _: NoOptions) -> Solution:
-    """The columns of H^H (H H^H + N0 I)^-1."""
+def mu_rzf(problem: Problem, options: RzfOptions) -> Solution:
+    """The columns of H^H (H H^H + c N0 I)^-1."""
     space = reduce_channels(problem)
-    return _water_filled(problem, space, regularized_inverse(space.R, 1.0))
+    c = problem.n_streams if options.regularization == "users" else options.regularization
+    return _water_filled(problem, space, regularized_inverse(space.R, float(c or 1)))
 
 
 def regularized_inverse(R: Complex, loading: float) -> Complex:

@@ -8,6 +8,7 @@ import numpy as np
 from hbf_algorithms._arrays import Complex, Real, abs2, hermitian, phases
 from hbf_algorithms._checks import flag
 from hbf_algorithms._linalg import pinv
+from hbf_algorithms._memory import Sizes, Workspace
 from hbf_algorithms.beamformers.circles import minimize_on_circles
 from hbf_algorithms.beamformers.options import PhaseOnly, per_channel
 from hbf_algorithms.beamformers.phase_only import (
@@ -42,9 +43,17 @@ class OmpOptions(_Fit):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._make_whole("oversampling")
+        self._make_whole("oversampling", 1, 10**5)
         if not isinstance(self.departure_angles, np.ndarray | None):
             raise ValueError("departure_angles must be a NumPy array of shape (..., n_paths)")
+
+    def idle_settings(self) -> list[str]:
+        is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
+        return ["oversampling has no effect beside departure_angles"] * is_idle
+
+    def workspace(self, sizes: Sizes) -> Workspace:
+        atoms = self.oversampling * sizes.n_tx * (self.departure_angles is None)
+        return super().workspace(sizes).plus(2 * atoms * sizes.n_streams, 2 * atoms * sizes.n_tx)
 
 
 def _target(problem: Problem) -> Complex:

@@ -8,9 +8,10 @@ from hbf_algorithms._arrays import Complex, Real, phases, reciprocal
 from hbf_algorithms._checks import flag, number, one_of
 from hbf_algorithms.beamformers.options import NoOptions
 
-# A setting without steps of its own is refined by trying these ever smaller ones.
-_FREE_PHASE_STEPS = np.pi / np.array([4, 12, 36, 108])
-_FREE_GAIN_STEPS_DB = np.array([6, 2, 0.6, 0.2])
+# Fine settings are refined in ever smaller strides of about these sizes.
+_PHASE_STRIDES = np.pi / np.array([4, 12, 36, 108])
+_GAIN_STRIDES_DB = np.array([6, 2, 0.6, 0.2])
+_OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings takes the same one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +27,7 @@ class Hardware(NoOptions):
         one_of("analog", self.analog, ["amplitude_phase", "phase"])
         flag("refine", self.refine)
         if self.phase_bits is not None:
-            self._make_whole("phase_bits")
-            number("phase_bits", self.phase_bits, high=24)
+            self._make_whole("phase_bits", 1, 24)
         if (self.attenuator_step_db is None) != (self.attenuator_range_db is None):
             raise ValueError("attenuators need both attenuator_step_db and attenuator_range_db")
         if self.attenuator_step_db is not None:
@@ -36,9 +36,32 @@ class Hardware(NoOptions):
             if self.analog == "phase":
                 raise ValueError("analog='phase' has no attenuators; use analog='amplitude_phase'")
 
+    def idle_settings(self) -> list[str]:
+        is_idle = not (self.refine or self.is_discrete)
+        return ["refine=false has no effect without phase_bits or attenuators"] * is_idle
+
     @property
     def is_discrete(self) -> bool:
         return self.phase_bits is not None or self.attenuator_step_db is not None
+
+    @property
+    def has_free_amplitudes(self) -> bool:
+        return self.analog != "phase" and self.attenuator_step_db is None
+
+    @property
+    def hardware(self) -> "Hardware":
+        """These settings alone, in one spelling for each kind of hardware."""
+        if self.deepest_db == 0:
+            return Hardware(analog="phase", phase_bits=self.phase_bits)
+        return Hardware(
+            phase_bits=self.phase_bits,
+            attenuator_step_db=self.attenuator_step_db,
+            attenuator_range_db=self.attenuator_range_db,
+        )
+
+    @property
+    def weakest(self) -> float:
+        return float(10 ** (-self.deepest_db / 20))
 
     @property
     def deepest_db(self) -> float:
@@ -48,33 +71,35 @@ class Hardware(NoOptions):
         steps = int(self.attenuator_range_db / self.attenuator_step_db + 1e-9)
         return steps * self.attenuator_step_db
 
-    def nearest(self, weights: Complex, turn: float = 0.0) -> Complex:
-        """Round each beam (last axis) to settings of modulus at most 1.
+    def nearest(self, weights: Complex, shift: float = 0.0) -> Complex:
+        """Round each beam (last axis) to settings whose largest modulus is 1.
 
-        Its common phase is free, so it is first turned by ``turn`` phase steps.
+        Its common phase and gain are free, so it is first moved by ``shift``, from 0 to 1: that
+        share of a phase step, or where phases have no steps, of 6 dB.
         """
-        direction = phases(weights)
+        direction, offset = phases(weights), shift + _OFF_CENTRE
         if self.phase_bits is not None:
             step = 2 * np.pi / 2**self.phase_bits
-            direction = np.exp(1j * step * np.round(np.angle(weights) / step + turn))
+            direction = np.exp(1j * step * np.round(np.angle(weights) / step + offset))
         relative = np.abs(weights) * reciprocal(np.abs(weights).max(axis=-1, keepdims=True))
         loss_db: Real = -20 * np.log10(np.maximum(relative, 1e-15))
-        if self.attenuator_step_db is not None:
-            loss_db = np.round(loss_db / self.attenuator_step_db) * self.attenuator_step_db
-        rounded: Complex = direction * 10 ** (-np.minimum(loss_db, self.deepest_db) / 20)
+        if (step_db := self.attenuator_step_db) is not None:
+            loss_db = np.maximum(loss_db - 6 * shift * (self.phase_bits is None), 0)
+            loss_db = np.round(loss_db / step_db + _OFF_CENTRE) * step_db
+        loss_db = np.minimum(loss_db, self.deepest_db)
+        rounded: Complex = direction * 10 ** ((loss_db.min(axis=-1, keepdims=True) - loss_db) / 20)
         return rounded
 
-    def moves(self) -> Complex:
-        """(stage, move): factors that take a weight to a neighbouring setting."""
-        turns, gains_db = _FREE_PHASE_STEPS, _FREE_GAIN_STEPS_DB
+    def steps(self) -> Complex:
+        """(stage, step): factors that take a weight to another setting of discrete hardware."""
+        steps = []
         if self.phase_bits is not None:
-            turns = _whole_steps(turns, 2 * np.pi / 2**self.phase_bits)
-        if self.attenuator_step_db is not None:
-            gains_db = _whole_steps(gains_db, self.attenuator_step_db)
-        moves = [np.exp(1j * turns), np.exp(-1j * turns)]
-        if self.deepest_db > 0:
-            moves += [10 ** (gains_db / 20), 10 ** (-gains_db / 20)]
-        stages = np.stack(moves, axis=1)
+            turns = _whole_steps(_PHASE_STRIDES, 2 * np.pi / 2**self.phase_bits)
+            steps += [np.exp(1j * turns), np.exp(-1j * turns)][: self.phase_bits]
+        if self.deepest_db > 0:  # free amplitudes take coarse steps here, and are then fitted
+            gains_db = _whole_steps(_GAIN_STRIDES_DB, self.attenuator_step_db or 2)
+            steps += [10 ** (gains_db / 20), 10 ** (-gains_db / 20)]
+        stages = np.stack(steps, axis=1)
         repeated = (stages[1:] == stages[:-1]).all(axis=1)
         return np.asarray(stages[np.r_[True, ~repeated]], complex)
 

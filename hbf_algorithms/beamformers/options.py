@@ -1,11 +1,14 @@
 """Options that several families share. An algorithm accepts the fields of its options class."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hbf_algorithms._checks import number, one_of, whole
+from hbf_algorithms._memory import Sizes, Workspace
+from hbf_algorithms.kernels.lanes import WIDTH
 
 START_NAMES = ("matched", "zf", "random")
 
@@ -29,8 +32,18 @@ class NoOptions:
         """Whether the design needs no amplitude control."""
         return getattr(self, "analog", None) == "phase"
 
-    def _make_whole(self, name: str, least: int = 1) -> None:
-        object.__setattr__(self, name, whole(name, getattr(self, name), least))
+    def idle_settings(self) -> list[str]:
+        """A warning for each setting that was changed but has no effect."""
+        return []
+
+    def workspace(self, sizes: Sizes) -> Workspace:
+        """Subclasses add their own share."""
+        n_subcarriers, n_rx, n_tx, n_rf, n_streams, n_blocks = sizes
+        each = n_subcarriers * (n_tx * (3 * n_rx + n_streams) + n_blocks * n_rx**2) + n_tx * n_rf
+        return Workspace(each, WIDTH * n_rx * (n_rx + sizes.rank))
+
+    def _make_whole(self, name: str, least: int = 1, most: float = math.inf) -> None:
+        object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +60,7 @@ class Iterative(NoOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._make_whole("max_iterations", 0)
+        self._make_whole("max_iterations", 0, 10**18)
         number("tolerance", self.tolerance, 0)
 
 
@@ -68,7 +81,7 @@ class MultiStart(Iterative):
             if not isinstance(start, np.ndarray):
                 one_of("init", start, START_NAMES)
         if self.starts is not None:
-            self._make_whole("starts")
+            self._make_whole("starts", 1, 10**6)
             if not any(map(is_random, self.init)):
                 raise ValueError("starts counts the random starts, so init must include 'random'")
 
@@ -78,3 +91,7 @@ class MultiStart(Iterative):
     @property
     def random_starts(self) -> int:
         return self.default_starts() if self.starts is None else int(self.starts)
+
+    @property
+    def n_starts(self) -> int:
+        return sum(self.random_starts if is_random(start) else 1 for start in self.init)

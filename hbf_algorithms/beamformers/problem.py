@@ -1,6 +1,6 @@
 """What an algorithm is given, and what it hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -35,12 +35,20 @@ class Problem:
     n_rf: int
     n_streams: int
     trace: bool
-    room: Complex  # the result's precoder, which a digital design may fill to save a copy
+    room: Complex | None  # the result's precoder, which a digital design may fill to save a copy
 
     @cached_property
     def H(self) -> Complex:
         """The channels scaled so that the noise has power 1, whatever their path loss."""
         return self.channels * self.amplitude[:, None, None, None]
+
+    def rows(self, index: Integers) -> "Problem":
+        """Some of the channels, in ascending order."""
+        if len(index) == len(self.channels):
+            return self
+        return replace(
+            self, channels=self.channels[index], amplitude=self.amplitude[index], room=None
+        )
 
 
 @dataclass(frozen=True)

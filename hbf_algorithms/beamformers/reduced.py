@@ -33,6 +33,10 @@ class Reduced:
         expand(self.basis.reshape(-1, rank, size), X, columns.reshape(len(X), -1, size))
         return columns.mT
 
+    def beam_coordinates(self, weights: Complex) -> Complex:
+        """The inverse of ``beams``."""
+        return (self.basis[:, 0] @ weights[..., None])[..., 0]
+
     def beams(self, x: Complex) -> Complex:
         """Antenna weights (channel, chain, antenna) for beams x (channel, chain, coordinate)."""
         rank, size = self.basis.shape[3:]

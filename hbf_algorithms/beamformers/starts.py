@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Integers, hermitian, unit
+from hbf_algorithms._arrays import Complex, Integers, abs2, diagonal, hermitian, reciprocal, unit
 from hbf_algorithms._linalg import leading_left_vectors
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.power import to_full_power
 from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.reduced import Reduced, side_by_side
 from hbf_algorithms.beamformers.zero_forcing import null_streams, null_users, own_streams
+
+_ALIKE = 0.999  # the squared cosine between two users' channels
 
 
 def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Complex:
@@ -27,6 +29,22 @@ def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Compl
     if problem.multi_user:
         return null_users(space.R).precoder()
     return null_streams(space.R, problem.n_streams, Iterative())[0].precoder()
+
+
+def without_twins(R: Complex, apart: float = np.inf) -> Complex:
+    """R with every user blanked who looks like a stronger one, or like an equal, earlier one.
+
+    An iteration that starts by serving both treats them alike for ever, at 1 bit/s/Hz each.
+    Users count as alike only if nulling one would leave the other an SNR below ``apart``.
+    """
+    H = side_by_side(R)
+    overlaps = abs2(H @ hermitian(H))
+    gains = np.sqrt(diagonal(overlaps))
+    alike = overlaps > _ALIKE * gains[..., None] * gains[..., None, :]
+    alike &= gains[..., None] - overlaps * reciprocal(gains)[..., None, :] < apart
+    ranks = gains * (1 - 1e-9 * np.arange(H.shape[2]))
+    is_second = (alike & (ranks[..., None] < ranks[..., None, :])).any(axis=-1)
+    return np.where(is_second[:, :, None, :, None], 0, R) if is_second.any() else R
 
 
 def _matched(problem: Problem, R: Complex) -> Complex:

@@ -1,10 +1,15 @@
 """The five WMMSE algorithms: one loop, told which receivers to use and which of A and D to move."""
 
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, unit
+from hbf_algorithms._arrays import Complex, Real, unit
+from hbf_algorithms._memory import Sizes, Workspace
 from hbf_algorithms._metrics import mmse_reception
-from hbf_algorithms.beamformers.options import MultiStart, is_random
+from hbf_algorithms._result import Status
+from hbf_algorithms.beamformers.options import Iterative, MultiStart, is_random
 from hbf_algorithms.beamformers.power import to_full_power
 from hbf_algorithms.beamformers.problem import (
     Architecture,
@@ -20,8 +25,23 @@ from hbf_algorithms.beamformers.reduced import (
     nearest_beams,
     reduce_channels,
 )
-from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams
+from hbf_algorithms.beamformers.search.space import Point, Space
+from hbf_algorithms.beamformers.search.starts import loading_for
+from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, without_twins
+from hbf_algorithms.beamformers.zero_forcing import Nulling, null_users
+from hbf_algorithms.kernels.lanes import WIDTH
 from hbf_algorithms.kernels.wmmse import iterate
+
+_STALL = 0.02  # bit/s/Hz below a peak that lies straight uphill
+_PROBE = Iterative(max_iterations=200, tolerance=1e-6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WmmseOptions(MultiStart):
+    def workspace(self, sizes: Sizes) -> Workspace:
+        unknowns = sizes.n_blocks * sizes.rank
+        run = sizes.n_subcarriers * unknowns * (sizes.n_rx + sizes.n_streams)
+        return super().workspace(sizes).plus(self.n_starts * run, 2 * WIDTH * (unknowns**2 + run))
 
 
 def wmmse(problem: Problem, options: MultiStart) -> Solution:
@@ -51,20 +71,31 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     )
     digital = to_full_power(digital)  # the weighted error can be least inside the power limit
 
-    best = np.arange(count) * n_starts
-    if n_starts > 1:
-        G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital
-        reception = mmse_reception(G, problem.multi_user)
-        will_be_rotated = problem.architecture is Architecture.FULL and not problem.multi_user
-        rates = reception.log_det_rate if will_be_rotated else reception.stream_rates.sum(axis=-1)
-        best += rates.mean(axis=1).reshape(count, n_starts).argmax(axis=1)
+    G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital
+    reception = mmse_reception(G, problem.multi_user)
+    will_be_rotated = problem.architecture is Architecture.FULL and not problem.multi_user
+    rates = reception.log_det_rate if will_be_rotated else reception.stream_rates.sum(axis=-1)
+    rates = rates.mean(axis=1)
+    best = np.arange(count) * n_starts + rates.reshape(count, n_starts).argmax(axis=1)
+    status = iteration_status(converged[best])
+    if (stopped := np.flatnonzero(converged[best])).size:
+        runs = best[stopped]
+        nearby = _peak_nearby(problem, R[stopped], beams[runs], digital[runs])
+        status[stopped[nearby > rates[runs] + _STALL]] = Status.STALLED
     return Solution(
         None if is_digital else space.beams(beams[best]),
         space.precoder(digital[best, :, None]) if is_digital else digital[best],
         iterations[best],
-        iteration_status(converged[best]),
+        status,
         trace[best],
     )
+
+
+def _peak_nearby(problem: Problem, R: Complex, beams: Complex, digital: Complex) -> Real:
+    """WMMSE's steps shrink as the SNR grows, so a small gain proves nothing. A climb tells."""
+    X = beams[:, None, :, :, None] * digital[:, :, :, None]
+    start = Point(beams, loading_for(problem, R, X, beams)).as_start()
+    return Space(replace(problem, trace=False), R).climb(start, _PROBE).rate
 
 
 def _starts(
@@ -77,7 +108,7 @@ def _starts(
     fixed = np.ones((count, n_rf, 1), complex)
     is_digital = problem.architecture is Architecture.DIGITAL
     starts = []
-    for start in options.init:
+    for start in _with_ties_broken(problem, space, options):
         if is_random(start):
             beams = random_beams(R, n_rf, options.random_starts, options.seed)
             for index, D in enumerate(gaussian(options.seed, 1, options.random_starts, *shape)):
@@ -86,6 +117,18 @@ def _starts(
                 )
                 starts.append((fixed if is_digital else beams[:, index], everywhere))
         else:
-            X = named_start(problem, space, start)
+            X = (
+                start.precoder()
+                if isinstance(start, Nulling)
+                else named_start(problem, space, start)
+            )
             starts.append((fixed, X[:, :, 0]) if is_digital else nearest_beams(X))
     return starts
+
+
+def _with_ties_broken(problem: Problem, space: Reduced, options: MultiStart) -> tuple[Any, ...]:
+    """The starts. Where users are twins, "zf" also stands for zero forcing that serves just one."""
+    has_zf = any(isinstance(start, str) and start == "zf" for start in options.init)
+    if problem.multi_user and has_zf and (R := without_twins(space.R)) is not space.R:
+        return (*options.init, null_users(R))
+    return tuple(options.init)

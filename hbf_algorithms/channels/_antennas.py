@@ -13,6 +13,7 @@ from hbf_algorithms._checks import is_list, one_of, positive, whole
 
 Indices = NDArray[np.intp]
 ArrayType = Literal["ULA", "URA"]
+MOST_OF_AN_AXIS = 2**24  # antennas or subcarriers
 
 
 def cos_sin(turns: Real) -> tuple[Real, Real]:
@@ -83,7 +84,7 @@ def antenna_array(
     end: str, size: int, spacing: float, kind: ArrayType = "ULA", shape: Sequence[int] | None = None
 ) -> AntennaArray:
     """The checked array at ``end`` (``"tx"`` or ``"rx"``). A URA defaults to the squarest shape."""
-    size, spacing = whole(f"n_{end}", size), positive("spacing", spacing)
+    size, spacing = whole(f"n_{end}", size, 1, MOST_OF_AN_AXIS), positive("spacing", spacing)
     one_of(f"{end}_array", kind, ("ULA", "URA"))
     if shape is None:
         most_rows = math.isqrt(size) if kind == "URA" else 1

@@ -37,7 +37,9 @@ def ula_channel(
         seed: With the settings and a realisation's number, fixes that realisation bit for bit.
         first: Number of the first realisation returned.
         users: ``"independent"`` gives each row its own paths. ``"shared_paths"`` and ``None``
-            give the rows of one multi-antenna receiver.
+            give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
+            Neighbouring antennas look alike: at 0 dB, zero forcing reaches 4.4 bit/s/Hz on them,
+            and 15.3 on independent users.
         n_paths: Paths :math:`L` of each link.
         spacing: Element spacing :math:`s` in carrier wavelengths, at both ends.
         n_subcarriers: Adds a subcarrier axis. One subcarrier is the narrowband channel.
@@ -49,7 +51,7 @@ def ula_channel(
     Returns:
         Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
-    n_paths = whole("n_paths", n_paths)
+    n_paths = whole("n_paths", n_paths, 1, 10**6)
     max_delay_ns = number("max_delay_ns", max_delay_ns, 0)
     frequency_ghz = positive("frequency_ghz", frequency_ghz)
     if flag("beam_squint", beam_squint) and n_subcarriers is None:
@@ -74,4 +76,4 @@ def ula_channel(
         )
 
     numbers = realization_numbers(n_realizations, first)
-    return realize(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays)
+    return realize(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays, n_paths)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hbf_algorithms._arrays import Complex, Real
 from hbf_algorithms._checks import whole
+from hbf_algorithms._memory import check_memory
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -95,4 +96,5 @@ def realization_numbers(n_realizations: int, first: int) -> Indices:
     count, first = whole("n_realizations", n_realizations), whole("first", first, 0)
     if first + count >= _NAMES_START:
         raise ValueError(f"first + n_realizations must be below 2**63, got {first + count}")
+    check_memory(40 * count, f"n_realizations={count:,}", "ask for fewer at once (see first)")
     return np.arange(first, first + count)

@@ -1,5 +1,6 @@
 """Channel matrices from lists of rays: the one sum that every model and NYUSIM's tables share."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,7 +11,14 @@ from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms._arrays import Complex, Real
 from hbf_algorithms._checks import one_of, positive, whole
-from hbf_algorithms.channels._antennas import AntennaArray, Indices, extend_progression, phasor
+from hbf_algorithms._memory import check_memory
+from hbf_algorithms.channels._antennas import (
+    MOST_OF_AN_AXIS,
+    AntennaArray,
+    Indices,
+    extend_progression,
+    phasor,
+)
 from hbf_algorithms.channels._random import Draws
 
 Users = Literal["independent", "shared_paths"]
@@ -55,7 +63,8 @@ class Radio:
     def __post_init__(self) -> None:
         positive("bandwidth_mhz", self.bandwidth_mhz)
         if self.n_subcarriers is not None:
-            object.__setattr__(self, "n_subcarriers", whole("n_subcarriers", self.n_subcarriers))
+            count = whole("n_subcarriers", self.n_subcarriers, 1, MOST_OF_AN_AXIS)
+            object.__setattr__(self, "n_subcarriers", count)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -141,17 +150,26 @@ def realize(
     radio: Radio,
     users: Users | None,
     draw_rays: Callable[[Draws, Radio], Rays],
+    n_rays: int = 64,
 ) -> Complex:
     """One channel for each source in ``realizations``, shape ``(n, *radio.shape)``.
 
-    Independent users are single-antenna links, stacked as rows.
+    Independent users are single-antenna links, stacked as rows. A link has about ``n_rays``.
     """
     one_of("users", users, (None, "independent", "shared_paths"))
+    n_bins, entries = radio.n_subcarriers or 1, math.prod(radio.shape)
+    responses = n_bins * radio.rx.size + radio.tx.size * (n_bins if radio.squint_carrier_ghz else 1)
+    check_memory(
+        16 * ((len(realizations) + 2) * entries + n_rays * (responses + 8 * radio.rx.size)),
+        f"{len(realizations):,} channels of shape {radio.shape}",
+        "ask for fewer at once (see first), or for fewer antennas, subcarriers or paths",
+    )
     H = np.empty((len(realizations), *radio.shape), np.complex128)
     n_links = 1
     if users == "independent":
         n_links, radio = radio.rx.size, replace(radio, rx=replace(radio.rx, rows=1, columns=1))
-    for block in blocks(len(H), min(LINKS_PER_BLOCK // n_links, _BLOCK_ENTRIES // H[0].size)):
+    most_links = min(LINKS_PER_BLOCK, _BLOCK_ENTRIES // n_rays)
+    for block in blocks(len(H), min(most_links // n_links, _BLOCK_ENTRIES // H[0].size)):
         links = Draws(realizations[block].children(n_links).keys.ravel())
         matrices = radio.matrices(draw_rays(links, radio))
         if n_links > 1:

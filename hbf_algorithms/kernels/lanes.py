@@ -4,8 +4,12 @@ A 4 x 4 matrix is too small to fill a vector unit, but eight of them side by sid
 exactly. Code written with these types reads like scalar code, with ``where`` in place of ``if``.
 Lanes never mix, so a problem's result does not depend on its neighbours. LLVM splits the vectors
 to suit the processor. Real and complex lanes combine with each other and with plain numbers.
+
+Only correctly rounded operations are used, none of them fused or reordered, and nothing from the
+system's maths library. So a kernel turns equal input into equal bits on every processor.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -26,7 +30,7 @@ _LAYOUTS = {
     "complex": ir.LiteralStructType([VECTOR, VECTOR]),
     "mask": ir.VectorType(ir.IntType(1), WIDTH),
 }
-_FUSE = ("contract",)  # fused multiply-add, but no reordering
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 class LanesType(types.Type):  # type: ignore[misc]
@@ -102,8 +106,8 @@ def _binary(names: str, emit: Callable[..., Parts], returns: LanesType | None = 
 
 
 def _add(builder: Any, x: Parts, y: Parts) -> Parts:
-    imag = builder.fadd(x[1], y[1], flags=_FUSE) if x[1] and y[1] else x[1] or y[1]
-    return builder.fadd(x[0], y[0], flags=_FUSE), imag
+    imag = builder.fadd(x[1], y[1]) if x[1] and y[1] else x[1] or y[1]
+    return builder.fadd(x[0], y[0]), imag
 
 
 def _negate(builder: Any, x: Parts) -> Parts:
@@ -112,12 +116,12 @@ def _negate(builder: Any, x: Parts) -> Parts:
 
 def _multiply(builder: Any, x: Parts, y: Parts) -> Parts:
     def times(a: Any, b: Any) -> Any:
-        return a and b and builder.fmul(a, b, flags=_FUSE)
+        return a and b and builder.fmul(a, b)
 
     if x[1] and y[1]:
         return (
-            builder.fsub(times(x[0], y[0]), times(x[1], y[1]), flags=_FUSE),
-            builder.fadd(times(x[0], y[1]), times(x[1], y[0]), flags=_FUSE),
+            builder.fsub(times(x[0], y[0]), times(x[1], y[1])),
+            builder.fadd(times(x[0], y[1]), times(x[1], y[0])),
         )
     return times(x[0], y[0]), times(x[0], y[1]) or times(x[1], y[0])
 
@@ -158,16 +162,28 @@ def _unary(emit: Callable[..., Parts], returns: LanesType | None = None) -> Any:
     return intrinsic(lambda _, x: ((returns or _widest(x))(x), _lowering(emit)))
 
 
-def _elementwise(name: str) -> Any:
-    return _unary(lambda b, x: (call_llvm(b, f"llvm.{name}.v{WIDTH}f64", VECTOR, x[0]), None))
+def _log2(builder: Any, x: Parts) -> Parts:
+    """For x > 0: with x = 2^e m and m near 1, ln m = 2 atanh((m - 1) / (m + 1)), as a series."""
+    whole = ir.VectorType(ir.IntType(64), WIDTH)
+    bits, shift = builder.bitcast(x[0], whole), whole([52] * WIDTH)
+    exponent = builder.ashr(builder.sub(bits, whole([_BITS_OF_ROOT_HALF] * WIDTH)), shift)
+    m = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), VECTOR)
+    one = VECTOR([1.0] * WIDTH)
+    s = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))
+    square, series = builder.fmul(s, s), builder.fsub(x[0], x[0])  # zero, unless x is NaN
+    for odd in range(21, 0, -2):
+        term = VECTOR([2 / odd / math.log(2)] * WIDTH)
+        series = builder.fadd(builder.fmul(series, square), term)
+    narrow = builder.trunc(exponent, ir.VectorType(ir.IntType(32), WIDTH))
+    return builder.fadd(builder.sitofp(narrow, VECTOR), builder.fmul(s, series)), None
 
 
 splat = _unary(lambda _, x: x)  # the same number in every lane
 conj = _unary(lambda builder, z: (z[0], builder.fneg(z[1])))
 real = _unary(lambda _, z: (z[0], None), REAL)
 abs2 = _unary(lambda builder, z: _inner(builder, z, z), REAL)
-sqrt = _elementwise("sqrt")
-log2 = _elementwise("log2")
+sqrt = _unary(lambda b, x: (call_llvm(b, f"llvm.sqrt.v{WIDTH}f64", VECTOR, x[0]), None))
+log2 = _unary(_log2)
 
 
 @intrinsic

@@ -31,19 +31,23 @@ from hbf_algorithms.kernels.lanes import (
 )
 from hbf_algorithms.kernels.receivers import joint_receiver, separate_receivers, sum_rate
 
+_TINY = 1e-200
+
 
 class Model(NamedTuple):
     multi_user: bool
     diagonal: bool  # subarray processing
     connected: bool  # every beam spans the whole array, and R has one block
-    phase_only: bool
+    fixed_amplitudes: bool  # each weight keeps the modulus in ``Work.moduli``
     n_rf: int
     n_streams: int
+    fixed_phases: bool = False  # up to a sign: the gradient lies along each weight
 
 
 class Work(NamedTuple):
     A: LaneArray  # (i, p): the orthonormal beams
     dA: LaneArray
+    moduli: LaneArray  # (i * p,)
     triangle: LaneArray  # (i, j): what Gram-Schmidt took off beam i along beam j
     shrink: LaneArray  # (i,): and the factor by which it then scaled it
     C: LaneArray  # (f, k, i)
@@ -62,6 +66,7 @@ def new_work(model: Model, n_subcarriers: int, n_rx: int, rank: int) -> Work:
     return Work(
         complex_zeros((n_rf, rank)),
         complex_zeros((n_rf, rank)),
+        real_zeros((n_rf * rank,)),
         complex_zeros((n_rf, n_rf)),
         real_zeros((n_rf,)),
         complex_zeros((n_subcarriers, n_rx, n_rf)),
@@ -75,15 +80,17 @@ def new_work(model: Model, n_subcarriers: int, n_rx: int, rank: int) -> Work:
 
 
 @inner
-def steer(model: Model, R: Complex, x: LaneArray, work: Work, first: int, last: int) -> None:
-    """Orthonormalise beams first..last-1 of x, and update their columns of C."""
+def steer(model: Model, R: Complex, x: LaneArray, work: Work) -> None:
+    """Orthonormalise the beams of x, and find C."""
     A = work.A
     n_subcarriers, _, n_rx, rank = R.shape
-    for i in range(first, last):
+    for i in range(model.n_rf):
         whole = splat(0.0)
         for p in range(rank):
             entry = x[i * rank + p]
-            A[i, p] = entry * (1.0 / sqrt(abs2(entry))) if model.phase_only else entry
+            if model.fixed_amplitudes:
+                entry *= work.moduli[i * rank + p] / sqrt(abs2(entry) + _TINY)
+            A[i, p] = entry
             whole += abs2(A[i, p])
         left = whole
         for j in range(i if model.connected else 0):
@@ -133,10 +140,14 @@ def _steer_back(model: Model, R: Complex, x: LaneArray, work: Work, gradient: La
         for p in range(rank):
             dA[i, p] *= work.shrink[i]
             slope, entry = dA[i, p], x[i * rank + p]
-            if model.phase_only:
-                inverse = 1.0 / sqrt(abs2(entry))
+            if model.fixed_amplitudes or model.fixed_phases:
+                inverse = 1.0 / sqrt(abs2(entry) + _TINY)
                 entry *= inverse
-                slope = (slope - real_product(entry, slope) * entry) * inverse
+                outward = real_product(entry, slope) * entry
+                if model.fixed_phases:
+                    slope = splat(0j) if model.fixed_amplitudes else outward
+                else:
+                    slope = (slope - outward) * (inverse * work.moduli[i * rank + p])
             gradient[i * rank + p] = slope
 
 
@@ -254,7 +265,7 @@ def rate_and_gradient(
 ) -> Lanes:
     """R is (f, block, k, p), already divided by the noise amplitude."""
     split = model.n_rf * R.shape[3]
-    steer(model, R, x, work, 0, model.n_rf)
+    steer(model, R, x, work)
     rate = loaded_rate(model, x[split:], work, True, gradient[split:])
     _steer_back(model, R, x, work, gradient)
     return rate
@@ -266,5 +277,7 @@ def evaluate(model: Model, R: Complex, x: Complex, rate: Real, gradient: Complex
     x8, gradient8 = complex_zeros((len(x),)), complex_zeros((len(x),))
     load_lane(x8, 0, x)
     work = new_work(model, R.shape[0], R.shape[2], R.shape[3])
+    for index in range(len(work.moduli)):
+        work.moduli[index] = splat(1.0)
     rate[0] = in_lane(rate_and_gradient(model, R, x8, work, gradient8), 0)
     save_lane(gradient8, 0, gradient)

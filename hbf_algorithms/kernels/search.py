@@ -11,6 +11,8 @@ from hbf_algorithms.kernels.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
+    abs2,
+    any_lane,
     in_lane,
     maximum,
     minimum,
@@ -78,6 +80,19 @@ def _direction(
     return product
 
 
+@inner
+def _keep_moduli(start: LaneArray, fresh: Lanes, moduli: LaneArray) -> None:
+    for index in range(len(moduli)):
+        moduli[index] = where(fresh, sqrt(abs2(start[index])), moduli[index])
+
+
+@inner
+def _restore_moduli(x: Complex, moduli: LaneArray, lane: int) -> None:
+    """Steps along a tangent lengthen a weight, which the objective ignores."""
+    for index in range(len(moduli)):
+        x[index] *= in_lane(moduli[index] / sqrt(abs2(splat(x[index])) + 1e-200), lane)
+
+
 @kernel("best", "best_rate", "iterations", "converged", "trace")
 def climb(
     model: Model,
@@ -125,6 +140,8 @@ def climb(
                     counts[lane], next_start, running = 0, next_start + 1, running + 1
 
             fresh = rate < -1.0
+            if model.fixed_amplitudes and any_lane(fresh):
+                _keep_moduli(trial, fresh, work.moduli)
             trial_rate = rate_and_gradient(model, R[channel], trial, work, trial_gradient)
             gain = trial_rate - rate
             accepted = gain >= _ARMIJO * promised
@@ -170,6 +187,8 @@ def climb(
                     if reached > best_rate[channel]:
                         best_rate[channel] = reached
                         save_lane(x, lane, best[channel])
+                        if model.fixed_amplitudes:
+                            _restore_moduli(best[channel], work.moduli, lane)
                         iterations[channel], converged[channel] = count, settled
                         for index in range(min(count + 1, traces.shape[1])):
                             trace[channel, index] = traces[lane, index]

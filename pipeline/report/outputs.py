@@ -63,6 +63,7 @@ class Outcome:
         remarks = []
         for status, what in {
             Status.ITERATION_LIMIT: "Stopped at the iteration limit",
+            Status.STALLED: "WMMSE stalled short of a peak",
             Status.CANNOT_NULL: "Zero forcing could not null the interference",
         }.items():
             counts, totals = Counter[str](), Counter[str]()

@@ -191,3 +191,58 @@ def test_each_user_s_error_is_counted_by_that_user_s_own_power():
     expected = plain.mu_digital_zf(estimate / (1 + nmse) / np.sqrt(noise(0) + variances), 1)
     result = hbf.design(H[1], "mu_digital_zf", 0, estimate=estimate, nmse_db=-10, robust=True)
     assert_allclose(result.precoder, expected, atol=1e-10)
+
+
+def test_a_loop_that_numbers_its_channels_draws_the_errors_of_the_batch():
+    together = hbf.design(H, "mu_rzf", 10, nmse_db=-10).rate
+    looped = [hbf.design(h, "mu_rzf", 10, nmse_db=-10, first=i).rate for i, h in enumerate(H)]
+    assert_array_equal(looped, together)
+    with pytest.warns(UserWarning, match="first=i"):
+        hbf.design(H[3], "mu_rzf", 10, nmse_db=-10)
+
+
+def test_a_user_s_option_may_be_called_first():
+    algorithm = hbf.custom_algorithm(lambda H, snr_db, first=0: np.eye(64)[:, [first]])
+    assert hbf.design(H[0], algorithm, 0, n_streams=1, first=5).precoder[5, 0] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("mu_full_opt", {"refine": False}),
+        ("su_omp", {"oversampling": 8, "departure_angles": np.arange(5.0)}),
+        ("mu_rzf", {"first": 3}),
+    ],
+)
+def test_a_setting_without_effect_is_pointed_out(name, options):
+    with pytest.warns(UserWarning, match=f"{next(iter(options))}.* no effect"):
+        hbf.design(H, name, 5, **options)
+
+
+@pytest.mark.parametrize(("regularization", "factor"), [(None, 1), ("users", 4), (0.3, 0.3)])
+def test_rzf_can_be_regularised_as_is_usual(regularization, factor):
+    h = H[0]
+    V = h.conj().T @ np.linalg.inv(h @ h.conj().T + factor * noise(-5) * np.eye(4))
+    V /= np.linalg.norm(V, axis=0)
+    V *= np.sqrt(plain.water_fill(np.abs(np.diag(h @ V)) ** 2, noise(-5)))
+    result = hbf.design(h, "mu_rzf", -5, regularization=regularization)
+    assert_allclose(result.precoder, V, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: hbf.design(H, "mu_full_opt", 5, phase_bits=99), "between 1 and 24"),
+        (lambda: hbf.design(H, "mu_full_opt", 5, starts=10**9), "between 1 and 1,000,000"),
+        (lambda: hbf.design(H, "su_omp", 5, oversampling=10**8), "between 1 and 100,000"),
+        (lambda: hbf.design(H, "mu_full_opt", 5, trace=True, max_iterations=5e6), "1,000,000"),
+        (lambda: hbf.design(np.ones((10**6, 1)), "su_analog", 5), "GB of memory"),
+        (lambda: hbf.ula_channel(1, n_paths=10**9), "between 1 and 1,000,000"),
+        (lambda: hbf.ula_channel(1, n_tx=10**12), "n_tx must be between"),
+        (lambda: hbf.nyusim_channel(10**5, n_tx=2**20, n_subcarriers=99), "GB of memory"),
+        (lambda: hbf.nyusim_paths(10**13), "GB of memory"),
+    ],
+)
+def test_sizes_have_limits(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

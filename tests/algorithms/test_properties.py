@@ -98,9 +98,7 @@ def test_zero_forcing_nulls(name):
 def test_path_loss_changes_no_rate(name, snr_db):
     H = channels_for(name)[:10]
     faint = hbf.design(1e-7 * H, name, snr_db + 140, **brief(name))
-    # The search stops within its tolerance of a peak, at a point that rounding decides.
-    atol = 1e-4 if name in SEARCH else 1e-7
-    assert_allclose(faint.rate, hbf.design(H, name, snr_db, **brief(name)).rate, atol=atol, rtol=0)
+    assert_allclose(faint.rate, hbf.design(H, name, snr_db, **brief(name)).rate, atol=1e-7, rtol=0)
 
 
 @pytest.mark.parametrize(

@@ -104,3 +104,14 @@ def test_random_starts_follow_the_seed():
     ]
     assert (rates[0] == rates[1]).all()
     assert (rates[0] != rates[2]).all()
+
+
+@pytest.mark.parametrize("x", [1e-80, 0.3, 2**-0.5, 1 - 1e-12, 1.0])
+def test_the_kernels_own_logarithm_is_exact_to_rounding(x):
+    gain = np.sqrt(1 / x - 1)
+    rate = np.zeros(1)
+    model = Model(True, True, False, False, 1, 1)
+    evaluate(
+        model, np.full((1, 1, 1, 1), gain + 0j), np.ones(2, complex), rate, np.zeros(2, complex)
+    )
+    assert rate[0] == pytest.approx(-np.log2(x), rel=1e-15, abs=1e-15)

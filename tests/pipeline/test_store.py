@@ -125,8 +125,9 @@ def test_a_store_of_format_1_opens_and_resumes(run, hbf):
     assert_array_equal(results().rate, before.rate)
     hbf("export", "out", "old.csv")
     shutil.copy("out/config.yaml", "old.yaml")
-    assert "Computed 8 designs and reused 12" in run("experiment=old.yaml", "n_realizations=5").out
-    assert_array_equal(results().rate[..., :3], before.rate)
+    # mu_full_wmmse has had a new revision since, which retires its six rates.
+    assert "Computed 14 designs and reused 6" in run("experiment=old.yaml", "n_realizations=5").out
+    assert_array_equal(results().rate[0, :, :3], before.rate[0])
     run("experiment=old.yaml", "n_realizations=3", "output=afresh")
     assert_allclose(results("afresh").rate, before.rate, atol=1e-9)  # so those keys are still true
 

@@ -104,6 +104,7 @@ def nyusim_channel(
         n_tx: Transmit antennas.
         users: ``"independent"`` makes each row a drop of its own at the same distance.
             ``"shared_paths"`` and ``None`` give the rows of one multi-antenna receiver.
+            **For ``mu_`` algorithms, choose one**: users who share paths get far lower rates.
         n_subcarriers: Adds an axis of subcarriers, which divide ``bandwidth_mhz`` evenly.
         rx_array, tx_array: Uniform linear or rectangular array.
         rx_shape, tx_shape: ``[rows, columns]`` of a URA; by default as square as possible.

@@ -4,35 +4,16 @@ Local optima differ in which users are served and in which path each subarray ta
 random starts cover the subsets of the users, and later starts shake up the best point so far.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hbf_algorithms._arrays import Complex, Flags, abs2, hermitian, norms, unit
 from hbf_algorithms._metrics import mmse_reception
-from hbf_algorithms.beamformers.power import dual_powers, eigenmodes, stream_powers
+from hbf_algorithms.beamformers.power import stream_powers
 from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.reduced import effective_channel, nearest_beams, received
+from hbf_algorithms.beamformers.search.downlink import reverse_loading, uplink_loading
+from hbf_algorithms.beamformers.search.space import Point
 from hbf_algorithms.beamformers.starts import gaussian, random_beams, spread_over_band
-
-
-class Point(NamedTuple):
-    """The leading axes are (channel,) or (channel, start)."""
-
-    beams: Complex  # (..., chain, coordinate)
-    loading: Complex  # (..., subcarrier, :)
-
-    def packed(self) -> Complex:
-        lead = self.beams.shape[:-2]
-        return np.concatenate([part.reshape(*lead, -1) for part in self], axis=-1)
-
-    def unpacked(self, x: Complex) -> "Point":
-        """x (channel, variable) as a point shaped like each of this one's starts."""
-        n_rf, rank = self.beams.shape[-2:]
-        return Point(
-            x[:, : n_rf * rank].reshape(-1, n_rf, rank),
-            x[:, n_rf * rank :].reshape(-1, *self.loading.shape[-2:]),
-        )
 
 
 def point_for(problem: Problem, R: Complex, X: Complex, seed: int) -> Point:
@@ -42,25 +23,32 @@ def point_for(problem: Problem, R: Complex, X: Complex, seed: int) -> Point:
     else:
         beams = random_beams(R, problem.n_rf, 1, seed)[:, 0]
         beams[:, : problem.n_streams] = nearest_beams(X.swapaxes(2, 4))[0]
+    return Point(beams, loading_for(problem, R, X, beams))
+
+
+def loading_for(problem: Problem, R: Complex, X: Complex, beams: Complex) -> Complex:
+    """The loading with which these beams are at least as good as the precoder X on them."""
     powers = stream_powers(X)
     if problem.architecture is Architecture.SUBARRAY:
-        return Point(beams, np.sqrt(powers) + 0j)
+        return np.sqrt(powers) + 0j
     if problem.multi_user:
-        gains = abs2(received(R, unit(X, (2, 3))))
-        return Point(beams, np.sqrt(dual_powers(gains, powers)) + 0j)
-    reverse = eigenmodes(hermitian(effective_channel(R, beams)), problem.n_streams)
-    return Point(beams, reverse.reshape(*R.shape[:2], -1))
+        return uplink_loading(received(R, unit(X, (2, 3))), powers)
+    return reverse_loading(effective_channel(R, beams), problem.n_streams)
 
 
-def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
-    n_channels, n_subcarriers, _, n_rx, _ = R.shape
+def random_loadings(problem: Problem, shape: tuple[int, ...], count: int, seed: int) -> Complex:
+    """(channel, start, subcarrier, :), for channels of the shape (channel, subcarrier, rx)."""
+    n_channels, n_subcarriers, n_rx = shape
     is_matrix = not problem.multi_user and problem.architecture is not Architecture.SUBARRAY
     loadings = gaussian(seed, 2, count, 1, problem.n_streams * (n_rx if is_matrix else 1))
     if problem.multi_user:
         loadings = (1 + np.abs(loadings) + 0j) * _user_subsets(n_rx, count, seed)[:, None]
-    shape = (n_channels, count, n_subcarriers, loadings.shape[2])
-    beams = random_beams(R, problem.n_rf, count, seed)
-    return _aimed(problem, R, Point(beams, np.broadcast_to(loadings, shape)), seed)
+    return np.broadcast_to(loadings, (n_channels, count, n_subcarriers, loadings.shape[2]))
+
+
+def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
+    loadings = random_loadings(problem, (*R.shape[:2], R.shape[3]), count, seed)
+    return _aimed(problem, R, Point(random_beams(R, problem.n_rf, count, seed), loadings), seed)
 
 
 def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int) -> Point:
@@ -72,11 +60,16 @@ def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int)
         if problem.architecture is Architecture.SUBARRAY:
             beams[:, 1::2] = _traded(R, best.beams, count // 2, seed)
         return Point(beams, fresh.loading)
-    amplitudes = np.abs(best.loading)[:, None]
+    return _aimed(problem, R, Point(beams, other_users(best.loading, count, seed)), seed)
+
+
+def other_users(loading: Complex, count: int, seed: int) -> Complex:
+    """Even loadings (channel, start, ...) that differ from this one in one or two users served."""
+    amplitudes = np.abs(loading)[:, None]
     strongest = amplitudes.max(axis=-1, keepdims=True)
-    served = (amplitudes > 0.02 * strongest) ^ _one_or_two(problem.n_streams, count, seed)[:, None]
+    served = (amplitudes > 0.02 * strongest) ^ _one_or_two(loading.shape[-1], count, seed)[:, None]
     served |= ~served.any(axis=-1, keepdims=True)
-    return _aimed(problem, R, Point(beams, served + 0j), seed)
+    return np.asarray(served, complex)
 
 
 def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:

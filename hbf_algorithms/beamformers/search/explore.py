@@ -1,0 +1,139 @@
+"""The multi-start search with continuous weights."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hbf_algorithms._arrays import Complex, norms, phases, unit
+from hbf_algorithms.beamformers.options import is_random
+from hbf_algorithms.beamformers.power import to_full_power
+from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.beamformers.reduced import reduce_channels
+from hbf_algorithms.beamformers.search.options import SearchOptions
+from hbf_algorithms.beamformers.search.space import (
+    Moves,
+    Peak,
+    Point,
+    Space,
+    fit_loading,
+    joined,
+    on_grid,
+)
+from hbf_algorithms.beamformers.search.starts import (
+    neighbours,
+    other_users,
+    point_for,
+    random_loadings,
+    random_points,
+)
+from hbf_algorithms.beamformers.starts import named_start
+from hbf_algorithms.kernels.lanes import WIDTH
+
+_SHAKES = 2  # rounds of starts around the best point, each of half as many as the random starts
+_SUBSETS_FOR_A_START = 6  # all subsets of the users are tried while they are no more than this
+
+
+def explore(
+    problem: Problem, moves: Moves, options: SearchOptions, hint: Point | None = None
+) -> Peak:
+    """Climb from the starts and the hint, then from neighbours of the best point.
+
+    The beams of the hint and of the peak are antenna weights.
+    """
+    reduced, is_free = reduce_channels(problem), moves is Moves.BOTH
+    space = Space(problem, reduced.R) if is_free else Space.of_antennas(problem, moves)
+
+    def climb_from(starts: Point) -> Peak:
+        beams = starts.beams if is_free else phases(on_grid(starts.beams))
+        return space.climb(Point(beams, starts.loading), options)
+
+    starts = []
+    if hint is not None:
+        beams = reduced.beam_coordinates(hint.beams) if is_free else hint.beams
+        starts.append(Point(beams, hint.loading).as_start())
+    for start in options.init:
+        if is_random(start):
+            starts.append(random_points(problem, space.R, options.random_starts, options.seed))
+        else:
+            X = named_start(problem, reduced, start)
+            beams, loading = point_for(problem, reduced.R, X, options.seed)
+            starts.append(Point(beams if is_free else reduced.beams(beams), loading).as_start())
+    peak = climb_from(joined(starts))
+
+    count = options.random_starts // 2 * options.is_global
+    # One user's subarrays can share out the paths in many ways, each of them a local optimum.
+    is_rugged = problem.architecture is Architecture.SUBARRAY and is_free and not problem.multi_user
+    # Several users in a wide band must also be chosen anew for each subcarrier, as the beams move.
+    is_selective = problem.multi_user and problem.channels.shape[1] > 1 and options.is_global
+
+    def reselect() -> None:
+        loading = _subcarriers_alone(problem, space.behind(peak.beams)[0], peak.loading, options)
+        peak.adopt_better(climb_from(Point(peak.beams, loading).as_start()), options.tolerance)
+
+    for shake in range(_SHAKES * (1 + (is_rugged or is_selective)) * (count >= WIDTH)):
+        near = neighbours(problem, space.R, peak.point, count, options.seed_for(shake))
+        peak.adopt_better(climb_from(near), options.tolerance)
+        if is_selective:
+            reselect()
+    if is_selective:
+        reselect()
+    return peak._replace(beams=reduced.beams(unit(peak.beams)) if is_free else peak.beams)
+
+
+def explore_digital(problem: Problem, options: SearchOptions) -> Peak:
+    """For several users. There are no beams: only the users' powers are searched."""
+    reduced = reduce_channels(problem)
+    C = reduced.R[:, :, 0]
+    loadings = [
+        point_for(problem, reduced.R, named_start(problem, reduced, start), 0).loading[:, None]
+        for start in options.init
+        if not is_random(start)
+    ]
+    if not options.is_global:
+        return fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
+    if C.shape[1] == 1:
+        return _choose_users(problem, C, loadings, options)
+    even = np.ones(C.shape[:3], complex)
+    loadings.append(_subcarriers_alone(problem, C, even, options)[:, None])
+    peak = fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
+    again = _subcarriers_alone(problem, C, peak.loading, options)  # at the powers that they now get
+    peak.adopt_better(fit_loading(problem, C, again[:, None], options), options.tolerance)
+    return peak
+
+
+def _choose_users(
+    problem: Problem, C: Complex, loadings: list[Complex], options: SearchOptions
+) -> Peak:
+    """The best loading behind a narrowband C: try subsets, then add, drop or swap while it pays."""
+    n_users = C.shape[2]
+    loadings = [
+        *loadings,
+        random_loadings(problem, C.shape[:3], options.random_starts, options.seed),
+    ]
+    is_exhaustive = 2**n_users <= _SUBSETS_FOR_A_START * options.random_starts
+    if is_exhaustive and 2**n_users > options.random_starts // 2:  # else those cover them already
+        subsets = np.arange(1, 2**n_users)[:, None, None] >> np.arange(n_users) & 1
+        loadings.append(np.broadcast_to(subsets + 0j, (len(C), *subsets.shape)))
+    peak = fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
+    live = np.arange(0 if is_exhaustive else len(C))
+    for shake in range(n_users):
+        if not live.size:
+            break
+        near = other_users(peak.loading[live], 4 * options.random_starts, options.seed_for(shake))
+        found = fit_loading(problem, C[live], near, options)
+        wins = np.flatnonzero(found.rate > peak.rate[live] + 1e3 * options.tolerance)
+        peak.put(live[wins], found.rows(wins))
+        live = live[wins]
+    return peak
+
+
+def _subcarriers_alone(
+    problem: Problem, C: Complex, loading: Complex, options: SearchOptions
+) -> Complex:
+    """A loading in which each subcarrier keeps its power, and chooses its own users anew."""
+    loading = to_full_power(loading)
+    amplitudes = np.maximum(norms(loading), 0.1)  # one that is off may yet be worth having
+    alone = (C * amplitudes[..., None]).reshape(-1, 1, *C.shape[2:])
+    present = loading.reshape(len(alone), 1, 1, -1)
+    chosen = _choose_users(replace(problem, trace=False), alone, [present], options).loading
+    return unit(chosen.reshape(loading.shape)) * amplitudes

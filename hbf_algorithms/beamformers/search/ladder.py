@@ -1,0 +1,191 @@
+"""More freedom never gives less: a search must answer to those for simpler hardware.
+
+Where local optima are many, a richer design can miss what a simpler one finds. So the simpler one
+is searched too, exactly as a call for it would be, and wherever it is ahead, the richer search
+goes on from there. That is skipped on channels where the simpler hardware would be behind even
+with ideal weights.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hbf_algorithms._arrays import Complex, Flags, Integers, unit
+from hbf_algorithms._option_arrays import option_rows
+from hbf_algorithms.beamformers.digital import su_digital_svd
+from hbf_algorithms.beamformers.hardware import Hardware
+from hbf_algorithms.beamformers.options import NoOptions
+from hbf_algorithms.beamformers.problem import Architecture, Problem, new_trace
+from hbf_algorithms.beamformers.reduced import reduce_channels
+from hbf_algorithms.beamformers.search.downlink import digital_matrix, reverse_loading
+from hbf_algorithms.beamformers.search.embedding import beams_for, one_step_up
+from hbf_algorithms.beamformers.search.explore import explore, explore_digital
+from hbf_algorithms.beamformers.search.options import (
+    HybridSearchOptions,
+    SearchOptions,
+    options_for,
+)
+from hbf_algorithms.beamformers.search.rounding import (
+    continuous_moves,
+    has_few_weights,
+    improve,
+    rounded,
+    roundings,
+    shake,
+)
+from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, on_grid
+from hbf_algorithms.beamformers.search.starts import point_for
+
+_SLACK = 0.05  # bit/s/Hz: a simpler design that can be ahead by no more is not searched
+# Coarser settings lose several times as much as finer ones, unless a beam has so few weights that
+# luck decides. So they are not tried where the finer ones lose less than this.
+_NEARLY_IDEAL = 0.18
+_IDEAL, _PHASE_ONLY = Hardware(), Hardware(analog="phase")
+
+
+class Rung(NamedTuple):
+    architecture: Architecture
+    hardware: Hardware
+
+    def ideals(self) -> list["Rung"]:
+        """The same wiring with freer weights, the freest first."""
+        freer = [_IDEAL, _PHASE_ONLY][: 1 + (self.hardware.analog == "phase")]
+        return [Rung(self.architecture, each) for each in freer if each != self.hardware]
+
+
+class Ladder:
+    """The peaks of one batch of channels. Each rung is searched once for a channel, on demand."""
+
+    def __init__(self, problem: Problem, options: SearchOptions, refine: bool = True) -> None:
+        self._problem, self._options, self._refine = problem, options, refine
+        self._found: dict[Rung, tuple[Peak, Flags]] = {}
+        self._nearly_ideal = _SLACK if has_few_weights(problem) else _NEARLY_IDEAL
+
+    def peak(self, rung: Rung, rows: Integers) -> Peak:
+        """Of these channels. The beams are antenna weights."""
+        count = len(self._problem.channels)
+        if rung not in self._found:
+            first = self._search(rung, rows)
+            self._found[rung] = first.rows(np.zeros(count, np.int64)), np.isin(range(count), rows)
+            self._found[rung][0].put(rows, first)
+        peak, is_known = self._found[rung]
+        if (missing := rows[~is_known[rows]]).size:
+            peak.put(missing, self._search(rung, missing))
+            is_known[missing] = True
+        return peak.rows(rows)
+
+    def _task(self, rung: Rung, rows: Integers) -> tuple[Problem, HybridSearchOptions]:
+        problem = replace(self._problem.rows(rows), architecture=rung.architecture)
+        return problem, options_for(*rung, option_rows(self._options, rows))
+
+    def _search(self, rung: Rung, rows: Integers) -> Peak:
+        problem, options = self._task(rung, rows)
+        if rung.architecture is Architecture.DIGITAL:
+            return _digital_peak(problem, options)
+        peak = self._discrete(rung, rows) if options.is_discrete else self._continuous(rung, rows)
+        for simpler in self._simpler(rung) if options.is_global and self._refine else ():
+            behind = np.arange(len(rows))
+            for rival, lead in self._hurdles(rung, simpler):
+                if behind.size:
+                    behind = behind[self.peak(rival, rows[behind]).rate > peak.rate[behind] + lead]
+            if behind.size:
+                ours = peak.rows(behind)
+                self._catch_up(rung, simpler, rows[behind], ours)
+                peak.put(behind, ours)
+        return peak
+
+    def _hurdles(self, rung: Rung, simpler: Rung) -> Iterator[tuple[Rung, float]]:
+        """Rungs that must all lead this one, and by how much, for the simpler one to matter."""
+        if rung.architecture is Architecture.CONNECTED:
+            yield Rung(Architecture.DIGITAL, _IDEAL), _SLACK
+        if simpler.architecture is rung.architecture:
+            yield rung.ideals()[-1], self._nearly_ideal
+        yield from ((ideal, _SLACK) for ideal in simpler.ideals())
+        yield simpler, 0.0
+
+    def _simpler(self, rung: Rung) -> Iterator[Rung]:
+        problem, (architecture, hardware) = self._problem, rung
+        if (bits := hardware.phase_bits) not in (None, 1):
+            yield Rung(architecture, replace(hardware, phase_bits=int(bits or 0) - 1))
+        if hardware.is_discrete and hardware.analog != "phase":
+            yield Rung(architecture, replace(_PHASE_ONLY, phase_bits=bits))
+        if architecture is Architecture.CONNECTED and problem.channels.shape[3] % problem.n_rf == 0:
+            yield Rung(Architecture.FULL, hardware)
+        is_square = problem.n_rf == problem.n_streams
+        if architecture is Architecture.FULL and is_square and hardware.is_discrete:
+            yield Rung(Architecture.SUBARRAY, hardware)
+
+    def _continuous(self, rung: Rung, rows: Integers) -> Peak:
+        problem, options = self._task(rung, rows)
+        moves = continuous_moves(options)
+        if rung.architecture is not Architecture.CONNECTED:
+            is_led = moves is Moves.PHASE and problem.multi_user and options.is_global
+            hint = self.peak(Rung(rung.architecture, _IDEAL), rows).point if is_led else None
+            return explore(problem, moves, options, hint)
+        is_narrow = problem.channels.shape[1] == 1
+        is_exact = is_narrow and (moves is Moves.BOTH or problem.n_rf >= 2 * problem.n_streams)
+        if not (is_exact or options.is_global):
+            return explore(problem, moves, options)
+        digital = self.peak(Rung(Architecture.DIGITAL, _IDEAL), rows)
+        peak = digital._replace(beams=beams_for(digital.beams, problem.n_rf, moves is Moves.PHASE))
+        return peak if is_exact else explore(problem, moves, options, peak.point)
+
+    def _discrete(self, rung: Rung, rows: Integers) -> Peak:
+        problem, options = self._task(rung, rows)
+        ideal = self.peak(rung.ideals()[-1], rows)
+        peak = rounded(problem, ideal, options)
+        given = [_as_point(problem, V) for V in options.init if isinstance(V, np.ndarray)]
+        for beams, loading in given:
+            peak.adopt_better(
+                rounded(problem, ideal._replace(beams=beams, loading=loading), options)
+            )
+        if not self._refine:
+            return peak
+        for beams, loading in [Point(ideal.beams, peak.loading), *given]:
+            improve(problem, peak, roundings(beams, loading, options), options)
+        short = np.flatnonzero(peak.rate < ideal.rate - self._nearly_ideal)
+        if continuous_moves(options) and options.is_global and short.size:
+            ours, (problem, options) = peak.rows(short), self._task(rung, rows[short])
+            shake(problem, ours, ideal.beams[short], options)
+            peak.put(short, ours)
+        return peak
+
+    def _catch_up(self, rung: Rung, simpler: Rung, rows: Integers, peak: Peak) -> None:
+        """Take over the simpler rung's design, and improve it with this one's freedom."""
+        problem, options = self._task(rung, rows)
+        theirs = self.peak(simpler, rows)
+        point = theirs.point
+        if simpler.architecture is not rung.architecture:
+            point = one_step_up(problem, point)
+        if options.is_discrete:
+            point = Point(options.nearest(point.beams), point.loading)
+            peak.adopt_better(peak._replace(**point._asdict(), rate=theirs.rate))
+            improve(problem, peak, roundings(*point, options), options)
+        else:
+            space = Space.of_antennas(problem, continuous_moves(options))
+            peak.adopt_better(space.climb(point.as_start(), options))
+
+
+def _as_point(problem: Problem, V: Complex) -> Point:
+    """For a given precoder, with the phases of its analog weights as they were."""
+    antennas = Space.of_antennas(problem, Moves.BOTH).R
+    X = V.reshape(*V.shape[:2], antennas.shape[2], -1, V.shape[3]).astype(complex)
+    beams, loading = point_for(problem, antennas, unit(X, (1, 2, 3, 4)) * len(X[0]) ** 0.5, 0)
+    strongest = np.abs(on_grid(beams)).argmax(axis=-1, keepdims=True)
+    return Point(beams * np.take_along_axis(beams, strongest, axis=-1).conj(), loading)
+
+
+def _digital_peak(problem: Problem, options: HybridSearchOptions) -> Peak:
+    """Its beams are the precoder itself, (channel, subcarrier, tx, stream)."""
+    if problem.multi_user:
+        reduced, peak = reduce_channels(problem), explore_digital(problem, options)
+        D = digital_matrix(problem, reduced.R[:, :, 0], peak.loading)
+        return peak._replace(beams=reduced.precoder(D[:, :, None]))
+    V = su_digital_svd(replace(problem, room=None), NoOptions()).digital
+    G = problem.H @ V
+    rate = np.log2(1 + (np.abs(G) ** 2).sum(axis=2)).sum(axis=2).mean(axis=1)
+    trace = new_trace(problem, len(V), options.max_iterations) + rate[:, None]
+    ended = np.zeros(len(V), np.int64), np.ones(len(V), bool)
+    return Peak(V, reverse_loading(problem.H, problem.n_streams), rate, *ended, trace)
