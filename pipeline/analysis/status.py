@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
+from pipeline.store.ledger import ANY, Ledger
+from pipeline.store.location import Location
+from pipeline.store.results import results_damage
 
 
 @dataclass(frozen=True)
@@ -38,4 +41,20 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
         for name in layout.companions[key] if verify else ():
             companions[name] = max(rows, companions.get(name, 0))
     gaps = sum(count(name, rows)["missing"] for name, rows in companions.items())
+    damaged += [f"{name}, its metadata" for name in sorted(store.damaged)]
+    damaged += [f"checkpoints.zarr/{name}" for name in store.damaged_groups() if verify]
     return Inventory(work, damaged, gaps)
+
+
+def damaged_files(output: Location) -> dict[str, str]:
+    """What is wrong with each of the files that are made from the checkpoints."""
+    ledger = Ledger(output)
+    summed = [name for name, sums in ledger.files.items() if ANY not in sums]
+    states = {name: ledger.state(name) for name in summed}
+    if "summary.csv" in summed:
+        states["results.zarr"] = "missing"
+    for name in ("results.zarr", "results.partial.zarr"):
+        if (output / name).exists():
+            states[name] = results_damage(output / name) or "sound"
+    states |= dict.fromkeys(ledger.damaged, "changed")
+    return {name: state for name, state in states.items() if state != "sound"}

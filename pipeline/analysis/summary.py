@@ -98,9 +98,6 @@ def summarize_cell(
 
 
 def _trace(cell: Cell, store: Checkpoints) -> list[Mean]:
-    means: list[Mean] = []
-    if (stored := store.open(f"trace/{cell.key}")) is not None:
-        for number, rows in stored.blocks(cell.count):
-            block = [Mean.of(column) for column in stored.read_block(number)[:rows].T]
-            means = [a + b for a, b in zip(means, block, strict=True)] if means else block
-    return means
+    if (stored := store.open(f"trace/{cell.key}")) is None:
+        return []
+    return Mean.of_columns(stored.read_block(n)[:rows] for n, rows in stored.blocks(cell.count))

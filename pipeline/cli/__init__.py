@@ -4,11 +4,11 @@ import errno
 import importlib
 import logging
 import os
-import shlex
 import signal
 import sys
 
 from pipeline.cli.arguments import parse_arguments
+from pipeline.config.spelling import shell_line
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -29,13 +29,13 @@ def main(argv: list[str] | None = None) -> int:
     try:
         return int(getattr(importlib.import_module(f"pipeline.cli.{module}"), function)(arguments))
     except KeyboardInterrupt:
-        resume = f" Finished work is kept; to resume, run: {shlex.join(['hbf', *argv])}"
+        resume = f" Finished work is kept; to resume, run: {shell_line(['hbf', *argv])}"
         print("Stopped." + resume * (module == "sweeps"), file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         if os.environ.get("HBF_DEBUG"):
             raise
         print(f"Error: {_explained(error)}", file=sys.stderr)
@@ -48,4 +48,6 @@ def _explained(error: Exception) -> str:
             f"the disk is full ({error.strerror}). Finished work is kept: free some space, then "
             "repeat the command."
         )
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error}). Lower block_size, or the sizes of the problem."
     return str(error)

@@ -65,6 +65,13 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         sub.add_argument(
             "--dry-run", action="store_true", help="print the size, disk and time to expect"
         )
+        sub.add_argument(
+            "--recompute",
+            action="append",
+            default=[],
+            metavar="ALGORITHM",
+            help="replace this algorithm's checkpoints; may be given again",
+        )
     tune = command(
         "sweeps:tune",
         "search settings with Optuna",
@@ -88,7 +95,9 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     command("catalogue:list_", "list the experiments, algorithms and settings")
     status = command("outputs:status", "show done, missing and failed work", "output")
     status.add_argument(
-        "--verify", action="store_true", help="also check the checksums of channels and weights"
+        "--verify",
+        action="store_true",
+        help="also check channels, weights, results and every other file",
     )
     report = command(
         "outputs:report", "rebuild results, figures and report from the checkpoints", "output"

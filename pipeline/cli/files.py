@@ -1,8 +1,9 @@
 """The commands for a user's channel file: inspect and design. They need no cluster or server."""
 
-import shlex
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,15 @@ from hbf_algorithms._checks import suggest
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import Count, Frozen, Link, Whole
 from pipeline.config.settings import keyword_defaults
-from pipeline.config.spelling import spell
+from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import blocked_users, mean_power_db, without_single_subcarrier
 from pipeline.plan.link import design_keywords, level_warning, snr_db
-from pipeline.plan.user_code import explained_failure, find_function
 from pipeline.report.terminal import say, show_table, warn
-from pipeline.report.weights import draw_beams, is_weights_table, write_weights
+from pipeline.report.weights import check_targets, draw_beams, write_weights
+from pipeline.user_code.function import explained_failure, find_function
+from pipeline.user_code.running import running
 
 
 def inspect(arguments: Namespace) -> int:
@@ -43,7 +45,7 @@ def inspect(arguments: Namespace) -> int:
             given = {"path": arguments.file} | settings
             say(
                 "  "
-                + shlex.join(
+                + shell_line(
                     ["channel=file", *(f"channel.{k}={spell(v)}" for k, v in given.items())]
                 )
             )
@@ -83,17 +85,19 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
     return config
 
 
-def _algorithm(config: _DesignConfig) -> str | hbf.Algorithm:
+@contextmanager
+def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorithm]:
     if ":" not in config.algorithm:
         if config.multi_user is not None:
             raise SweepError("multi_user is for your own function; ours say it in their names")
-        return config.algorithm
+        yield config.algorithm
+        return
     if config.multi_user is None:
         raise SweepError("say whom your function serves: multi_user=true or multi_user=false")
-    function = find_function(config.algorithm).load()
-    return hbf.custom_algorithm(
-        function, multi_user=config.multi_user, architecture=config.architecture
-    )
+    with running(find_function(config.algorithm), ["algorithm", config.seed], range(count)) as call:
+        yield hbf.custom_algorithm(
+            call, multi_user=config.multi_user, architecture=config.architecture
+        )
 
 
 def design(arguments: Namespace) -> int:
@@ -103,9 +107,7 @@ def design(arguments: Namespace) -> int:
         raise SweepError(f"output={output} must end in .mat or .npz")
     if Path(arguments.file).resolve() in (output.resolve(), output.with_suffix(".csv").resolve()):
         raise SweepError(f"output={output} would replace the channel file; choose another name")
-    table = output.with_suffix(".csv")
-    if table.is_file() and table.stat().st_size and not is_weights_table(table):
-        raise SweepError(f"output={output} would also replace {table}; choose another name")
+    check_targets(output, config.plot)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         H = hbf.load_channels(
@@ -116,19 +118,20 @@ def design(arguments: Namespace) -> int:
     for text in filter(None, [*(str(each.message) for each in caught), level]):
         warn(text)
 
-    algorithm, keywords = (
-        _algorithm(config),
-        config.options | design_keywords(config.link, H.shape[1:]),
-    )
-    request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
-    is_digital = request.architecture == "digital"
-    if config.link.nmse_db is not None:
-        per_user = request.algorithm.multi_user
-        keywords["estimate"] = hbf.noisy_estimate(
-            H, config.link.nmse_db, seed=config.seed, per_user=per_user
-        )
-    with explained_failure(config.algorithm):
-        result = hbf.design(H, algorithm, snr, **keywords)
+    keywords = config.options | design_keywords(config.link, H.shape[1:])
+    with _algorithm(config, len(H)) as algorithm:
+        request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
+        is_digital = request.architecture == "digital"
+        for text in request.warnings:
+            warn(text)
+        if config.link.nmse_db is not None:
+            per_user = request.algorithm.multi_user
+            keywords["estimate"] = hbf.noisy_estimate(
+                H, config.link.nmse_db, seed=config.seed, per_user=per_user
+            )
+        with explained_failure(config.algorithm), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has no effect")
+            result = hbf.design(H, algorithm, snr, **keywords)
 
     written = [
         output,

@@ -6,16 +6,18 @@ from pathlib import Path
 
 from hbf_algorithms._checks import number
 from pipeline.analysis import compare as comparing
-from pipeline.analysis.status import take_inventory
+from pipeline.analysis.status import damaged_files, take_inventory
 from pipeline.config.spelling import spell
+from pipeline.plan.plan import written_names
 from pipeline.report import export as exporting
 from pipeline.report.outputs import aggregate, write_files
 from pipeline.report.terminal import say, show_outcome, show_table, warn
 from pipeline.report.words import mean_text, place_text
 from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
-from pipeline.store.output import load_layout, previous_layout
+from pipeline.store.output import check_output, load_layout, previous_layout
 from pipeline.store.results import open_all_results, open_results
 
 
@@ -40,6 +42,9 @@ def _with_results(arguments: Namespace, name: str = "output") -> Location:
 
 def status(arguments: Namespace) -> int:
     output = _output(arguments)
+    if not (output / "plan.json").exists() and (output / "study.db").exists():
+        say("A tuning study; `hbf tune` with the same settings shows or continues it.")
+        return _show_damage(output) if arguments.verify else 0
     layout = load_layout(output)
     inventory = take_inventory(layout, Checkpoints(output), arguments.verify)
     states = ["done", "missing", "failed"]
@@ -53,16 +58,29 @@ def status(arguments: Namespace) -> int:
         say(f"Damaged: {chunk}")
     if inventory.gaps:
         say(f"{inventory.gaps:,} rows of channels, traces or weights are missing or damaged.")
-    if arguments.verify and not inventory.damaged:
-        say("Every stored chunk matches its checksum.")
+    is_damaged = (arguments.verify and _show_damage(output)) or inventory.damaged
+    if arguments.verify and not is_damaged:
+        say("Everything stored matches its checksum.")
     unfinished = inventory.gaps or any(n["missing"] or n["failed"] for n in inventory.work.values())
-    say(f"To compute the rest, run: {layout.command}" if unfinished else "The sweep is complete.")
-    return int(bool(inventory.damaged))
+    if unfinished or inventory.damaged:
+        say(f"To compute the rest, run: {layout.command}")
+    elif not is_damaged:
+        say("The sweep is complete.")
+    return int(bool(is_damaged))
+
+
+def _show_damage(output: Location) -> int:
+    found = damaged_files(output)
+    for name, state in found.items():
+        cure = "repeat the `hbf tune` command" if name in STUDY_FILES else f"hbf report {output}"
+        say(f"Damaged: {name} ({state}). To rebuild it: {cure}")
+    return int(bool(found))
 
 
 def report(arguments: Namespace) -> int:
     output = _output(arguments)
     layout = load_layout(output)
+    check_output(output, written_names(layout))
     with ExitStack() as stack:
         try:
             stack.enter_context(locked(output))

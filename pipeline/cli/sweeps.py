@@ -8,10 +8,10 @@ from pipeline.config.schema import Study
 from pipeline.errors import require_extra
 from pipeline.orchestration.launch import launch, launch_work
 from pipeline.orchestration.server import configured_api
-from pipeline.orchestration.sweep import output_of
-from pipeline.plan.expand import make_plan
-from pipeline.plan.plan import Plan
+from pipeline.orchestration.sweep import output_of, plan_for
+from pipeline.plan.plan import Plan, written_names
 from pipeline.report.terminal import say, show_outcome, show_table, warn
+from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.output import check_output
 
 
@@ -19,24 +19,24 @@ def run(arguments: Namespace) -> int:
     study = compose_study(
         arguments.overrides, multirun=arguments.multirun, config_dir=arguments.config_dir
     )
-    return _sweep(study, arguments.dry_run)
+    return _sweep(study, arguments)
 
 
 def paper(arguments: Namespace) -> int:
-    return _sweep(compose_paper(arguments.overrides), arguments.dry_run)
+    return _sweep(compose_paper(arguments.overrides), arguments)
 
 
 def _checked_plan(study: Study) -> Plan:
-    plan = make_plan(study)
-    check_output(output_of(study))
+    plan = plan_for(study)
+    check_output(output_of(study), written_names(plan.layout))
     for text in (*plan.layout.notes, *plan.layout.problems):
         warn(text)
     return plan
 
 
-def _sweep(study: Study, dry_run: bool) -> int:
-    plan = _checked_plan(study)
-    if dry_run:
+def _sweep(study: Study, arguments: Namespace) -> int:
+    plan = _checked_plan(study.model_copy(update={"recompute": tuple(arguments.recompute)}))
+    if arguments.dry_run:
         return _forecast(plan)
     outcome = launch(plan)
     show_outcome(outcome)
@@ -52,7 +52,7 @@ def _forecast(plan: Plan) -> int:
     workers = getattr(cluster, "n_workers", 1) or os.cpu_count() or 1
     say(f"Points:  {len(plan.layout.cells):,} (algorithms times settings)")
     say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
-    say(f"Disk:    about {expected.disk_bytes / 1e6:,.1f} MB in {output_of(plan.study)}")
+    say(f"Disk:    about {expected.disk_bytes / 1e6:,.2f} MB in {output_of(plan.study)}")
     say(
         f"Time:    about {expected.core_seconds / workers:,.0f} s on {workers} of this "
         "machine's cores, plus start-up"
@@ -70,7 +70,9 @@ def tune(arguments: Namespace) -> int:
     study, planner, example = check_tuning(arguments.overrides, arguments.config_dir)
     for note in example.layout.notes:
         warn(note)
-    trials = launch_work(study, lambda engine: Tuning(study, planner, example, engine)).trials
+    trials = launch_work(
+        study, lambda engine: Tuning(study, planner, example, engine), STUDY_FILES
+    ).trials
     say(
         f"\n{study.title}\nThe best of {len(trials)} trials "
         f"({sum(not t.values for t in trials)} infeasible)"

@@ -22,7 +22,7 @@ def compose_study(
     overrides = parse_overrides(arguments, multirun)
     command = ("run", *["--multirun"] * multirun, *_folder_flag(config_dir), *arguments)
     experiment = [o.choose(o.values[0]) for o in overrides if o.key == "experiment"]
-    if listed := merge(experiment, config_dir).get("multirun"):
+    if listed := merge(experiment, config_dir, is_a_look=True).get("multirun"):
         if not multirun:
             raise SweepError("this experiment lists multirun overrides; add --multirun")
         overrides = parse_overrides([*listed, *arguments], multirun)

@@ -4,6 +4,7 @@ import hashlib
 import threading
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +12,37 @@ from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
 from hbf_algorithms._checks import suggest
+from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
 from pipeline.config.settings import SECTIONS, split_axis
 from pipeline.config.user_files import PACKAGED, find_option, packaged_options, read_yaml
 from pipeline.errors import SweepError
 
 _hydra_in_use = threading.Lock()  # Hydra's state is global
+_MAX_FILES = 50
 
 
-def merge(overrides: Sequence[Override], config_dir: str | None) -> dict[str, Any]:
-    """The groups' files and the overrides as plain values, not yet checked."""
+def merge(
+    overrides: Sequence[Override], config_dir: str | None, is_a_look: bool = False
+) -> dict[str, Any]:
+    """The groups' files and the overrides as plain values, not yet checked.
+
+    For a mere look at the files, what later overrides may still supply is not asked for.
+    """
     if config_dir is not None and not Path(config_dir).is_dir():
         raise SweepError(f"--config-dir {config_dir}: there is no such folder")
     folders = [Path(config_dir)] if config_dir else [Path("conf"), Path()]
     choices = {o.key: str(o.values[0]) for o in overrides if o.key in GROUPS}
+    reading = _Reading()
     try:
         with _hydra_in_use, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
-            chosen = {group: _registered(group, name, folders) for group, name in choices.items()}
+            chosen = {
+                group: _registered(group, name, folders, reading) for group, name in choices.items()
+            }
             with initialize_config_dir(str(PACKAGED), version_base="1.3"):
                 config = compose("config", [f"{group}={name}" for group, name in chosen.items()])
                 named = [compose(f"{g}/{name}") for g, name in chosen.items() if g != "experiment"]
@@ -41,12 +52,37 @@ def merge(overrides: Sequence[Override], config_dir: str | None) -> dict[str, An
         config.sweep = flattened_axes(OmegaConf.to_container(config.sweep) if config.sweep else {})
         for override in overrides:
             if override.key not in GROUPS:
-                _apply(config, override.key, override.values[0])
-        merged: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+                _apply(config, override.key, reading.lists.set_aside(override.values[0]))
+        check_interpolations(OmegaConf.to_container(config))
+        merged = reading.lists.put_back(
+            OmegaConf.to_container(config, resolve=not is_a_look, throw_on_missing=not is_a_look)
+        )
+    except (InterpolationResolutionError, GrammarParseError) as error:
+        raise SweepError(_interpolation_problem(error, reading.files)) from None
     except (HydraException, OmegaConfBaseException, ValueError, TypeError, AttributeError) as error:
         raise SweepError(str(error).strip().partition("\n")[0]) from None
+    if reading.empty and not merged["algorithms"] and not is_a_look:
+        raise SweepError(f"{reading.empty} is empty; it needs at least `algorithms: [...]`")
     name = Path(choices.get("experiment", "su_snr")).stem
     return {"name": name} | {key: value for key, value in merged.items() if value is not None}
+
+
+@dataclass
+class _Reading:
+    """The user's files that one merge has read."""
+
+    files: list[Path] = field(default_factory=list)
+    lists: LongLists = field(default_factory=LongLists)
+    empty: Path | None = None  # an experiment with nothing in it
+
+
+def _interpolation_problem(error: OmegaConfBaseException, files: list[Path]) -> str:
+    holders = [f"{path}, " for path in files if b"${" in path.read_bytes().replace(b"\0", b"")]
+    reason = str(error).strip().partition("\n")[0]
+    return (
+        f"{''.join(holders)}{error.full_key}: ${{...}} refers to another setting ({reason}). "
+        "To keep it as text, write \\${...}; in YAML, within single quotes."
+    )
 
 
 def flattened_axes(axes: Any) -> dict[str, Any]:
@@ -105,16 +141,20 @@ def _environment(*, _root_: Any) -> str:
 OmegaConf.register_new_resolver("environment", _environment, replace=True)
 
 
-def _registered(group: str, name: str, folders: list[Path], depth: int = 0) -> str:
+def _registered(group: str, name: str, folders: list[Path], reading: _Reading) -> str:
     """The name under which Hydra finds this option. A user's file is handed to it here."""
     path = find_option(group, name, folders)
     if path is None:
         if Path(name).stem not in (known := packaged_options(group)):
             raise SweepError(f"unknown {group} {name!r}. {suggest(name, known)}")
         return Path(name).stem
-    if depth > 20:
-        raise SweepError(f"{path}: its defaults lead back to itself")
+    reading.files.append(path)
+    if len(reading.files) > _MAX_FILES:
+        raise SweepError(f"{path}: its defaults lead back to itself, or to over {_MAX_FILES} files")
     content = read_yaml(path)
+    if not content and group == "experiment" and len(reading.files) == 1:
+        reading.empty = path
+    content = reading.lists.set_aside(content)
     if "jobs" in content:
         raise SweepError(f"{path} records several jobs; repeat them with: {content.get('command')}")
 
@@ -122,12 +162,12 @@ def _registered(group: str, name: str, folders: list[Path], depth: int = 0) -> s
         if isinstance(entry, str) and entry != "_self_":
             inherits_ours = entry == path.stem  # the user's su_snr may build on our su_snr
             return _registered(
-                group, entry, [] if inherits_ours else [path.parent, *folders], depth + 1
+                group, entry, [] if inherits_ours else [path.parent, *folders], reading
             )
         if isinstance(entry, dict) and len(entry) == 1:
             ((key, option),) = entry.items()
             if (other := key.removeprefix("override ").lstrip("/")) in GROUPS[1:]:
-                return {f"override /{other}": _registered(other, option, folders, depth + 1)}
+                return {f"override /{other}": _registered(other, option, folders, reading)}
         return entry
 
     if isinstance(content.get("defaults"), list):

@@ -1,8 +1,9 @@
 """Every config key, with its type and range. The library checks channel and algorithm settings."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from pipeline.errors import SweepError
 
@@ -21,6 +22,12 @@ def _not_a_flag(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _with_unit(size: str) -> str:
+    if size.replace(".", "").isdigit() and float(size) < 1e8:  # Dask takes it for bytes
+        raise ValueError(f"needs a unit, as in {size}MB or 4GB")
+    return size
 
 
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
@@ -97,7 +104,7 @@ class InProcess(Frozen):
 
 class LocalWorkers(Frozen):
     kind: Literal["local"]
-    n_workers: Count | None = None
+    n_workers: Annotated[Count, Field(le=max(64, 4 * (os.cpu_count() or 1)))] | None = None
 
 
 class RemoteWorkers(Frozen):
@@ -111,13 +118,13 @@ class RemoteWorkers(Frozen):
 
 class SlurmWorkers(Frozen):
     kind: Literal["slurm"]
-    n_workers: Count = 4
+    n_workers: Annotated[Count, Field(le=100_000)] = 4
     adaptive: bool = True
     queue: str | None = None
     account: str | None = None
     walltime: str = "01:00:00"
     lifetime: str | None = "55m"
-    memory: str = "2GB"
+    memory: Annotated[str, AfterValidator(_with_unit)] = "2GB"
     interface: str | None = None  # the private network between nodes; loopback if unset
     tls: bool = False
     prologue: tuple[str, ...] = ()
@@ -158,7 +165,7 @@ class Tune(Frozen):
     objectives: Annotated[
         tuple[Metric, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
     ] = ("rate",)
-    n_trials: Count = 30
+    n_trials: Annotated[Count, Field(le=1_000_000)] = 30
 
 
 class Schedule(Frozen):
@@ -171,7 +178,7 @@ class Schedule(Frozen):
     max_realizations: Count = 1_000_000
     baseline: str | None = None  # verify
     tolerance: Annotated[Number, Field(ge=0)] = 1e-4
-    port: Whole = 0
+    port: Annotated[Whole, Field(le=65535)] = 0
 
     @model_validator(mode="after")
     def _has_the_kind_for_its_settings(self) -> Self:
@@ -241,6 +248,7 @@ class Study(Frozen):
     panels: dict[str, tuple[Job, ...]]
     claims: tuple[dict[str, Any], ...] = ()
     problems: tuple[str, ...] = ()  # jobs of a multirun whose configs were refused
+    recompute: tuple[str, ...] = ()  # algorithms whose checkpoints are to be replaced
 
     @property
     def config(self) -> Config:

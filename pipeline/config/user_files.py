@@ -1,18 +1,22 @@
 """Finding and reading the user's own YAML files."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 import yaml
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
+from pipeline.config.yaml_text import parse_yaml
 from pipeline.errors import SweepError
 
 # Found beside this package, since a `conf` earlier on sys.path would shadow ours.
 PACKAGED = Path(__file__).parents[2] / "conf"
 _SUFFIXES = (".yaml", ".yml")
+_MAX_BYTES = 4_000_000
+# In the indentation, or right after a dash or a key's colon.
+_ODD_SPACE = re.compile(r" *(-|(- +)?[\w.]+:)?(?P<space>[\xa0\u2000-\u200b\u202f\u3000])")
 
 
 def packaged_options(group: str) -> list[str]:
@@ -43,26 +47,38 @@ def find_option(group: str, name: str, folders: list[Path]) -> Path | None:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _MAX_BYTES:
+        raise SweepError(f"{path}: a config may have at most {_MAX_BYTES:,} bytes")
     raw = path.read_bytes()
     encoding = (
         "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     )
     try:
-        text = raw.decode(encoding)
-        if "\0" in text:
+        if "\0" in (text := raw.decode(encoding)):
             raise UnicodeError
-        content = OmegaConf.to_container(OmegaConf.create(text)) if text.strip() else {}
     except UnicodeError:
         raise SweepError(
             f"{path} is in an encoding that it does not mark; save it as UTF-8"
         ) from None
-    except yaml.MarkedYAMLError as error:
-        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise SweepError(f"{path} is not valid YAML{line}: {error.problem}") from None
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        raise SweepError(
-            f"{path} is not a valid config: {str(error).partition(chr(10))[0]}"
-        ) from None
-    if not isinstance(content, dict):
+    try:
+        _refuse_odd_spaces(text)
+        content = parse_yaml(text)
+    except yaml.YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        line = f" at line {mark.line + 1}" if mark else ""
+        raise SweepError(f"{path} is not valid YAML{line}: {problem}".partition("\n")[0]) from None
+    except SweepError as error:
+        raise SweepError(f"{path}, {error}") from None
+    if not isinstance(content, dict | None):
         raise SweepError(f"{path} must hold keys and values, such as `algorithms: [su_analog]`")
-    return {str(key): value for key, value in content.items()}
+    return content or {}
+
+
+def _refuse_odd_spaces(text: str) -> None:
+    """Text copied from a web page or a PDF has them, and YAML takes them for letters."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if found := _ODD_SPACE.match(line):
+            name = unicodedata.name(found["space"]).lower()
+            raise SweepError(
+                f"line {number}: a {name} stands where a plain space belongs; retype it"
+            )

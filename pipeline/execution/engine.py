@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.execution.designing import warm_up
 from pipeline.execution.fanout import Workers
 from pipeline.execution.ingest import carry_over, ingest
 from pipeline.execution.progress import Progress
-from pipeline.execution.shards import Shard, code_version, warm_up
+from pipeline.execution.shards import Shard, code_version
 from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
@@ -21,7 +22,6 @@ from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is
 from pipeline.store.location import Location
 
 _SHARD_SECONDS = 0.5  # long against Dask's few milliseconds, and little to lose
-_LARGEST_CHUNK_BYTES = 2**22
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Engine:
     def draw_channels(self, plan: Plan, counts: dict[str, int]) -> None:
         shards = []
         for channel, count in plan.channel_counts(counts).items():
-            block = self._block(channel, count, plan.study.config.block_size)
+            block = self._blocks.setdefault(channel.key, self._block(plan, channel, count))
             about = {"model": channel.model, "settings": channel.settings, "seed": channel.seed}
             stored, is_new = self.store.require(
                 channel.array, channel.shape, count, block, _plain(about)
@@ -61,7 +61,8 @@ class Engine:
         for key in previous.counts().keys() - counts.keys():
             earlier[key.partition("-")[2]].append(key)
         moves: dict[tuple[str, Channel], list[tuple[Rows, Rows]]] = defaultdict(list)
-        for key, recipe in plan.recipes.items():
+        for key in plan.recipes.keys() - plan.to_recompute:
+            recipe = plan.recipes[key]
             for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
                 if (source := self.store.open(rates_array(old_key))) is not None:
                     target = self._require(recipe, counts[key])[0][0]
@@ -112,15 +113,10 @@ class Engine:
             self.tally.errors = receipt.errors | self.tally.errors
             self.progress.advance(shard.size)
 
-    def _block(self, channel: Channel, count: int, chosen: int | None) -> int:
-        """Rows in a chunk, for a channel and all its rates. Once stored, it stays."""
-        if channel.key not in self._blocks:
-            stored = self.store.open(channel.array)
-            fitting = max(_LARGEST_CHUNK_BYTES // (16 * math.prod(channel.shape)), 1)
-            wanted = min(max(count // 32, 128), 2048, max(fitting, 8))
-            usual = 2 ** int(math.log2(wanted))
-            self._blocks[channel.key] = (chosen or usual) if stored is None else stored.block
-        return self._blocks[channel.key]
+    def _block(self, plan: Plan, channel: Channel, count: int) -> int:
+        """The store decides: another run may have written to it since the plan was made."""
+        known = self._blocks.get(channel.key) or self.store.block_of(channel.key)
+        return known or plan.block(channel, count)
 
     def _require(self, recipe: Recipe, count: int) -> tuple[list[Rows], bool]:
         """The recipe's arrays, rates first, and whether any of them is new."""

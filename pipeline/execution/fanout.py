@@ -15,12 +15,12 @@ from threadpoolctl import ThreadpoolController
 
 from pipeline.config.schema import Cluster, InProcess, SlurmWorkers
 from pipeline.errors import SweepError
+from pipeline.execution.isolation import CRASH
 from pipeline.execution.shards import Receipt, Shard
 from pipeline.store.location import Location
 
 _SHARDS_FOR_A_THREAD = 4  # in flight: no worker waits, and the driver's memory stays flat
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_KILLED = "its worker process died every time: out of memory, or a crash in compiled code"
 
 
 _thread_pools = functools.cache(ThreadpoolController)
@@ -67,17 +67,20 @@ class Workers:
             self._client = self._stack.enter_context(connect(self._config, self._output))
         killed: list[Shard] = []
         yield from self._through_window(shards, killed)
-        # A worker's death also takes its innocent shards with it. So try their recipes again, one
-        # by one and each with the cluster to itself.
+        # A worker's death also takes its innocent shards with it. So try their recipes again, with
+        # each channel in a child process.
         hopeless: set[str] = set()
         for shard in (part for whole in killed for part in whole.parts()):
             keys = {recipe.key for recipe, _ in shard.work}
             again: list[Shard] = [shard] if keys & hopeless else []
-            if not again:
-                yield from self._through_window(iter([shard]), again)
+            for _, receipt in () if again else self._through_window(iter([shard]), again):
+                hopeless |= receipt.hopeless
+                yield shard, receipt
+            if again and not keys:
+                raise SweepError(f"drawing channels from {shard.channel.model} failed: {CRASH}")
             if again:
                 hopeless |= keys
-                yield shard, Receipt(errors=dict.fromkeys(keys, _KILLED))
+                yield shard, Receipt(errors=dict.fromkeys(keys, CRASH))
 
     def _through_window(
         self, shards: Iterator[Shard], killed: list[Shard]

@@ -1,17 +1,18 @@
 """What a run would cost. Nothing is written."""
 
+import math
 import time
 from collections import defaultdict
 from typing import NamedTuple
 
 import hbf_algorithms as hbf
-from pipeline.execution.shards import warm_up
+from pipeline.execution.designing import design_rows, warm_up
 from pipeline.plan.channels import without_single_subcarrier
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
-from pipeline.plan.user_code import explained_failure
 from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
 from pipeline.store.location import Location
+from pipeline.user_code.function import explained_failure
 
 _SAMPLED_RECIPES = 8  # of each algorithm
 _SAMPLE_SECONDS = 0.05
@@ -29,7 +30,7 @@ def forecast(plan: Plan, output: Location) -> Forecast:
     todo: dict[str, list[tuple[Recipe, int]]] = defaultdict(list)
     for key, count in counts.items():
         missing = count
-        if (stored := store.open(rates_array(key))) is not None:
+        if key not in plan.to_recompute and (stored := store.open(rates_array(key))) is not None:
             blocks = (stored.read_block(number)[:rows] for number, rows in stored.blocks(count))
             missing -= sum(int((is_filled(rows) & ~has_failed(rows)).sum()) for rows in blocks)
         if missing:
@@ -47,16 +48,19 @@ def _seconds_each(recipe: Recipe, most: int) -> float:
     """Time growing batches until one takes long enough to be typical."""
     warm_up(recipe)
     channel, count = recipe.channel, 1
+    fitting = max(2**22 // math.prod(channel.shape), 1)
     while True:
-        count = min(8 * count, most)
+        count = min(8 * count, most, fitting)
         if channel.is_file:
             H = hbf.load_channels(**channel.settings, seed=channel.seed, n_realizations=count)
         else:
             H = channel.draw(0, count)
         started = time.perf_counter()
         with explained_failure(recipe.method.name):
-            hbf.design(
-                without_single_subcarrier(H), recipe.method.load(), recipe.snr_db, **recipe.keywords
-            )
-        if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count == most:
+            H = without_single_subcarrier(H)
+            design_rows(recipe, H, None if recipe.keywords["nmse_db"] is None else H, range(count))
+        if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count in (
+            most,
+            fitting,
+        ):
             return seconds / count

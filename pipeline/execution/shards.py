@@ -2,21 +2,28 @@
 
 import functools
 import time
+import warnings
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex, Integers
+from hbf_algorithms._arrays import Complex
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel, blocked_users
+from pipeline.execution.designing import design_rows, warm_up
+from pipeline.execution.isolation import Isolated, IsolatedError
+from pipeline.plan.channels import Channel
 from pipeline.plan.recipes import Recipe
-from pipeline.plan.user_code import describe, source_digest
 from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is_filled, rates_array
+from pipeline.store.inputs import record_reads
 from pipeline.store.location import Location
+from pipeline.user_code.function import describe
+from pipeline.user_code.inputs import Reads
+from pipeline.user_code.running import reads_of
+from pipeline.user_code.sources import source_digest
 
 
 @functools.cache
@@ -30,6 +37,7 @@ def code_version() -> str:
 class Receipt:
     computed: dict[str, tuple[int, float]] = field(default_factory=dict)  # recipe: designs, seconds
     errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
+    hopeless: set[str] = field(default_factory=set)  # recipes that crash on channel after channel
 
 
 @dataclass(frozen=True)
@@ -42,14 +50,15 @@ class Shard:
     block: int
     rows: int  # of the block that are needed
     work: tuple[tuple[Recipe, int], ...] = ()  # and how many of them each recipe needs
+    isolate: bool = False  # it has killed a worker, so find out on which channels
 
     @property
     def size(self) -> int:
         return sum(rows for _, rows in self.work) or self.rows
 
     def parts(self) -> list["Shard"]:
-        """A shard for each recipe."""
-        return [replace(self, work=(item,)) for item in self.work] or [self]
+        """A shard for each recipe, which no crash of that recipe can kill."""
+        return [replace(self, work=(item,), isolate=True) for item in self.work] or [self]
 
     def run(self) -> Receipt:
         if self.version != code_version():
@@ -58,11 +67,14 @@ class Shard:
         channels = _open(store, self.channel.array)
         first = self.block * channels.block
         if not self.work:
-            channels.write_block(self.block, self.channel.draw(first, self.rows))
+            H = self.channel.draw(first, self.rows)
+            if (model := self.channel.function) is not None:
+                record_reads(self.output, model, reads_of(model))
+            channels.write_block(self.block, H)
             return receipt
         H = _stored(channels, first, self.rows)
         for recipe, rows in self.work:
-            _complete(store, recipe, self.block, H[:rows], receipt)
+            _complete(store, recipe, self.block, H[:rows], receipt, self.isolate)
         return receipt
 
 
@@ -79,7 +91,9 @@ def _stored(channels: Rows, first: int, count: int) -> Complex:
     return H
 
 
-def _complete(store: Checkpoints, recipe: Recipe, block: int, H: Complex, receipt: Receipt) -> None:
+def _complete(
+    store: Checkpoints, recipe: Recipe, block: int, H: Complex, receipt: Receipt, isolate: bool
+) -> None:
     """Design for the rows that are missing or failed, and keep the others as they are."""
     arrays = {kind: _open(store, f"{kind}/{recipe.key}") for kind in recipe.extras}
     arrays["rates"] = _open(store, rates_array(recipe.key))
@@ -99,66 +113,31 @@ def _complete(store: Checkpoints, recipe: Recipe, block: int, H: Complex, receip
         )
 
     warm_up(recipe)
-    started = time.perf_counter()
-    pending = [missing] if missing.size else []
-    while pending:
-        rows = pending.pop()
-        try:
-            _design(recipe, H, estimate, rows, values)
-        except (Exception, SystemExit) as error:
-            if len(rows) > 1:  # find the channels that it fails on
-                pending.extend(rows[::-1, None])
-                continue
-            values["rates"][rows] = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
-            receipt.errors.setdefault(
-                recipe.key, f"realisation {first + rows[0]}: {describe(error)}"
-            )
+    started, reads = time.perf_counter(), Reads()
+    with closing(Isolated()) as child, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* has no effect")  # the plan has passed these on
+        design = child.design_rows if isolate else design_rows
+        pending = list(missing[::-1, None]) if isolate or not missing.size else [missing]
+        while pending:
+            rows = pending.pop()
+            part: Any = rows if len(rows) < len(H) else slice(None)  # no copy of a whole block
+            known = None if estimate is None else estimate[part]
+            try:
+                for kind, found in design(recipe, H[part], known, (first + rows).tolist()).items():
+                    values[kind][rows] = found
+            except (Exception, SystemExit) as error:
+                if len(rows) > 1:  # find the channels that it fails on
+                    pending.extend(rows[::-1, None])
+                    continue
+                values["rates"][rows] = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
+                reason = str(error) if isinstance(error, IsolatedError) else describe(error)
+                receipt.errors.setdefault(recipe.key, f"realisation {first + rows[0]}: {reason}")
+            finally:
+                reads |= reads_of(recipe.method.function) if recipe.method.function else reads
     receipt.computed[recipe.key] = len(missing), time.perf_counter() - started
+    if child.has_given_up:
+        receipt.hopeless.add(recipe.key)
+    if recipe.method.function is not None:
+        record_reads(store.output, recipe.method.function, reads | child.reads)
     for kind, array in arrays.items():
         array.write_block(block, values[kind])
-
-
-def _design(
-    recipe: Recipe,
-    H: Complex,
-    estimate: Complex | None,
-    rows: Integers,
-    values: dict[str, NDArray[Any]],
-) -> None:
-    if len(rows) < len(H):
-        H, estimate = H[rows], None if estimate is None else estimate[rows]
-    started = time.perf_counter()
-    result = hbf.design(
-        H,
-        recipe.method.load(),
-        recipe.snr_db,
-        estimate=estimate,
-        trace="trace" in recipe.extras,
-        **recipe.keywords,
-    )
-    fields = {
-        "solve_time": (time.perf_counter() - started) / len(H),
-        "log_det_rate": np.nan if result.log_det_rate is None else result.log_det_rate,
-        "blocked_users": blocked_users(H) * recipe.method.multi_user,
-    }
-    if not np.isfinite(result.rate).all():
-        raise FloatingPointError("the rate is not finite")
-    for column, name in enumerate(FIELDS):
-        values["rates"][rows, column] = fields[name] if name in fields else getattr(result, name)
-    for kind in recipe.extras:
-        values[kind][rows] = getattr(result, kind)
-
-
-_warm: set[tuple[Any, ...]] = set()
-
-
-def warm_up(recipe: Recipe) -> None:
-    """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
-    name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
-    discrete = any(recipe.keywords.get(key) for key in ("phase_bits", "attenuator_step_db"))
-    if (name, discrete) not in _warm:
-        options: dict[str, Any] = (
-            {"phase_bits": 1} if discrete and recipe.method.function is None else {}
-        )
-        hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
-        _warm.add((name, discrete))

@@ -76,10 +76,11 @@ def _attach(outcome: Outcome) -> None:
 def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> None:
     """Problems fail the flow run but are not raised: the caller finds them in the outcome."""
     runs = []
+    name = study.config.name if len(study.panels) == 1 else study.arguments[0]
 
     @flow(
         name="hbf-sweep",
-        flow_run_name=study.config.name if len(study.panels) == 1 else study.arguments[0],
+        flow_run_name=name.replace("{", "{{").replace("}", "}}"),  # Prefect formats it
         persist_result=False,
         validate_parameters=False,
     )
@@ -87,8 +88,8 @@ def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> Non
         runs.append(UUID(flow_run.id))
         run_stages(engine, work)
 
-    for name in ("prefect", "prefect.flow_runs", "prefect.task_runs", "prefect._internal"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)  # we report errors ourselves
+    for logger in ("prefect", "prefect.flow_runs", "prefect.task_runs", "prefect._internal"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)  # we report errors ourselves
     with temporary_settings({PREFECT_API_URL: server.wait()}):
         with suppress(SweepFailedError):
             sweep(list(study.arguments))

@@ -2,13 +2,12 @@
 
 import dataclasses
 import json
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import Any
-
-import yaml
 
 from pipeline.analysis.compare import compare
 from pipeline.analysis.statistics import Mean
@@ -16,10 +15,11 @@ from pipeline.errors import SweepError
 from pipeline.execution.engine import Engine
 from pipeline.execution.shards import code_version
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
-from pipeline.plan.plan import Plan
+from pipeline.plan.plan import Plan, written_names
 from pipeline.report.words import place_text
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError
+from pipeline.store.output import check_output
 
 _RETRY_S = 2
 Runner = Callable[[Engine, Work], None]
@@ -43,7 +43,9 @@ def _engine_in_turn(plan: Plan, output: Location) -> Iterator[Engine]:
     with ExitStack() as stack:
         while True:
             try:
-                engine = stack.enter_context(open_engine(plan.study, output))
+                engine = stack.enter_context(
+                    open_engine(plan.study, output, written_names(plan.layout))
+                )
                 break
             except OutputBusyError:
                 time.sleep(_RETRY_S)
@@ -94,16 +96,17 @@ def _topped_up(plan: Plan, engine: Engine) -> Plan:
     is_whole = all(
         mean.count == plan.cap(key, count) for mean, key in zip(means, wanted, strict=True)
     )
-    if is_whole and not all(mean.half_width <= (schedule.half_width or -1) for mean in means):
+    if is_whole and not all(mean.is_within(schedule.half_width or -1) for mean in means):
         count = min(count + (schedule.step or max(wanted.values())), schedule.max_realizations)
     layout = plan.layout.with_counts(lambda cell: max(plan.cap(cell.key, count), cell.count))
     # The saved config must repeat the run as it now stands.
-    config = yaml.safe_load(layout.config_yaml) | {"n_realizations": max(layout.counts().values())}
+    others = re.sub(r"^n_realizations:.*\n", "", layout.config_yaml, flags=re.MULTILINE)
+    config = f"{others}n_realizations: {max(layout.counts().values())}\n"
     grown = dataclasses.replace(
         plan,
-        layout=layout.model_copy(update={"config_yaml": yaml.safe_dump(config, sort_keys=False)}),
+        layout=layout.model_copy(update={"config_yaml": config}),
     )
-    grown.check_disk()
+    grown.check_room()
     return grown
 
 
@@ -131,8 +134,9 @@ def _verify(plan: Plan, output: Location, run: Runner, record: dict[str, Any]) -
             raise SweepError(
                 f"{baseline} is rewritten by every verification; copy it elsewhere first"
             )
+        check_output(target, written_names(plan.layout))
         (target / "checkpoints.zarr").remove()
-    with open_engine(plan.study, target) as engine:
+    with open_engine(plan.study, target, written_names(plan.layout)) as engine:
         _sweep(plan, engine, run, record)
     record["baseline"] = "created" if is_first else str(baseline)
     if not is_first:

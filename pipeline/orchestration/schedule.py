@@ -18,11 +18,10 @@ from pipeline.errors import SweepError
 from pipeline.orchestration.flow import run_stages
 from pipeline.orchestration.reruns import baseline_of, rerun
 from pipeline.orchestration.server import prefect_api
-from pipeline.orchestration.sweep import output_of
-from pipeline.plan.expand import make_plan
-from pipeline.plan.plan import Plan
+from pipeline.orchestration.sweep import output_of, plan_for
+from pipeline.plan.figures import file_name
+from pipeline.plan.plan import Plan, written_names
 from pipeline.report.terminal import say
-from pipeline.report.words import file_name
 from pipeline.store.output import check_output
 
 _USUAL_POLL_S = 10
@@ -39,14 +38,14 @@ def scheduled_sweep(
         extra: Further overrides for this run, which are applied after those.
         config_dir: The folder of your own YAML files.
     """
-    rerun(make_plan(compose_study([*overrides, *(extra or [])], config_dir=config_dir)), run_stages)
+    rerun(plan_for(compose_study([*overrides, *(extra or [])], config_dir=config_dir)), run_stages)
 
 
 def serve(plan: Plan, overrides: list[str], config_dir: str | None) -> None:
     """Check everything, then serve until interrupted."""
     config, output = plan.study.config, output_of(plan.study)
     timing = _timing(config.schedule)
-    check_output(output)
+    check_output(output, written_names(plan.layout))
     if config.schedule.kind == "verify":
         baseline_of(plan)
     # Two schedules of one experiment must not replace each other's deployment.

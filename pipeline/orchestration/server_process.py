@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+import re
 import signal
 import socket
 import sqlite3
@@ -21,13 +22,18 @@ def _exit_with_parent() -> None:
     os._exit(0)  # SQLite keeps the database whole, and the checkpoints do not depend on it
 
 
+def _address(database: Path) -> dict[str, str]:
+    """The environment wins over Prefect's profiles and settings files."""
+    return {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}"}
+
+
 def _create_database(path: Path) -> None:
     """Build a new database under another name: a half-built one would break every later start."""
     partial = path.with_name("hbf-new.db")
     for leftover in path.parent.glob("hbf-new.db*"):
         leftover.unlink()
     # In a process of its own, since Prefect keeps to the first database that it opens.
-    address = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{partial}"}
+    address = _address(partial)
     command = [sys.executable, "-P", "-m", __spec__.name, "migrate"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | address) as process:
         if process.wait():
@@ -76,15 +82,19 @@ def _start(port: int, full: bool) -> None:
         os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
         os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = "1"
 
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    settings.home.mkdir(parents=True, exist_ok=True)
-    starting = filelock.FileLock(settings.home / "hbf-start.lock")  # migrations must take turns
+    # Never the user's own database: once ours had migrated it, their Prefect might not open it.
+    home = (
+        Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser().absolute() / "hbf-sweep"
+    )
+    home.mkdir(parents=True, exist_ok=True)
+    database = home / "prefect.db"
+    for name in [name for name in os.environ if re.match("PREFECT_(API_|SERVER_)DATABASE", name)]:
+        del os.environ[name]
+    os.environ.pop("PREFECT_PROFILE", None)
+    os.environ.update(PREFECT_HOME=str(home), **_address(database))
+    starting = filelock.FileLock(home / "start.lock")  # migrations must take turns
     starting.acquire()
-    database = settings.home / "prefect.db"
-    address = settings.server.database.connection_url
-    if address and address.get_secret_value().endswith(str(database)) and not database.exists():
+    if not database.exists():
         _create_database(database)
     asyncio.run(_serve(listener, full, url, starting))
 

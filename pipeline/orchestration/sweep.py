@@ -1,6 +1,6 @@
 """A sweep as a list of stages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
@@ -8,11 +8,15 @@ from pipeline.analysis.statistics import Mean, count_for_precision
 from pipeline.config.schema import Study
 from pipeline.execution.engine import Engine
 from pipeline.execution.fanout import Workers
+from pipeline.plan.expand import make_plan
 from pipeline.plan.layout import Cell
 from pipeline.plan.plan import Plan
 from pipeline.report.outputs import Outcome, aggregate, write_files
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.inputs import current_edition
 from pipeline.store.location import Location
 from pipeline.store.output import open_output, previous_layout, save_layout
+from pipeline.user_code.function import UserFunction, find_function
 
 Stages = dict[str, Callable[[], None]]
 
@@ -30,10 +34,20 @@ def output_of(study: Study) -> Location:
     return Location.parse(study.output, study.config.s3_endpoint)
 
 
+def plan_for(study: Study) -> Plan:
+    """The plan, given what the output holds. The output is only read."""
+    output = output_of(study)
+
+    def find(reference: str) -> UserFunction:
+        return current_edition(output, find_function(reference))
+
+    return make_plan(study, find, Checkpoints(output).block_of)
+
+
 @contextmanager
-def open_engine(study: Study, output: Location) -> Iterator[Engine]:
-    """Lock the output. The cluster starts only if some work turns out to be missing."""
-    with open_output(output) as store, ExitStack() as stack:
+def open_engine(study: Study, output: Location, names: Iterable[str]) -> Iterator[Engine]:
+    """Lock the output for writing these names. The cluster starts only if work is missing."""
+    with open_output(output, names) as store, ExitStack() as stack:
         yield Engine(output, store, Workers(study.config.cluster, output, stack))
 
 
@@ -54,6 +68,8 @@ class Sweep:
     def _channels(self) -> None:
         previous = previous_layout(self._engine.output)
         save_layout(self._engine.output, self._layout)
+        for key in self._plan.to_recompute:
+            self._engine.store.discard(key)
         self._engine.draw_channels(self._plan, self._layout.counts())
         if previous is not None:
             self._engine.reuse_unchanged(self._plan, previous)
@@ -78,4 +94,4 @@ class Sweep:
         tally = self._engine.tally
         self.outcome = aggregate(self._engine.output, self._layout, self._engine.store)
         self.outcome.errors, self.outcome.computed = tally.errors, tally.computed
-        self.outcome.damaged = tally.damaged
+        self.outcome.damaged = tally.damaged + len(self._engine.store.damaged)

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import sqlite3
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +26,16 @@ from pipeline.config.spelling import spell
 from pipeline.errors import SweepError
 from pipeline.execution.engine import Engine
 from pipeline.execution.progress import Progress
-from pipeline.orchestration.sweep import Stages, output_of
-from pipeline.plan.expand import make_plan
+from pipeline.orchestration.sweep import Stages, output_of, plan_for
 from pipeline.plan.keys import content_key
 from pipeline.plan.plan import Plan
 from pipeline.report.outputs import Outcome
+from pipeline.report.terminal import warn
 from pipeline.report.trials import Trial, write_trials
+from pipeline.store.ledger import Ledger
 
 _MINIMIZED = ("solve_time", "iterations")
+_DATABASE = "study.db"
 _PROBES = 50  # random points tried when looking for a feasible one
 Planner = Callable[[list[str]], Plan]
 
@@ -56,7 +60,7 @@ def check_tuning(arguments: list[str], config_dir: str | None) -> tuple[Study, P
             raise SweepError(f"tune.space.{override.key}: all trials must share this setting")
 
     def planner(overrides: list[str]) -> Plan:
-        return make_plan(compose_study([*arguments, *overrides], config_dir=config_dir))
+        return plan_for(compose_study([*arguments, *overrides], config_dir=config_dir))
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     probes, reasons = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)), []
@@ -82,6 +86,14 @@ def _space(study: Study) -> dict[str, BaseDistribution]:
 def _overrides(parameters: dict[str, Any]) -> list[str]:
     """Three significant digits are used as well as shown, so that pasting them repeats a trial."""
     return [f"{key}={f'{v:.2e}' if isinstance(v, float) else v}" for key, v in parameters.items()]
+
+
+def _is_readable(database: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(database)) as connection:
+            return bool(connection.execute("PRAGMA integrity_check").fetchone() == ("ok",))
+    except sqlite3.DatabaseError:
+        return False
 
 
 class Tuning:
@@ -123,11 +135,19 @@ class Tuning:
         except SweepError:
             return None
 
+    def _storage(self) -> optuna.storages.RDBStorage:
+        """A damaged study is moved aside. Its trials come back from the checkpoints."""
+        ledger, path = Ledger(self._engine.output), Path(self._engine.output.url, _DATABASE)
+        if path.exists() and (ledger.state(_DATABASE) == "changed" or not _is_readable(path)):
+            warn(f"{ledger.keep(_DATABASE)}. The study starts again, from the checkpoints.")
+        ledger.claim(_DATABASE)
+        return optuna.storages.RDBStorage(
+            "sqlite://", {"creator": lambda: sqlite3.connect(path, check_same_thread=False)}
+        )
+
     def _search(self) -> None:
         tune = self._study.config.tune
-        storage = optuna.storages.RDBStorage(
-            f"sqlite:///{Path(self._engine.output.url, 'study.db')}"
-        )
+        storage = self._storage()
         search = self._open_study(storage)
         for cut_short in search.get_trials(states=[TrialState.RUNNING]):
             search.tell(cut_short.number, state=TrialState.FAIL)
@@ -168,6 +188,7 @@ class Tuning:
             for each in search.get_trials(states=ended)
         ]
         storage.engine.dispose()
+        Ledger(self._engine.output).settle(_DATABASE)
         if not best:
             raise SweepError(f"no trial was feasible: {self.trials[-1].skipped}")
 

@@ -3,6 +3,7 @@
 import inspect
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,10 +16,12 @@ from hbf_algorithms.channels._estimate import mean_power
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
 from pipeline.plan.keys import content_key, without_unset
-from pipeline.plan.user_code import UserFunction, describe, find_function
+from pipeline.user_code.function import UserFunction, describe, find_function
+from pipeline.user_code.running import running, signature_of
 
 _MAX_ENTRIES = 2**24  # of one realisation
 _FILE_ONLY_LIMITS = ("path", "max_memory_gib", "max_file_gib")  # they change no value that is read
+Finder = Callable[[str], UserFunction]
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def channel_defaults(model: object) -> dict[str, Any]:
     if model == "file":
         return keyword_defaults(hbf.open_channels)
     if isinstance(model, str) and ":" in model:
-        return keyword_defaults(find_function(model).load(), skip=1) | {"normalize": "none"}
+        return keyword_defaults(signature_of(find_function(model)), skip=1) | {"normalize": "none"}
     if not isinstance(model, str) or model not in hbf.CHANNEL_MODELS:
         known = [*hbf.CHANNEL_MODELS, "file", "file.py:function"]
         raise SweepError(f"unknown channel.model {model!r}. {suggest(str(model), known)}")
@@ -60,7 +63,7 @@ def channel_defaults(model: object) -> dict[str, Any]:
 
 
 def check_channel(
-    section: dict[str, Any], seed: int, multi_user: bool, notes: list[str]
+    section: dict[str, Any], seed: int, multi_user: bool, notes: list[str], find: Finder
 ) -> Channel:
     model = section.get("model")
     defaults = channel_defaults(model)
@@ -78,12 +81,14 @@ def check_channel(
     sizes = [settings.get(name) for name in ("n_rx", "n_tx", "n_subcarriers")]
     if math.prod(size for size in sizes if isinstance(size, int | float)) > _MAX_ENTRIES:
         raise SweepError(f"one channel may have at most {_MAX_ENTRIES:,} entries; make it smaller")
-    function = None if model in hbf.CHANNEL_MODELS else find_function(str(model))
+    function = None if model in hbf.CHANNEL_MODELS else find(str(model))
     if function is None and not multi_user:
         if given.get("users") is not None:
             raise SweepError("channel.users is for experiments with system=multi_user")
         settings["users"] = None
     sample = _draw(str(model), settings, seed, function, 0, 2)
+    if function is not None and function.survey.is_random and (sample[0] == sample[1]).all():
+        notes.append(f"{function.name} gives the same channel twice; does it seed inside a call?")
     if function is None:
         key = content_key(
             [model, hbf.CHANNEL_MODELS[str(model)].revision, without_unset(settings), seed]
@@ -149,11 +154,14 @@ def _draw(
 def _draw_theirs(
     function: UserFunction, settings: dict[str, Any], seed: int, numbers: range
 ) -> Complex:
-    draw = function.load()
-    try:
-        H = np.array([draw(np.random.default_rng([seed, r]), **settings) for r in numbers], complex)
-    except Exception as error:
-        raise SweepError(f"the channel model {function.name} failed: {describe(error)}") from None
+    with running(function, ["channel", seed], numbers) as draw:
+        try:
+            drawn = [np.array(draw(np.random.default_rng([seed, r]), **settings)) for r in numbers]
+            H = np.array(drawn, complex)
+        except Exception as error:
+            raise SweepError(
+                f"the channel model {function.name} failed: {describe(error)}"
+            ) from None
     if H.ndim not in (3, 4) or not H.size or not np.isfinite(H).all():
         raise SweepError(
             f"the channel model {function.name} must return one finite array "

@@ -1,19 +1,23 @@
 """The plan of a study: its recipes, and the layout of its results."""
 
+import functools
 import math
-import shlex
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
-import yaml
-
+from hbf_algorithms._checks import suggest
 from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
-from pipeline.config.spelling import job_problem, spell
+from pipeline.config.spelling import job_problem, shell_line, spell
+from pipeline.config.yaml_text import dump_yaml
 from pipeline.errors import SweepError
+from pipeline.plan.channels import Finder
 from pipeline.plan.keys import canonical
 from pipeline.plan.layout import Cell, Coordinate, Curve, Layout, Panel
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, Point
 from pipeline.plan.recipes import Recipe
+from pipeline.user_code.function import find_function
 
 # An axis may not have the name of a variable of the results or of a column of their tables.
 _RESULT_NAMES = frozenset(
@@ -32,6 +36,7 @@ _RESULT_NAMES = frozenset(
         "mean",
         "ci_low",
         "ci_high",
+        "ci_warning",
         "p05",
         "p50",
         "p95",
@@ -47,10 +52,17 @@ _RESULT_NAMES = frozenset(
 )
 
 
-def make_plan(study: Study) -> Plan:
-    """Check everything that can be checked before work starts. Nothing is written."""
+def make_plan(
+    study: Study,
+    find: Finder = find_function,
+    stored_block: Callable[[str], int | None] = lambda channel: None,
+) -> Plan:
+    """Check everything that can be checked before work starts. Nothing is written.
+
+    The two functions bring in what the output already holds.
+    """
     _check_size(study)
-    expander, problems = Expander(), list(study.problems)
+    expander, problems = Expander(functools.cache(find)), list(study.problems)
     panels = []
     recipes: dict[str, Recipe] = {}
     for name, jobs in study.panels.items():
@@ -69,7 +81,7 @@ def make_plan(study: Study) -> Plan:
         panels.append(_panel(name, study.title if len(study.panels) == 1 else None, expanded))
         for point in (point for _, points in expanded for point in points):
             recipes[point.recipe.key] = point.recipe.merged_with(recipes.get(point.recipe.key))
-    command = shlex.join(["hbf", *study.arguments])
+    command = shell_line(["hbf", *study.arguments])
     layout = Layout(
         title=study.title,
         command=command,
@@ -80,9 +92,25 @@ def make_plan(study: Study) -> Plan:
         notes=tuple(dict.fromkeys(expander.notes)),
         problems=tuple(problems),
     )
-    plan = Plan(study, layout, recipes)
-    plan.check_disk()
+    channels = {channel.key for recipe in recipes.values() for channel in recipe.channels()}
+    blocks = {key: block for key in channels if (block := stored_block(key))}
+    plan = Plan(study, layout, recipes, blocks, _named_recipes(study.recompute, layout))
+    plan.check_room()
     return plan
+
+
+def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
+    """Those of the algorithms with these labels or names."""
+    keys: dict[str, set[str]] = defaultdict(set)
+    for panel in layout.panels:
+        for cell in panel.cells:
+            for name in (label := panel.label(cell), panel.curves[label].algorithm):
+                keys[name].add(cell.key)
+    for name in set(names) - keys.keys():
+        raise SweepError(
+            f"--recompute {name}: no such algorithm in this run. {suggest(name, keys)}"
+        )
+    return frozenset(key for name in names for key in keys[name])
 
 
 def _check_size(study: Study) -> None:
@@ -191,6 +219,4 @@ def _config_yaml(study: Study, command: str) -> str:
     ]
     content = configs[0] if len(jobs) == 1 else {"command": command, "jobs": configs}
     heading = "# " + " ".join(command.splitlines()) + "\n"
-    return heading + yaml.safe_dump(
-        content, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
+    return heading + dump_yaml(content)

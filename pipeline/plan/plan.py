@@ -1,15 +1,25 @@
 """What a run has to do, and how much room that takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
+from hbf_algorithms._memory import check_memory
 from pipeline.config.schema import Study
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
+from pipeline.plan.figures import figure_sets
 from pipeline.plan.layout import Layout
 from pipeline.plan.recipes import Recipe
 
-_BYTES_FOR_A_DESIGN = 48 + 40  # its row of the checkpoints, and of the results
+_RATES_ROW, _RESULTS_ROW = 48, 18  # bytes for a design; the results are compressed
+_METADATA, _FIGURE = (
+    1500,
+    200_000,
+)  # bytes for a recipe; for a PNG, its PDF and its copy in the page
+_LARGEST_CHUNK_BYTES = 2**22
+_ALWAYS_WRITTEN = ("plan.json", "summary.csv", "differences.csv", "report.html", "config.yaml")
+_RESULTS = ("results.zarr", "results.partial.zarr")
 
 
 @dataclass(frozen=True)
@@ -17,6 +27,8 @@ class Plan:
     study: Study
     layout: Layout
     recipes: dict[str, Recipe]
+    stored_blocks: dict[str, int] = field(default_factory=dict)  # by channel, where it has one
+    to_recompute: frozenset[str] = frozenset()  # recipes whose checkpoints are not to be trusted
 
     def channel_counts(self, counts: dict[str, int]) -> dict[Channel, int]:
         """How many realisations of each channel these counts of the recipes need."""
@@ -30,6 +42,22 @@ class Plan:
         """As many of the wanted realisations as the recipe's channels offer."""
         return min(wanted, self.recipes[key].channel.available or wanted)
 
+    @cached_property
+    def _widest_rows(self) -> dict[str, int]:
+        """For each channel, the bytes of the widest row of its own and its recipes' arrays."""
+        widest: dict[str, int] = {}
+        for recipe in self.recipes.values():
+            for channel in recipe.channels():
+                sizes = [16 * math.prod(channel.shape), *recipe.extra_bytes().values()]
+                widest[channel.key] = max(widest.get(channel.key, 0), *sizes)
+        return widest
+
+    def block(self, channel: Channel, count: int) -> int:
+        """Rows in a chunk, for a channel and all its rates. Once stored, it stays."""
+        fitting = max(_LARGEST_CHUNK_BYTES // self._widest_rows[channel.key], 1)
+        usual = 2 ** int(math.log2(min(max(count // 32, 128), 2048, fitting)))
+        return self.stored_blocks.get(channel.key) or self.study.config.block_size or usual
+
     def disk_bytes(self) -> int:
         """At most, if every point with a precision target runs to its cap."""
         counts = self.layout.with_counts(
@@ -39,15 +67,40 @@ class Plan:
                 else cell.count
             )
         ).counts()
-        total = sum(16 * math.prod(c.shape) * n for c, n in self.channel_counts(counts).items())
-        for key, count in counts.items():
-            extras = sum(16 * math.prod(shape) for shape in self.recipes[key].extras.values())
-            total += count * (_BYTES_FOR_A_DESIGN + extras)
-        return total
+        first = self.channel_counts(self.layout.counts())
+        blocks = {channel.key: self.block(channel, count) for channel, count in first.items()}
 
-    def check_disk(self) -> None:
+        def padded(channel: Channel, count: int) -> int:
+            return math.ceil(count / blocks[channel.key]) * blocks[channel.key]
+
+        needed = self.channel_counts(counts).items()
+        total = sum(16 * math.prod(channel.shape) * padded(channel, n) for channel, n in needed)
+        for key, count in counts.items():
+            extras = self.recipes[key].extra_bytes()
+            total += padded(self.recipes[key].channel, count) * (_RATES_ROW + sum(extras.values()))
+            # How far a trace compresses depends on how soon it settles.
+            total += count * (_RESULTS_ROW + extras.get("trace", 0) // 2) + _METADATA
+        return total + _FIGURE * len(figure_stems(self.layout)) + 20 * _METADATA
+
+    def check_room(self) -> None:
         if (needed := self.disk_bytes() / 1e9) > (limit := self.study.config.limits.max_disk_gb):
             raise SweepError(
-                f"the sweep would store {needed:,.1f} GB, more than limits.max_disk_gb={limit:g}. "
+                f"the sweep would store {needed:,.3g} GB, more than limits.max_disk_gb={limit:g}. "
                 "Ask for fewer realisations, or raise that limit."
             )
+        for channel, count in self.channel_counts(self.layout.counts()).items():
+            block = self.block(channel, count)
+            cure = "lower block_size, in a new output"
+            check_memory(4 * block * self._widest_rows[channel.key], f"a block of {block}", cure)
+            check_memory(40 * count, f"the statistics of {count:,} realisations", "ask for fewer")
+
+
+def figure_stems(layout: Layout) -> list[str]:
+    sets = [each for panel in layout.panels for each in figure_sets(panel)]
+    return [stem for each in sets for stem in each.stems.values()]
+
+
+def written_names(layout: Layout) -> list[str]:
+    """All that a sweep may write into its output, beside the checkpoints."""
+    figures = [f"figures/{stem}.{kind}" for stem in figure_stems(layout) for kind in ("png", "pdf")]
+    return [*_ALWAYS_WRITTEN, *_RESULTS, *(f"{name}.previous" for name in _RESULTS), *figures]

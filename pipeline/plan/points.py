@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import hbf_algorithms as hbf
@@ -10,7 +10,7 @@ from hbf_algorithms._checks import suggest, whole
 from pipeline.config.schema import Config, Link
 from pipeline.config.settings import SECTIONS, settings_by_section, split_axis
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel, channel_defaults, check_channel
+from pipeline.plan.channels import Channel, Finder, channel_defaults, check_channel
 from pipeline.plan.keys import canonical, content_key
 from pipeline.plan.link import level_warning
 from pipeline.plan.recipes import Recipe, Sources, check_method, make_recipe, shared_options
@@ -32,13 +32,14 @@ class Point:
 class Expander:
     """Checks each distinct channel once, and gathers warnings for the user in ``notes``."""
 
-    def __init__(self) -> None:
+    def __init__(self, find: Finder) -> None:
+        self._find = find
         self.notes: list[str] = []
         self._channels: dict[str, Channel] = {}
 
     def points(self, config: Config) -> Iterator[Point]:
-        methods = [check_method(entry, config) for entry in config.algorithms]
-        algorithms = [method.load() for method in methods]
+        methods = [check_method(entry, config, self._find) for entry in config.algorithms]
+        algorithms = [method.algorithm for method in methods]
         labels = [entry.key for entry in config.algorithms]
         for label in (label for label in labels if labels.count(label) > 1):
             raise SweepError(
@@ -58,17 +59,31 @@ class Expander:
                 config.algorithms, methods, algorithms, strict=True
             ):
                 options = shared_options(entry, algorithm, sections["options"]) | entry.options
-                recipe, request = make_recipe(method, sources, sections["link"], options, config)
-                has_budget = sections["link"].get("transmit_power_w") is not None
+                recipe, request = make_recipe(
+                    method, algorithm, sources, sections["link"], options, config
+                )
+                has_budget = recipe.transmit_power_w is not None
                 level = level_warning(recipe.channel.power_db, recipe.snr_db, has_budget)
-                self.notes += filter(None, [level, _estimate_warning(recipe)])
+                self.notes += filter(None, [level, _estimate_warning(recipe), *request.warnings])
                 known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
                 settings = sections["options"] | sections["link"] | sources.channel.settings | known
-                title, watts = (
-                    entry.label or algorithm.title,
-                    request.watts(power) if power else None,
-                )
+                title, watts = entry.label or algorithm.title, None
+                if power is not None:
+                    watts = request.watts(self._radiating(power, recipe, sections["power"]))
                 yield Point(entry.key, title, recipe, coordinates, settings, count, watts)
+
+    def _radiating(
+        self, power: hbf.PowerModel, recipe: Recipe, given: dict[str, Any]
+    ) -> hbf.PowerModel:
+        """The power that sets the SNR is the power that is paid for."""
+        if (sent := recipe.transmit_power_w) is None:
+            return power
+        if given.get("radiated_power_w") not in (None, sent):
+            self.notes.append(
+                f"power.radiated_power_w={given['radiated_power_w']} is not used: with a link "
+                "budget, the energy efficiency counts link.transmit_power_w as the radiated power."
+            )
+        return replace(power, radiated_power_w=sent)
 
     def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
         seed = whole("seed", sections["top"]["seed"], 0)
@@ -88,7 +103,9 @@ class Expander:
     def _channel(self, section: dict[str, Any], seed: int, config: Config) -> Channel:
         key = content_key([section, seed, config.multi_user])
         if key not in self._channels:
-            self._channels[key] = check_channel(section, seed, config.multi_user, self.notes)
+            self._channels[key] = check_channel(
+                section, seed, config.multi_user, self.notes, self._find
+            )
         return self._channels[key]
 
     def _count(self, config: Config, channel: Channel) -> int:

@@ -1,6 +1,8 @@
 """A recipe: one algorithm, with all its settings, on one set of channels."""
 
 import dataclasses
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,10 +13,11 @@ from hbf_algorithms.beamformers.hardware import Hardware
 from pipeline.config.schema import AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel
+from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import design_keywords, snr_db
-from pipeline.plan.user_code import UserFunction, find_function
+from pipeline.user_code.function import UserFunction
+from pipeline.user_code.running import signature_of
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,16 @@ class Method:
     function: UserFunction | None = None
     architecture: str = "digital"
 
-    def load(self) -> hbf.Algorithm:
+    @property
+    def algorithm(self) -> hbf.Algorithm:
+        """To check settings with. A user's function is called through ``running`` only."""
         if self.function is None:
             return hbf.ALGORITHMS[self.name]
+        return self.wrapping(signature_of(self.function))
+
+    def wrapping(self, function: Callable[..., Any]) -> hbf.Algorithm:
         return hbf.custom_algorithm(
-            self.function.load(), multi_user=self.multi_user, architecture=self.architecture
+            function, multi_user=self.multi_user, architecture=self.architecture
         )
 
 
@@ -45,6 +53,14 @@ class Recipe:
     error_seed: int
     extras: dict[str, tuple[int, ...]]  # what to keep beside the rates, and its shape
     ideal_setting: str  # equal for recipes with ideal hardware on the same link; else empty
+    transmit_power_w: float | None = None
+    code_seed: int = 0  # of what a user's function draws from global generators
+
+    def extra_bytes(self) -> dict[str, int]:
+        """Of a row of each."""
+        return {
+            k: math.prod(shape) * (8 if k == "trace" else 16) for k, shape in self.extras.items()
+        }
 
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
@@ -67,9 +83,9 @@ class Sources(NamedTuple):
     seed: int
 
 
-def check_method(entry: AlgorithmEntry, config: Config) -> Method:
+def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
     if entry.function is not None:
-        function = find_function(entry.function)
+        function = find(entry.function)
         return Method(function.name, config.multi_user, function, entry.architecture or "digital")
     name = str(entry.name)
     if name not in hbf.ALGORITHMS:
@@ -106,13 +122,17 @@ def shared_options(
 
 
 def make_recipe(
-    method: Method, sources: Sources, link: dict[str, Any], options: dict[str, Any], config: Config
+    method: Method,
+    algorithm: hbf.Algorithm,
+    sources: Sources,
+    link: dict[str, Any],
+    options: dict[str, Any],
+    config: Config,
 ) -> tuple[Recipe, Request]:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
     channel, estimate, seed = sources
     own_link = {name: options[name] for name in options.keys() & Link.model_fields.keys()}
     checked_link = checked(Link, link | own_link, "link.")
-    algorithm = method.load()
     if own_link.get("nmse_db", 0) is None:  # this entry asks for perfect knowledge
         estimate = None
     # For our algorithms, null restores an option's default.
@@ -124,6 +144,7 @@ def make_recipe(
     keywords = own | design_keywords(checked_link, channel.shape)
     n_rx, n_tx = channel.shape[-2:]
     request = hbf.check_design(algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **keywords)
+    request.workspace(math.prod(channel.shape[:-2]))
 
     snr = snr_db(checked_link)
     error_seed = seed if checked_link.nmse_db is not None and estimate is None else 0
@@ -136,6 +157,9 @@ def make_recipe(
             method.multi_user,
             repr(sorted(own.items())),
         ]
+    # The channel's key covers its own seed, which for a file is not the config's.
+    is_random = method.function is not None and method.function.survey.is_random
+    code += [seed] * is_random
     conditions = {
         "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
         "estimate": estimate.key if estimate else error_seed,
@@ -145,9 +169,21 @@ def make_recipe(
     setting = content_key(conditions) if is_ideal else ""
     key = f"{channel.key}-{content_key(content)}"
     extras = _extras(request, channel, config)
-    return Recipe(
-        key, channel, estimate, method, snr, keywords, error_seed, extras, setting
-    ), request
+    code_seed = seed if is_random else channel.seed
+    recipe = Recipe(
+        key,
+        channel,
+        estimate,
+        method,
+        snr,
+        keywords,
+        error_seed,
+        extras,
+        setting,
+        checked_link.transmit_power_w,
+        code_seed,
+    )
+    return recipe, request
 
 
 def _extras(request: Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:

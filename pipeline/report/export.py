@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline.errors import SweepError
-from pipeline.report.files import save_arrays, whole_or_nothing, write_csv
+from pipeline.report.files import (
+    first_line,
+    holds_variables,
+    refuse_foreign,
+    save_arrays,
+    whole_or_nothing,
+    write_csv,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -26,6 +33,9 @@ def export(results: "xarray.Dataset", path: Path) -> None:
         raise SweepError(
             f"a variable passes the 2 GB that {kind} allows; use .csv, or results.zarr"
         )
+    own = {"algorithm", "realization", "rate", "status", "solve_time"}
+    is_ours = own <= set(first_line(path).split(",")) or holds_variables(path, own)
+    refuse_foreign(path, is_ours, "the export would replace")
     texts = {a: v.values.astype(object) for a, v in results.coords.items() if v.dtype.kind in "OTU"}
     results = results.assign_coords(texts)
     with whole_or_nothing(path) as partial:

@@ -1,4 +1,4 @@
-"""A panel's figures. Which ones there are follows from its axes, never from its name."""
+"""Drawing a panel's figures."""
 
 import math
 import textwrap
@@ -14,76 +14,62 @@ from matplotlib.lines import Line2D
 from hbf_algorithms._arrays import Real
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
+from pipeline.plan.figures import FigureSet, figure_sets
 from pipeline.report.style import curve_styles, figure_file
-from pipeline.report.words import axis_label, file_name, place_text, value_text
+from pipeline.report.words import axis_label, place_text, value_text
 
 _MAX_FACETS = 12
 
 
 def draw_figures(summary: PanelSummary, folder: Path, partial: bool) -> list[Path]:
     """Returns the PNG files; each has a PDF beside it."""
-    panel = summary.panel
-    experiments: dict[str, list[CellSummary]] = defaultdict(list)
-    for cell in summary.cells:
-        experiments[str(panel.coordinates(cell.cell).get("experiment", panel.name))].append(cell)
-    drawn = []
-    for name, cells in experiments.items():
-        title = panel.title if len(experiments) == 1 else name
-        drawn += _Painter(
-            summary, cells, title + " (partial)" * partial, folder / file_name(name)
-        ).draw()
-    return drawn
+    painters = [_Painter(summary, each, folder, partial) for each in figure_sets(summary.panel)]
+    return [path for painter in painters for path in painter.draw()]
 
 
 class _Painter:
-    def __init__(
-        self, summary: PanelSummary, cells: list[CellSummary], title: str, stem: Path
-    ) -> None:
-        self.panel, self.cells, self.title, self.stem = summary.panel, cells, title, stem
-        self.spec = self.panel.figures[cells[0].cell.job]
+    def __init__(self, summary: PanelSummary, own: FigureSet, folder: Path, partial: bool) -> None:
+        places = {cell.index for cell in own.cells}
+        self.cells = [cell for cell in summary.cells if cell.cell.index in places]
+        self.panel, self.spec, self.axes = summary.panel, own.spec, own.axes
+        self.title = own.title + " (partial)" * partial
+        self.stems = {kind: folder / stem for kind, stem in own.stems.items()}
         self.styles = curve_styles(self.panel.curves)
-        # The axes that vary here, with their values; x comes first.
-        used = {axis: {self.at(cell, axis) for cell in cells} for axis in self.panel.axes}
-        varied = sorted(
-            (axis for axis, values in used.items() if len(values) > 1 and axis != "algorithm"),
-            key=lambda axis: axis != self.spec.x,
-        )
-        self.axes = {axis: [v for v in self.panel.axes[axis] if v in used[axis]] for axis in varied}
-        self.drawn: list[Path] = []
+        self.doubtful: dict[str, None] = {}  # curves of the figure in hand, in order
 
     def at(self, cell: CellSummary, axis: str) -> Any:
         return self.panel.coordinates(cell.cell)[axis]
 
     def draw(self) -> list[Path]:
-        axes, plots = list(self.axes), self.spec.plots
-        if "curves" in plots:
+        axes = list(self.axes)
+        if "curves" in self.stems:
             if any(cell.trace for cell in self.cells):
-                self._facets("", axes, self._traces, "iteration", "rate")
+                self._facets("curves", axes, self._traces, "iteration", "rate")
             elif axes:
-                self._metric_curves("", self.spec.y)
+                self._metric_curves("curves", self.spec.y)
             else:
-                self._facets("", [], self._dots, self.spec.y, "", legend=False)
-            if axes and self.spec.y != "energy_efficiency" and self.cells[0].cell.watts:
-                self._metric_curves("_energy", "energy_efficiency")
-        if "cdf" in plots:  # at the middle of the x axis
+                self._facets("curves", [], self._dots, self.spec.y, "", legend=False)
+        if "energy" in self.stems:
+            self._metric_curves("energy", "energy_efficiency")
+        if "cdf" in self.stems:  # at the middle of the x axis
             middle = {
                 axis: values[len(values) // 2] for axis, values in list(self.axes.items())[:1]
             }
-            self._facets("_cdf", axes, self._cdf, "rate", "share of realisations", only=middle)
-        if "heatmap" in plots and len(axes) > 1:
+            self._facets("cdf", axes, self._cdf, "rate", "share of realisations", only=middle)
+        if "heatmap" in self.stems:
             x, y, *rest = axes
-            self._facets("_heatmap", ["algorithm", *rest], self._heatmap, x, y, legend=False)
-        return self.drawn
+            self._facets("heatmap", ["algorithm", *rest], self._heatmap, x, y, legend=False)
+        return [Path(f"{stem}.png") for stem in self.stems.values()]
 
-    def _metric_curves(self, suffix: str, metric: str) -> None:
+    def _metric_curves(self, kind: str, metric: str) -> None:
         x, *others = self.axes
         self._facets(
-            suffix, others, lambda plot, cells: self._curves(plot, cells, x, metric), x, metric
+            kind, others, lambda plot, cells: self._curves(plot, cells, x, metric), x, metric
         )
 
     def _facets(
         self,
-        suffix: str,
+        kind: str,
         by: list[str],
         paint: Callable[[Axes, list[CellSummary]], None],
         x: str,
@@ -104,8 +90,8 @@ class _Painter:
         width = 6.2 if columns == 1 else 4.4 * columns
         per_line = min(max(int(width / (0.7 + 0.07 * longest)), 1), len(labels))
         height = 3.7 * rows + 0.3 + 0.22 * math.ceil(len(labels) / per_line) * legend
-        stem = self.stem.with_name(self.stem.name + suffix)
-        with figure_file(stem, width, height) as figure:
+        self.doubtful.clear()
+        with figure_file(self.stems[kind], width, height) as figure:
             plots = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
             for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=False)):
                 paint(plot, cells)
@@ -119,14 +105,16 @@ class _Painter:
                 figure.colorbar(
                     plots[0].images[0], ax=list(plots[: len(shown)]), label=label, aspect=20 * rows
                 )
+            note = self._note(int(16 * width)) if self.doubtful else ""
+            if note and not legend:
+                figure.supxlabel(note, fontsize=8)
             if legend:
                 handles = [Line2D([], [], **self.styles[label]) for label in labels]
                 titles = [self.panel.curves[label].title for label in labels]
                 figure.legend(
                     handles, titles, loc="outside lower center", ncols=per_line, handlelength=3
-                )
+                ).set_title(note, {"size": 8})
             figure.suptitle(self._heading(len(shown), len(groups), int(11 * width)), fontsize=11)
-        self.drawn.append(Path(f"{stem}.png"))
 
     def _heading(self, shown: int, facets: int, width: int) -> str:
         heading = self.title
@@ -135,6 +123,12 @@ class _Painter:
         if shown < facets:
             heading += f" (first {shown} of {facets} cases)"
         return textwrap.fill(heading, width)
+
+    def _note(self, width: int) -> str:
+        titles = [self.panel.curves[label].title for label in self.doubtful]
+        whose = "all curves" if len(titles) == len(self.panel.curves) > 1 else ", ".join(titles)
+        text = f"Unreliable intervals, from samples too small or skewed: {whose}"
+        return textwrap.fill(text, width)
 
     def _by_label(self, cells: list[CellSummary]) -> dict[str, list[CellSummary]]:
         groups = defaultdict(list)
@@ -146,6 +140,7 @@ class _Painter:
         self, plot: Axes, label: str, x: Sequence[float], means: list[Mean], **style: Any
     ) -> None:
         plot.plot(x, [mean.value for mean in means], **self.styles[label] | style)
+        self.doubtful |= {label: None} if any(mean.doubt for mean in means) else {}
         low, high = [mean.low for mean in means], [mean.high for mean in means]
         plot.fill_between(x, low, high, color=self.styles[label]["color"], alpha=0.13, linewidth=0)
 
@@ -185,6 +180,7 @@ class _Painter:
         labels = [self.panel.label(cell.cell) for cell in cells]
         for row, (cell, label) in enumerate(zip(cells, labels, strict=True)):
             mean, style = cell.means[self.spec.y], self.styles[label]
+            self.doubtful |= {label: None} if mean.doubt else {}
             plot.errorbar(mean.value, row, xerr=np.nan_to_num(mean.half_width), capsize=3, **style)
         plot.set_yticks(range(len(cells)), [self.panel.curves[label].title for label in labels])
         plot.set_ylim(len(cells) - 0.5, -0.5)

@@ -4,11 +4,13 @@ import csv
 import math
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from pipeline.errors import SweepError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -23,6 +25,32 @@ def whole_or_nothing(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def refuse_foreign(path: Path, is_ours: bool, action: str) -> None:
+    if path.exists() and path.stat().st_size and not is_ours:
+        raise SweepError(f"{action} {path}, which this command did not write; choose another name")
+
+
+def first_line(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline(2**16).decode(errors="replace").rstrip()
+    return ""
+
+
+def holds_variables(path: Path, names: set[str]) -> bool:
+    """Whether it is a .mat, .npz or .nc file with these variables."""
+    import scipy.io
+
+    with suppress(Exception):  # whatever cannot be read is not ours
+        if path.suffix.lower() == ".mat":
+            return names <= {name for name, *_ in scipy.io.whosmat(path)}
+        if path.suffix.lower() == ".npz":
+            with np.load(path) as arrays:
+                return names <= set(arrays)
+        with scipy.io.netcdf_file(path) as file:
+            return names <= set(file.variables)
+    return False
 
 
 def save_arrays(path: Path, arrays: dict[str, Any]) -> None:

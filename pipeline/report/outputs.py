@@ -10,8 +10,8 @@ from pipeline.plan.layout import Layout
 from pipeline.report.files import write_records
 from pipeline.report.tables import difference_records, summary_records
 from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.ledger import Ledger
 from pipeline.store.location import Location
-from pipeline.store.output import publish
 from pipeline.store.results import write_results
 
 
@@ -26,6 +26,7 @@ class Outcome:
     results: str | None = None  # the name of the results that were written
     computed: int | None = None
     damaged: int = 0
+    kept: list[str] = field(default_factory=list)  # about files that were moved aside
 
     @property
     def missing(self) -> int:
@@ -76,8 +77,17 @@ class Outcome:
                 remarks.append(
                     f"{what}: {', '.join(shares)} of designs (see not_converged in summary.csv)."
                 )
+        shown = [c.means[s.panel.figures[0].y] for s in self.summaries for c in s.cells] + [
+            each.mean for summary in self.summaries for each in summary.differences
+        ]
+        if any(mean.doubt for mean in shown):
+            remarks.append(
+                "An interval marked ? rests on a sample too small or too skewed for it, and may "
+                "miss far more often than 5 % of the time (see ci_warning in summary.csv and "
+                "differences.csv). More realisations help."
+            )
         short = sum(
-            not cell.rate.half_width <= cell.cell.precision.half_width
+            not cell.rate.is_within(cell.cell.precision.half_width)
             for _, cell in cells
             if cell.cell.precision
         )
@@ -93,6 +103,7 @@ def aggregate(
     if with_results:
         keep_earlier = outcome.missing and (output / "results.zarr").exists()
         outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
+        Ledger(output).claim(outcome.results)
         with output.staging() as folder:
             write_results(layout, store, folder / "results.zarr", not outcome.missing)
             (output / outcome.results).replace_store(folder / "results.zarr")
@@ -117,4 +128,6 @@ def write_files(outcome: Outcome) -> None:
         warnings = [*outcome.problems, *layout.notes, *outcome.remarks]
         write_report(folder / "report.html", layout, summaries, figures, outcome.findings, warnings)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
-        publish(outcome.location, folder)
+        ledger = Ledger(outcome.location)
+        outcome.kept = ledger.publish(folder)
+        ledger.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))

@@ -38,6 +38,7 @@ def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
             for name in ("iterations", "log_det_rate", "energy_efficiency")
             if cell.means[name].count
         }
+        | {"ci_warning": cell.rate.doubt}
         for summary in summaries
         for cell in summary.cells
     ]
@@ -48,7 +49,7 @@ def difference_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
         _places(summaries, summary.panel, difference.cell)
         | {"minus": summary.panel.label(difference.reference)}
         | _interval(difference.mean)
-        | {"count": difference.mean.count}
+        | {"count": difference.mean.count, "ci_warning": difference.mean.doubt}
         for summary in summaries
         for difference in summary.differences
     ]

@@ -114,11 +114,11 @@ def show_outcome(outcome: "Outcome") -> None:
     for remark in outcome.remarks:
         say(remark)
     if outcome.damaged:
-        say(f"{outcome.damaged} damaged chunks were found and computed again.")
+        say(f"{outcome.damaged} damaged chunks or arrays were found and computed again.")
     if outcome.computed is not None:
         reused = max(sum(outcome.layout.counts().values()) - outcome.computed - outcome.missing, 0)
         say(f"Computed {outcome.computed:,} designs and reused {reused:,}.")
     for name in filter(None, ["report.html", "summary.csv", "figures", outcome.results]):
         say(f"  {outcome.location / name}")
-    for note in outcome.layout.notes:
+    for note in (*outcome.layout.notes, *outcome.kept):
         warn(note)

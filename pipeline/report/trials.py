@@ -1,20 +1,22 @@
 """What ``hbf tune`` leaves behind."""
 
 import itertools
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-import yaml
 from matplotlib.ticker import LogLocator
 
 from pipeline.analysis.statistics import Mean
 from pipeline.config.schema import Study
+from pipeline.config.spelling import shell_line
+from pipeline.config.yaml_text import dump_yaml
 from pipeline.report.files import write_records
 from pipeline.report.page import render
 from pipeline.report.style import figure_file
 from pipeline.report.tables import Table
+from pipeline.report.terminal import warn
 from pipeline.report.words import axis_label, mean_text
+from pipeline.store.ledger import Ledger
 from pipeline.store.location import Location
 
 
@@ -29,7 +31,7 @@ class Trial:
 
 
 def best_table(trials: list[Trial], objectives: tuple[str, ...]) -> Table:
-    best = {shlex.join(trial.overrides): trial for trial in trials if trial.is_best}
+    best = {shell_line(trial.overrides): trial for trial in trials if trial.is_best}
     rows = [
         [
             overrides,
@@ -47,7 +49,7 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
     """Returns the figures. No file has the name of a sweep's, so both can share an output."""
     objectives = study.config.tune.objectives
     records = [
-        {"trial": trial.number, "overrides": shlex.join(trial.overrides)}
+        {"trial": trial.number, "overrides": shell_line(trial.overrides)}
         | dict(itertools.zip_longest(objectives, trial.values or ()))
         | {
             "best": trial.is_best,
@@ -65,10 +67,8 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
             "figures": [folder / "pareto.png"],
             "tables": {"The best settings": best_table(trials, objectives)},
         }
-        config = yaml.safe_dump(
-            study.config.model_dump(mode="json", exclude_unset=True), sort_keys=False
-        )
-        command = shlex.join(["hbf", "tune", *study.arguments[1:]])
+        config = dump_yaml(study.config.model_dump(mode="json", exclude_unset=True))
+        command = shell_line(["hbf", "tune", *study.arguments[1:]])
         render(
             folder / "tune.html",
             title=study.title,
@@ -76,8 +76,8 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
             config=config,
             sections=[section],
         )
-        for path in folder.iterdir():
-            (output / path.name).write(path.read_bytes())
+        for note in Ledger(output).publish(folder):
+            warn(note)
     return ["pareto.png"]
 
 

@@ -8,7 +8,14 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from hbf_algorithms._arrays import Complex, Real
-from pipeline.report.files import save_arrays, whole_or_nothing, write_csv
+from pipeline.report.files import (
+    first_line,
+    holds_variables,
+    refuse_foreign,
+    save_arrays,
+    whole_or_nothing,
+    write_csv,
+)
 
 _ANGLES_DEG = np.linspace(-90, 90, 1441)
 _FIELDS = (
@@ -43,9 +50,20 @@ def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[
     return table
 
 
-def is_weights_table(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.readline(200).rstrip().endswith(b",amplitude,phase_deg")
+def check_targets(path: Path, with_beams: bool) -> None:
+    """Refuse to replace anything but the files of an earlier design."""
+    is_ours = holds_variables(path, {*_FIELDS, "algorithm", "snr_db"})
+    table = path.with_suffix(".csv")
+    refuse_foreign(path, is_ours, f"output={path} would replace")
+    refuse_foreign(
+        table,
+        first_line(table).endswith(",amplitude,phase_deg"),
+        f"output={path} would also replace",
+    )
+    for kind in ("png", "pdf") if with_beams else ():
+        figure = path.with_name(f"{path.stem}_beams.{kind}")
+        was_drawn = is_ours and figure.is_file() and b"Matplotlib" in figure.read_bytes()
+        refuse_foreign(figure, was_drawn, f"output={path} would also replace")
 
 
 def _rows(weights: Complex, with_zeros: bool) -> Iterator[tuple[Any, ...]]:

@@ -1,7 +1,6 @@
 """Names and numbers as a reader should see them."""
 
 import math
-import re
 from typing import Any
 
 from pipeline.analysis.statistics import Mean
@@ -37,7 +36,10 @@ def place_text(place: dict[str, Any]) -> str:
 
 
 def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
-    """With two decimals, or three significant digits if it is too small for that."""
+    """With two decimals, or three significant digits if it is too small for that.
+
+    A question mark follows an interval that its sample cannot support.
+    """
     if not mean.count:
         return "none"
     is_small = (
@@ -45,8 +47,4 @@ def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
     )
     form = ".2g" if is_small else ".2f"
     spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{form}}"
-    return f"{mean.value:{'+' * signed}{form}}{spread}{unit}"
-
-
-def file_name(text: str) -> str:
-    return re.sub(r"[^\w-]+", "_", text).strip("_")[:80] or "figure"
+    return f"{mean.value:{'+' * signed}{form}}{spread}{unit}" + " ?" * bool(spread and mean.doubt)

@@ -8,31 +8,41 @@ damaged chunk reads as not done. Only the driver creates and grows arrays.
 import json
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec
 
 from hbf_algorithms import Status
 from hbf_algorithms._arrays import Flags, Real
 from pipeline.errors import SweepError
 from pipeline.store.location import Location
+from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
 FIELDS = ("status", "rate", "log_det_rate", "iterations", "solve_time", "blocked_users")
 SLAB = 2**16
 _KINDS = ("channels", "rates", "trace", "analog", "digital")
 _DAMAGE = (ValueError, KeyError, TypeError, RuntimeError)  # as against OSError: cannot be reached
+_GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
+# One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
+_GROUP = json.dumps(
+    {"zarr_format": 3, "node_type": "group", "attributes": {"format_version": FORMAT}}, indent=1
+).encode()
+
+
+class _S3Store(zarr.storage.FsspecStore):
+    async def delete(self, key: str) -> None:
+        """Zarr's own goes through ``rm``, which takes brackets in the path for a pattern."""
+        self._check_writable()
+        await self.fs._rm_file(f"{self.path}/{key}")
 
 
 def open_store(location: Location, writable: bool = False) -> Any:
     if not location.is_s3:
         return zarr.storage.LocalStore(location.url, read_only=not writable)
-    return zarr.storage.FsspecStore.from_url(
-        location.url, location.storage_options, read_only=not writable
-    )
+    return _S3Store.from_url(location.url, location.storage_options, read_only=not writable)
 
 
 def rates_array(key: str) -> str:
@@ -47,6 +57,34 @@ def is_filled(rows: NDArray[Any]) -> Flags:
 def has_failed(rates: NDArray[Any]) -> Flags:
     failed: Flags = rates[:, FIELDS.index("status")] == Status.FAILED
     return failed
+
+
+def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
+    is_real = name.partition("/")[0] in ("rates", "trace")
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": shape,
+        "data_type": "float64" if is_real else "complex128",
+        "fill_value": "NaN" if is_real else ["NaN", "NaN"],
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [block, *shape[1:]]}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        # Gaussian numbers hardly compress.
+        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
+    }
+
+
+def _is_sound(name: str, document: Any) -> bool:
+    """Without a checksum, shape and chunks still vouch for each other, and the rest is fixed."""
+    if (state := seal_state(document)) is not None:
+        return state
+    try:
+        shape, block = document["shape"], document["chunk_grid"]["configuration"]["chunk_shape"][0]
+        expected = _metadata(name, shape, block)
+        own = {k: v for k, v in document.items() if (k, v) != ("storage_transformers", [])}
+        return shape[0] % block == 0 and own == expected | {"attributes": document["attributes"]}
+    except (*_DAMAGE, IndexError, ZeroDivisionError):
+        return False
 
 
 class Rows:
@@ -99,16 +137,19 @@ class Rows:
 
 class Checkpoints:
     def __init__(self, output: Location, writable: bool = False) -> None:
-        self.location = output / "checkpoints.zarr"
+        self.output, self.location = output, output / "checkpoints.zarr"
+        self.damaged: set[str] = set()
+        self._rate_names: list[str] | None = None
         self._store = open_store(self.location, writable)
-        self._mode: Literal["r", "r+"] = "r+" if writable else "r"
 
     def check_format(self) -> None:
+        content = (self.location / "zarr.json").read_if_there() or b""
         try:
-            found = json.loads((self.location / "zarr.json").read())["attributes"]["format_version"]
-        except (FileNotFoundError, NotADirectoryError, *_DAMAGE):
+            found = json.loads(content)["attributes"]["format_version"]
+        except _DAMAGE:
             return  # new, or cut short: every chunk is still checked by itself
-        if not isinstance(found, int) or found > FORMAT:
+        flipped = int.from_bytes(content) ^ int.from_bytes(_GROUP)
+        if flipped.bit_count() > 1 and (not isinstance(found, int) or found > FORMAT):
             raise SweepError(
                 f"{self.location} has format {found}, but this version of hbf-sweep reads up to "
                 f"format {FORMAT}. Upgrade hbf-sweep, or choose another output."
@@ -116,41 +157,51 @@ class Checkpoints:
 
     def create(self) -> None:
         self.check_format()
-        group = {"zarr_format": 3, "node_type": "group", "attributes": {"format_version": FORMAT}}
-        for folder in (self.location, *(self.location / kind for kind in _KINDS)):
-            (folder / "zarr.json").write(json.dumps(group).encode())
+        for name in _GROUPS:
+            (self.location / name).write(_GROUP)
+
+    def damaged_groups(self) -> list[str]:
+        found = {name: parsed((self.location / name).read_if_there() or b"") for name in _GROUPS}
+        return [name for name, document in found.items() if document != json.loads(_GROUP)]
 
     def open(self, name: str) -> Rows | None:
-        try:
-            return Rows(zarr.open_array(self._store, path=name, zarr_format=3, mode=self._mode))
-        except (FileNotFoundError, *_DAMAGE):
+        """None if it is absent, or if its metadata is damaged; then it is listed in ``damaged``."""
+        if (content := (self.location / name / "zarr.json").read_if_there()) is None:
             return None
+        if not _is_sound(name, document := parsed(content)):
+            self.damaged.add(name)
+            return None
+        return Rows(zarr.Array.from_dict(zarr.storage.StorePath(self._store, name), document))
 
     def require(
         self, name: str, row_shape: tuple[int, ...], count: int, block: int, about: dict[str, Any]
     ) -> tuple[Rows, bool]:
         """An array with room for ``count`` rows, and whether it had to be made anew."""
-        length = math.ceil(count / block) * block
-        rows = self.open(name)
-        if rows is not None and rows._array.chunks == (block, *row_shape):
-            if len(rows) < length:
-                rows._array.resize((length, *row_shape))
+        length, rows = math.ceil(count / block) * block, self.open(name)
+        is_new = rows is None or rows._array.chunks != (block, *row_shape)
+        if rows is not None and not is_new and len(rows) >= length:
             return rows, False
-        (self.location / name).remove()
-        kind = name.partition("/")[0]
-        is_real = kind in ("rates", "trace")
-        array = zarr.create_array(
-            self._store,
-            name=name,
-            shape=(length, *row_shape),
-            chunks=(block, *row_shape),
-            dtype=float if is_real else complex,
-            fill_value=math.nan if is_real else complex(math.nan, math.nan),
-            compressors=[Crc32cCodec()],  # Gaussian numbers hardly compress
-            chunk_key_encoding={"name": "default", "separator": "."},
-            attributes=about,
-        )
-        return Rows(array), True
+        if is_new:
+            (self.location / name).remove()
+        document = sealed(_metadata(name, [length, *row_shape], block) | {"attributes": about})
+        (self.location / name / "zarr.json").write(json.dumps(document, indent=2).encode())
+        path = zarr.storage.StorePath(self._store, name)
+        return Rows(zarr.Array.from_dict(path, document)), is_new
+
+    def block_of(self, channel: str) -> int | None:
+        """The rows in a chunk of a channel; its rates remember that if it is damaged or gone."""
+        if (stored := self.open(f"channels/{channel}")) is not None:
+            return stored.block
+        if self._rate_names is None:
+            self._rate_names = (self.location / "rates").names()
+        own = (self.open(f"rates/{name}") for name in self._rate_names if name.startswith(channel))
+        return next((rows.block for rows in own if rows is not None), None)
+
+    def discard(self, key: str) -> None:
+        """All that is stored of a recipe. An array's metadata goes first, which ends it at once."""
+        for kind in _KINDS[1:]:
+            (self.location / kind / key / "zarr.json").remove()
+            (self.location / kind / key).remove()
 
     def slabs(self, key: str, count: int) -> Iterator[tuple[slice, dict[str, Real]]]:
         """A recipe's fields, NaN where not done, in runs of realisations of bounded size."""

@@ -15,6 +15,7 @@ import fsspec
 from pipeline.errors import SweepError, require_extra
 
 STAGING = ".staging-"
+_KEYS_IN_A_REQUEST = 1000
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,22 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
+    def file_names(self) -> list[str]:
+        """Every file below this folder, relative to it."""
+        prefix = self.url.removeprefix("s3://") + "/"
+        return sorted(name.removeprefix(prefix) for name in self.files.find(self.url))
+
     def read(self) -> bytes:
         return bytes(self.files.cat_file(self.url))
+
+    def read_if_there(self) -> bytes | None:
+        try:
+            return self.read()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def is_file(self) -> bool:
+        return bool(self.files.isfile(self.url))
 
     def write(self, content: bytes) -> None:
         """All or nothing."""
@@ -91,13 +106,24 @@ class Location:
             partial.unlink(missing_ok=True)
 
     def remove(self) -> None:
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError, NotADirectoryError):
             if self.is_s3:
-                self.files.rm(self.url, recursive=True)
+                self._remove_objects()
             elif Path(self.url).is_dir():
                 shutil.rmtree(self.url)
             else:
                 Path(self.url).unlink()
+
+    def _remove_objects(self) -> None:
+        """By their exact keys: fsspec's ``rm`` takes brackets and stars for a pattern."""
+        bucket, _, own = self.url.removeprefix("s3://").partition("/")
+        found = (name.partition("/")[2] for name in self.files.find(self.url))
+        keys = [{"Key": key} for key in found if key == own or key.startswith(f"{own}/")]
+        for start in range(0, len(keys), _KEYS_IN_A_REQUEST):
+            request = {"Objects": keys[start : start + _KEYS_IN_A_REQUEST], "Quiet": True}
+            answer = self.files.call_s3("delete_objects", Bucket=bucket, Delete=request)
+            for error in answer.get("Errors", ()):
+                raise OSError(f"cannot delete {error['Key']} from {bucket}: {error['Message']}")
 
     @contextmanager
     def staging(self) -> Iterator[Path]:

@@ -1,7 +1,8 @@
-"""Opening an output for a run, and the small files in it."""
+"""Opening an output for a run, and its plan."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -10,60 +11,53 @@ from pydantic import ValidationError
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.ledger import Ledger
 from pipeline.store.location import STAGING, Location
 from pipeline.store.lock import locked
+from pipeline.store.seal import CHECKSUM, parsed, seal_state, sealed
 
-_WRITTEN = {
-    "results.zarr",
-    "summary.csv",
-    "differences.csv",
-    "report.html",
-    "config.yaml",
-    "plan.json",
-}
-_INDEX = ".published"
+_PLAN = "plan.json"
 
 
-def check_output(output: Location) -> None:
-    """Refuse, before anything is written, an output that a run would damage or cannot use."""
+def check_output(output: Location, names: Iterable[str]) -> None:
+    """Refuse, before anything is written, an output where a run cannot write these names."""
     if not output.is_s3 and any(p.is_file() for p in [Path(output.url), *Path(output.url).parents]):
         raise SweepError(f"output={output} is a file, or lies under one; choose a folder")
     Checkpoints(output).check_format()
-    names = set(output.names())
-    if (theirs := names & _WRITTEN) and not names & {"checkpoints.zarr", _INDEX}:
-        raise SweepError(
-            f"{output} holds a {min(theirs)} that no sweep wrote, and a run would replace it. "
-            "Choose another output."
-        )
+    Ledger(output).refuse_foreign([*names, "checkpoints.zarr"])
 
 
 @contextmanager
-def open_output(output: Location) -> Iterator[Checkpoints]:
+def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]:
     """Lock the output, and tidy up after a run that was killed."""
-    check_output(output)
+    check_output(output, names := list(names))
     with locked(output):
-        for name in output.names():
-            if name.startswith(STAGING):
-                (output / name).remove()
-        (output / "results.zarr").recover_store()
+        for folder in (output, output / "figures"):
+            for name in folder.names():
+                if re.fullmatch(re.escape(STAGING) + "[0-9a-f]{32}", name):
+                    (folder / name).remove()
+        if "results.zarr.previous" in names:
+            (output / "results.zarr").recover_store()
+        Ledger(output).claim("checkpoints.zarr")
         checkpoints = Checkpoints(output, writable=True)
         checkpoints.create()
         yield checkpoints
 
 
 def save_layout(output: Location, layout: Layout) -> None:
-    (output / "plan.json").write(layout.model_dump_json().encode())
+    Ledger(output).claim(_PLAN)
+    (output / _PLAN).write(json.dumps(sealed(layout.model_dump(mode="json"))).encode())
 
 
 def load_layout(output: Location) -> Layout:
     """The plan of the last run that was started on this output."""
     Checkpoints(output).check_format()
-    try:
-        return Layout.model_validate_json((output / "plan.json").read())
-    except (FileNotFoundError, NotADirectoryError):
-        raise SweepError(f"{output} holds no sweep: give the output folder of a run") from None
-    except ValidationError:
-        raise SweepError(f"{output / 'plan.json'} is damaged; repeat the run's command") from None
+    if (content := (output / _PLAN).read_if_there()) is None:
+        raise SweepError(f"{output} holds no sweep: give the output folder of a run")
+    if seal_state(document := parsed(content)) is not False:
+        with suppress(ValidationError):
+            return Layout.model_validate({k: v for k, v in document.items() if k != CHECKSUM})
+    raise SweepError(f"{output / _PLAN} is damaged; repeat the run's command, which rebuilds it")
 
 
 def previous_layout(output: Location) -> Layout | None:
@@ -71,17 +65,3 @@ def previous_layout(output: Location) -> Layout | None:
         return load_layout(output)
     except SweepError:
         return None
-
-
-def publish(output: Location, staged: Path) -> None:
-    """Move the staged files in, and remove figures that an earlier run left and this one lacks."""
-    names = sorted(
-        path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file()
-    )
-    for name in names:
-        (output / name).write((staged / name).read_bytes())
-    with suppress(FileNotFoundError, ValueError):
-        for name in set(json.loads((output / _INDEX).read())) - set(names):
-            if Path(name).parent == Path("figures") and Path(name).suffix in (".png", ".pdf"):
-                (output / name).remove()
-    (output / _INDEX).write(json.dumps(names).encode())

@@ -1,9 +1,10 @@
 """results.zarr: the checkpoints laid out along the sweep's axes, for xarray."""
 
 import importlib.metadata
+import json
 import math
 import warnings
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, open_store
 from pipeline.store.location import Location
+from pipeline.store.seal import digest, parsed, seal_state, sealed
 
 if TYPE_CHECKING:
     import xarray
@@ -74,6 +76,44 @@ def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
         zarr.consolidate_metadata(path)
+    document = json.loads((path / "zarr.json").read_bytes())
+    document["attributes"]["contents"] = json.dumps(_contents(Location.parse(str(path))))
+    (path / "zarr.json").write_text(json.dumps(sealed(document), indent=2))
+
+
+def _contents(results: Location) -> dict[str, str]:
+    """A checksum of all the files of each variable, or of each experiment if there are several."""
+    sums: dict[str, str] = {}
+    for name in results.file_names():
+        top, _, rest = name.partition("/")
+        if rest and not PurePosixPath(name).name.startswith("."):  # file managers leave those
+            sums[top] = digest(f"{sums.get(top)}{name}".encode() + (results / name).read())
+    return sums
+
+
+def results_damage(results: Location) -> str | None:
+    """What is damaged in a results store, if anything is."""
+    document = parsed((results / "zarr.json").read_if_there() or b"")
+    if (state := seal_state(document)) is False:
+        return "zarr.json"
+    if state is None:
+        return _unsealed_damage(results)
+    stored, found = json.loads(document["attributes"]["contents"]), _contents(results)
+    return ", ".join(name for name in stored if stored[name] != found.get(name)) or None
+
+
+def _unsealed_damage(results: Location) -> str | None:
+    """Version 0.1.0 gave checksums to chunks only, and a lost chunk reads as work not done."""
+    try:
+        for dataset in _open_datasets(results).values():
+            for label in range(dataset.sizes["algorithm"]):
+                part = dataset.isel(algorithm=label).compute()
+                is_scored = (part.status >= 0) & (part.status != Status.FAILED)
+                if (is_scored != part.rate.notnull()).any():
+                    return "rate or status"
+    except (ValueError, KeyError, TypeError, RuntimeError, AttributeError):
+        return "a chunk or its metadata"
+    return None
 
 
 class _Variable:
@@ -175,20 +215,26 @@ def open_results(output: Location, experiment: str | None = None) -> "xarray.Dat
 
 def open_all_results(output: Location) -> "dict[str, xarray.Dataset]":
     """By experiment, or under "" for the results of a single run."""
+    is_store = output.url.endswith(".zarr") and (output / "zarr.json").exists()
+    results = output if is_store else output / "results.zarr"
+    if (content := (results / "zarr.json").read_if_there()) is None:
+        raise SweepError(f"{output} holds no results.zarr; finish its run, or use `hbf report`")
+    if seal_state(document := parsed(content)) is not False:
+        found = document.get("attributes", {}).get("format_version")
+        if found not in range(1, FORMAT + 1):
+            raise SweepError(
+                f"{results} has format {found}; this hbf-sweep reads up to format {FORMAT}"
+            )
+    if damage := results_damage(results):
+        folder = str(results).rpartition("/")[0] or "."
+        raise SweepError(f"{results} is damaged ({damage}). To rebuild it: hbf report {folder}")
+    return _open_datasets(results)
+
+
+def _open_datasets(results: Location) -> "dict[str, xarray.Dataset]":
     import xarray
 
-    results = (
-        output
-        if output.url.endswith(".zarr") and (output / "zarr.json").exists()
-        else output / "results.zarr"
-    )
-    if not (results / "zarr.json").exists():
-        raise SweepError(f"{output} holds no results.zarr; finish its run, or use `hbf report`")
     root = zarr.open_group(open_store(results), mode="r")
-    if (found := root.attrs.get("format_version")) not in range(1, FORMAT + 1):
-        raise SweepError(
-            f"{results} has format {found}; this hbf-sweep reads up to format {FORMAT}"
-        )
     groups = [""] if "rate" in root else sorted(root.group_keys())
     return {
         name: xarray.open_zarr(open_store(results), group=name or None, chunks=None)

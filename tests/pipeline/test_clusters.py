@@ -145,6 +145,18 @@ def test_an_output_on_s3(s3, processes, run, hbf):
     assert "bucket" in run(*TWO, "output=s3://absent/x", f"s3_endpoint={s3}", expect=2).err
 
 
+@pytest.mark.parametrize("neighbour", ["run[1]", "run*", "run", "ru?1"])
+def test_neighbouring_prefixes_on_s3_keep_their_own(s3, run, hbf, neighbour):
+    small = ["algorithms=[su_analog]", "snr_db=0", f"s3_endpoint={s3}"]
+    files = s3fs.S3FileSystem(endpoint_url=s3, use_listings_cache=False)
+    run(*small, "output=s3://bucket/run1")
+    before = files.find("bucket/run1/", detail=True)
+    for more in ([], ["--recompute", "su_analog"]):
+        run(*small, f"output=s3://bucket/{neighbour}", *more)
+    assert files.find("bucket/run1/", detail=True) == before
+    hbf("status", f"s3://bucket/{neighbour}", "--verify", "--s3-endpoint", s3)
+
+
 def test_a_lease_from_another_host_lapses_without_a_heartbeat(s3, monkeypatch):
     monkeypatch.setattr(lock, "_LEASE_S", 2)
     output = Location.parse("s3://bucket/sweep", s3)

@@ -45,12 +45,20 @@ def records():
 
 
 def test_the_embedded_server_records_the_flow_and_prints_nothing(processes):
-    text = processes.hbf("run", "--multirun", *SMALL, "seed=1,2", "name=embedded").finish()
+    theirs = Path(os.environ["PREFECT_HOME"], "prefect.db")
+    theirs.parent.mkdir(exist_ok=True)
+    theirs.write_text("of another version")
+    address = {"PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{theirs}"}
+    study = ["run", "--multirun", *SMALL, "seed=1,2", "name={embedded} 1"]
+    text = processes.hbf(*study, **address).finish()
+    assert theirs.read_text() == "of another version"
     assert not re.search("prefect|distributed|Traceback|INFO", text)
-    with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "prefect.db"))) as database:
+    with closing(
+        sqlite3.connect(Path(os.environ["PREFECT_HOME"], "hbf-sweep/prefect.db"))
+    ) as database:
         states = database.execute(
             "select flow_run.state_type, task_run.state_type from task_run join flow_run "
-            "on flow_run.id = flow_run_id where flow_run.name = 'embedded'"
+            "on flow_run.id = flow_run_id where flow_run.name = '{embedded} 1'"
         ).fetchall()
     assert states == [("COMPLETED", "COMPLETED")] * 4
 
@@ -147,7 +155,9 @@ def test_a_top_up_ends_at_its_cap_or_its_precision():
     fire("seed=1")  # a run with other settings in between does not set it back
     assert fire(*capped)["n_realizations"] == 12
     assert "n_realizations: 12" in Path("out/config.yaml").read_text()
-    assert fire("schedule.kind=top_up", "schedule.half_width=9")["computed"] == 0
+    wide = ["schedule.kind=top_up", "schedule.half_width=9", "schedule.step=88"]
+    assert fire(*wide)["n_realizations"] == 100  # twelve are too few for any interval
+    assert fire(*wide)["computed"] == 0
 
 
 def test_a_refresh_computes_what_a_folder_has_gained():

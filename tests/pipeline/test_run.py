@@ -401,3 +401,17 @@ def test_a_model_s_channels_can_be_normalised(run, normalize, axes):
     H = library.nyusim_channel(6, users="independent")
     H /= np.sqrt(np.mean(np.abs(H) ** 2, axis=axes, keepdims=True))
     assert_allclose(results().rate[0], library.design(H, "mu_rzf", 5).rate)
+
+
+def test_the_energy_efficiency_pays_for_the_link_s_power(run):
+    study = ["experiment=su_distance_los", "distance_m=100", "algorithms=[su_txrx_zf]"]
+    study += ["n_realizations=20", "sweep.transmit_power_w=[0.1,1,10,100]", "rf_chain_w=0.25"]
+    assert "radiated_power_w" not in run(*study).err
+    found = [float(row["energy_efficiency"]) for row in table()]
+    assert_allclose(found, [0.83, 0.84, 0.23, 0.040], rtol=0.02)
+    assert "radiated_power_w=1 is not used" in run(*study, "radiated_power_w=1").err
+
+
+def test_a_setting_without_effect_is_pointed_out(run):
+    shown = run("algorithms=[su_full_opt]", "snr_db=0", "refine=false").err
+    assert "refine=false has no effect" in shown

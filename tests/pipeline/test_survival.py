@@ -136,7 +136,7 @@ def test_a_refused_write_is_explained_and_the_store_resumes(run):
 
 def test_a_full_disk_is_explained_and_the_store_resumes(run):
     Path("disk").mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", "disk"]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=640k", "tmpfs", "disk"]
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a small file system needs root")
     try:

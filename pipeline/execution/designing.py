@@ -1,0 +1,63 @@
+"""One recipe on some channels: the rows that go into its arrays."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import hbf_algorithms as hbf
+from hbf_algorithms._arrays import Complex
+from pipeline.plan.channels import blocked_users
+from pipeline.plan.recipes import Recipe
+from pipeline.store.checkpoints import FIELDS
+from pipeline.user_code.running import running
+
+Values = dict[str, NDArray[Any]]  # by kind of array
+_warm: set[tuple[Any, ...]] = set()
+
+
+def design_rows(
+    recipe: Recipe, H: Complex, estimate: Complex | None, numbers: Sequence[int]
+) -> Values:
+    """``numbers`` are those of the realisations."""
+    with _algorithm(recipe, numbers) as algorithm:
+        started = time.perf_counter()
+        trace = "trace" in recipe.extras
+        result = hbf.design(
+            H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **recipe.keywords
+        )
+        seconds = time.perf_counter() - started
+    if not np.isfinite(result.rate).all():
+        raise FloatingPointError("the rate is not finite")
+    fields = {
+        "solve_time": seconds / len(H),
+        "log_det_rate": np.nan if result.log_det_rate is None else result.log_det_rate,
+        "blocked_users": blocked_users(H) * recipe.method.multi_user,
+    }
+    columns = [fields[name] if name in fields else getattr(result, name) for name in FIELDS]
+    rates = np.stack(np.broadcast_arrays(*columns), axis=1)
+    return {kind: getattr(result, kind) for kind in recipe.extras} | {"rates": rates}
+
+
+@contextmanager
+def _algorithm(recipe: Recipe, numbers: Sequence[int]) -> Iterator[hbf.Algorithm]:
+    if (function := recipe.method.function) is None:
+        yield recipe.method.algorithm
+        return
+    with running(function, ["algorithm", recipe.code_seed], numbers) as call:
+        yield recipe.method.wrapping(call)
+
+
+def warm_up(recipe: Recipe) -> None:
+    """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
+    name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
+    discrete = any(recipe.keywords.get(key) for key in ("phase_bits", "attenuator_step_db"))
+    if (name, discrete) not in _warm:
+        options: dict[str, Any] = (
+            {"phase_bits": 1} if discrete and recipe.method.function is None else {}
+        )
+        hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
+        _warm.add((name, discrete))

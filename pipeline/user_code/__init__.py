@@ -1,0 +1,1 @@
+"""Users' own functions: finding, keying, sending and running them, so that no number is stale."""
