@@ -33,6 +33,8 @@ def run_sweep(
     for note in plan.layout.notes:
         warnings.warn(note, stacklevel=2)
     outcome = launch(plan)
+    for note in outcome.warnings:
+        warnings.warn(note, stacklevel=2)
     if outcome.problems:
         raise SweepError("\n".join(outcome.problems))
     return open_results(outcome.location).load()

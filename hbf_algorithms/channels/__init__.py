@@ -8,7 +8,11 @@ from hbf_algorithms.channels._estimate import noisy_estimate
 from hbf_algorithms.channels._files.channel_file import ChannelFile
 from hbf_algorithms.channels._files.inspection import VariableInfo, inspect_channels
 from hbf_algorithms.channels._files.loading import load_channels, open_channels
-from hbf_algorithms.channels._files.stored import ChannelFileError, RealChannelWarning
+from hbf_algorithms.channels._files.stored import (
+    ChannelFileError,
+    ChannelFileWarning,
+    RealChannelWarning,
+)
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths
@@ -17,6 +21,7 @@ __all__ = [
     "CHANNEL_MODELS",
     "ChannelFile",
     "ChannelFileError",
+    "ChannelFileWarning",
     "NyusimPaths",
     "RealChannelWarning",
     "VariableInfo",

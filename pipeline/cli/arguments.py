@@ -15,8 +15,8 @@ exit codes: 0 done; 1 done, but something failed or differs; 2 bad input; 130 in
 _DESIGN_EXAMPLE = """example:
   hbf design H.mat 'axes=[tx,rx,realization]' algorithm=mu_full_opt snr_db=10 output=weights.mat
 
-Keys: algorithm, output (.mat or .npz), plot=true, n_realizations, seed, and any setting of the
-channel file, the link or the algorithm; `hbf list` shows them."""
+Keys: algorithm, output (.mat or .npz), plot=true, n_realizations, seed, estimate.path, and any
+setting of the channel file, the link or the algorithm; `hbf list` shows them."""
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:

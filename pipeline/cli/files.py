@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import hbf_algorithms as hbf
+from hbf_algorithms._arrays import Complex
 from hbf_algorithms._checks import suggest
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import Count, Frozen, Link, Whole
@@ -16,7 +17,7 @@ from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import blocked_users, mean_power_db, without_single_subcarrier
-from pipeline.plan.link import design_keywords, level_warning, snr_db
+from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warning, snr_db
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
 from pipeline.user_code.function import explained_failure, find_function
@@ -38,19 +39,22 @@ def inspect(arguments: Namespace) -> int:
     for each in variables:
         if each.note:
             say(f"{each.name}: {each.note}")
-        if each.suggestions:
-            choice = ", pick the line with its order of axes" * (len(each.suggestions) > 1)
-            say(f"To load {each.name}{choice}:")
-        for settings in each.suggestions:
+        if each.suggestions and each.is_guess:
+            say(f"\nThe file does not name the axes of {each.name}. These are guesses:")
+        elif each.suggestions:
+            say(f"\nTo load {each.name}:")
+        for settings, outcome in zip(each.suggestions, each.outcomes, strict=True):
             given = {"path": arguments.file} | settings
-            say(
-                "  "
-                + shell_line(
-                    ["channel=file", *(f"channel.{k}={spell(v)}" for k, v in given.items())]
-                )
-            )
+            words = ["channel=file", *(f"channel.{k}={spell(v)}" for k, v in given.items())]
+            say(f"  # {outcome}\n  {shell_line(words)}")
     if not any(each.suggestions for each in variables):
-        raise SweepError(f"nothing in {arguments.file} looks like a channel")
+        raise SweepError(f"nothing in {arguments.file} is a channel that can be read")
+    if any(each.suggestions and each.is_guess for each in variables):
+        say(
+            "\nOnly you know the true order, and any order can be typed in channel.axes. The names "
+            "are realization, subcarrier, rx or user, tx, path (summed) and re_im (the two parts). "
+            "Give any other axis a name of your own, and pick from it with channel.select."
+        )
     return 0
 
 
@@ -64,6 +68,7 @@ class _DesignConfig(Frozen):
     seed: Whole = 0
     link: Link = Link()
     channel: dict[str, Any] = {}
+    estimate: dict[str, Any] | None = None  # the settings in which the file of estimates differs
     options: dict[str, Any] = {}
 
 
@@ -80,7 +85,7 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
         tree["architecture"] = tree["options"].pop("architecture")
     config = checked(_DesignConfig, tree)
     known = keyword_defaults(hbf.open_channels)
-    for name in config.channel.keys() - known.keys():
+    for name in {*config.channel, *(config.estimate or ())} - known.keys():
         raise SweepError(f"a channel file has no setting {name!r}. {suggest(name, known)}")
     return config
 
@@ -100,23 +105,31 @@ def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorith
         )
 
 
+def _load(settings: dict[str, Any], config: _DesignConfig) -> Complex:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        with hbf.open_channels(**settings, seed=config.seed) as file:
+            H = file.read(0, config.n_realizations)
+    say(f"Reading {file.description}")
+    for each in caught:
+        warn(str(each.message))
+    return without_single_subcarrier(H)
+
+
 def design(arguments: Namespace) -> int:
     config = _design_config(arguments.overrides)
     output = Path(config.output)
     if output.suffix.lower() not in (".mat", ".npz"):
         raise SweepError(f"output={output} must end in .mat or .npz")
-    if Path(arguments.file).resolve() in (output.resolve(), output.with_suffix(".csv").resolve()):
+    files = [{"path": arguments.file} | config.channel]
+    files += [files[0] | config.estimate] if config.estimate else []
+    targets = (output.resolve(), output.with_suffix(".csv").resolve())
+    if any(Path(each["path"]).resolve() in targets for each in files):
         raise SweepError(f"output={output} would replace the channel file; choose another name")
     check_targets(output, config.plot)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        H = hbf.load_channels(
-            arguments.file, **config.channel, seed=config.seed, n_realizations=config.n_realizations
-        )
-    H, snr = without_single_subcarrier(H), snr_db(config.link)
-    level = level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None)
-    for text in filter(None, [*(str(each.message) for each in caught), level]):
-        warn(text)
+    (H, *estimates), snr = (_load(each, config) for each in files), snr_db(config.link)
+    if level := level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None):
+        warn(level)
 
     keywords = config.options | design_keywords(config.link, H.shape[1:])
     with _algorithm(config, len(H)) as algorithm:
@@ -124,7 +137,15 @@ def design(arguments: Namespace) -> int:
         is_digital = request.architecture == "digital"
         for text in request.warnings:
             warn(text)
-        if config.link.nmse_db is not None:
+        if estimates:
+            keywords["estimate"] = estimates[0]
+            if estimates[0].shape != H.shape:
+                raise SweepError(
+                    f"the estimate has shape {estimates[0].shape}, but H has {H.shape}"
+                )
+            if config.link.nmse_db is not None and not config.link.robust:
+                warn(NMSE_BESIDE_FILE)
+        elif config.link.nmse_db is not None:
             per_user = request.algorithm.multi_user
             keywords["estimate"] = hbf.noisy_estimate(
                 H, config.link.nmse_db, seed=config.seed, per_user=per_user

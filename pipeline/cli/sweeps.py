@@ -29,9 +29,16 @@ def paper(arguments: Namespace) -> int:
 def _checked_plan(study: Study) -> Plan:
     plan = plan_for(study)
     check_output(output_of(study), written_names(plan.layout))
+    _name_files(plan)
     for text in (*plan.layout.notes, *plan.layout.problems):
         warn(text)
     return plan
+
+
+def _name_files(plan: Plan) -> None:
+    channels = plan.channel_counts(plan.layout.counts())
+    for text in dict.fromkeys(channel.description for channel in channels if channel.is_file):
+        say(f"Reading {text}")
 
 
 def _sweep(study: Study, arguments: Namespace) -> int:
@@ -68,6 +75,7 @@ def tune(arguments: Namespace) -> int:
     from pipeline.report.trials import best_table
 
     study, planner, example = check_tuning(arguments.overrides, arguments.config_dir)
+    _name_files(example)
     for note in example.layout.notes:
         warn(note)
     trials = launch_work(

@@ -35,6 +35,7 @@ class Channel:
     available: int | None = None  # how many a file holds
     function: UserFunction | None = None
     fingerprint: str | None = None  # of a file
+    description: str = field(default="", compare=False)  # of what was taken from a file
 
     @property
     def is_file(self) -> bool:
@@ -113,9 +114,12 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
             fingerprint, available = file.fingerprint, file.shape[0]
     notes.extend(str(warning.message) for warning in caught)
     values = {name: value for name, value in settings.items() if name not in _FILE_ONLY_LIMITS}
-    key = content_key([fingerprint, without_unset(values), seed])
+    revised = [file.revision] * (file.revision > 1)
+    key = content_key([fingerprint, without_unset(values), seed, *revised])
     shape, power_db = sample.shape[1:], mean_power_db(sample)
-    return Channel(key, "file", settings, seed, shape, power_db, available, None, fingerprint)
+    return Channel(
+        key, "file", settings, seed, shape, power_db, available, None, fingerprint, file.description
+    )
 
 
 def without_single_subcarrier(H: Complex) -> Complex:

@@ -6,6 +6,9 @@ from typing import Any
 from pipeline.config.schema import Link
 from pipeline.errors import SweepError
 
+NMSE_BESIDE_FILE = (
+    "The estimate comes from a file, so nmse_db only tells robust designs what to expect."
+)
 _NOMINAL_SNR_DB = 5
 _FAINT_DB, _LOUD_DB = -30, 90  # a received SNR beyond these is probably not what was meant
 

@@ -12,7 +12,7 @@ from pipeline.config.settings import SECTIONS, settings_by_section, split_axis
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder, channel_defaults, check_channel
 from pipeline.plan.keys import canonical, content_key
-from pipeline.plan.link import level_warning
+from pipeline.plan.link import NMSE_BESIDE_FILE, level_warning
 from pipeline.plan.recipes import Recipe, Sources, check_method, make_recipe, shared_options
 
 _DEFAULT_REALIZATIONS = 100
@@ -125,9 +125,7 @@ def _estimate_warning(recipe: Recipe) -> str | None:
     if "trace" in recipe.extras and (has_nmse or recipe.estimate):
         return "Traces show the rate on the estimate, which is above the rate that is achieved."
     if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
-        return (
-            "The estimate comes from a file, so nmse_db only tells robust designs what to expect."
-        )
+        return NMSE_BESIDE_FILE
     return None
 
 

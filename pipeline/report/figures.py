@@ -113,7 +113,7 @@ class _Painter:
                 titles = [self.panel.curves[label].title for label in labels]
                 figure.legend(
                     handles, titles, loc="outside lower center", ncols=per_line, handlelength=3
-                ).set_title(note, {"size": 8})
+                ).set_title(note)
             figure.suptitle(self._heading(len(shown), len(groups), int(11 * width)), fontsize=11)
 
     def _heading(self, shown: int, facets: int, width: int) -> str:

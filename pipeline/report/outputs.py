@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from hbf_algorithms import Status
 from pipeline.analysis.claims import Finding, judge
 from pipeline.analysis.summary import PanelSummary, summarize
-from pipeline.plan.layout import Layout
+from pipeline.plan.layout import Layout, Panel
 from pipeline.report.files import write_records
 from pipeline.report.tables import difference_records, summary_records
 from pipeline.store.checkpoints import Checkpoints
@@ -26,7 +26,7 @@ class Outcome:
     results: str | None = None  # the name of the results that were written
     computed: int | None = None
     damaged: int = 0
-    kept: list[str] = field(default_factory=list)  # about files that were moved aside
+    warnings: list[str] = field(default_factory=list)  # from writing the files
 
     @property
     def missing(self) -> int:
@@ -115,6 +115,7 @@ def aggregate(
 def write_files(outcome: Outcome) -> None:
     """The tables, the figures, the report and the config."""
     from pipeline.report.figures import draw_figures  # Matplotlib is slow to import
+    from pipeline.report.fonts import font_warnings
     from pipeline.report.page import write_report
 
     layout, summaries = outcome.layout, outcome.summaries
@@ -125,9 +126,18 @@ def write_files(outcome: Outcome) -> None:
         figures = [
             draw_figures(each, folder / "figures", bool(outcome.missing)) for each in summaries
         ]
-        warnings = [*outcome.problems, *layout.notes, *outcome.remarks]
+        if any(figures):
+            outcome.warnings += font_warnings(
+                text for panel in layout.panels for text in _texts(panel)
+            )
+        warnings = [*outcome.warnings, *outcome.problems, *layout.notes, *outcome.remarks]
         write_report(folder / "report.html", layout, summaries, figures, outcome.findings, warnings)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
         ledger = Ledger(outcome.location)
-        outcome.kept = ledger.publish(folder)
+        outcome.warnings += ledger.publish(folder)
         ledger.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))
+
+
+def _texts(panel: Panel) -> list[str]:
+    values = [str(value) for axis in panel.axes.values() for value in axis]
+    return [panel.title, *panel.axes, *values, *(curve.title for curve in panel.curves.values())]

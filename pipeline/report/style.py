@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from pipeline.plan.layout import Curve
+from pipeline.report.fonts import add_fallback_fonts
 
 _BLUE, _ORANGE, _GREEN, _RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 _SKY, _PINK, _GREY, _BROWN = "#56B4E9", "#CC79A7", "#666666", "#8C510A"
@@ -54,6 +55,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "legend.title_fontsize": 8,
     "lines.linewidth": 1.3,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.parse_math": False,  # a label with a $ in it is text
@@ -89,6 +91,7 @@ def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
+        add_fallback_fonts(figure)
         stem.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(f"{stem}.png", dpi=160)
         figure.set_layout_engine("none")  # laying it out once is enough

@@ -11,6 +11,7 @@ from pipeline.config.schema import Study
 from pipeline.config.spelling import shell_line
 from pipeline.config.yaml_text import dump_yaml
 from pipeline.report.files import write_records
+from pipeline.report.fonts import font_warnings
 from pipeline.report.page import render
 from pipeline.report.style import figure_file
 from pipeline.report.tables import Table
@@ -76,7 +77,7 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
             config=config,
             sections=[section],
         )
-        for note in Ledger(output).publish(folder):
+        for note in (*Ledger(output).publish(folder), *font_warnings([study.title])):
             warn(note)
     return ["pareto.png"]
 

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hbf_algorithms as library
 from pipeline.report.weights import beam_patterns
 from tests.pipeline.samples import TWO, mine, results, table
+from tests.support import DATA
 
 H = library.ula_channel(3, n_tx=16, users="independent")
 AXES = "axes=[tx,rx,realization]"
@@ -155,3 +156,32 @@ def test_workers_import_neither_hydra_nor_prefect():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not set(loaded.stdout.split()) & {"hydra", "prefect", "matplotlib"}
+
+
+def test_inspect_marks_its_guesses_and_says_when_nothing_is_a_channel(hbf):
+    files = DATA / "user_files"
+    shown = hbf("inspect", str(files / "c04_five_axes_guessed.npy")).out
+    assert "These are guesses" in shown
+    assert "any order can be typed" in shown
+    assert "guess" not in hbf("inspect", str(files / "c12_named_axes.nc")).out
+    refused = hbf("inspect", str(files / "d04_paths_only.mat"), expect=2)
+    assert "Lists of paths" in refused.out
+    assert "nothing in" in refused.err
+
+
+def test_run_and_design_say_what_they_took(hbf, run):
+    path, axes = DATA / "user_files/a09_real_H_beside_complex_F.mat", "axes=[realization,rx,tx]"
+    for finished in (
+        hbf("design", str(path), axes, "algorithm=su_analog"),
+        run("channel=file", f"path={path}", axes, "algorithms=[su_analog]"),
+    ):
+        assert "variable F, (3, 4, 2)" in finished.out
+        assert "3 realisations of 4 rx x 2 tx" in finished.out
+
+
+def test_design_takes_a_file_of_estimates(hbf, mat):
+    np.save("E.npy", (estimate := library.noisy_estimate(H, -5)).T)
+    hbf("design", mat, AXES, "algorithm=mu_rzf", "estimate.path=E.npy", "output=w.npz")
+    assert_allclose(
+        np.load("w.npz")["rate"], library.design(H, "mu_rzf", 5, estimate=estimate).rate
+    )

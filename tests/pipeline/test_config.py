@@ -1,13 +1,17 @@
 """From the command line and users' YAML to a plan, or to one clear message."""
 
+import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pipeline.config.compose import compose_study
+from pipeline.config.spelling import shell_line
 from pipeline.plan.expand import make_plan
 from tests.pipeline.samples import TWO, mine, results
+from tests.support import DATA
 
 STUDY = "title: Étude\nalgorithms: [su_analog]\nn_realizations: 1e1\nsweep:\n  snr_db: [0, 5]\n"
 
@@ -213,3 +217,77 @@ def test_the_system_follows_from_our_algorithms_and_must_be_given_for_others():
     assert plan_of("experiment=e.yaml").layout.panels[0].multi_user
     with pytest.raises(ValueError, match="system=single_user or system=multi_user"):
         plan_of("experiment=e.yaml", f"algorithms=[{mine()}]")
+
+
+def yaml_plan(text):
+    Path("e.yaml").write_text(f"algorithms: [su_analog]\n{text}\n")
+    return plan_of("experiment=e.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("sweep: {n_tx: [016, 032, 064]}", [16, 32, 64]),
+        ("sweep:\n  snr_db: range(-10,5,5)", [-10, -5, 0]),
+        ("sweep: {snr_db: range(-10, 5, 5)}", [-10, -5, 0]),
+        ("sweep: {snr_db: [range(0,1,0.5), 1e1, -.5]}", [0, 0.5, 10, -0.5]),
+        ("sweep: {n_tx: [&small 4, 1_0, !!int 12]}", [4, 10, 12]),
+    ],
+)
+def test_numbers_in_yaml_mean_what_they_do_on_the_command_line(text, values):
+    assert list(yaml_plan(text).layout.panels[0].axes.values())[1] == values
+
+
+@pytest.mark.parametrize(
+    ("prefix", "message"),
+    [
+        ("a12", "sweep.snr_db: 1:10 looks like a MATLAB range. Write range(1,11,1)"),
+        ("d05", "Write range(-10,35,5)"),
+        ("c16", "latex_title.yaml, title: ${...} refers to another setting"),
+        ("d07", "empty.yaml is empty"),
+        ("d08", "line 1: a no-break space"),
+    ],
+)
+def test_habits_from_elsewhere_get_our_spelling(hbf, prefix, message):
+    (path,) = (DATA / "user_files").glob(f"{prefix}_*")
+    assert message in hbf("run", f"experiment={path}", expect=2).err
+
+
+def test_the_command_line_explains_a_matlab_range_and_takes_quotes_that_a_shell_left(hbf):
+    assert "Write range(0,25,5)" in hbf("run", "sweep.snr_db=[0:5:20]", expect=2).err
+    assert plan_of("'sweep.snr_db=[1,2]'").layout.panels[0].axes["snr_db"] == [1, 2]
+
+
+def test_printed_commands_suit_the_shell(monkeypatch):
+    words = ["hbf", "algorithms=[a,b]", "path=C:\\data\\H.mat"]
+    assert shlex.split(shell_line(words)) == words
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert shell_line(words) == 'hbf "algorithms=[a,b]" path=C:\\data\\H.mat'
+
+
+def test_slurm_gets_the_time_and_memory_that_were_meant(hbf):
+    text = "defaults: [{override /cluster: slurm}]\ncluster:\n  walltime: 12:00:00\n  account: 0123"
+    cluster = yaml_plan(text).study.config.cluster
+    assert (cluster.walltime, cluster.account) == ("12:00:00", "0123")
+    assert "needs a unit" in hbf("run", "cluster=slurm", "cluster.memory=4000", expect=2).err
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [(t, t) for t in ("1e3", "1.10", "no", "010", "2026-01-01", "1:2", "range(1,3)", "混合 é")]
+    + [("'1e3'", "1e3"), (r"'a \${x} b'", "a ${x} b"), ("'null'", "null"), ("'{x} 1'", "{x} 1")],
+)
+def test_text_stays_as_typed_and_the_saved_config_repeats_it(typed, meant):
+    Path("e.yaml").write_text(
+        f"title: {typed}\nalgorithms:\n- name: su_analog\n  label: {typed}\n", encoding="utf-8"
+    )
+    for _ in range(2):
+        layout = plan_of("experiment=e.yaml").layout
+        assert (layout.title, layout.panels[0].axes["algorithm"]) == (meant, [meant])
+        Path("e.yaml").write_text(layout.config_yaml, encoding="utf-8")
+
+
+def test_letters_that_no_font_has_get_one_warning(run):
+    study = ["algorithms=[su_analog]", "figure.plots=[curves,cdf]"]
+    assert run(*study, "title=\U00030000\U00030001").err.count("No font") == 1
+    assert "No font" not in run(*study, "title=é \U0001d400").err  # in Matplotlib's STIX fonts

@@ -1,14 +1,14 @@
 """Naming the axes of a stored array: by the user, by a preset, or by the file. Never by a guess."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from hbf_algorithms._checks import is_list
+from hbf_algorithms.channels._files.parts import is_parts_axis
 from hbf_algorithms.channels._files.stored import (
     ChannelFileError,
     StoredArray,
     as_override,
-    listing,
 )
 
 Preset = Literal[
@@ -24,18 +24,19 @@ Preset = Literal[
     "quadriga_lib",
     "matlab_phased",
     "matlab_path_gains",
+    "matlab_5g",
     "nyusim",
 ]
 
 CHANNEL_AXES = ("realization", "subcarrier", "user", "rx", "tx", "path")
 PARTS_AXIS = "re_im"
 
-_CFR, _CIR = "user rx transmitter tx time subcarrier", "user rx transmitter tx path time"
+CFR, CIR = "user rx transmitter tx time subcarrier", "user rx transmitter tx path time"
 _PRESETS: dict[str, tuple[str, ...]] = {
-    "sionna": (f"realization {_CFR}",),
-    "sionna_cir": (f"realization {_CIR}",),
-    "sionna_rt": (_CFR, f"re_im {_CFR}"),
-    "sionna_rt_cir": (_CIR, f"re_im {_CIR}"),
+    "sionna": (f"realization {CFR}",),
+    "sionna_cir": (f"realization {CIR}",),
+    "sionna_rt": (CFR, f"re_im {CFR}"),
+    "sionna_rt_cir": (CIR, f"re_im {CIR}"),
     "deepmimo": ("user rx tx subcarrier", "user rx tx subcarrier time"),
     "deepmimo_paths": ("user rx tx path", "user rx tx path time"),
     "deepmimo_matlab": ("rx tx subcarrier",),
@@ -44,31 +45,12 @@ _PRESETS: dict[str, tuple[str, ...]] = {
     "quadriga_lib": ("path tx rx",),
     "matlab_phased": ("tx rx", "subcarrier tx rx"),
     "matlab_path_gains": ("realization path tx rx",),
+    "matlab_5g": ("subcarrier symbol rx tx",),
 }
-_COMMON_ORDERS = (
-    "tx",
-    "rx tx",
-    "tx rx",
-    "realization tx",
-    "tx realization",
-    "realization rx tx",
-    "rx tx realization",
-    "tx rx realization",
-    "realization tx rx",
-    "subcarrier tx rx",
-    "rx tx subcarrier",
-    "realization subcarrier rx tx",
-    "rx tx subcarrier realization",
-    "realization rx tx subcarrier",
-    "tx rx subcarrier realization",
-    "rx tx user realization",
-    "realization user rx tx",
-    "realization user rx tx subcarrier",
-    f"realization {_CFR}",
-    f"realization {_CIR}",
-    _CFR,
-    _CIR,
-)
+# Their arrays have the same number of axes, so only the user knows which one it is.
+_SIBLINGS = {"sionna": "sionna_cir", "sionna_rt": "sionna_rt_cir"}
+_SIBLINGS |= {cir: cfr for cfr, cir in _SIBLINGS.items()}
+PRESETS = tuple(_PRESETS)
 
 
 def axis_name(name: object) -> str:
@@ -79,21 +61,12 @@ def axis_name(name: object) -> str:
 
 def name_axes(array: StoredArray, axes: Sequence[str] | None, preset: str | None) -> list[str]:
     """A name for each axis, and one for each trailing axis that MATLAB dropped."""
+    if preset is not None and axes is not None:
+        raise ChannelFileError("axes and preset both give the axis order: keep one")
     if preset is not None:
-        if axes is not None:
-            raise ChannelFileError("axes and preset both give the axis order: keep one")
         axes = _from_preset(array, preset)
     elif axes is None:
-        axes = _own_names(array)
-    if axes is None:
-        choices = listing(
-            " ".join(as_override(*setting) for setting in settings.items())
-            for settings in possible_layouts(array)
-        )
-        raise ChannelFileError(
-            f"the file does not say what the axes of its {array.shape} array are. Name them in "
-            f"order, or give a preset ({', '.join(_PRESETS)}). Common orders: {choices or 'none'}"
-        )
+        axes = own_names(array)
     if not is_list(axes):
         raise ChannelFileError(f"axes must be a list such as [realization,rx,tx], got {axes!r}")
     names, rank = [axis_name(name) for name in axes], len(array.shape)
@@ -107,17 +80,36 @@ def name_axes(array: StoredArray, axes: Sequence[str] | None, preset: str | None
         raise ChannelFileError(
             f"{shown} must name tx, and no axis twice; known names: {', '.join(CHANNEL_AXES)}"
         )
+    _check_against_labels(names, array)
+    for axis, refusal in array.ragged.items():
+        if names[axis] != "path":  # paths are summed, so that their number may differ
+            raise ChannelFileError(refusal)
     return names
 
 
-def _own_names(array: StoredArray) -> list[str] | None:
+def _check_against_labels(names: list[str], array: StoredArray) -> None:
+    """An axis may be given another name, but not the one that the file gives to another."""
+    theirs = [axis_name(label) for label in array.labels or ()]
+    has_both = any({"user", "rx"} <= {*each} for each in (names, theirs))
+    alike = {} if has_both else {"user": "rx"}
+    ours, own = ([alike.get(name, name) for name in each] for each in (names, theirs))
+    if any(name in CHANNEL_AXES and name in ours and ours[i] != name for i, name in enumerate(own)):
+        raise ChannelFileError(
+            f"{as_override('axes', names)} disagrees with the file, which names its axes "
+            f"{', '.join(theirs)}: leave axes and preset out, or keep to that order"
+        )
+
+
+def own_names(array: StoredArray) -> list[str] | None:
     """The file's own axis names, if they are ours."""
-    names = [axis_name(label) for label in array.labels or ()]
+    names = [PARTS_AXIS if is_parts_axis(each) else axis_name(each) for each in array.labels or ()]
     return names if "tx" in names else None
 
 
 def _from_preset(array: StoredArray, preset: str) -> list[str]:
     layouts = [layout.split() for layout in _PRESETS[preset]]
+    if array.stacked > 1:
+        raise ChannelFileError("a preset cannot name both axes of a cell matrix: give axes")
     if array.stacked and preset not in ("deepmimo", "deepmimo_paths"):
         # The variables of a stack are users in DeepMIMO, and links where snapshots have an axis.
         users = preset == "deepmimo_matlab" or "realization" in layouts[0]
@@ -134,22 +126,9 @@ def _from_preset(array: StoredArray, preset: str) -> list[str]:
     )
 
 
-def possible_layouts(array: StoredArray) -> list[dict[str, Any]]:
-    """Settings that would load the array: its own axis names, or else the common orders."""
-    if own := _own_names(array):
-        orders = [own]
-    else:
-        orders = [order.split() for order in _COMMON_ORDERS]
-        if array.dtype.kind != "c" and array.shape[-1:] == (2,):
-            orders = [[*order, PARTS_AXIS] for order in orders] + orders
-    layouts = []
-    for order in orders:
-        sizes = dict(zip(order, array.shape, strict=False))
-        if len(order) != len(array.shape) or (sizes["tx"] == 1 and not own):
-            continue
-        extra = [name for name in order if name not in (*CHANNEL_AXES, PARTS_AXIS)]
-        if sizes.get("user", 1) > 1:
-            extra.append("rx")
-        select = {name: 0 for name in extra if sizes.get(name, 1) > 1}
-        layouts.append({"axes": order} | ({"select": select} if select else {}))
-    return layouts
+def sibling_advice(preset: str | None) -> str:
+    if preset not in _SIBLINGS:
+        return ""
+    other = _SIBLINGS[preset]
+    what = "path coefficients" if other.endswith("cir") else "a frequency response"
+    return f"If the array holds {what}, use preset={other}. "

@@ -20,8 +20,10 @@ from hbf_algorithms.channels._files.source import Layout
 from hbf_algorithms.channels._files.stored import (
     ENTRY_BYTES,
     ChannelFileError,
+    ChannelFileWarning,
     RealChannelWarning,
     reading,
+    shape_text,
 )
 from hbf_algorithms.channels._files.view import BLOCK_ENTRIES, View
 from hbf_algorithms.channels._random import Draws
@@ -36,6 +38,8 @@ class ChannelFile:
     Attributes:
         path: The file or folder.
         shape: ``(realization, [subcarrier,] rx, tx)`` of all that can be read.
+        description: Which variable was taken, and how, in words.
+        revision: Of the reader for this kind of file; raised when what it reads changes.
     """
 
     def __init__(
@@ -59,8 +63,12 @@ class ChannelFile:
         self._cleanup, self._closed = ExitStack(), False
         self._current: tuple[int, View] | None = None  # a folder keeps one file open at a time
         self._side_files: set[Path] = set()
+        self._taken, self.revision = "", 1
+        self._notes: dict[str, Path] = {}
         try:
             self.shape = self._survey()
+            for note, file in self._notes.items():
+                warnings.warn(f"{file}: {note}", ChannelFileWarning, stacklevel=3)
             self._check_contents()
         except BaseException:
             self.close()
@@ -76,6 +84,10 @@ class ChannelFile:
         """Release the file."""
         self._current, self._closed = None, True
         self._cleanup.close()
+
+    @property
+    def description(self) -> str:
+        return f"{self.path}: {self._taken}, which gives {shape_text(self.shape)}"
 
     @cached_property
     def fingerprint(self) -> str:
@@ -128,9 +140,11 @@ class ChannelFile:
             file = self._files[number]
             with reading(file):
                 pool = self._n_users is not None
-                view, rebuilt = self._layout.open(
+                view, rebuilt, taken, notes, revision = self._layout.open(
                     file, self._cleanup, pool and not is_collection(self.path)
                 )
+                self._taken, self.revision = self._taken or taken, max(self.revision, revision)
+                self._notes |= {note: self._notes.get(note, file) for note in notes}
                 if rebuilt and len(self._files) > 1:
                     raise ChannelFileError("the folder has several path tables: give one as path")
                 if rebuilt and (parameters := parameter_file(file)):
@@ -151,6 +165,8 @@ class ChannelFile:
         self._stored_entries = math.prod(shapes[0][1:])
         count, *band, n_rx, n_tx = int(self._bounds[-1]), *shapes[0][1:]
         self._is_pool = self._view(len(shapes) - 1).is_pool
+        if count == len(shapes) > 1 == n_rx < (self._n_users or 0):
+            self._is_pool = True  # a file for each user
         if self._n_users is None:
             return (count, *band, n_rx, n_tx)
         available = count if self._is_pool else n_rx
@@ -178,8 +194,9 @@ class ChannelFile:
                 f"{self.path}: the channels are all zero: check the export, variable and select"
             )
         warnings.warn(
-            f"{self.path}: the channels are purely real. If the imaginary part is stored apart, "
-            "give imag_variable, or name its axis re_im in axes",
+            f"{self.path}: the channels are purely real. If the imaginary part is another "
+            "variable, give imag_variable; if it lies along an axis, name that re_im; in a table, "
+            "head the columns re1, im1, ...",
             RealChannelWarning,
             stacklevel=4,
         )
@@ -203,7 +220,10 @@ class ChannelFile:
         return np.take_along_axis(H, rows.reshape(len(H), *(1,) * (H.ndim - 3), -1, 1), axis=-2)
 
     def _stored(self, items: Indices) -> Complex:
-        """Items counted over all files; in a folder they must rise."""
+        """Items counted over all files."""
+        order = np.argsort(items, kind="stable")
+        if len(self._files) > 1 and (np.diff(items) < 0).any():
+            return self._stored(items[order])[np.argsort(order)]
         owner = np.searchsorted(self._bounds, items, side="right") - 1
         pieces = []
         for number in np.unique(owner):

@@ -8,11 +8,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from hbf_algorithms.channels._files.columns import table_as_array
+from hbf_algorithms.channels._files.formats import refuse_other_format
 from hbf_algorithms.channels._files.matlab import open_matlab
+from hbf_algorithms.channels._files.members import natural_order
 from hbf_algorithms.channels._files.numpy_files import PICKLE_REFUSAL, open_npy, open_npz
-from hbf_algorithms.channels._files.stored import ChannelFileError, Limits, StoredArray, listing
+from hbf_algorithms.channels._files.stored import (
+    Blocks,
+    ChannelFileError,
+    Limits,
+    StoredArray,
+    listing,
+)
 from hbf_algorithms.channels._files.text import read_table
-from hbf_algorithms.channels._files.variables import natural_order
 
 _EXTENSIONS = (
     ".mat",
@@ -41,6 +48,15 @@ def as_path(path: object) -> Path:
 
 def _is_zarr(path: Path) -> bool:
     return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Its signature may follow a user block."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(2**16 + 8)
+    return any(head.startswith(_HDF5_SIGNATURE, at) for at in (0, *(2**n for n in range(9, 17))))
 
 
 def is_collection(path: Path) -> bool:
@@ -77,7 +93,12 @@ def channel_files(path: Path, pattern: str | None) -> list[Path]:
 
 
 def open_arrays(
-    path: Path, limits: Limits, cleanup: ExitStack, *, path_table: bool = False
+    path: Path,
+    limits: Limits,
+    cleanup: ExitStack,
+    *,
+    path_table: bool = False,
+    is_reshaped: bool = False,
 ) -> dict[str, StoredArray]:
     """The arrays of one file by name; they can be read until ``cleanup`` is closed."""
     if _is_zarr(path):
@@ -86,7 +107,7 @@ def open_arrays(
         raise ChannelFileError("this is neither a regular file nor a Zarr store")
     with path.open("rb") as file:
         head = file.read(520)
-    if _HDF5_SIGNATURE in (head[:8], head[512:]) or head.startswith(b"MATLAB 7.3"):
+    if is_hdf5(path) or head.startswith(b"MATLAB 7.3"):
         from hbf_algorithms.channels._files.hdf5 import open_hdf5
 
         return open_hdf5(path, limits, cleanup, matlab=head.startswith(b"MATLAB"))
@@ -98,10 +119,11 @@ def open_arrays(
         return open_npz(path, limits, cleanup)
     if re.match(rb"\x80[\2-\5]", head):
         raise ChannelFileError(f"the file {PICKLE_REFUSAL}")
-    table = read_table(path, limits)
+    refuse_other_format(head)
+    table = read_table(path, limits, is_reshaped)
     if path_table or PATH_TABLE_NAME.match(path.name):
-        table = table._replace(header=None)  # NYUSIM's columns are known by position
-    return {"table": table_as_array(table)}
+        table = table._replace(header=(), blocks=Blocks())  # NYUSIM's columns are known by position
+    return {"table": table_as_array(table, is_reshaped)}
 
 
 def _open_with_plugin(name: str, path: Path, limits: Limits) -> dict[str, StoredArray]:

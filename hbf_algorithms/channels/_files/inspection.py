@@ -2,14 +2,15 @@
 
 import math
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.channels._files.axes import PARTS_AXIS, possible_layouts
+from hbf_algorithms.channels._files.axes import PARTS_AXIS, own_names
 from hbf_algorithms.channels._files.containers import as_path, channel_files, open_arrays
+from hbf_algorithms.channels._files.guesses import possible_layouts
 from hbf_algorithms.channels._files.path_table import (
     NYUSIM_REPORT_NAME,
     TableSettings,
@@ -24,9 +25,17 @@ from hbf_algorithms.channels._files.stored import (
     Limits,
     StoredArray,
     reading,
+    shape_text,
 )
-from hbf_algorithms.channels._files.variables import Candidate, candidates, choose, likely_channels
-from hbf_algorithms.channels._files.view import BLOCK_ENTRIES
+from hbf_algorithms.channels._files.variables import (
+    NO_PATH_LISTS,
+    Candidate,
+    candidates,
+    choose,
+    is_path_list,
+    likely_channels,
+)
+from hbf_algorithms.channels._files.view import BLOCK_ENTRIES, View
 from hbf_algorithms.channels._synthesis import blocks
 
 
@@ -42,6 +51,8 @@ class VariableInfo:
         suggestions: Keywords of :func:`load_channels` that would load it; several when the axis
             order is unclear, none when it is unlikely to be a channel.
         note: What keeps it from loading, if anything is known to.
+        is_guess: Whether the suggestions are guesses, as the file does not name its axes.
+        outcomes: For each suggestion, the channels that it gives, in words.
     """
 
     name: str
@@ -50,6 +61,8 @@ class VariableInfo:
     power_db: float | None
     suggestions: list[dict[str, Any]]
     note: str = ""
+    is_guess: bool = False
+    outcomes: tuple[str, ...] = ()
 
 
 def inspect_channels(
@@ -71,43 +84,78 @@ def inspect_channels(
         arrays = open_arrays(file, limits, cleanup)
         if not (found := candidates(arrays)):
             choose(arrays, None, None)  # raises, saying what the file holds instead
-        likely = [] if NYUSIM_REPORT_NAME.match(file.name) else likely_channels(found)
-        if len(arrays) > 1:
-            return [_describe(file, c, c in likely, common | c.settings, limits) for c in found]
-        return [_describe(file, found[0], bool(likely), common, limits)]
+        has_paths = is_path_list(found)
+        likely = [] if has_paths or NYUSIM_REPORT_NAME.match(file.name) else likely_channels(found)
+        infos: list[VariableInfo] = []
+        for each in found:
+            # Real matrices beside complex ones may hold both parts, so they get guesses too.
+            is_offered = each in likely or (bool(likely) and _may_hold_parts(each.array))
+            settings = common | each.settings if len(arrays) > 1 else common
+            info = _describe(file, each, is_offered, settings, limits)
+            infos.append(replace(info, note=NO_PATH_LISTS) if has_paths and not infos else info)
+        others = {name: a for name, a in arrays.items() if a.problem and a.dtype.kind not in "iufc"}
+        return infos + [
+            VariableInfo(name, (), "other", None, [], a.problem) for name, a in others.items()
+        ]
+
+
+def _may_hold_parts(array: StoredArray) -> bool:
+    return len(array.shape) > 2 and (2 in array.shape or array.shape[-1] % 2 == 0)
 
 
 def _describe(
     file: Path, candidate: Candidate, likely: bool, settings: dict[str, str], limits: Limits
 ) -> VariableInfo:
     name, array = candidate.settings["variable"], candidate.array
+    if array.problem:
+        return VariableInfo(name, array.shape, array.dtype.name, None, [], array.problem)
     try:
-        limits.check_file(array.size)
-        if likely and is_path_table(file, [name]):
-            array = rebuild(file, array, TableSettings(), limits)
-            layouts: list[dict[str, Any]] = [{"preset": "nyusim"}]
-        else:
-            layouts = _parts_in_columns(array) + possible_layouts(array) if likely else []
-        power = _mean_power(array, limits)
+        with reading(Path(name)):
+            limits.check_file(array.size)
+            if likely and is_path_table(file, [name]):
+                array = rebuild(file, array, TableSettings(), limits)
+                layouts: list[dict[str, Any]] = [{"preset": "nyusim"}]
+            else:
+                layouts = _parts_in_columns(array) + possible_layouts(array) if likely else []
+            power = _mean_power(array, limits)
     except ChannelFileError as error:
-        return VariableInfo(name, array.shape, array.dtype.name, None, [], str(error))
-    suggestions = [settings | layout for layout in layouts]
-    if 0 < power < math.inf:
-        return VariableInfo(
-            name, array.shape, array.dtype.name, 10 * math.log10(power), suggestions
-        )
+        note = str(error).removeprefix(f"{Path(name)}: ")
+        return VariableInfo(name, array.shape, array.dtype.name, None, [], note)
+    layouts *= power != 0
+    is_finite = 0 < power < math.inf
     note = "all zero" if power == 0 else "holds NaN or infinity"
-    return VariableInfo(name, array.shape, array.dtype.name, None, suggestions * (power != 0), note)
+    return VariableInfo(
+        name,
+        array.shape,
+        array.dtype.name,
+        10 * math.log10(power) if is_finite else None,
+        [settings | layout for layout in layouts],
+        "; ".join(array.notes) if is_finite else note,
+        own_names(array) is None,
+        tuple(_outcome(array, layout, limits) for layout in layouts),
+    )
+
+
+def _outcome(array: StoredArray, layout: dict[str, Any], limits: Limits) -> str:
+    shaped = replace(array, shape=tuple(layout.get("reshape", array.shape)))
+    names = layout.get("axes") or own_names(array) or []
+    text = shape_text(View(shaped, names, layout.get("select"), limits, False).shape)
+    dropped = f", keeping only the first {' and '.join(layout.get('select', ()))}"
+    is_real = array.dtype.kind != "c" and PARTS_AXIS not in names
+    return text + dropped * ("select" in layout) + ", purely real" * is_real
 
 
 def _parts_in_columns(array: StoredArray) -> list[dict[str, Any]]:
     """The two ways in which a real table's columns can hold both parts."""
-    if array.dtype.kind == "c" or len(array.shape) != 2 or array.shape[1] % 2 or array.shape[1] < 4:
+    if array.dtype.kind == "c" or len(array.shape) not in (2, 3) or own_names(array):
         return []
-    rows, half = array.shape[0], array.shape[1] // 2
+    *rows, width = array.shape
+    if width % 2 or width < 4:
+        return []
+    lead = ["realization", "rx"][-len(rows) :]
     return [
-        {"reshape": [rows, half, 2], "axes": ["rx", "tx", PARTS_AXIS]},
-        {"reshape": [rows, 2, half], "axes": ["rx", PARTS_AXIS, "tx"]},
+        {"reshape": [*rows, width // 2, 2], "axes": [*lead, "tx", PARTS_AXIS]},
+        {"reshape": [*rows, 2, width // 2], "axes": [*lead, PARTS_AXIS, "tx"]},
     ]
 
 

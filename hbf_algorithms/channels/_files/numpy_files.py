@@ -11,18 +11,25 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from hbf_algorithms.channels._files.formats import not_read
 from hbf_algorithms.channels._files.stored import (
     ChannelFileError,
     Limits,
     StoredArray,
     Window,
     stored_array,
+    unreadable,
 )
 
 PICKLE_REFUSAL = (
     "holds pickled Python objects, which are never loaded because they can run code: "
     "save the channels as one plain array with numpy.save"
 )
+_OTHER_ARCHIVES = {
+    "xl/workbook.xml": ("an Excel workbook", "save the sheet as CSV"),
+    "content.xml": ("an OpenDocument file", "save the sheet as CSV"),
+    "data.pkl": ("a PyTorch file", "save the tensor with numpy.save"),
+}
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -45,12 +52,18 @@ def open_npz(path: Path, limits: Limits, cleanup: ExitStack) -> dict[str, Stored
     """The archive's arrays; each is inflated when it is first read."""
     archive = cleanup.enter_context(zipfile.ZipFile(path))
     names = [name for name in archive.namelist() if name.endswith(".npy")]
+    for inner, (what, cure) in _OTHER_ARCHIVES.items():
+        if any(name.endswith(inner) for name in archive.namelist()):
+            raise not_read(what, cure)
     if not names:
-        raise ChannelFileError(
-            "this zip archive holds no NumPy arrays: unpack it, or export a spreadsheet as CSV "
-            "and a tensor with numpy.save"
-        )
-    return {name[:-4]: stored_array(_Member(archive, name, limits)) for name in names}
+        raise ChannelFileError("this zip archive holds no NumPy arrays: unpack it")
+    arrays = {}
+    for name in names:
+        try:
+            arrays[name[:-4]] = stored_array(_Member(archive, name, limits))
+        except Exception as error:  # the other members may be sound
+            arrays[name[:-4]] = unreadable(name[:-4], error)
+    return arrays
 
 
 class _Member:

@@ -104,7 +104,8 @@ def _recorded(path: Path | None, limits: Limits) -> dict[str, Any]:
     if path is None:
         return {}
     if path.suffix.lower() == ".mat":
-        structs = [v for v in load_workspace(path, limits).values() if v.dtype.names]
+        arrays = [v for v in load_workspace(path, limits).values() if isinstance(v, np.ndarray)]
+        structs = [v for v in arrays if v.dtype.names]
         pairs = [(name, s[name].item()) for s in structs for name in s.dtype.names]
         return {name.lower(): value.item() for name, value in pairs if value.size == 1}
     header, values = [line for line in read_lines(path, limits) if line.strip()][-2:]

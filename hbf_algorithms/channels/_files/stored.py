@@ -1,22 +1,24 @@
 """What all containers share: the array that they hand over, their errors and the size limits."""
 
+import errno
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hbf_algorithms._checks import positive
+from hbf_algorithms.channels._files.parts import join_parts, pair_parts
 
 Window = tuple[slice, ...]
 ENTRY_BYTES = 16  # of complex128, which everything becomes
 MAX_MEMORY_GIB = 4.0
 MAX_FILE_GIB = 64.0
-_PART_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
 class ChannelFileError(ValueError):
@@ -25,6 +27,17 @@ class ChannelFileError(ValueError):
 
 class RealChannelWarning(UserWarning):
     """The channels have no imaginary part, which usually means that it was left behind."""
+
+
+class ChannelFileWarning(UserWarning):
+    """The channels were read, but the file may mean something else."""
+
+
+class Blocks(NamedTuple):
+    """A text table that falls into runs of equal length."""
+
+    number: int = 1
+    are_headed: bool = False  # by comments, and not merely set apart by blank lines
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,14 @@ class StoredArray:
     read: Callable[[Window], NDArray[Any]]
     labels: tuple[str, ...] | None = None  # axis names, where the file has them
     matlab: bool = False  # MATLAB drops trailing axes of length 1
-    stacked: bool = False  # the first axis runs over separate variables
+    stacked: int = 0  # so many first axes run over separate variables
+    ragged: Mapping[int, str] = field(default_factory=dict)  # axes filled up with zeros, and why
+    in_grid: bool = False  # a member of a cell or struct matrix
+    is_alias: bool = False  # it can be asked for by name, but is not offered
+    blocks: Blocks = Blocks()
+    problem: str = ""  # why it cannot be read, and the cure
+    notes: tuple[str, ...] = ()  # warnings for whoever loads it
+    revision: int = 1  # 2 for the kinds of array that version 0.1.0 could misread
 
     @property
     def size(self) -> int:
@@ -48,23 +68,35 @@ def stored_array(
 ) -> StoredArray:
     """Wrap anything with ``shape``, ``dtype`` and slicing. Compounds of parts become complex."""
     dtype = np.dtype(source.dtype)
-    parts = next((pair for pair in _PART_FIELDS if set(pair) == set(dtype.names or ())), None)
+    fields = dtype.names or ()
+    pairs = [pair for pair in pair_parts(fields) if len(fields) == 2 and dtype[0].kind in "iuf"]
 
     def read(window: Window) -> NDArray[Any]:
         values = np.asarray(source[window])
-        return values if parts is None else join_parts(values[parts[0]], values[parts[1]])
+        return join_parts(*(values[fields[i]] for i in pairs[0][:2])) if pairs else values
 
-    if parts is not None:
-        dtype = np.result_type(dtype[0], np.complex64)
+    problem = ""
+    if pairs:
+        dtype = np.result_type(dtype[0], dtype[1], np.complex64)
+    elif fields:
+        problem = (
+            f"an array has the fields {', '.join(fields)}, but only a real and an imaginary part "
+            "are read: save those two alone, named re and im"
+        )
     names = tuple(map(str, labels)) if labels and all(labels) else None
-    return StoredArray(tuple(source.shape), dtype, read, names, matlab)
+    return StoredArray(tuple(source.shape), dtype, read, names, matlab, problem=problem)
 
 
-def join_parts(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[np.complex128]:
-    """``real + j imag``, without the arithmetic that would spread an infinity."""
-    values = real.astype(np.complex128)
-    values.imag = imag
-    return values
+def unreadable(name: str, error: Exception, shape: tuple[int, ...] = ()) -> StoredArray:
+    """It may be the channel, so it stands in the way of choosing another unasked."""
+    problem = str(error) if isinstance(error, ChannelFileError) else f"{name} {_failure(error)}"
+    return replace(stored_array(np.empty(0, complex)), shape=shape, problem=problem)
+
+
+def not_numbers(name: str, kind: str) -> StoredArray:
+    cure = "save full(...) of it" if kind == "sparse" else "save H as a plain numeric array"
+    problem = f"{name} is of a kind that is not read ({kind}): {cure}"
+    return replace(stored_array(np.empty(0, object)), problem=problem)
 
 
 @dataclass(frozen=True)
@@ -103,10 +135,17 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise ChannelFileError(f"{path}: no permission to read it") from error
     except Exception as error:
-        raise ChannelFileError(
-            f"{path}: the file is truncated or damaged ({type(error).__name__}: {error}); "
-            "copy or export it again"
-        ) from error
+        raise ChannelFileError(f"{path}: the file {_failure(error)}") from error
+
+
+def _failure(error: Exception) -> str:
+    """The system's errors, and features that a library lacks, say nothing against the file."""
+    reason = f"{type(error).__name__}: {error}"[:300]
+    is_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+    is_lacking = isinstance(error, NotImplementedError | ImportError | MemoryError | RecursionError)
+    if is_system or is_lacking or re.search("codec|encrypted|not supported|No NumPy equiv", reason):
+        return f"cannot be read here ({reason}); save the channels as a plain array"
+    return f"is truncated or damaged ({reason}); copy or export it again"
 
 
 def as_override(name: str, value: object) -> str:
@@ -119,3 +158,11 @@ def listing(items: Iterable[str], most: int = 12) -> str:
     shown = list(items)
     more = f"; and {len(shown) - most} more" if len(shown) > most else ""
     return "; ".join(shown[:most]) + more
+
+
+def shape_text(shape: tuple[int, ...]) -> str:
+    """Of channels (realization, [subcarrier,] rx, tx)."""
+    band = f"{shape[1]:,} subcarriers x " * (len(shape) == 4)
+    return (
+        f"{shape[0]:,} realisation{'s' * (shape[0] != 1)} of {band}{shape[-2]} rx x {shape[-1]} tx"
+    )

@@ -11,13 +11,13 @@ from hbf_algorithms._arrays import Complex
 from hbf_algorithms._checks import is_list, whole
 from hbf_algorithms.channels._antennas import Indices
 from hbf_algorithms.channels._files.axes import CHANNEL_AXES, PARTS_AXIS, axis_name
+from hbf_algorithms.channels._files.parts import join_parts
 from hbf_algorithms.channels._files.stored import (
     ENTRY_BYTES,
     ChannelFileError,
     Limits,
     StoredArray,
     as_override,
-    join_parts,
 )
 
 Selection = Mapping[str, int | Sequence[int]]
@@ -38,6 +38,7 @@ class View:
         select: Selection | None,
         limits: Limits,
         pool: bool,
+        advice: str = "",
     ) -> None:
         limits.check_file(array.size)
         self._array, self._names, self._limits = array, list(names), limits
@@ -58,8 +59,9 @@ class View:
         for name in names:
             if name not in (*CHANNEL_AXES, PARTS_AXIS) and self._length(name) > 1:
                 raise ChannelFileError(
-                    f"the extra axis {name!r} has {self._length(name)} entries: pick one with "
-                    f"select={{{name}:0}}, or name it one of {', '.join(CHANNEL_AXES)} in axes"
+                    f"the extra axis {name!r} has {self._length(name)} entries. {advice}"
+                    f"To drop all of them but one, set select={{{name}:0}}. If the axis is "
+                    f"one of {', '.join(CHANNEL_AXES)} or {PARTS_AXIS}, say so in axes"
                 )
 
     def _length(self, name: str) -> int:

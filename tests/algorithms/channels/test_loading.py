@@ -30,7 +30,7 @@ def load(tmp_path):
         ("deepmimo_paths", (3, 1, 4, 5, 1), "untpc->nut"),
         ("quadriga", (3, 4, 5, 2), "rtpn->nrt"),
         ("quadriga_fr", (3, 4, 5, 2), "rtfn->nfrt"),
-        ("quadriga_lib", (5, 4, 3), "ptr->rt"),
+        ("matlab_5g", (5, 1, 3, 4), "fsrt->frt"),
         ("matlab_phased", (4, 3), "tr->rt"),
         ("matlab_phased", (5, 4, 3), "ftr->frt"),
         ("matlab_path_gains", (2, 5, 4, 3), "nptr->nrt"),
