@@ -1,0 +1,23 @@
+"""What a release offered stays, and numbers move only with a revision."""
+
+import json
+
+import pytest
+
+import hbf_algorithms as hbf
+from tests.fixed_set import RECORD, moved, present
+from tests.interface import interface
+from tests.support import DATA
+
+
+def test_no_released_name_argument_flag_or_key_is_gone():
+    released = set((DATA / "released_interface.txt").read_text().splitlines())
+    assert sorted(released - interface()) == []
+
+
+@pytest.mark.parametrize("name", [*hbf.ALGORITHMS, *hbf.CHANNEL_MODELS])
+def test_numbers_move_only_with_their_revision(name):
+    recorded, found = json.loads(RECORD.read_text()).get(name, {}), present(name)
+    assert recorded.get("revision") == found["revision"], "run: python -m tests.fixed_set"
+    assert found["numbers"].keys() <= recorded["numbers"].keys(), "run: python -m tests.fixed_set"
+    assert not moved(recorded, found), f"raise the revision of {name}"
