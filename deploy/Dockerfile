@@ -1,7 +1,7 @@
 # One image for the driver, the scheduler and the workers, which must all run the same version.
 # From the repository's root: docker build -f deploy/Dockerfile -t hbf-sweep .
 FROM python:3.11-slim
-COPY pyproject.toml constraints.txt README.md LICENSE /src/
+COPY pyproject.toml setup.py constraints.txt README.md LICENSE /src/
 COPY hbf_algorithms /src/hbf_algorithms
 COPY pipeline /src/pipeline
 COPY conf /src/conf

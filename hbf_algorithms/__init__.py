@@ -1,12 +1,11 @@
 """Hybrid analog-digital beamforming: channels, algorithms and rates. Start with ``design``."""
 
-from hbf_algorithms._catalogue import ALGORITHMS, Algorithm, custom_algorithm
 from hbf_algorithms._design import design
-from hbf_algorithms._energy import PowerModel
-from hbf_algorithms._metrics import log_det_rate, rate
-from hbf_algorithms._request import check_design
-from hbf_algorithms._result import Result, Status
 from hbf_algorithms._version import __version__
+from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.catalogue import ALGORITHMS
+from hbf_algorithms.beamformers.custom import custom_algorithm
+from hbf_algorithms.beamformers.request import Request, check_design
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
     inspect_channels,
@@ -17,14 +16,27 @@ from hbf_algorithms.channels import (
     open_channels,
     ula_channel,
 )
+from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.scoring.metrics import METRICS, Measured, Metric
+from hbf_algorithms.scoring.rates import log_det_rate, rate
+from hbf_algorithms.scoring.result import Result
+from hbf_algorithms.system.description import System
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Status
 
 __all__ = [
     "ALGORITHMS",
     "CHANNEL_MODELS",
+    "METRICS",
     "Algorithm",
+    "Hardware",
+    "Measured",
+    "Metric",
     "PowerModel",
+    "Request",
     "Result",
     "Status",
+    "System",
     "__version__",
     "check_design",
     "custom_algorithm",

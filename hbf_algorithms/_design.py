@@ -1,29 +1,25 @@
 """``design``: the one entry to every algorithm."""
 
-import dataclasses
 import math
 import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hbf_algorithms._arrays import Real, abs2
-from hbf_algorithms._catalogue import Algorithm
-from hbf_algorithms._checks import whole
-from hbf_algorithms._energy import PowerModel
-from hbf_algorithms._option_arrays import option_rows, with_channel_axis
-from hbf_algorithms._request import Request, check_design
-from hbf_algorithms._result import Result
-from hbf_algorithms._weights import Outputs, fill_outputs, new_outputs
-from hbf_algorithms.beamformers.problem import Problem
-from hbf_algorithms.channels import noisy_estimate
-from hbf_algorithms.kernels.antennas import mean_power
+from hbf_algorithms.base.checks import whole
+from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
+from hbf_algorithms.beamformers.request import Request, check_design
+from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.scoring.result import Result
+from hbf_algorithms.scoring.score import as_result, new_outputs, score
+from hbf_algorithms.system.inputs import ChannelArray, amplitudes
+from hbf_algorithms.system.problem import Problem
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
 _MOST_BATCH_BYTES = 2**29  # of work space, which takes precedence
-_HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
 
 
 def design(
@@ -68,13 +64,15 @@ def design(
     Raises:
         ValueError: For bad input, and for an option that the algorithm does not have.
     """
-    channels, lead = _as_channels("H", H, wideband)
+    # Check.
+    channels = ChannelArray("H", H, wideband)
+    (_, n_subcarriers, n_rx, n_tx), lead = channels.shape, channels.lead
     if first is not None and isinstance(algorithm, Algorithm) and "first" in algorithm.options:
         options["first"], first = first, None  # a user's own parameter of that name
     request = check_design(
         algorithm,
-        n_rx=channels.shape[2],
-        n_tx=channels.shape[3],
+        n_rx=n_rx,
+        n_tx=n_tx,
         n_rf=n_rf,
         n_streams=n_streams,
         wideband=wideband,
@@ -86,43 +84,33 @@ def design(
     is_drawn = nmse_db is not None and estimate is None
     for text in request.warnings + _numbering_warnings(first, is_drawn, lead, options):
         warnings.warn(text, stacklevel=2)
-    number = whole("first", first or 0, 0)
-    multi_user = request.algorithm.multi_user
-    amplitude = _amplitude(snr_db, lead)
-    estimates = None
-    if estimate is not None:
-        if np.shape(estimate) != np.shape(H):
-            raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
-        estimates = _as_channels("estimate", estimate, wideband)[0]
-    chosen = with_channel_axis(request.options, lead, channels.shape[1] if wideband else None)
+    if estimate is not None and np.shape(estimate) != np.shape(H):
+        raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
+    given = None if estimate is None else ChannelArray("estimate", estimate, wideband)
+    amplitude, number = amplitudes(snr_db, lead), whole("first", first or 0, 0)
+    chosen = with_channel_axis(request.options, lead, n_subcarriers if wideband else None)
 
-    outputs = new_outputs(request, channels.shape, trace)
-    batch = max(_BATCH_BYTES // (16 * math.prod(channels.shape[1:])), _LEAST_BATCH)
-    batch = min(
-        batch, max(_MOST_BATCH_BYTES // (16 * request.workspace(channels.shape[1]).each), 1)
-    )
-    sizes = (multi_user, request.architecture, request.n_rf, request.n_streams, trace)
-    for start in range(0, len(channels), batch):
-        part = slice(start, start + batch)
-        block, out = np.ascontiguousarray(channels[part], complex), outputs.rows(part)
-        true = known = Problem(block, amplitude[part], *sizes, out.precoder)
-        power = _checked_power("H", true, start, lead)
-        if estimates is not None:
-            known = dataclasses.replace(
-                true, channels=np.ascontiguousarray(estimates[part], complex)
-            )
-            _checked_power("estimate", known, start, lead)
-        elif nmse_db is not None:
-            seed = options.get("seed", 0)
-            drawn = noisy_estimate(
-                true.channels, nmse_db, seed=seed, first=number + start, per_user=multi_user
-            )
-            known = dataclasses.replace(true, channels=drawn)
-        if robust and nmse_db is not None:
-            known = _error_as_noise(known, 10 ** (nmse_db / 10))
+    outputs = new_outputs(request.system, channels.shape, request.trace_length)
+    for part in _batches(request, channels.shape):
+        (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
+        true = Problem(request.system, batch, amplitude[part], trace, out.precoder)
+        # Know.
+        if given is None:
+            guess = request.estimate(batch, seed=options.get("seed", 0), first=number + part.start)
+        else:
+            guess = given.batch(part, amplitude[part])[0]
+        known = request.knowledge.known(true, guess)
+        # Solve.
         solution = request.algorithm._solve(known, option_rows(chosen, part))
-        fill_outputs(known, true, solution, power == 0, out)
-    return _result(outputs, request, lead, wideband, trace, power_model)
+        # Score.
+        score(known, true, solution, power == 0, out)
+    return as_result(outputs, request.system, lead, power_model)
+
+
+def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:
+    usual = max(_BATCH_BYTES // (16 * math.prod(shape[1:])), _LEAST_BATCH)
+    size = min(usual, max(_MOST_BATCH_BYTES // (16 * request.workspace(shape[1]).each), 1))
+    return [slice(start, start + size) for start in range(0, shape[0], size)]
 
 
 def _numbering_warnings(
@@ -136,83 +124,3 @@ def _numbering_warnings(
             "In a loop, pass the channel's number as first=i."
         ]
     return []
-
-
-def _as_channels(name: str, H: ArrayLike, wideband: bool) -> tuple[NDArray[Any], tuple[int, ...]]:
-    """H as (channel, subcarrier, rx, tx), and its leading shape."""
-    array, own = np.asarray(H), 3 if wideband else 2
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold numbers, got {array.dtype}")
-    if array.ndim < own or 0 in array.shape[-own:]:
-        axes = "subcarrier, n_rx, n_tx" if wideband else "n_rx, n_tx"
-        raise ValueError(f"{name} must have shape (..., {axes}), got {array.shape}")
-    lead = array.shape[:-own]
-    return array.reshape(
-        math.prod(lead), array.shape[-3] if wideband else 1, *array.shape[-2:]
-    ), lead
-
-
-def _amplitude(snr_db: ArrayLike, lead: tuple[int, ...]) -> Real:
-    values = np.asarray(snr_db)
-    if values.dtype.kind not in "iuf" or not (np.abs(values) <= 1000).all():
-        raise ValueError(f"snr_db must be a number between -1000 and 1000, got {snr_db!r}")
-    try:
-        return np.broadcast_to(10 ** (values.astype(float) / 20), lead).flatten()
-    except ValueError:
-        raise ValueError(
-            f"snr_db must be one number or one for each channel, {lead}; got shape {values.shape}"
-        ) from None
-
-
-def _checked_power(name: str, problem: Problem, first: int, lead: tuple[int, ...]) -> Real:
-    power = np.empty(len(problem.channels))
-    mean_power(problem.channels.reshape(len(power), -1), power)
-    usable = power <= 10 ** (_HIGHEST_SNR_DB / 10) / problem.amplitude**2
-    if usable.all():
-        return power
-    index = int(usable.argmin())
-    place = [int(i) for i in np.unravel_index(first + index, lead)]
-    for subcarrier, rx, tx in np.argwhere(~np.isfinite(problem.channels[index])).tolist():
-        place += [subcarrier, rx, tx][problem.channels.shape[1] == 1 :]
-        raise ValueError(
-            f"{name} holds NaN or infinity, first at {place}; drop or mend that channel"
-        )
-    raise ValueError(
-        f"{name}{place} and snr_db give a received SNR above {_HIGHEST_SNR_DB} dB; "
-        "snr_db applies to H as given, so lower it or normalise H"
-    )
-
-
-def _error_as_noise(known: Problem, nmse: float) -> Problem:
-    """Given the estimate, the channel is estimate / (1 + nmse) plus an unknown rest.
-
-    A precoder of power 1 sends that rest's variance to each receiver as further noise.
-    """
-    axes = (1, 3) if known.multi_user else (1, 2, 3)
-    rest = abs2(known.H).mean(axis=axes, keepdims=True) * nmse / (1 + nmse) ** 2
-    return dataclasses.replace(known, channels=known.channels / ((1 + nmse) * np.sqrt(1 + rest)))
-
-
-def _result(
-    outputs: Outputs,
-    request: Request,
-    lead: tuple[int, ...],
-    wideband: bool,
-    trace: bool,
-    power_model: PowerModel | None,
-) -> Result:
-    rate = outputs.stream_rates.sum(axis=1)
-    arrays: dict[str, Any] = outputs._asdict() | {"rate": rate, "energy_efficiency": None}
-    if power_model is not None:
-        arrays["energy_efficiency"] = rate / request.watts(power_model)
-    if request.algorithm.multi_user:
-        arrays["log_det_rate"] = None
-    if not trace:
-        arrays["trace"] = None
-    for name, array in arrays.items():
-        if array is not None:
-            own = array.shape[2:] if array.ndim == 4 and not wideband else array.shape[1:]
-            shaped = array.reshape((*lead, *own))
-            shaped.flags.writeable = False
-            arrays[name] = shaped[()]  # a single channel's rate is a number, not a 0-d array
-    return Result(**arrays)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from docs.tables import with_tables
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.compose import compose_study
 from tests.support import ROOT
@@ -57,3 +58,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_from_the_catalogues_are_up_to_date(page):
+    assert with_tables(page.read_text()) == page.read_text(), "run: python -m docs.tables"

@@ -1,18 +1,72 @@
 """A user's own function from (H, snr_db) to a precoder, and the checks of what it returns."""
 
+import dataclasses
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, abs2, hermitian, norms
-from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution
+from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms
+from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.reduced import nearest_beams
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem, Solution
 
 _TOLERANCE = 1e-6  # of the power, and of the distance from the claimed architecture
 
 
-def solve_with(
+def custom_algorithm(
+    function: Callable[..., Any], *, multi_user: bool = False, architecture: str = "digital"
+) -> Algorithm:
+    """Make your own function usable wherever an algorithm's name is.
+
+    Args:
+        function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)`` and returns a
+            precoder ``(n_tx, n_streams)`` of power 1. Its further parameters are its options,
+            except ``n_rf``, ``n_streams`` and ``wideband``, which are filled in if it has them.
+            With ``wideband=True``, H and the precoder lead with a subcarrier axis.
+        multi_user: Whether row k of H is a user who wants stream k.
+        architecture: "digital", "connected", "full", "subarray" or "analog". The precoder's shape,
+            power and fit to this architecture are checked on every call.
+    """
+    one_of("architecture", architecture, list(Architecture))
+    name = getattr(function, "__name__", type(function).__name__)
+    signature = inspect.signature(function).parameters.values()
+    parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if len(parameters) < 2:
+        raise ValueError(f"{name} must take H and snr_db as its first two arguments")
+    defaults = {parameter.name: parameter.default for parameter in parameters[2:]}
+    for taken in defaults.keys() & {"nmse_db", "robust", "trace", "estimate", "n_rx", "n_tx"}:
+        raise ValueError(
+            f"{name} has a parameter {taken}, which design() keeps for itself; rename it"
+        )
+    link = {"n_rf", "n_streams"} & defaults.keys()
+    options = dataclasses.make_dataclass(
+        "CustomOptions",
+        [(key, Any, _default(value)) for key, value in defaults.items() if key not in link],
+        frozen=True,
+        kw_only=True,
+    )
+
+    def solve(problem: Problem, chosen: Any) -> Solution:
+        return _solve_with(function, problem, vars(chosen) | {k: getattr(problem, k) for k in link})
+
+    wiring, wideband = Architecture(architecture), "wideband" in defaults
+    is_hybrid = wiring is not Architecture.DIGITAL
+    return Algorithm(
+        name, name, multi_user, wiring, solve, options, wideband, free_amplitudes=is_hybrid
+    )
+
+
+def _default(value: Any) -> Any:
+    if value is inspect.Parameter.empty:
+        return dataclasses.field()
+    return dataclasses.field(default_factory=lambda: value)
+
+
+def _solve_with(
     function: Callable[..., Any], problem: Problem, keywords: dict[str, Any]
 ) -> Solution:
     """Call the function on each channel, then split its precoders into analog and digital."""

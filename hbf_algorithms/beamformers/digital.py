@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, hermitian, unit
-from hbf_algorithms._checks import one_of, positive
-from hbf_algorithms._linalg import svd
-from hbf_algorithms.beamformers.options import NoOptions
+from hbf_algorithms.base.arrays import Complex, hermitian, unit
+from hbf_algorithms.base.checks import one_of, positive
+from hbf_algorithms.base.linalg import svd
+from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.power import eigenmodes, load_by_direct_gain
-from hbf_algorithms.beamformers.problem import Problem, Solution
 from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels
+from hbf_algorithms.system.problem import Problem, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
-class RzfOptions(NoOptions):
+class RzfOptions(Options):
     regularization: float | str | None = None  # c, by default 1; "users" is their number
 
     def __post_init__(self) -> None:
@@ -24,21 +24,21 @@ class RzfOptions(NoOptions):
             positive("regularization", self.regularization)
 
 
-def su_digital_svd(problem: Problem, _: NoOptions) -> Solution:
+def su_digital_svd(problem: Problem, _: Options) -> Solution:
     """The leading right singular vectors, water-filled: the capacity for that many streams."""
     space = reduce_channels(problem)
     modes = eigenmodes(space.R[:, :, 0], problem.n_streams)
     return Solution(None, space.precoder(modes[:, :, None], problem.room))
 
 
-def su_analog(problem: Problem, _: NoOptions) -> Solution:
+def su_analog(problem: Problem, _: Options) -> Solution:
     """One stream on the leading right singular vector."""
     space = reduce_channels(problem)
     beam = hermitian(unit(svd(space.R[:, :, 0]).rows[..., :1, :]))
     return Solution(space.precoder(beam[:, :, None])[:, 0], np.ones((len(beam), 1, 1, 1), complex))
 
 
-def mu_mrt(problem: Problem, _: NoOptions) -> Solution:
+def mu_mrt(problem: Problem, _: Options) -> Solution:
     """The columns of H^H."""
     space = reduce_channels(problem)
     return _water_filled(problem, space, hermitian(space.R))

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._checks import number, one_of, whole
-from hbf_algorithms._memory import Sizes, Workspace
+from hbf_algorithms.base.checks import number, one_of, whole
+from hbf_algorithms.base.memory import Workspace
+from hbf_algorithms.beamformers.reduced import reduced_rank
 from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.system.description import System
+from hbf_algorithms.system.hardware import Hardware
 
 START_NAMES = ("matched", "zf", "random")
 
@@ -23,38 +26,41 @@ def per_channel(axes: int, default: Any = None) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoOptions:
+class Options:
+    """Those of an algorithm that has none, and the base of all others."""
+
     def __post_init__(self) -> None:
         """Subclasses check their own fields, after those of their bases."""
 
     @property
-    def phase_only(self) -> bool:
-        """Whether the design needs no amplitude control."""
-        return getattr(self, "analog", None) == "phase"
+    def hardware(self) -> Hardware:
+        """That which the design needs."""
+        return Hardware(analog=getattr(self, "analog", Hardware.analog))
 
     def idle_settings(self) -> list[str]:
         """A warning for each setting that was changed but has no effect."""
         return []
 
-    def workspace(self, sizes: Sizes) -> Workspace:
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         """Subclasses add their own share."""
-        n_subcarriers, n_rx, n_tx, n_rf, n_streams, n_blocks = sizes
-        each = n_subcarriers * (n_tx * (3 * n_rx + n_streams) + n_blocks * n_rx**2) + n_tx * n_rf
-        return Workspace(each, WIDTH * n_rx * (n_rx + sizes.rank))
+        n_rx, n_tx = system.n_rx, system.n_tx
+        each = n_subcarriers * (n_tx * (3 * n_rx + system.n_streams) + system.n_blocks * n_rx**2)
+        each += n_tx * system.n_rf
+        return Workspace(each, WIDTH * n_rx * (n_rx + reduced_rank(system, n_subcarriers)))
 
     def _make_whole(self, name: str, least: int = 1, most: float = math.inf) -> None:
         object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
 
 
 @dataclass(frozen=True, kw_only=True)
-class PhaseOnly(NoOptions):
+class PhaseOnly(Options):
     @property
-    def phase_only(self) -> bool:
-        return True
+    def hardware(self) -> Hardware:
+        return Hardware(analog="phase")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Iterative(NoOptions):
+class Iterative(Options):
     max_iterations: int = 500
     tolerance: float = 1e-4
 

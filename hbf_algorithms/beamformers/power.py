@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Real, abs2, diagonal, hermitian, norms, reciprocal, unit
-from hbf_algorithms._linalg import svd
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Real,
+    abs2,
+    diagonal,
+    hermitian,
+    norms,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms.base.linalg import svd
 
 
 def water_fill(gains: Real) -> Real:

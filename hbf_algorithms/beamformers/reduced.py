@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, hermitian
-from hbf_algorithms._linalg import leading_left_vectors
-from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.base.arrays import Complex, hermitian
+from hbf_algorithms.base.linalg import leading_left_vectors
 from hbf_algorithms.kernels.antennas import expand, factor_blocks
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,18 @@ class Reduced:
         return weights
 
 
+def reduced_rank(system: System, n_subcarriers: int) -> int:
+    """The coordinates of an analog beam."""
+    return min(n_subcarriers * system.n_rx, system.n_tx // system.n_blocks)
+
+
 def reduce_channels(problem: Problem) -> Reduced:
     """One block for each subarray, or one for the whole array.
 
     Analog beams serve all subcarriers and so need one basis for all; digital ones need not.
     """
     count, n_subcarriers, n_rx, n_tx = problem.channels.shape
-    blocks = problem.n_rf if problem.architecture.has_subarrays else 1
+    blocks = problem.system.n_blocks
     bases = n_subcarriers if problem.architecture is Architecture.DIGITAL else 1
     size = n_tx // blocks
     H = problem.channels.reshape(count * bases, -1, blocks, size)

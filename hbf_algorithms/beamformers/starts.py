@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Integers, abs2, diagonal, hermitian, reciprocal, unit
-from hbf_algorithms._linalg import leading_left_vectors
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Integers,
+    abs2,
+    diagonal,
+    hermitian,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms.base.linalg import leading_left_vectors
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.reduced import Reduced, side_by_side
 from hbf_algorithms.beamformers.zero_forcing import null_streams, null_users, own_streams
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem
 
 _ALIKE = 0.999  # the squared cosine between two users' channels
 
@@ -26,7 +35,7 @@ def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Compl
         return X
     if start == "matched":
         return _matched(problem, space.R)
-    if problem.multi_user:
+    if not problem.system.one_user:
         return null_users(space.R).precoder()
     return null_streams(space.R, problem.n_streams, Iterative())[0].precoder()
 
@@ -50,7 +59,7 @@ def without_twins(R: Complex, apart: float = np.inf) -> Complex:
 def _matched(problem: Problem, R: Complex) -> Complex:
     """Subarray i points at user i, or at the user's i-th strongest mode, with equal powers."""
     towards = hermitian(R)
-    if not problem.multi_user:
+    if problem.system.one_user:
         towards = towards @ leading_left_vectors(side_by_side(R), problem.n_streams)[:, :, None]
     X = own_streams(towards)
     if problem.architecture is Architecture.FULL:  # other subarrays may reach whom its own cannot

@@ -5,32 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Real, unit
-from hbf_algorithms._memory import Sizes, Workspace
-from hbf_algorithms._metrics import mmse_reception
-from hbf_algorithms._result import Status
+from hbf_algorithms.base.arrays import Complex, Real, unit
+from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.options import Iterative, MultiStart, is_random
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.problem import (
-    Architecture,
-    Problem,
-    Solution,
-    iteration_status,
-    new_trace,
-)
 from hbf_algorithms.beamformers.reduced import (
     Reduced,
     as_fixed_beams,
     effective_channel,
     nearest_beams,
     reduce_channels,
+    reduced_rank,
 )
 from hbf_algorithms.beamformers.search.space import Point, Space
 from hbf_algorithms.beamformers.search.starts import loading_for
 from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, without_twins
 from hbf_algorithms.beamformers.zero_forcing import Nulling, null_users
 from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.kernels.wmmse import iterate
+from hbf_algorithms.kernels.receivers import ONE_USER
+from hbf_algorithms.kernels.wmmse import Variant
+from hbf_algorithms.kernels.wmmse_lanes import iterate
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
 _STALL = 0.02  # bit/s/Hz below a peak that lies straight uphill
 _PROBE = Iterative(max_iterations=200, tolerance=1e-6)
@@ -38,10 +35,14 @@ _PROBE = Iterative(max_iterations=200, tolerance=1e-6)
 
 @dataclass(frozen=True, kw_only=True)
 class WmmseOptions(MultiStart):
-    def workspace(self, sizes: Sizes) -> Workspace:
-        unknowns = sizes.n_blocks * sizes.rank
-        run = sizes.n_subcarriers * unknowns * (sizes.n_rx + sizes.n_streams)
-        return super().workspace(sizes).plus(self.n_starts * run, 2 * WIDTH * (unknowns**2 + run))
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        unknowns = system.n_blocks * reduced_rank(system, n_subcarriers)
+        run = n_subcarriers * unknowns * (system.n_rx + system.n_streams)
+        return (
+            super()
+            .workspace(system, n_subcarriers)
+            .plus(self.n_starts * run, 2 * WIDTH * (unknowns**2 + run))
+        )
 
 
 def wmmse(problem: Problem, options: MultiStart) -> Solution:
@@ -56,25 +57,19 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     )
     iterations, converged = np.zeros(len(beams), np.int64), np.zeros(len(beams), bool)
     trace = new_trace(problem, len(beams), options.max_iterations)
-    iterate(
-        R,
-        beams,
-        digital,
-        problem.multi_user,
-        problem.architecture is Architecture.SUBARRAY,
-        is_digital,
-        int(options.max_iterations),
-        float(options.tolerance),
-        iterations,
-        converged,
-        trace,
+    variant = Variant(
+        rx_per_user=problem.system.rx_per_user or ONE_USER,
+        diagonal=problem.architecture is Architecture.SUBARRAY,
+        fixed_beams=is_digital,
     )
+    limits = int(options.max_iterations), float(options.tolerance)
+    iterate(variant, R, beams, digital, *limits, iterations, converged, trace)
     digital = to_full_power(digital)  # the weighted error can be least inside the power limit
 
     G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital
-    reception = mmse_reception(G, problem.multi_user)
-    will_be_rotated = problem.architecture is Architecture.FULL and not problem.multi_user
-    rates = reception.log_det_rate if will_be_rotated else reception.stream_rates.sum(axis=-1)
+    reception = mmse_reception(G, problem.system.rx_per_user)
+    can_rotate = problem.system.can_rotate
+    rates = reception.log_det_rate if can_rotate else reception.stream_rates.sum(axis=-1)
     rates = rates.mean(axis=1)
     best = np.arange(count) * n_starts + rates.reshape(count, n_starts).argmax(axis=1)
     status = iteration_status(converged[best])
@@ -129,6 +124,6 @@ def _starts(
 def _with_ties_broken(problem: Problem, space: Reduced, options: MultiStart) -> tuple[Any, ...]:
     """The starts. Where users are twins, "zf" also stands for zero forcing that serves just one."""
     has_zf = any(isinstance(start, str) and start == "zf" for start in options.init)
-    if problem.multi_user and has_zf and (R := without_twins(space.R)) is not space.R:
+    if not problem.system.one_user and has_zf and (R := without_twins(space.R)) is not space.R:
         return (*options.init, null_users(R))
     return tuple(options.init)

@@ -4,13 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Flags, Integers, Real, abs2, diagonal, hermitian, unit
-from hbf_algorithms._linalg import leading_left_vectors, pinv
-from hbf_algorithms._result import Status
-from hbf_algorithms.beamformers.options import Iterative, NoOptions
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Flags,
+    Integers,
+    Real,
+    abs2,
+    diagonal,
+    hermitian,
+    unit,
+)
+from hbf_algorithms.base.linalg import leading_left_vectors, pinv
+from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.beamformers.power import load_by_direct_gain, water_fill
-from hbf_algorithms.beamformers.problem import Problem, Solution, iteration_status, new_trace
 from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side
+from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
 _LEAK = 1e-10  # interference above this share of a stream's own gain is not nulled
 
@@ -41,7 +49,7 @@ def own_streams(X: Complex) -> Complex:
 
 
 def null_users(R: Complex) -> Nulling:
-    """Each block's beam for a user is that user's column of the block's pseudo-inverse."""
+    """Each block's beam for a user is that user's column of the block's pseudo-inverse (45)."""
     reachable = (R != 0).any(axis=-1)[..., None, :]
     directions = own_streams(pinv(R) * reachable)
     return Nulling(directions, received(R, directions))
@@ -50,7 +58,7 @@ def null_users(R: Complex) -> Nulling:
 def null_streams(
     R: Complex, n_streams: int, options: Iterative, trace: Real | None = None
 ) -> tuple[Nulling, Integers, Flags]:
-    """Alternate ZF beams for the present receivers and ZF receivers for the present beams."""
+    """Alternate ZF beams for the present receivers (29) and ZF receivers for those beams (30)."""
     count = len(R)
     M = leading_left_vectors(side_by_side(R), n_streams)
     nulling, M = _round(R, M)
@@ -100,14 +108,14 @@ def su_txrx_zf(problem: Problem, options: Iterative) -> Solution:
     return Solution(space.beams(beams), digital, iterations, status, trace)
 
 
-def mu_subarray_zf(problem: Problem, _: NoOptions) -> Solution:
+def mu_subarray_zf(problem: Problem, _: Options) -> Solution:
     space = reduce_channels(problem)
     nulling = null_users(space.R)
     beams, digital = _subarray_weights(nulling)
     return Solution(space.beams(beams), digital, status=nulling.status())
 
 
-def mu_digital_zf(problem: Problem, _: NoOptions) -> Solution:
+def mu_digital_zf(problem: Problem, _: Options) -> Solution:
     space = reduce_channels(problem)
     nulling = null_users(space.R)
     return Solution(None, space.precoder(nulling.precoder(), problem.room), status=nulling.status())

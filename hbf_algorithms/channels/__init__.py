@@ -4,18 +4,18 @@ Every channel has the axes ``(realization, [subcarrier,] rx, tx)``, with ``y = H
 """
 
 from hbf_algorithms.channels._catalogue import CHANNEL_MODELS
-from hbf_algorithms.channels._estimate import noisy_estimate
-from hbf_algorithms.channels._files.channel_file import ChannelFile
-from hbf_algorithms.channels._files.inspection import VariableInfo, inspect_channels
-from hbf_algorithms.channels._files.loading import load_channels, open_channels
-from hbf_algorithms.channels._files.stored import (
+from hbf_algorithms.channels._geometric import ula_channel
+from hbf_algorithms.channels._noisy import noisy_estimate
+from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
+from hbf_algorithms.channels._nyusim.paths import NyusimPaths
+from hbf_algorithms.files.channel_file import ChannelFile
+from hbf_algorithms.files.inspection import VariableInfo, inspect_channels
+from hbf_algorithms.files.loading import load_channels, open_channels
+from hbf_algorithms.files.stored import (
     ChannelFileError,
     ChannelFileWarning,
     RealChannelWarning,
 )
-from hbf_algorithms.channels._geometric import ula_channel
-from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
-from hbf_algorithms.channels._nyusim.paths import NyusimPaths
 
 __all__ = [
     "CHANNEL_MODELS",

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms._arrays import Complex, Real
-from hbf_algorithms._checks import is_list, one_of, positive, whole
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.checks import is_list, one_of, positive, whole
 
 Indices = NDArray[np.intp]
 ArrayType = Literal["ULA", "URA"]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from hbf_algorithms._arrays import Complex
+from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Real
-from hbf_algorithms._checks import flag, number, positive, whole
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.checks import flag, number, positive, whole
 from hbf_algorithms.channels._antennas import antenna_array, cos_sin
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._synthesis import Radio, Rays, Users, realize

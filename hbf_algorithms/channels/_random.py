@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hbf_algorithms._arrays import Complex, Real
-from hbf_algorithms._checks import whole
-from hbf_algorithms._memory import check_memory
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.checks import whole
+from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -9,9 +9,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hbf_algorithms._arrays import Complex, Real
-from hbf_algorithms._checks import one_of, positive, whole
-from hbf_algorithms._memory import check_memory
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.checks import one_of, positive, whole
+from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.channels._antennas import (
     MOST_OF_AN_AXIS,
     AntennaArray,

@@ -5,7 +5,7 @@ Their lanes run along the antennas, so matrices with a row for each antenna are 
 
 import math
 
-from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_run, save_run
 from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, abs2, conj, lane_sum, splat

@@ -5,7 +5,7 @@ beams, orthonormal, that column is (H a - H Q Q^H a) / sqrt(|a|^2 - |Q^H a|^2). 
 numerator and Q^H a up to date makes a trial cost the same for any number of antennas.
 """
 
-from hbf_algorithms._arrays import Complex
+from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, save_lane
 from hbf_algorithms.kernels.lanes import (
@@ -19,7 +19,7 @@ from hbf_algorithms.kernels.lanes import (
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.objective import Model, Work, loaded_rate, new_work, steer
+from hbf_algorithms.kernels.objective import Model, Scratch, loaded_rate, new_scratch, steer
 
 _MAX_SWEEPS = 20
 _LEAST_GAIN = 1e-7  # relative
@@ -40,7 +40,7 @@ def _improve_beam(
     R: Complex,
     x: LaneArray,
     i: int,
-    work: Work,
+    work: Scratch,
     sums: LaneArray,
     steps: Complex,
     weakest: float,
@@ -97,7 +97,7 @@ def _sweep(
     model: Model,
     R: Complex,
     x: LaneArray,
-    work: Work,
+    work: Scratch,
     sums: LaneArray,
     steps: Complex,
     weakest: float,
@@ -119,7 +119,7 @@ def refine(model: Model, R: Complex, points: Complex, steps: Complex, weakest: f
     A step multiplies one weight, whose modulus must stay between weakest and 1. Each row of steps
     is tried until it brings no more, then the next. The loading is left as it is.
     """
-    work = new_work(model, R.shape[1], R.shape[3], R.shape[4])
+    work = new_scratch(model, R.shape[1], R.shape[3], R.shape[4])
     x, sums = complex_zeros((points.shape[2],)), complex_zeros((2, R.shape[1], R.shape[3]))
     for channel in range(len(R)):
         for lane in range(WIDTH):

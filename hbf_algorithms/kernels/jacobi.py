@@ -1,6 +1,6 @@
 """The singular value decomposition of many small matrices, by one-sided Jacobi rotations."""
 
-from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import (

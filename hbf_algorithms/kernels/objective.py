@@ -9,19 +9,21 @@ which is what removes the power constraint. With C_f = H_f A / sqrt(N0) for orth
 
 The uplink reaches the same rates as the best D does in the downlink, so D drops out, and with it
 the narrow valleys that interference nulling cuts into the downlink rate at high SNR.
+These are the paper's problems (7) and (15), with the receivers at their optimum.
 Gradients are derivatives with respect to the conjugate, times 2, of the rate in bit/s/Hz.
 """
 
 import math
 from typing import NamedTuple
 
-from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import allocator, inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import (
     LaneArray,
     Lanes,
     abs2,
+    any_lane,
     conj,
     in_lane,
     real_product,
@@ -35,16 +37,16 @@ _TINY = 1e-200
 
 
 class Model(NamedTuple):
-    multi_user: bool
+    one_user: bool
     diagonal: bool  # subarray processing
     connected: bool  # every beam spans the whole array, and R has one block
-    fixed_amplitudes: bool  # each weight keeps the modulus in ``Work.moduli``
+    fixed_amplitudes: bool  # each weight keeps the modulus in ``Scratch.moduli``
     n_rf: int
     n_streams: int
     fixed_phases: bool = False  # up to a sign: the gradient lies along each weight
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     A: LaneArray  # (i, p): the orthonormal beams
     dA: LaneArray
     moduli: LaneArray  # (i * p,)
@@ -60,10 +62,10 @@ class Work(NamedTuple):
 
 
 @allocator
-def new_work(model: Model, n_subcarriers: int, n_rx: int, rank: int) -> Work:
+def new_scratch(model: Model, n_subcarriers: int, n_rx: int, rank: int) -> Scratch:
     n_rf, n_streams = model.n_rf, model.n_streams
     link = (n_rx if model.diagonal else n_rf, n_streams)
-    return Work(
+    return Scratch(
         complex_zeros((n_rf, rank)),
         complex_zeros((n_rf, rank)),
         real_zeros((n_rf * rank,)),
@@ -80,7 +82,7 @@ def new_work(model: Model, n_subcarriers: int, n_rx: int, rank: int) -> Work:
 
 
 @inner
-def steer(model: Model, R: Complex, x: LaneArray, work: Work) -> None:
+def steer(model: Model, R: Complex, x: LaneArray, work: Scratch) -> None:
     """Orthonormalise the beams of x, and find C."""
     A = work.A
     n_subcarriers, _, n_rx, rank = R.shape
@@ -114,7 +116,7 @@ def steer(model: Model, R: Complex, x: LaneArray, work: Work) -> None:
 
 
 @inner
-def _steer_back(model: Model, R: Complex, x: LaneArray, work: Work, gradient: LaneArray) -> None:
+def _steer_back(model: Model, R: Complex, x: LaneArray, work: Scratch, gradient: LaneArray) -> None:
     """Carry dC back to the beams. Only their span matters: dx = (I - A A^H) H^H dC L^-1."""
     A, dA = work.A, work.dA
     n_subcarriers, _, n_rx, rank = R.shape
@@ -152,11 +154,11 @@ def _steer_back(model: Model, R: Complex, x: LaneArray, work: Work, gradient: La
 
 
 @inner
-def _link_rate(model: Model, work: Work, with_gradient: bool) -> Lanes:
+def _link_rate(model: Model, work: Scratch, with_gradient: bool) -> Lanes:
     """The rate of the link T. dT becomes its gradient in nats, with respect to conj(T)."""
     T, dT, Z, M, errors = work.T, work.dT, work.Z, work.M, work.errors
     n_rows, n_streams = T.shape
-    if model.diagonal and model.multi_user:
+    if model.diagonal and not model.one_user:
         separate_receivers(T, M, errors)
         for k in range(n_rows if with_gradient else 0):
             harm = -1.0 * abs2(M[k, k]) / errors[k]  # 1 / total - 1 / (noise + interference)
@@ -165,7 +167,7 @@ def _link_rate(model: Model, work: Work, with_gradient: bool) -> Lanes:
         return sum_rate(errors)
 
     joint_receiver(T, Z, M, errors)
-    if not (model.diagonal or model.multi_user):  # log det: dT = T E
+    if model.one_user and not model.diagonal:  # log det: dT = T E
         for s in range(n_streams):
             errors[s] = abs2(Z[s, n_rows + s])
             for k in range(n_rows):
@@ -191,7 +193,7 @@ def _load(model: Model, C: LaneArray, y: LaneArray, gain: Lanes, T: LaneArray) -
         for s in range(n_streams):
             if model.diagonal:
                 total = C[m, s] * y[s]
-            elif model.multi_user:
+            elif not model.one_user:
                 total = conj(C[s, m]) * y[s]
             else:
                 total = splat(0j)
@@ -213,7 +215,7 @@ def _load_back(
             for s in range(n_streams):
                 dC[m, s] = dT[m, s] * conj(y[s])
                 dy[s] += conj(C[m, s]) * dT[m, s]
-        elif model.multi_user:
+        elif not model.one_user:
             for s in range(n_streams):
                 dC[s, m] = conj(dT[m, s]) * y[s]
                 dy[s] += C[s, m] * dT[m, s]
@@ -228,7 +230,7 @@ def _load_back(
 
 @inner
 def loaded_rate(
-    model: Model, Y: LaneArray, work: Work, with_gradient: bool, dY: LaneArray
+    model: Model, Y: LaneArray, work: Scratch, with_gradient: bool, dY: LaneArray
 ) -> Lanes:
     """The mean rate over the subcarriers for the present C, and on request work.dC and dY."""
     C, dC = work.C, work.dC
@@ -261,7 +263,7 @@ def loaded_rate(
 
 @inner
 def rate_and_gradient(
-    model: Model, R: Complex, x: LaneArray, work: Work, gradient: LaneArray
+    model: Model, R: Complex, x: LaneArray, work: Scratch, gradient: LaneArray
 ) -> Lanes:
     """R is (f, block, k, p), already divided by the noise amplitude."""
     split = model.n_rf * R.shape[3]
@@ -271,12 +273,27 @@ def rate_and_gradient(
     return rate
 
 
+@inner
+def keep_moduli(model: Model, work: Scratch, start: LaneArray, fresh: Lanes) -> None:
+    """Fixed amplitudes are those of the start."""
+    if model.fixed_amplitudes and any_lane(fresh):
+        for index in range(len(work.moduli)):
+            work.moduli[index] = where(fresh, sqrt(abs2(start[index])), work.moduli[index])
+
+
+@inner
+def restore_moduli(model: Model, work: Scratch, x: Complex, lane: int) -> None:
+    """Steps along a tangent lengthen a weight, which the objective ignores."""
+    for index in range(len(work.moduli) if model.fixed_amplitudes else 0):
+        x[index] *= in_lane(work.moduli[index] / sqrt(abs2(splat(x[index])) + _TINY), lane)
+
+
 @kernel("rate", "gradient")
 def evaluate(model: Model, R: Complex, x: Complex, rate: Real, gradient: Complex) -> None:
     """The objective at one point, so that it can be checked from outside."""
     x8, gradient8 = complex_zeros((len(x),)), complex_zeros((len(x),))
     load_lane(x8, 0, x)
-    work = new_work(model, R.shape[0], R.shape[2], R.shape[3])
+    work = new_scratch(model, R.shape[0], R.shape[2], R.shape[3])
     for index in range(len(work.moduli)):
         work.moduli[index] = splat(1.0)
     rate[0] = in_lane(rate_and_gradient(model, R, x8, work, gradient8), 0)

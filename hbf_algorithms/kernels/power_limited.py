@@ -25,7 +25,7 @@ _RELATIVE_ERROR = 1e-15
 _MAX_STEPS = 40
 
 
-class System(NamedTuple):
+class Equations(NamedTuple):
     """Independent Hermitian blocks that share one multiplier."""
 
     Q: LaneArray  # (block, n, n), the lower triangle only
@@ -39,9 +39,9 @@ class System(NamedTuple):
 
 
 @allocator
-def new_system(blocks: int, n: int, columns: int) -> System:
+def new_equations(blocks: int, n: int, columns: int) -> Equations:
     sides = (blocks, columns, n)
-    return System(
+    return Equations(
         complex_zeros((blocks, n, n)),
         complex_zeros(sides),
         complex_zeros(sides),
@@ -109,7 +109,7 @@ def _solve(L: LaneArray, pivots: LaneArray, B: LaneArray, X: LaneArray) -> tuple
 
 
 @inner
-def solve_power_limited(system: System, budget: float, typical: Lanes, least: Lanes) -> None:
+def solve_power_limited(system: Equations, budget: float, typical: Lanes, least: Lanes) -> None:
     """Fill system.X, by Halley's method on 1/|X(alpha)|, which is nearly linear in alpha.
 
     The last step is taken along the Taylor series of X and needs no factorisation.

@@ -1,14 +1,19 @@
-"""Linear MMSE receivers for y = G s + z with unit noise, G being (receive antenna, stream)."""
+"""Linear MMSE receivers for y = G s + z with unit noise, G being (receive antenna, stream).
 
-from hbf_algorithms._arrays import Complex, Real
+Numbers in brackets are those of the paper's equations.
+"""
+
+from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, Lanes, abs2, conj, log2, splat, sqrt
 
+ONE_USER = 0  # as rx_per_user: one group of all the rows
+
 
 @inner
 def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) -> None:
-    """One receiver with all the antennas: E = (I + G^H G)^-1, M = G E and errors = diag(E).
+    """One receiver with all the antennas: E = (I + G^H G)^-1 (10), M = G E (9), errors = diag(E).
 
     Orthonormalising the columns of [G; I] into [Z1; Z2] gives E = Z2 Z2^H and M = Z1 Z2^H without
     forming G^H G, which would lose half the digits at high SNR. Z is (stream, antenna + stream),
@@ -46,7 +51,7 @@ def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) 
 
 @inner
 def separate_receivers(G: LaneArray, M: LaneArray, errors: LaneArray) -> None:
-    """One antenna for each user, who wants stream k only. Just the diagonal of M is written."""
+    """One antenna for each user, who wants stream k only (17, 18). M gets just its diagonal."""
     for k in range(len(G)):
         rest = splat(1.0)  # summed, since total minus signal would cancel at high SNR
         for s in range(len(G)):
@@ -58,8 +63,25 @@ def separate_receivers(G: LaneArray, M: LaneArray, errors: LaneArray) -> None:
 
 
 @inner
+def mmse_receivers(
+    G: LaneArray, rx_per_user: int, Z: LaneArray, M: LaneArray, errors: LaneArray
+) -> None:
+    """Each user's, over its own rows."""
+    if rx_per_user == ONE_USER:
+        joint_receiver(G, Z, M, errors)
+    else:
+        separate_receivers(G, M, errors)
+
+
+@inner
+def rows_of(stream: int, rx_per_user: int, n_rx: int) -> tuple[int, int]:
+    """The run of rows that belongs to this stream's user."""
+    return (0, n_rx) if rx_per_user == ONE_USER else (stream, stream + 1)
+
+
+@inner
 def sum_rate(errors: LaneArray) -> Lanes:
-    """The sum of -log2 e_s, with one logarithm for four streams."""
+    """The sum of the rates -log2 e_s (4, 6), with one logarithm for four streams."""
     rate = splat(0.0)
     for first in range(0, len(errors), 4):
         product = splat(1.0)
@@ -70,7 +92,7 @@ def sum_rate(errors: LaneArray) -> Lanes:
 
 
 @kernel("M", "errors", "pivots")
-def receive(G: Complex, multi_user: bool, M: Complex, errors: Real, pivots: Real) -> None:
+def receive(G: Complex, rx_per_user: int, M: Complex, errors: Real, pivots: Real) -> None:
     """The receivers for a batch of G. The product of a joint receiver's pivots is det E."""
     count, n_rx, n_streams = G.shape
     G8, M8 = complex_zeros((n_rx, n_streams)), complex_zeros((n_rx, n_streams))
@@ -80,12 +102,9 @@ def receive(G: Complex, multi_user: bool, M: Complex, errors: Real, pivots: Real
         used = min(WIDTH, count - first)
         for lane in range(used):
             load_lane(G8, lane, G[first + lane])
-        if multi_user:
-            separate_receivers(G8, M8, errors8)
-        else:
-            joint_receiver(G8, Z, M8, errors8)
-            for s in range(n_streams):
-                pivots8[s] = abs2(Z[s, n_rx + s])
+        mmse_receivers(G8, rx_per_user, Z, M8, errors8)
+        for s in range(n_streams):
+            pivots8[s] = abs2(Z[s, n_rx + s])
         for lane in range(used):
             save_lane(M8, lane, M[first + lane])
             save_lane(errors8, lane, errors[first + lane])

@@ -1,8 +1,11 @@
-"""The WMMSE iteration for V_f = A D_f, with A block diagonal, in the reduced space.
+"""The paper's WMMSE algorithms, for V_f = A D_f with A block diagonal, in the reduced space.
+
+An iteration is ``receiver_step`` and then ``transmit_steps``. Numbers in brackets are those of the
+paper's equations, for one user and for several.
 
 Indices: f subcarrier, i RF chain, k receive antenna or user, p coordinate of a beam, s stream.
 R[f, i] is subarray i's channel divided by the noise amplitude, and a[i] its unit-norm beam.
-With MMSE receivers M and weights W = diag(1 / e_s) held fixed, the weighted error is
+With MMSE receivers M and weights W = diag(1 / e_s) held fixed, the weighted error (11, 19) is
 
     |W^(1/2) - P^H V|^2 + constant,    P = H^H M W^(1/2),
 
@@ -11,25 +14,19 @@ which an iteration minimises under the power limit, first over D and then over t
 
 from typing import NamedTuple
 
-import numpy as np
-
-from hbf_algorithms._arrays import Complex, Flags, Integers, Real
-from hbf_algorithms.kernels.compiler import allocator, inner, kernel
-from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.compiler import allocator, inner
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, real_zeros
 from hbf_algorithms.kernels.lanes import (
-    WIDTH,
     LaneArray,
     Lanes,
     abs2,
     conj,
-    in_lane,
-    only_lane,
     splat,
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.power_limited import System, new_system, solve_power_limited
-from hbf_algorithms.kernels.receivers import joint_receiver, separate_receivers, sum_rate
+from hbf_algorithms.kernels.power_limited import Equations, new_equations, solve_power_limited
+from hbf_algorithms.kernels.receivers import mmse_receivers, rows_of, sum_rate
 
 # A stream received below this SNR is set to zero: left to decay, it would reach the subnormal
 # numbers, on which arithmetic is many times slower.
@@ -41,7 +38,13 @@ _LEAST_MULTIPLIER = 1e-2
 _EXACT_ITERATIONS = 5
 
 
-class _State(NamedTuple):
+class Variant(NamedTuple):
+    rx_per_user: int  # or ONE_USER
+    diagonal: bool  # subarray processing: D is diagonal
+    fixed_beams: bool  # a digital design, in which only D moves
+
+
+class State(NamedTuple):
     R: LaneArray  # (f, i, k, p)
     a: LaneArray  # (i, p)
     D: LaneArray  # (f, i, s)
@@ -52,11 +55,15 @@ class _State(NamedTuple):
     P: LaneArray  # (f, i, p, s)
     AP: LaneArray  # (i, s): A^H P on one subcarrier
     root_weights: LaneArray  # (f, s)
+    for_digital: Equations
+    for_analog: Equations
 
 
 @allocator
-def _new_state(n_subcarriers: int, n_rf: int, n_rx: int, rank: int, n_streams: int) -> _State:
-    return _State(
+def new_state(
+    variant: Variant, n_subcarriers: int, n_rf: int, n_rx: int, rank: int, n_streams: int
+) -> State:
+    return State(
         complex_zeros((n_subcarriers, n_rf, n_rx, rank)),
         complex_zeros((n_rf, rank)),
         complex_zeros((n_subcarriers, n_rf, n_streams)),
@@ -67,12 +74,21 @@ def _new_state(n_subcarriers: int, n_rf: int, n_rx: int, rank: int, n_streams: i
         complex_zeros((n_subcarriers, n_rf, rank, n_streams)),
         complex_zeros((n_rf, n_streams)),
         real_zeros((n_subcarriers, n_streams)),
+        new_equations(n_subcarriers, n_rf, n_streams),
+        new_equations(n_rf, rank, 1) if variant.diagonal else new_equations(1, n_rf * rank, 1),
     )
 
 
 @inner
-def _receiver_step(state: _State, multi_user: bool) -> Lanes:
-    """Update M and the errors. Returns the rate."""
+def restart(state: State, fresh: Lanes) -> None:
+    """These lanes forget the multipliers of their last run."""
+    state.for_digital.ratio[0] = where(fresh, 1.0, state.for_digital.ratio[0])
+    state.for_analog.ratio[0] = where(fresh, 1.0, state.for_analog.ratio[0])
+
+
+@inner
+def receiver_step(variant: Variant, state: State) -> Lanes:
+    """The MMSE receivers M (9, 17) and their errors (13, 18). Returns the rate."""
     R, a, D, G = state.R, state.a, state.D, state.G
     n_subcarriers, n_rf, n_rx, rank = R.shape
     rate = splat(0.0)
@@ -88,17 +104,25 @@ def _receiver_step(state: _State, multi_user: bool) -> Lanes:
                     G[k, s] += through * D[f, i, s]
             for s in range(G.shape[1]):
                 G[k, s] = where(abs2(G[k, s]) > _SWITCHED_OFF, G[k, s], 0.0)
-        if multi_user:
-            separate_receivers(G, state.M[f], state.errors[f])
-        else:
-            joint_receiver(G, state.Z, state.M[f], state.errors[f])
+        mmse_receivers(G, variant.rx_per_user, state.Z, state.M[f], state.errors[f])
         rate += sum_rate(state.errors[f])
     return rate / n_subcarriers
 
 
 @inner
-def _weight_step(state: _State, multi_user: bool) -> Lanes:
-    """Update W and P. Returns tr(W M^H M), the multiplier's value at a stationary point."""
+def transmit_steps(variant: Variant, state: State, iteration: Lanes) -> None:
+    """The weights, then D, then the beams."""
+    stationary = _weight_step(variant, state) + 1e-200
+    least = where(iteration > _EXACT_ITERATIONS, _LEAST_MULTIPLIER * stationary, 0.0)
+    if len(state.D) > 1 or not variant.diagonal:  # else the beams' norms already are D
+        _digital_step(state, state.for_digital, variant.diagonal, stationary, least)
+    if not variant.fixed_beams:
+        _analog_step(state, state.for_analog, variant.diagonal, stationary, least)
+
+
+@inner
+def _weight_step(variant: Variant, state: State) -> Lanes:
+    """W = diag(1 / e_s) (12, 20), and P. Returns tr(W M^H M), the multiplier where it rests."""
     R, M, P = state.R, state.M, state.P
     n_subcarriers, n_rf, n_rx, rank = R.shape
     multiplier = splat(0.0)
@@ -106,7 +130,7 @@ def _weight_step(state: _State, multi_user: bool) -> Lanes:
         for s in range(M.shape[2]):
             root = 1.0 / sqrt(state.errors[f, s])
             state.root_weights[f, s] = root
-            first, last = (s, s + 1) if multi_user else (0, n_rx)
+            first, last = rows_of(s, variant.rx_per_user, n_rx)
             for k in range(first, last):
                 multiplier += abs2(M[f, k, s] * root)
             for i in range(n_rf):
@@ -120,9 +144,9 @@ def _weight_step(state: _State, multi_user: bool) -> Lanes:
 
 @inner
 def _digital_step(
-    state: _State, system: System, diagonal: bool, stationary: Lanes, least: Lanes
+    state: State, system: Equations, diagonal: bool, stationary: Lanes, least: Lanes
 ) -> None:
-    """D = (A^H P P^H A + alpha I)^-1 A^H P W^(1/2), or the same with D kept diagonal."""
+    """D = (A^H P P^H A + alpha I)^-1 A^H P W^(1/2) (22, 34), or the same with D kept diagonal."""
     P, AP = state.P, state.AP
     n_subcarriers, n_rf, rank, n_streams = P.shape
     for f in range(n_subcarriers):
@@ -164,10 +188,11 @@ def _normalize_rows(D: LaneArray) -> None:
 
 
 @inner
-def _analog_system(state: _State, system: System, diagonal: bool) -> None:
+def _analog_system(state: State, system: Equations, diagonal: bool) -> None:
     """Block (i, j) of Q is (d_i^H d_j) P_i P_j^H, and b_i = P_i W^(1/2) conj(d_i), summed over f.
 
-    The rows d_i of a diagonal D are orthogonal, so each subarray then has a block of its own.
+    These are the paper's coupled equations for the a_i (26, 38) as one system. The rows d_i of a
+    diagonal D are orthogonal, so each subarray then has a block of its own (28, 44).
     """
     P, D, Q, B = state.P, state.D, system.Q, system.B
     n_subcarriers, n_rf, rank, n_streams = P.shape
@@ -196,7 +221,7 @@ def _analog_system(state: _State, system: System, diagonal: bool) -> None:
 
 @inner
 def _analog_step(
-    state: _State, system: System, diagonal: bool, stationary: Lanes, least: Lanes
+    state: State, system: Equations, diagonal: bool, stationary: Lanes, least: Lanes
 ) -> None:
     """Solve for all the beams at once, then move their norms into D."""
     a, D = state.a, state.D
@@ -217,76 +242,3 @@ def _analog_step(
         for f in range(len(D)):
             for s in range(D.shape[2]):
                 D[f, i, s] *= norm
-
-
-@kernel("beams", "digital", "iterations", "converged", "trace")
-def iterate(
-    R: Complex,
-    beams: Complex,
-    digital: Complex,
-    multi_user: bool,
-    diagonal: bool,
-    fixed_beams: bool,
-    max_iterations: int,
-    tolerance: float,
-    iterations: Integers,
-    converged: Flags,
-    trace: Real,
-) -> None:
-    """Improve beams (run, i, p) and digital (run, f, i, s) in place.
-
-    Each channel of R (channel, f, i, k, p) has the same number of consecutive runs. A lane whose
-    run ends takes the next one. trace (run, iteration) is filled as far as its length allows.
-    """
-    n_channels, n_subcarriers, n_rf, n_rx, rank = R.shape
-    n_runs, n_streams = len(digital), digital.shape[3]
-    state = _new_state(n_subcarriers, n_rf, n_rx, rank, n_streams)
-    digital_system = new_system(n_subcarriers, n_rf, n_streams)
-    analog_system = new_system(n_rf, rank, 1) if diagonal else new_system(1, n_rf * rank, 1)
-    runs = np.full(WIDTH, -1)
-    unscored = np.zeros(WIDTH, np.bool_)
-    last_rate = np.zeros(WIDTH)
-    next_run = 0
-    while True:
-        for lane in range(WIDTH):
-            if runs[lane] < 0 and next_run < n_runs:
-                load_lane(state.R, lane, R[next_run // (n_runs // n_channels)])
-                load_lane(state.a, lane, beams[next_run])
-                load_lane(state.D, lane, digital[next_run])
-                digital_system.ratio[0] = where(only_lane(lane), 1.0, digital_system.ratio[0])
-                analog_system.ratio[0] = where(only_lane(lane), 1.0, analog_system.ratio[0])
-                runs[lane], unscored[lane], last_rate[lane] = next_run, True, -np.inf
-                next_run += 1
-
-        rates = _receiver_step(state, multi_user)
-        running = 0
-        for lane in range(WIDTH):
-            run, rate = runs[lane], in_lane(rates, lane)
-            if unscored[lane]:
-                unscored[lane] = False
-                if iterations[run] < trace.shape[1]:
-                    trace[run, iterations[run]] = rate
-                converged[run] = tolerance > 0 and rate - last_rate[lane] < tolerance
-                last_rate[lane] = rate
-                if converged[run] or iterations[run] == max_iterations:
-                    save_lane(state.a, lane, beams[run])
-                    save_lane(state.D, lane, digital[run])
-                    runs[lane] = -1
-            running += runs[lane] >= 0
-        if running < WIDTH and next_run < n_runs:
-            continue
-        if running == 0:
-            return
-
-        stationary = _weight_step(state, multi_user) + 1e-200
-        least = _LEAST_MULTIPLIER * stationary
-        for lane in range(WIDTH):
-            if runs[lane] >= 0:
-                iterations[runs[lane]] += 1
-                unscored[lane] = True
-                if iterations[runs[lane]] <= _EXACT_ITERATIONS:
-                    least = where(only_lane(lane), 0.0, least)
-        if n_subcarriers > 1 or not diagonal:  # else the beams' norms already are D
-            _digital_step(state, digital_system, diagonal, stationary, least)
-        if not fixed_beams:
-            _analog_step(state, analog_system, diagonal, stationary, least)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, ratio
 from pipeline.config.schema import Frozen
 from pipeline.plan.layout import Layout, Panel

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.toolkit import Real
 
 _LEAST_COUNT = 45
 _ROUNDING = 1e-9  # of the values compared: a difference below it has no shape worth judging

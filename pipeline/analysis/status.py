@@ -4,10 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pipeline.plan.layout import Layout
-from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
+from pipeline.store.checkpoints import Checkpoints, rates_array
 from pipeline.store.ledger import ANY, Ledger
 from pipeline.store.location import Location
 from pipeline.store.results import results_damage
+from pipeline.store.rows import RowState
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,11 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
 
     def count(name: str, rows: int) -> Counter[str]:
         found: Counter[str] = Counter(missing=rows)
-        if (stored := store.open(name)) is not None:
-            for number, used in stored.blocks(rows):
-                block = stored.read_block(number)[:used]
-                filled = int(is_filled(block).sum())
-                failed = int(has_failed(block).sum()) if name.startswith("rates/") else 0
-                found.update(done=filled - failed, failed=failed, missing=-filled)
-            damaged.extend(f"{name}, block {number}" for number in sorted(stored.damaged))
+        if (stored := store.open_set([name])) is not None:
+            for _, states in stored.scan(rows):
+                found.update({s.name.lower(): int((states == s).sum()) for s in RowState})
+                found["missing"] -= len(states)
+            damaged.extend(f"{name}, block {number}" for number in sorted(stored.first.damaged))
         return found
 
     counts = layout.counts()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbf_algorithms import Status
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
 from pipeline.store.checkpoints import Checkpoints
@@ -62,38 +62,42 @@ def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
     for cell in panel.cells:
         points[cell.index[1:]].append(cell)
     summaries, differences, unclaimed = {}, [], []
+    # Plans of version 0.1.0 do not list what their figures ask for.
+    metrics = list(dict.fromkeys([*(m.name for m in panel.metrics), *(f.y for f in panel.figures)]))
     for cells in points.values():
         reference = store.field(cells[0].key, cells[0].count)
-        by_label = {panel.label(cell): cell for cell in cells}
-        for cell in cells:
-            summaries[cell.index], rates = summarize_cell(cell, store, bool(panel.trace_length))
+        entries = [panel.curves[panel.label(cell)].entry for cell in cells]
+        ideal = {
+            (entry.name, cell.ideal_setting): cell
+            for cell, entry in reversed(list(zip(cells, entries, strict=True)))
+            if entry and cell.ideal_setting
+        }
+        for cell, entry in zip(cells, entries, strict=True):
+            summaries[cell.index], rates = _summarize_cell(cell, store, metrics, panel.trace_length)
             if cell is not cells[0]:
                 differences.append(Difference(cell, cells[0], paired(rates, reference)))
-            label = panel.label(cell)
-            wmmse = by_label.get(label[:-3] + "wmmse") if label.endswith("_opt") else None
-            if wmmse and cell.ideal_setting and cell.ideal_setting == wmmse.ideal_setting:
-                gain = paired(rates, store.field(wmmse.key, wmmse.count))
-                unclaimed.append(Difference(cell, wmmse, gain))
+            if entry and (other := ideal.get((entry.improves_on or "", cell.ideal_setting))):
+                gain = paired(rates, store.field(other.key, other.count))
+                unclaimed.append(Difference(cell, other, gain))
     return PanelSummary(
         panel, [summaries[index] for index in sorted(summaries)], differences, unclaimed
     )
 
 
-def summarize_cell(
-    cell: Cell, store: Checkpoints, with_trace: bool = False
+def _summarize_cell(
+    cell: Cell, store: Checkpoints, metrics: list[str], trace_length: int
 ) -> tuple[CellSummary, Real]:
     """The cell's summary, and its rates."""
-    means = dict.fromkeys(("rate", "log_det_rate", "iterations", "solve_time"), Mean())
+    means = dict.fromkeys(metrics, Mean())
     rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
-    for part, fields in store.slabs(cell.key, cell.count):
+    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts):
         rates[part] = fields["rate"]
         means = {name: mean + Mean.of(fields[name]) for name, mean in means.items()}
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}
         blocked += int(np.nansum(fields["blocked_users"]))
-    means["energy_efficiency"] = means["rate"].scaled(1 / cell.watts) if cell.watts else Mean()
     scored = rates[~np.isnan(rates)] if means["rate"].count else np.array([np.nan])
     percentiles = np.percentile(scored, PERCENTILES, overwrite_input=True)
-    trace = _trace(cell, store) if with_trace else []
+    trace = _trace(cell, store) if trace_length else []
     return CellSummary(cell, means, percentiles, statuses, blocked, trace), rates
 
 

@@ -25,21 +25,11 @@ def list_(_: Namespace) -> int:
         )
     )
 
-    def supports(algorithm: hbf.Algorithm) -> dict[str, bool]:
-        options = algorithm.options
-        fixed = hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only
-        return {
-            "phase only": fixed or "analog" in options,
-            "quantised": "phase_bits" in options,
-            "wideband": algorithm.wideband,
-            "trace": algorithm.traced,
-        }
-
     rows = [
-        [name, each.architecture, *("yes" if able else "-" for able in supports(each).values())]
+        [name, each.architecture, *("yes" if able else "-" for able in each.supports.values())]
         for name, each in hbf.ALGORITHMS.items()
     ]
-    show_table(["Algorithms", "architecture", *supports(hbf.ALGORITHMS["su_analog"])], rows, 6)
+    show_table(["Algorithms", "architecture", *hbf.ALGORITHMS["su_analog"].supports], rows, 2)
     say("Every algorithm also takes an imperfect estimate (nmse_db, robust) and a power model.\n")
 
     settings = {
@@ -53,5 +43,6 @@ def list_(_: Namespace) -> int:
                 ", ".join(own), 80, initial_indent=f"  {section:16}", subsequent_indent=" " * 18
             )
         )
-    say(f"\nClusters: {', '.join(packaged_options('cluster'))}")
+    say(f"\nMetrics: {', '.join(hbf.METRICS)}")
+    say(f"Clusters: {', '.join(packaged_options('cluster'))}")
     return 0

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex
-from hbf_algorithms._checks import suggest
+from hbf_algorithms.toolkit import Complex, suggest
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import Count, Frozen, Link, Whole
 from pipeline.config.settings import keyword_defaults
 from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
-from pipeline.plan.channels import blocked_users, mean_power_db, without_single_subcarrier
+from pipeline.plan.drawing import blocked_users, mean_power_db, without_single_subcarrier
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warning, snr_db
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
@@ -145,11 +144,8 @@ def design(arguments: Namespace) -> int:
                 )
             if config.link.nmse_db is not None and not config.link.robust:
                 warn(NMSE_BESIDE_FILE)
-        elif config.link.nmse_db is not None:
-            per_user = request.algorithm.multi_user
-            keywords["estimate"] = hbf.noisy_estimate(
-                H, config.link.nmse_db, seed=config.seed, per_user=per_user
-            )
+        else:
+            keywords["estimate"] = request.estimate(H, seed=config.seed)
         with explained_failure(config.algorithm), warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* has no effect")
             result = hbf.design(H, algorithm, snr, **keywords)

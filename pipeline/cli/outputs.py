@@ -4,15 +4,15 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
-from hbf_algorithms._checks import number
+from hbf_algorithms.toolkit import number
 from pipeline.analysis import compare as comparing
 from pipeline.analysis.status import damaged_files, take_inventory
 from pipeline.config.spelling import spell
 from pipeline.plan.plan import written_names
 from pipeline.report import export as exporting
-from pipeline.report.outputs import aggregate, write_files
 from pipeline.report.terminal import say, show_outcome, show_table, warn
 from pipeline.report.words import mean_text, place_text
+from pipeline.report.writing import aggregate, write_files
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import Location

@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
-from hbf_algorithms._checks import suggest
+from hbf_algorithms.toolkit import suggest
 from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
 from pipeline.config.settings import SECTIONS, split_axis

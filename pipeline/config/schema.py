@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from hbf_algorithms import ALGORITHMS, METRICS
 from pipeline.errors import SweepError
 
 
@@ -24,6 +25,12 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _is_a_metric(name: str) -> str:
+    if name not in METRICS:
+        raise ValueError(f"should be one of {', '.join(METRICS)}")
+    return name
+
+
 def _with_unit(size: str) -> str:
     if size.replace(".", "").isdigit() and float(size) < 1e8:  # Dask takes it for bytes
         raise ValueError(f"needs a unit, as in {size}MB or 4GB")
@@ -34,7 +41,7 @@ Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
-Metric = Literal["rate", "log_det_rate", "energy_efficiency", "iterations", "solve_time"]
+MetricName = Annotated[str, AfterValidator(_is_a_metric)]
 
 
 class Link(Frozen):
@@ -85,7 +92,7 @@ class Precision(Frozen):
 
 class Figure(Frozen):
     x: str | None = None
-    y: Metric = "rate"
+    y: MetricName = "rate"
     plots: Annotated[tuple[Literal["curves", "cdf", "heatmap"], ...], BeforeValidator(_listed)] = (
         "curves",
         "cdf",
@@ -93,7 +100,7 @@ class Figure(Frozen):
     )
 
 
-class Limits(Frozen):
+class SweepLimits(Frozen):
     max_points: Count = 100_000
     max_disk_gb: Positive = 500
 
@@ -163,7 +170,7 @@ class Dimension(Frozen):
 class Tune(Frozen):
     space: dict[str, Dimension] = {}
     objectives: Annotated[
-        tuple[Metric, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+        tuple[MetricName, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
     ] = ("rate",)
     n_trials: Annotated[Count, Field(le=1_000_000)] = 30
 
@@ -207,6 +214,7 @@ class Config(Frozen):
     options: dict[str, Any]
     power: dict[str, Any] | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
+    metrics: Annotated[tuple[MetricName, ...], BeforeValidator(_listed)] = ()
     trace: bool = False
     save_weights: bool = False
     precision: Precision | None = None
@@ -220,7 +228,11 @@ class Config(Frozen):
     orchestrator: Literal["prefect", "none"]
     cluster: Annotated[Cluster, Field(discriminator="kind")]
     block_size: Annotated[Count, Field(le=2**14)] | None = None
-    limits: Limits = Limits()
+    limits: SweepLimits = SweepLimits()
+
+    @property
+    def wanted_metrics(self) -> list[str]:
+        return list(dict.fromkeys([*self.metrics, self.figure.y, *self.tune.objectives]))
 
     @property
     def multi_user(self) -> bool:
@@ -228,7 +240,7 @@ class Config(Frozen):
         if self.system is not None:
             return self.system == "multi_user"
         if names := [entry.name for entry in self.algorithms if entry.name]:
-            return names[0].startswith("mu_")
+            return names[0] in ALGORITHMS and ALGORITHMS[names[0]].multi_user
         raise SweepError("say whom your function serves: system=single_user or system=multi_user")
 
 

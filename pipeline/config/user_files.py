@@ -11,8 +11,9 @@ import yaml
 from pipeline.config.yaml_text import parse_yaml
 from pipeline.errors import SweepError
 
-# Found beside this package, since a `conf` earlier on sys.path would shadow ours.
-PACKAGED = Path(__file__).parents[2] / "conf"
+# A wheel has it inside this package, and a checkout beside it.
+_INSTALLED = Path(__file__).parents[1] / "conf"
+PACKAGED = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "conf"
 _SUFFIXES = (".yaml", ".yml")
 _MAX_BYTES = 4_000_000
 # In the indentation, or right after a dash or a key's colon.

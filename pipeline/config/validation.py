@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from hbf_algorithms._checks import suggest
+from hbf_algorithms.toolkit import suggest
 from pipeline.errors import SweepError
 
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -6,16 +6,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex
-from pipeline.plan.channels import blocked_users
+from hbf_algorithms.toolkit import Complex
+from pipeline.plan.drawing import blocked_users
 from pipeline.plan.recipes import Recipe
-from pipeline.store.checkpoints import FIELDS
+from pipeline.store.rows import FIELDS, RATES, Values
 from pipeline.user_code.running import running
 
-Values = dict[str, NDArray[Any]]  # by kind of array
 _warm: set[tuple[Any, ...]] = set()
 
 
@@ -32,14 +30,18 @@ def design_rows(
         seconds = time.perf_counter() - started
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")
-    fields = {
-        "solve_time": seconds / len(H),
-        "log_det_rate": np.nan if result.log_det_rate is None else result.log_det_rate,
-        "blocked_users": blocked_users(H) * recipe.method.multi_user,
-    }
-    columns = [fields[name] if name in fields else getattr(result, name) for name in FIELDS]
-    rates = np.stack(np.broadcast_arrays(*columns), axis=1)
-    return {kind: getattr(result, kind) for kind in recipe.extras} | {"rates": rates}
+    batch = hbf.Measured(result, H, seconds / len(H))
+    blocked = blocked_users(H) * recipe.method.multi_user
+
+    def values(name: str) -> Any:
+        if name not in hbf.METRICS:
+            return blocked if name == "blocked_users" else getattr(result, name)
+        measure = hbf.METRICS[name].measure
+        found = measure(batch) if measure else None
+        return np.broadcast_to(np.nan if found is None else found, len(H))
+
+    rates = np.stack([values(name) for name in FIELDS], axis=1)
+    return {kind: values(kind) for kind in recipe.extras} | {RATES: rates}
 
 
 @contextmanager

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from pipeline.execution.designing import warm_up
 from pipeline.execution.fanout import Workers
 from pipeline.execution.ingest import carry_over, ingest
@@ -18,8 +16,9 @@ from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
-from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is_filled, rates_array
+from pipeline.store.checkpoints import Checkpoints, rates_array
 from pipeline.store.location import Location
+from pipeline.store.rows import FIELDS, RATES, Rows, RowSet, RowState
 
 _SHARD_SECONDS = 0.5  # long against Dask's few milliseconds, and little to lose
 
@@ -48,7 +47,7 @@ class Engine:
             stored, is_new = self.store.require(
                 channel.array, channel.shape, count, block, _plain(about)
             )
-            missing = self._missing(channel.array, [stored], count, is_new)
+            missing = self._missing(channel.array, RowSet({"channels": stored}), count, is_new)
             if not channel.is_file:
                 shards += [Shard(self.output, code_version(), channel, *each) for each in missing]
             elif missing:
@@ -65,7 +64,7 @@ class Engine:
             recipe = plan.recipes[key]
             for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
                 if (source := self.store.open(rates_array(old_key))) is not None:
-                    target = self._require(recipe, counts[key])[0][0]
+                    target = self._require(recipe, counts[key])[0].first
                     moves[previous.companions[old_key][0], recipe.channel].append((source, target))
         needed = plan.channel_counts(counts)
         for (old_array, channel), pairs in moves.items():
@@ -118,38 +117,36 @@ class Engine:
         known = self._blocks.get(channel.key) or self.store.block_of(channel.key)
         return known or plan.block(channel, count)
 
-    def _require(self, recipe: Recipe, count: int) -> tuple[list[Rows], bool]:
+    def _require(self, recipe: Recipe, count: int) -> tuple[RowSet, bool]:
         """The recipe's arrays, rates first, and whether any of them is new."""
         about = {
             "algorithm": recipe.method.name,
             "snr_db": recipe.snr_db,
             "options": recipe.keywords,
         }
-        shapes = {"rates": (len(FIELDS),)} | recipe.extras
+        shapes = {RATES: (len(FIELDS),)} | recipe.extras
         block = self._blocks[recipe.channel.key]
         made = [
             self.store.require(f"{kind}/{recipe.key}", shape, count, block, _plain(about))
             for kind, shape in shapes.items()
         ]
-        return [rows for rows, _ in made], any(is_new for _, is_new in made)
+        return RowSet(dict(zip(shapes, (rows for rows, _ in made), strict=True))), any(
+            is_new for _, is_new in made
+        )
 
     def _missing(
-        self, name: str, arrays: list[Rows], count: int, is_new: bool
+        self, name: str, stored: RowSet, count: int, is_new: bool
     ) -> list[tuple[int, int]]:
-        """(block, rows) wherever a row is absent, damaged or failed in any of the arrays."""
+        """(block, rows) wherever a row is not done."""
         start = self._checked[name]
         self._checked[name] = max(start, count)
-        blocks = list(arrays[0].blocks(count, start)) if count > start else []
+        if count <= start:
+            return []
         if is_new:
-            return blocks
-
-        def is_done(number: int, rows: int) -> bool:
-            values = [array.read_block(number)[:rows] for array in arrays]
-            failed = name.startswith("rates/") and has_failed(values[0]).any()
-            return not failed and bool(np.all([is_filled(part) for part in values]))
-
-        missing = [block for block in blocks if not is_done(*block)]
-        self.tally.damaged += sum(len(array.damaged) for array in arrays)
+            return list(stored.first.blocks(count, start))
+        blocks = stored.scan(count, start)
+        missing = [(number, len(own)) for number, own in blocks if (own != RowState.DONE).any()]
+        self.tally.damaged += sum(len(rows.damaged) for rows in stored.arrays.values())
         return missing
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import hbf_algorithms as hbf
 from pipeline.execution.designing import design_rows, warm_up
-from pipeline.plan.channels import without_single_subcarrier
+from pipeline.plan.drawing import without_single_subcarrier
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
-from pipeline.store.checkpoints import Checkpoints, has_failed, is_filled, rates_array
+from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
+from pipeline.store.rows import RowState
 from pipeline.user_code.function import explained_failure
 
 _SAMPLED_RECIPES = 8  # of each algorithm
@@ -29,10 +30,9 @@ def forecast(plan: Plan, output: Location) -> Forecast:
     store, counts = Checkpoints(output), plan.layout.counts()
     todo: dict[str, list[tuple[Recipe, int]]] = defaultdict(list)
     for key, count in counts.items():
-        missing = count
-        if key not in plan.to_recompute and (stored := store.open(rates_array(key))) is not None:
-            blocks = (stored.read_block(number)[:rows] for number, rows in stored.blocks(count))
-            missing -= sum(int((is_filled(rows) & ~has_failed(rows)).sum()) for rows in blocks)
+        stored = None if key in plan.to_recompute else store.open_set(plan.recipes[key].arrays())
+        blocks = stored.scan(count) if stored else ()
+        missing = count - sum(int((states == RowState.DONE).sum()) for _, states in blocks)
         if missing:
             todo[plan.recipes[key].method.name].append((plan.recipes[key], missing))
     seconds = 0.0
@@ -58,7 +58,7 @@ def _seconds_each(recipe: Recipe, most: int) -> float:
         started = time.perf_counter()
         with explained_failure(recipe.method.name):
             H = without_single_subcarrier(H)
-            design_rows(recipe, H, None if recipe.keywords["nmse_db"] is None else H, range(count))
+            design_rows(recipe, H, recipe.request().estimate(H), range(count))
         if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count in (
             most,
             fitting,

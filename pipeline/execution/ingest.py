@@ -7,8 +7,9 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel, without_single_subcarrier
-from pipeline.store.checkpoints import Rows, is_filled
+from pipeline.plan.channels import Channel
+from pipeline.plan.drawing import without_single_subcarrier
+from pipeline.store.rows import RATES, Rows, RowSet, RowState
 
 
 def ingest(channel: Channel, stored: Rows, blocks: list[tuple[int, int]]) -> None:
@@ -42,7 +43,8 @@ def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int)
         for source, target in pairs if same.any() else ():
             if first < len(target):
                 rates, kept = target.read_block(number), source.read(first, rows)
-                usable = np.flatnonzero(same & is_filled(kept) & ~is_filled(rates[:rows]))
+                had, has = (RowSet.states({RATES: each}) for each in (kept, rates[:rows]))
+                usable = np.flatnonzero(same & (had == RowState.DONE) & (has != RowState.DONE))
                 if usable.size:
                     rates[usable] = kept[usable]
                     target.write_block(number, rates)

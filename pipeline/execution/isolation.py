@@ -10,7 +10,8 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from pipeline.execution.designing import Values, design_rows, warm_up
+from pipeline.execution.designing import design_rows, warm_up
+from pipeline.store.rows import Values
 from pipeline.user_code.function import describe
 from pipeline.user_code.inputs import Reads
 from pipeline.user_code.running import reads_of

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex
+from hbf_algorithms.toolkit import Complex
 from pipeline.errors import SweepError
 from pipeline.execution.designing import design_rows, warm_up
 from pipeline.execution.isolation import Isolated, IsolatedError
 from pipeline.plan.channels import Channel
 from pipeline.plan.recipes import Recipe
-from pipeline.store.checkpoints import FIELDS, Checkpoints, Rows, has_failed, is_filled, rates_array
+from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.inputs import record_reads
 from pipeline.store.location import Location
+from pipeline.store.rows import FIELDS, RATES, RowSet, RowState
 from pipeline.user_code.function import describe
 from pipeline.user_code.inputs import Reads
 from pipeline.user_code.running import reads_of
@@ -65,12 +66,12 @@ class Shard:
             raise SweepError(f"a worker runs hbf-sweep {code_version()}, the driver {self.version}")
         store, receipt = Checkpoints(self.output, writable=True), Receipt()
         channels = _open(store, self.channel.array)
-        first = self.block * channels.block
+        first = self.block * channels.first.block
         if not self.work:
             H = self.channel.draw(first, self.rows)
             if (model := self.channel.function) is not None:
                 record_reads(self.output, model, reads_of(model))
-            channels.write_block(self.block, H)
+            channels.first.write_block(self.block, H)
             return receipt
         H = _stored(channels, first, self.rows)
         for recipe, rows in self.work:
@@ -78,39 +79,32 @@ class Shard:
         return receipt
 
 
-def _open(store: Checkpoints, name: str) -> Rows:
-    if (rows := store.open(name)) is None:
-        raise SweepError(f"a worker cannot find {store.location / name}; is the output shared?")
-    return rows
+def _open(store: Checkpoints, *names: str) -> RowSet:
+    if (found := store.open_set(names)) is None:
+        raise SweepError(f"a worker cannot find {store.location / names[0]}; is the output shared?")
+    return found
 
 
-def _stored(channels: Rows, first: int, count: int) -> Complex:
-    H = channels.read(first, count)
-    if not is_filled(H).all():
+def _stored(channels: RowSet, first: int, count: int) -> Complex:
+    values = channels.read(first, count)
+    if (channels.states(values) != RowState.DONE).any():
         raise SweepError("stored channels were damaged during the run; repeat the command")
-    return H
+    return values["channels"]
 
 
 def _complete(
     store: Checkpoints, recipe: Recipe, block: int, H: Complex, receipt: Receipt, isolate: bool
 ) -> None:
     """Design for the rows that are missing or failed, and keep the others as they are."""
-    arrays = {kind: _open(store, f"{kind}/{recipe.key}") for kind in recipe.extras}
-    arrays["rates"] = _open(store, rates_array(recipe.key))
-    values = {kind: rows.read_block(block) for kind, rows in arrays.items()}
-    done = np.all([is_filled(rows) for rows in values.values()], axis=0) & ~has_failed(
-        values["rates"]
-    )
-    missing = np.flatnonzero(~done[: len(H)])
-    first = block * arrays["rates"].block
-    estimate = None
-    if recipe.estimate is not None:
+    stored = _open(store, *recipe.arrays())
+    first = block * stored.first.block
+    values = stored.read(first, stored.first.block)
+    missing = np.flatnonzero(stored.states(values)[: len(H)] != RowState.DONE)
+    has_rate = stored.states({RATES: values[RATES]}) == RowState.DONE
+    if recipe.estimate is None:
+        estimate = recipe.request().estimate(H, seed=recipe.error_seed, first=first)
+    else:
         estimate = _stored(_open(store, recipe.estimate.array), first, len(H))
-    elif (nmse_db := recipe.keywords["nmse_db"]) is not None:
-        per_user = recipe.method.multi_user
-        estimate = hbf.noisy_estimate(
-            H, nmse_db, seed=recipe.error_seed, first=first, per_user=per_user
-        )
 
     warm_up(recipe)
     started, reads = time.perf_counter(), Reads()
@@ -129,7 +123,8 @@ def _complete(
                 if len(rows) > 1:  # find the channels that it fails on
                     pending.extend(rows[::-1, None])
                     continue
-                values["rates"][rows] = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
+                failed = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
+                values[RATES][rows[~has_rate[rows]]] = failed  # a rate that is stored stays
                 reason = str(error) if isinstance(error, IsolatedError) else describe(error)
                 receipt.errors.setdefault(recipe.key, f"realisation {first + rows[0]}: {reason}")
             finally:
@@ -139,5 +134,5 @@ def _complete(
         receipt.hopeless.add(recipe.key)
     if recipe.method.function is not None:
         record_reads(store.output, recipe.method.function, reads | child.reads)
-    for kind, array in arrays.items():
+    for kind, array in reversed(stored.arrays.items()):  # the rates last
         array.write_block(block, values[kind])

@@ -25,7 +25,7 @@ from pipeline.execution.engine import Engine
 from pipeline.execution.progress import Both, Progress
 from pipeline.orchestration.server import Server
 from pipeline.orchestration.sweep import Work
-from pipeline.report.outputs import Outcome
+from pipeline.report.outcome import Outcome
 from pipeline.report.tables import summary_records
 
 _MAX_ARTIFACT_ROWS = 1000

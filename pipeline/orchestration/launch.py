@@ -9,7 +9,7 @@ from pipeline.execution.engine import Engine
 from pipeline.orchestration.server import configured_api, prefect_api
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
-from pipeline.report.outputs import Outcome
+from pipeline.report.outcome import Outcome
 from pipeline.report.terminal import ProgressBar
 
 _Work = TypeVar("_Work", bound=Work)

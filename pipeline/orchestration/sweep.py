@@ -11,7 +11,8 @@ from pipeline.execution.fanout import Workers
 from pipeline.plan.expand import make_plan
 from pipeline.plan.layout import Cell
 from pipeline.plan.plan import Plan
-from pipeline.report.outputs import Outcome, aggregate, write_files
+from pipeline.report.outcome import Outcome
+from pipeline.report.writing import aggregate, write_files
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.inputs import current_edition
 from pipeline.store.location import Location

@@ -1,7 +1,6 @@
 """Searching settings with Optuna. Every trial is a small sweep, on the same channels and store."""
 
 import itertools
-import math
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
@@ -18,6 +17,7 @@ from optuna.distributions import (
 )
 from optuna.trial import TrialState
 
+from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.config.compose import compose_study
 from pipeline.config.overrides import parse_overrides
@@ -29,12 +29,11 @@ from pipeline.execution.progress import Progress
 from pipeline.orchestration.sweep import Stages, output_of, plan_for
 from pipeline.plan.keys import content_key
 from pipeline.plan.plan import Plan
-from pipeline.report.outputs import Outcome
+from pipeline.report.outcome import Outcome
 from pipeline.report.terminal import warn
 from pipeline.report.trials import Trial, write_trials
 from pipeline.store.ledger import Ledger
 
-_MINIMIZED = ("solve_time", "iterations")
 _DATABASE = "study.db"
 _PROBES = 50  # random points tried when looking for a feasible one
 Planner = Callable[[list[str]], Plan]
@@ -110,10 +109,11 @@ class Tuning:
     def _open_study(self, storage: optuna.storages.BaseStorage) -> optuna.Study:
         """The stored study of this config, unless a file or code behind any trial has changed."""
         config = self._study.config
-        identity = config.model_dump(mode="json", exclude={*SHARED_BY_JOBS, "tune"})
+        identity = config.model_dump(mode="json", exclude={*SHARED_BY_JOBS, "tune", "metrics"})
         name = content_key([identity, config.tune.model_dump(exclude={"n_trials"})])[:10]
         directions: list[Any] = [
-            "minimize" if each in _MINIMIZED else "maximize" for each in self._objectives
+            "maximize" if METRICS[each].higher_is_better else "minimize"
+            for each in self._objectives
         ]
         for edition in itertools.count():
             search = optuna.create_study(
@@ -202,14 +202,8 @@ class Tuning:
         means: dict[str, Mean] = {}
         part = slice(min(counts.values()) * fresh, min(upto.values()))
         for name in {"rate", *self._objectives}:
-            is_energy = name == "energy_efficiency"
-            samples = [
-                self._engine.store.field(cell.key, upto[cell.key], "rate" if is_energy else name)[
-                    part
-                ]
-                / ((cell.watts or math.nan) if is_energy else 1)
-                for cell in cells
-            ]
+            read = self._engine.store.field
+            samples = [read(cell.key, upto[cell.key], name, cell.watts)[part] for cell in cells]
             means[name] = Mean.of(np.mean(samples, axis=0))
         return means if 0 < means["rate"].count == part.stop - part.start else None
 

@@ -1,4 +1,4 @@
-"""A channel section of the config, checked and keyed, and how its realisations are drawn."""
+"""A channel section of the config, checked and keyed."""
 
 import inspect
 import math
@@ -7,17 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex, Integers, abs2, reciprocal
-from hbf_algorithms._checks import one_of, suggest
-from hbf_algorithms.channels._estimate import mean_power
+from hbf_algorithms.toolkit import Complex, one_of, suggest
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
+from pipeline.plan.drawing import draw, mean_power_db, without_single_subcarrier
 from pipeline.plan.keys import content_key, without_unset
-from pipeline.user_code.function import UserFunction, describe, find_function
-from pipeline.user_code.running import running, signature_of
+from pipeline.user_code.function import UserFunction, find_function
+from pipeline.user_code.running import signature_of
 
 _MAX_ENTRIES = 2**24  # of one realisation
 _FILE_ONLY_LIMITS = ("path", "max_memory_gib", "max_file_gib")  # they change no value that is read
@@ -48,7 +45,7 @@ class Channel:
 
     def draw(self, first: int, count: int) -> Complex:
         """Realisations of a model. Those of a file are read by the driver alone."""
-        return _draw(self.model, self.settings, self.seed, self.function, first, count)
+        return draw(self.model, self.settings, self.seed, self.function, first, count)
 
 
 def channel_defaults(model: object) -> dict[str, Any]:
@@ -87,7 +84,7 @@ def check_channel(
         if given.get("users") is not None:
             raise SweepError("channel.users is for experiments with system=multi_user")
         settings["users"] = None
-    sample = _draw(str(model), settings, seed, function, 0, 2)
+    sample = draw(str(model), settings, seed, function, 0, 2)
     if function is not None and function.survey.is_random and (sample[0] == sample[1]).all():
         notes.append(f"{function.name} gives the same channel twice; does it seed inside a call?")
     if function is None:
@@ -120,56 +117,3 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
     return Channel(
         key, "file", settings, seed, shape, power_db, available, None, fingerprint, file.description
     )
-
-
-def without_single_subcarrier(H: Complex) -> Complex:
-    return H[:, 0] if H.ndim == 4 and H.shape[1] == 1 else H
-
-
-def blocked_users(H: Complex) -> Integers:
-    """How many rows of each realisation are zero on every subcarrier."""
-    counts: Integers = np.sum(~H.any(axis=(1, 3) if H.ndim == 4 else 2), axis=1)
-    return counts
-
-
-def mean_power_db(H: Complex) -> float:
-    power = float(abs2(H).mean())
-    return 10 * math.log10(power) if power else math.nan
-
-
-def _draw(
-    model: str,
-    settings: dict[str, Any],
-    seed: int,
-    function: UserFunction | None,
-    first: int,
-    count: int,
-) -> Complex:
-    own = {name: value for name, value in settings.items() if name != "normalize"}
-    if function is None:
-        H = hbf.CHANNEL_MODELS[model].draw(count, seed=seed, first=first, **own)
-    else:
-        H = _draw_theirs(function, own, seed, range(first, first + count))
-    if settings["normalize"] != "none":
-        H = H * np.sqrt(reciprocal(mean_power(H, per_user=settings["normalize"] == "user")))
-    return without_single_subcarrier(H)
-
-
-def _draw_theirs(
-    function: UserFunction, settings: dict[str, Any], seed: int, numbers: range
-) -> Complex:
-    with running(function, ["channel", seed], numbers) as draw:
-        try:
-            drawn = [np.array(draw(np.random.default_rng([seed, r]), **settings)) for r in numbers]
-            H = np.array(drawn, complex)
-        except Exception as error:
-            raise SweepError(
-                f"the channel model {function.name} failed: {describe(error)}"
-            ) from None
-    if H.ndim not in (3, 4) or not H.size or not np.isfinite(H).all():
-        raise SweepError(
-            f"the channel model {function.name} must return one finite array "
-            "([subcarrier,] rx, tx); "
-            f"got shape {H.shape[1:]}{'' if np.isfinite(H).all() else ' with NaN or infinity'}"
-        )
-    return H

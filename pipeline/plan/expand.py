@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from hbf_algorithms._checks import suggest
+from hbf_algorithms import METRICS
+from hbf_algorithms.toolkit import suggest
 from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
 from pipeline.config.spelling import job_problem, shell_line, spell
 from pipeline.config.yaml_text import dump_yaml
@@ -15,41 +16,17 @@ from pipeline.plan.channels import Finder
 from pipeline.plan.keys import canonical
 from pipeline.plan.layout import Cell, Coordinate, Curve, Layout, Panel
 from pipeline.plan.plan import Plan
-from pipeline.plan.points import Expander, Point
+from pipeline.plan.points import Expander, SweepPoint
 from pipeline.plan.recipes import Recipe
 from pipeline.user_code.function import find_function
 
 # An axis may not have the name of a variable of the results or of a column of their tables.
-_RESULT_NAMES = frozenset(
-    [
-        "rate",
-        "log_det_rate",
-        "status",
-        "iterations",
-        "solve_time",
-        "blocked_users",
-        "energy_efficiency",
-        "trace",
-        "channel_id",
-        "realization",
-        "iteration",
-        "mean",
-        "ci_low",
-        "ci_high",
-        "ci_warning",
-        "p05",
-        "p50",
-        "p95",
-        "count",
-        "not_converged",
-        "failed",
-        "missing",
-        "minus",
-        "dims",
-        "units",
-        "config",
-    ]
-)
+_RESULT_NAMES = {
+    *METRICS,
+    *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
+    *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
+    *("not_converged", "failed", "missing", "dims", "units", "config"),
+}
 
 
 def make_plan(
@@ -123,21 +100,22 @@ def _check_size(study: Study) -> None:
         )
 
 
-def _check_figure(job: Job, points: list[Point]) -> None:
+def _check_figure(job: Job, points: list[SweepPoint]) -> None:
     config = job.config
     axes = [*points[0].coordinates, *(key.rpartition(".")[2] for key in job.coordinates)]
     if config.figure.x not in (None, *axes):
         raise SweepError(
             f"figure.x={config.figure.x} is not a swept axis: {', '.join(axes) or 'none is'}"
         )
-    metrics = {config.figure.y, *config.tune.objectives}
-    if "log_det_rate" in metrics and config.multi_user:
-        raise SweepError("log_det_rate is for a single user, who can decode the streams jointly")
-    if "energy_efficiency" in metrics and points[0].watts is None:
-        raise SweepError("energy_efficiency needs a power model: add power.radiated_power_w=1")
+    for metric in (METRICS[name] for name in config.wanted_metrics):
+        if not metric.applies(config.multi_user, has_power_model=True):
+            whom = "a single user" if config.multi_user else "several users"
+            raise SweepError(f"{metric.name} is for {whom}")
+        if not metric.applies(config.multi_user, points[0].watts is not None):
+            raise SweepError(f"{metric.name} needs a power model: add power.radiated_power_w=1")
 
 
-def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[Point]]]) -> Panel:
+def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoint]]]) -> Panel:
     rows = [
         (number, job, point) for number, (job, points) in enumerate(expanded) for point in points
     ]
@@ -186,16 +164,18 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[Point]]]
         curves=_curves([point for _, _, point in rows]),
         cells=list(cells.values()),
         figures=[job.config.figure for job, _ in expanded],
+        asked=sorted({name for job, _ in expanded for name in job.config.wanted_metrics}),
         trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
 
 
-def _curves(points: list[Point]) -> dict[str, Curve]:
+def _curves(points: list[SweepPoint]) -> dict[str, Curve]:
     titles = {point.label: point.title for point in points}
     taken = list(titles.values())
     return {
         point.label: Curve(
             algorithm=point.recipe.method.name,
+            is_ours=point.recipe.method.function is None,
             title=point.title if taken.count(point.title) == 1 else point.label,
         )
         for point in {point.label: point for point in points}.values()

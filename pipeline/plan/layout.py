@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from hbf_algorithms import ALGORITHMS, METRICS, Algorithm, Metric
 from pipeline.config.schema import Figure, Frozen, Precision
 
 Coordinate = bool | int | float | str
@@ -25,6 +26,11 @@ class Curve(Frozen):
 
     algorithm: str
     title: str
+    is_ours: bool = True  # a user's function may have any name
+
+    @property
+    def entry(self) -> Algorithm | None:
+        return ALGORITHMS.get(self.algorithm) if self.is_ours else None
 
 
 class Panel(Frozen):
@@ -36,6 +42,17 @@ class Panel(Frozen):
     cells: list[Cell]
     figures: list[Figure]  # for each job
     trace_length: int = 0
+    asked: list[str] = []  # metrics that its configs name
+
+    @property
+    def metrics(self) -> list[Metric]:
+        has_watts = any(cell.watts for cell in self.cells)
+        return [
+            each
+            for each in METRICS.values()
+            if each.name in self.asked
+            or (each.is_default and each.applies(self.multi_user, has_watts))
+        ]
 
     def coordinates(self, cell: Cell) -> dict[str, Coordinate]:
         return {

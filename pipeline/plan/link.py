@@ -10,14 +10,20 @@ NMSE_BESIDE_FILE = (
     "The estimate comes from a file, so nmse_db only tells robust designs what to expect."
 )
 _NOMINAL_SNR_DB = 5
+_BUDGET = (
+    "tx_gain_db",
+    "rx_gain_db",
+    "noise_density_dbm_hz",
+    "noise_bandwidth_mhz",
+    "noise_figure_db",
+)
 _FAINT_DB, _LOUD_DB = -30, 90  # a received SNR beyond these is probably not what was meant
 
 
 def snr_db(link: Link) -> float:
     """The nominal SNR, or that of the link budget for a channel of unit gain."""
     if link.transmit_power_w is None:
-        budget = {"tx_gain_db", "rx_gain_db"} | {n for n in Link.model_fields if "noise" in n}
-        for name in (n for n in budget if getattr(link, n) != Link.model_fields[n].default):
+        for name in (n for n in _BUDGET if getattr(link, n) != Link.model_fields[n].default):
             raise SweepError(
                 f"link.{name} is part of the link budget, which needs link.transmit_power_w"
             )

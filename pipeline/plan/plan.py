@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from hbf_algorithms._memory import check_memory
+from hbf_algorithms.toolkit import check_memory
 from pipeline.config.schema import Study
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel

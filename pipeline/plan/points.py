@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms._checks import suggest, whole
+from hbf_algorithms.toolkit import suggest, whole
 from pipeline.config.schema import Config, Link
 from pipeline.config.settings import SECTIONS, settings_by_section, split_axis
 from pipeline.errors import SweepError
@@ -19,7 +19,7 @@ _DEFAULT_REALIZATIONS = 100
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     label: str
     title: str
     recipe: Recipe
@@ -37,7 +37,7 @@ class Expander:
         self.notes: list[str] = []
         self._channels: dict[str, Channel] = {}
 
-    def points(self, config: Config) -> Iterator[Point]:
+    def points(self, config: Config) -> Iterator[SweepPoint]:
         methods = [check_method(entry, config, self._find) for entry in config.algorithms]
         algorithms = [method.algorithm for method in methods]
         labels = [entry.key for entry in config.algorithms]
@@ -70,7 +70,7 @@ class Expander:
                 title, watts = entry.label or algorithm.title, None
                 if power is not None:
                     watts = request.watts(self._radiating(power, recipe, sections["power"]))
-                yield Point(entry.key, title, recipe, coordinates, settings, count, watts)
+                yield SweepPoint(entry.key, title, recipe, coordinates, settings, count, watts)
 
     def _radiating(
         self, power: hbf.PowerModel, recipe: Recipe, given: dict[str, Any]

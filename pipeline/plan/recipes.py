@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms._checks import suggest
-from hbf_algorithms._request import Request
-from hbf_algorithms.beamformers.hardware import Hardware
+from hbf_algorithms.toolkit import suggest
 from pipeline.config.schema import AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
@@ -59,16 +57,24 @@ class Recipe:
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
         return {
-            k: math.prod(shape) * (8 if k == "trace" else 16) for k, shape in self.extras.items()
+            k: math.prod(shape) * (16 if k in ("analog", "digital") else 8)
+            for k, shape in self.extras.items()
         }
 
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
 
+    def arrays(self) -> list[str]:
+        """The checkpoint arrays that it writes, its rates first."""
+        return [f"{kind}/{self.key}" for kind in ("rates", *self.extras)]
+
     def companions(self) -> list[str]:
-        """The checkpoint arrays that it reads or writes, beside its rates."""
-        own = [f"{kind}/{self.key}" for kind in self.extras]
-        return [channel.array for channel in self.channels()] + own
+        """Those that it reads or writes beside its rates."""
+        return [channel.array for channel in self.channels()] + self.arrays()[1:]
+
+    def request(self) -> hbf.Request:
+        n_rx, n_tx = self.channel.shape[-2:]
+        return hbf.check_design(self.method.algorithm, n_rx=n_rx, n_tx=n_tx, **self.keywords)
 
     def merged_with(self, other: "Recipe | None") -> "Recipe":
         """One recipe that keeps whatever either of two with the same key is to keep."""
@@ -92,10 +98,10 @@ def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
         raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
     if hbf.ALGORITHMS[name].multi_user != config.multi_user:
         kinds = ["single-user", "multi-user"][:: -1 if config.multi_user else 1]
+        own, other = ("mu", "su") if config.multi_user else ("su", "mu")
         raise SweepError(
             f"{name} is a {kinds[1]} algorithm, but {config.name} is a {kinds[0]} experiment. Use "
-            f"an algorithm that starts with {'mu_' if config.multi_user else 'su_'}, or "
-            f"experiment={name[:2]}_snr."
+            f"an algorithm that starts with {own}_, or experiment={other}_snr."
         )
     return Method(name, config.multi_user)
 
@@ -108,14 +114,17 @@ def shared_options(
     It gets the options that it has. It also gets, and so refuses, hardware limits that it lacks:
     else its curve would pass for a constrained one. Digital designs have no such hardware.
     """
-    ideal = dataclasses.asdict(Hardware())
-    if entry.name and hbf.check_design(algorithm, n_rx=1, n_tx=1).phase_only:
-        ideal["analog"] = "phase"
+    hardware = dataclasses.asdict(hbf.Hardware()) | {"refine": True}
+    if algorithm.phase_only and not algorithm.free_amplitudes:
+        hardware["analog"] = "phase"
 
     def applies(name: str) -> bool:
-        if name not in ideal:
+        if name not in hardware:
             return name in algorithm.options
-        is_limited = algorithm.architecture != "digital" and shared[name] not in (None, ideal[name])
+        is_limited = algorithm.architecture != "digital" and shared[name] not in (
+            None,
+            hardware[name],
+        )
         return not entry.reference and (name in algorithm.options or is_limited)
 
     return {name: value for name, value in shared.items() if applies(name)}
@@ -128,7 +137,7 @@ def make_recipe(
     link: dict[str, Any],
     options: dict[str, Any],
     config: Config,
-) -> tuple[Recipe, Request]:
+) -> tuple[Recipe, hbf.Request]:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
     channel, estimate, seed = sources
     own_link = {name: options[name] for name in options.keys() & Link.model_fields.keys()}
@@ -165,7 +174,7 @@ def make_recipe(
         "estimate": estimate.key if estimate else error_seed,
     }
     content = conditions | {"algorithm": [method.name, code]}
-    is_ideal = all(getattr(request.options, k, v) == v for k, v in vars(Hardware()).items())
+    is_ideal = request.system.hardware == hbf.Hardware()
     setting = content_key(conditions) if is_ideal else ""
     key = f"{channel.key}-{content_key(content)}"
     extras = _extras(request, channel, config)
@@ -186,10 +195,11 @@ def make_recipe(
     return recipe, request
 
 
-def _extras(request: Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
-    extras: dict[str, tuple[int, ...]] = {}
+def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
+    sources = [hbf.METRICS[hbf.METRICS[name].source] for name in config.wanted_metrics]
+    extras: dict[str, tuple[int, ...]] = {each.name: () for each in sources if not each.is_default}
     if config.trace:
-        extras["trace"] = (request.options.max_iterations + 1,)
+        extras["trace"] = (request.trace_length,)
     if config.save_weights:
         band = channel.shape[:-2]
         if request.architecture == "digital":

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
 from pipeline.plan.figures import FigureSet, figure_sets

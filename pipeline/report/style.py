@@ -14,29 +14,35 @@ from pipeline.report.fonts import add_fallback_fonts
 
 _BLUE, _ORANGE, _GREEN, _RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 _SKY, _PINK, _GREY, _BROWN = "#56B4E9", "#CC79A7", "#666666", "#8C510A"
-# By name without su_ or mu_. A search has the colour of WMMSE on the same hardware.
+# A search has the colour of WMMSE on the same hardware. What is not listed gets a spare look.
 _LOOKS = {
-    "digital_svd": ("black", "o", "-"),
-    "digital_wmmse": ("black", "o", "-"),
-    "digital_opt": ("black", "x", "--"),
-    "digital_zf": (_PINK, "v", "-."),
-    "full_wmmse": (_BLUE, "s", "-"),
-    "full_opt": (_BLUE, "+", "--"),
-    "subarray_wmmse": (_RED, "^", "-"),
-    "subarray_opt": (_RED, "1", "--"),
-    "txrx_zf": (_GREEN, "D", "-."),
-    "subarray_zf": (_GREEN, "D", "-."),
-    "analog": (_GREY, "*", ":"),
-    "connected_opt": (_ORANGE, "2", "--"),
-    "omp": (_BROWN, "<", ":"),
-    "pe_altmin": (_PINK, ">", "-."),
-    "mo_altmin": (_SKY, "p", ":"),
-    "pc_altmin": (_GREY, "h", "-."),
-    "sic": (_GREEN, "X", ":"),
-    "sohrabi_yu": (_RED, "d", ":"),
-    "wmmse_ei": (_SKY, "P", "-."),
-    "rzf": (_PINK, "<", ":"),
-    "mrt": (_BROWN, ">", "-."),
+    "su_digital_svd": ("black", "o", "-"),
+    "su_full_wmmse": (_BLUE, "s", "-"),
+    "su_subarray_wmmse": (_RED, "^", "-"),
+    "su_txrx_zf": (_GREEN, "D", "-."),
+    "su_analog": (_GREY, "*", ":"),
+    "su_full_opt": (_BLUE, "+", "--"),
+    "su_subarray_opt": (_RED, "1", "--"),
+    "su_connected_opt": (_ORANGE, "2", "--"),
+    "su_omp": (_BROWN, "<", ":"),
+    "su_pe_altmin": (_PINK, ">", "-."),
+    "su_mo_altmin": (_SKY, "p", ":"),
+    "su_pc_altmin": (_GREY, "h", "-."),
+    "su_sic": (_GREEN, "X", ":"),
+    "su_sohrabi_yu": (_RED, "d", ":"),
+    "su_wmmse_ei": (_SKY, "P", "-."),
+    "mu_digital_wmmse": ("black", "o", "-"),
+    "mu_digital_zf": (_PINK, "v", "-."),
+    "mu_full_wmmse": (_BLUE, "s", "-"),
+    "mu_subarray_wmmse": (_RED, "^", "-"),
+    "mu_subarray_zf": (_GREEN, "D", "-."),
+    "mu_digital_opt": ("black", "x", "--"),
+    "mu_full_opt": (_BLUE, "+", "--"),
+    "mu_subarray_opt": (_RED, "1", "--"),
+    "mu_connected_opt": (_ORANGE, "2", "--"),
+    "mu_wmmse_ei": (_SKY, "P", "-."),
+    "mu_rzf": (_PINK, "<", ":"),
+    "mu_mrt": (_BROWN, ">", "-."),
 }
 _SPARE = [
     (_ORANGE, "o", "-"),
@@ -68,7 +74,7 @@ def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
     looks: dict[str, tuple[str, str, str]] = {}
     spares = 0
     for label, curve in curves.items():
-        look = _LOOKS.get(curve.algorithm[3:])
+        look = _LOOKS.get(curve.algorithm) if curve.is_ours else None
         if look is None or look in looks.values():
             look, spares = _SPARE[spares % len(_SPARE)], spares + 1
         looks[label] = look

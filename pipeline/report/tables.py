@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import CellSummary, Difference, PanelSummary
 from pipeline.plan.layout import Cell, Panel
@@ -34,9 +35,9 @@ def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
         | {"count": cell.rate.count, "not_converged": cell.not_converged}
         | {"failed": cell.failed, "missing": cell.missing, "blocked_users": cell.blocked_users}
         | {
-            name: cell.means[name].value
-            for name in ("iterations", "log_det_rate", "energy_efficiency")
-            if cell.means[name].count
+            name: mean.value
+            for name, mean in cell.means.items()
+            if name != "rate" and METRICS[name].is_repeatable and mean.count
         }
         | {"ci_warning": cell.rate.doubt}
         for summary in summaries

@@ -11,7 +11,7 @@ from rich.table import Table
 from pipeline.execution.progress import Progress
 
 if TYPE_CHECKING:
-    from pipeline.report.outputs import Outcome
+    from pipeline.report.outcome import Outcome
 
 _MAX_ROWS = 40
 _WIDTH_OF_A_PIPE = 200

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms._arrays import Complex, Real
+from hbf_algorithms.toolkit import Complex, Real
 from pipeline.report.files import (
     first_line,
     holds_variables,

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.store.results import name_and_unit
 
@@ -16,13 +17,14 @@ _NAMES = {
     "n_paths": "Paths",
     "n_subcarriers": "Subcarriers",
     "phase_bits": "Phase-shifter bits",
-    "log_det_rate": "Rate with joint decoding",
 }
 
 
 def axis_label(name: str, multi_user: bool = False) -> str:
     stem, unit = name_and_unit(name)
-    words = "Sum rate" if name == "rate" and multi_user else _NAMES.get(stem)
+    words = _NAMES.get(stem)
+    if metric := METRICS.get(name):
+        words = (multi_user and metric.sum_title) or metric.title
     words = words or stem.replace("_", " ").capitalize()
     return f"{words} ({unit})" if unit else words
 

@@ -1,30 +1,23 @@
-"""checkpoints.zarr: arrays of rows, one row for each realisation, named by content keys.
-
-A chunk is a block of rows, written whole, atomically and with a checksum. Rows that are not done
-are NaN, so each row is its own marker and none can be written before its data. A missing or
-damaged chunk reads as not done. Only the driver creates and grows arrays.
-"""
+"""checkpoints.zarr: arrays of rows, named by content keys. Only the driver makes and grows them."""
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
-from hbf_algorithms import Status
-from hbf_algorithms._arrays import Flags, Real
+from hbf_algorithms import METRICS
+from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
 from pipeline.store.location import Location
+from pipeline.store.rows import DAMAGE, FIELDS, RATES, Rows, RowSet
 from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
-FIELDS = ("status", "rate", "log_det_rate", "iterations", "solve_time", "blocked_users")
 SLAB = 2**16
 _KINDS = ("channels", "rates", "trace", "analog", "digital")
-_DAMAGE = (ValueError, KeyError, TypeError, RuntimeError)  # as against OSError: cannot be reached
 _GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
 # One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
 _GROUP = json.dumps(
@@ -46,21 +39,15 @@ def open_store(location: Location, writable: bool = False) -> Any:
 
 
 def rates_array(key: str) -> str:
-    return f"rates/{key}"
+    return f"{RATES}/{key}"
 
 
-def is_filled(rows: NDArray[Any]) -> Flags:
-    filled: Flags = ~np.isnan(rows.reshape(len(rows), -1)[:, 0])
-    return filled
-
-
-def has_failed(rates: NDArray[Any]) -> Flags:
-    failed: Flags = rates[:, FIELDS.index("status")] == Status.FAILED
-    return failed
+def _kind(name: str) -> str:
+    return name.partition("/")[0]
 
 
 def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
-    is_real = name.partition("/")[0] in ("rates", "trace")
+    is_real = _kind(name) not in ("channels", "analog", "digital")
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -83,56 +70,8 @@ def _is_sound(name: str, document: Any) -> bool:
         expected = _metadata(name, shape, block)
         own = {k: v for k, v in document.items() if (k, v) != ("storage_transformers", [])}
         return shape[0] % block == 0 and own == expected | {"attributes": document["attributes"]}
-    except (*_DAMAGE, IndexError, ZeroDivisionError):
+    except (*DAMAGE, IndexError, ZeroDivisionError):
         return False
-
-
-class Rows:
-    """One array. ``damaged`` gathers the numbers of the blocks that failed their checksum."""
-
-    def __init__(self, array: Any) -> None:
-        self._array = array
-        self.block: int = array.chunks[0]
-        self.damaged: set[int] = set()
-
-    def __len__(self) -> int:
-        return int(self._array.shape[0])
-
-    def blank(self, count: int | None = None) -> NDArray[Any]:
-        shape = (self.block if count is None else count, *self._array.shape[1:])
-        return np.full(shape, self._array.fill_value, self._array.dtype)
-
-    def read_block(self, number: int) -> NDArray[Any]:
-        if number * self.block >= len(self):
-            return self.blank()
-        try:
-            return np.asarray(self._array[number * self.block : (number + 1) * self.block])
-        except _DAMAGE:
-            self.damaged.add(number)
-            return self.blank()
-
-    def write_block(self, number: int, rows: NDArray[Any]) -> None:
-        """Replace a block by these rows, and as many not-done ones as fill it up."""
-        whole = (
-            rows
-            if len(rows) == self.block
-            else np.concatenate([rows, self.blank(self.block - len(rows))])
-        )
-        self._array[number * self.block : (number + 1) * self.block] = whole
-
-    def blocks(self, count: int, start: int = 0) -> Iterator[tuple[int, int]]:
-        """(number, rows in use) of the blocks that hold realisations start..count-1."""
-        for number in range(start // self.block, math.ceil(count / self.block)):
-            yield number, min(self.block, count - number * self.block)
-
-    def read(self, first: int, count: int) -> NDArray[Any]:
-        if first + count <= len(self):
-            try:
-                return np.asarray(self._array[first : first + count])
-            except _DAMAGE:
-                pass  # find out which blocks, and keep the others
-        parts = [self.read_block(n)[:used] for n, used in self.blocks(first + count, first)]
-        return np.concatenate(parts)[first % self.block :]
 
 
 class Checkpoints:
@@ -146,7 +85,7 @@ class Checkpoints:
         content = (self.location / "zarr.json").read_if_there() or b""
         try:
             found = json.loads(content)["attributes"]["format_version"]
-        except _DAMAGE:
+        except DAMAGE:
             return  # new, or cut short: every chunk is still checked by itself
         flipped = int.from_bytes(content) ^ int.from_bytes(_GROUP)
         if flipped.bit_count() > 1 and (not isinstance(found, int) or found > FORMAT):
@@ -173,6 +112,12 @@ class Checkpoints:
             return None
         return Rows(zarr.Array.from_dict(zarr.storage.StorePath(self._store, name), document))
 
+    def open_set(self, names: Iterable[str]) -> RowSet | None:
+        """None unless all of them open."""
+        opened = {_kind(name): self.open(name) for name in names}
+        arrays = {kind: rows for kind, rows in opened.items() if rows is not None}
+        return RowSet(arrays) if len(arrays) == len(opened) else None
+
     def require(
         self, name: str, row_shape: tuple[int, ...], count: int, block: int, about: dict[str, Any]
     ) -> tuple[Rows, bool]:
@@ -183,6 +128,8 @@ class Checkpoints:
             return rows, False
         if is_new:
             (self.location / name).remove()
+            if _kind(name) not in _KINDS:  # a metric's
+                (self.location / _kind(name) / "zarr.json").write(_GROUP)
         document = sealed(_metadata(name, [length, *row_shape], block) | {"attributes": about})
         (self.location / name / "zarr.json").write(json.dumps(document, indent=2).encode())
         path = zarr.storage.StorePath(self._store, name)
@@ -199,23 +146,30 @@ class Checkpoints:
 
     def discard(self, key: str) -> None:
         """All that is stored of a recipe. An array's metadata goes first, which ends it at once."""
-        for kind in _KINDS[1:]:
+        for kind in {*_KINDS[1:], *METRICS}:
             (self.location / kind / key / "zarr.json").remove()
             (self.location / kind / key).remove()
 
-    def slabs(self, key: str, count: int) -> Iterator[tuple[slice, dict[str, Real]]]:
-        """A recipe's fields, NaN where not done, in runs of realisations of bounded size."""
-        rows = self.open(rates_array(key))
+    def slabs(
+        self, key: str, count: int, metrics: Iterable[str] = (), watts: float | None = None
+    ) -> Iterator[tuple[slice, dict[str, Real]]]:
+        """A recipe's fields and these metrics, NaN where not done, in runs of bounded size."""
+        wanted = [METRICS[name] for name in metrics if name not in FIELDS]
+        kinds = {RATES, *(metric.source for metric in wanted if metric.source not in FIELDS)}
+        arrays = {kind: self.open(f"{kind}/{key}") for kind in kinds}
         for first in range(0, count, SLAB):
             size = min(SLAB, count - first)
-            values = (
-                np.full((size, len(FIELDS)), np.nan) if rows is None else rows.read(first, size)
-            )
-            yield slice(first, first + size), dict(zip(FIELDS, values.T, strict=True))
+            found = {kind: rows.read(first, size) for kind, rows in arrays.items() if rows}
+            rates = found.pop(RATES) if RATES in found else np.full((size, len(FIELDS)), np.nan)
+            fields = dict(zip(FIELDS, rates.T, strict=True))
+            for metric in wanted:
+                source = (fields | found).get(metric.source, np.full(size, np.nan))
+                fields[metric.name] = metric.from_source(source, watts or math.nan)
+            yield slice(first, first + size), fields
 
-    def field(self, key: str, count: int, name: str = "rate") -> Real:
+    def field(self, key: str, count: int, name: str = "rate", watts: float | None = None) -> Real:
         values = np.empty(count)
-        for part, fields in self.slabs(key, count):
+        for part, fields in self.slabs(key, count, [name], watts):
             values[part] = fields[name]
         return values
 

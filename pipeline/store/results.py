@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
-from hbf_algorithms import Status
+from hbf_algorithms import METRICS, Status
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, open_store
@@ -21,13 +21,6 @@ from pipeline.store.seal import digest, parsed, seal_state, sealed
 if TYPE_CHECKING:
     import xarray
 
-UNITS = {
-    "rate": "bit/s/Hz",
-    "log_det_rate": "bit/s/Hz",
-    "trace": "bit/s/Hz",
-    "energy_efficiency": "bit/s/Hz/W",
-    "solve_time": "s",
-}
 _UNIT_ENDINGS = {
     "_db_per_m": "dB/m",
     "_dbm_hz": "dBm/Hz",
@@ -40,18 +33,15 @@ _UNIT_ENDINGS = {
     "_m": "m",
     "_w": "W",
 }
-_WHOLE_NUMBERS = {
-    "status": "int8",
-    "iterations": "int32",
-    "blocked_users": "int32",
-}  # -1 if not done
 _SMALL = 2**20  # a variable with fewer values is gathered in memory, and stored as one chunk
 
 
 def name_and_unit(name: str) -> tuple[str, str]:
-    """("distance", "m") for distance_m."""
+    """("distance", "m") for distance_m: a setting carries its unit in its name."""
+    if metric := METRICS.get("rate" if name == "trace" else name):
+        return name, metric.unit
     ending = next((ending for ending in _UNIT_ENDINGS if name.endswith(ending)), "")
-    return name.removesuffix(ending), UNITS.get(name) or _UNIT_ENDINGS.get(ending, "")
+    return name.removesuffix(ending), _UNIT_ENDINGS.get(ending, "")
 
 
 def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool) -> None:
@@ -118,16 +108,16 @@ def _unsealed_damage(results: Location) -> str | None:
 
 class _Variable:
     def __init__(
-        self, group: Any, name: str, sizes: dict[str, int], dtype: str | None = None
+        self, group: Any, name: str, sizes: dict[str, int], dtype: str = "float64"
     ) -> None:
-        dtype = dtype or _WHOLE_NUMBERS.get(name, "float64")
+        """Whole numbers are -1 where others are NaN."""
         shape, self._fill = tuple(sizes.values()), math.nan if dtype == "float64" else -1
         is_small = math.prod(shape) <= _SMALL
         rows = max(SLAB // sizes.get("iteration", 1), 1)
         pieces = [
             {"realization": min(rows, n), "iteration": n}.get(axis, 1) for axis, n in sizes.items()
         ]
-        attributes: dict[str, Any] = {"units": UNITS[name]} if name in UNITS else {}
+        attributes: dict[str, Any] = {"units": unit} if (unit := name_and_unit(name)[1]) else {}
         if name == "status":
             meanings = " ".join(["not_done", *(status.name.lower() for status in Status)])
             attributes = {"flag_values": [-1, *map(int, Status)], "flag_meanings": meanings}
@@ -156,15 +146,13 @@ class _Variable:
 def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
     points = {axis: len(values) for axis, values in panel.axes.items()}
     sizes = points | {"realization": max(cell.count for cell in panel.cells)}
-    names = ["rate", "status", "iterations", "solve_time"]
-    names.append("blocked_users" if panel.multi_user else "log_det_rate")
-    names += ["energy_efficiency"] * any(cell.watts for cell in panel.cells)
-    variables = {name: _Variable(group, name, sizes) for name in names}
+    metrics = {each.name: "int32" if each.is_whole else "float64" for each in panel.metrics}
+    types = metrics | {"status": "int8"} | ({"blocked_users": "int32"} if panel.multi_user else {})
+    variables = {name: _Variable(group, name, sizes, dtype) for name, dtype in types.items()}
     channel_id = _Variable(group, "channel_id", points, "int64")
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
-        for part, fields in store.slabs(cell.key, cell.count):
-            fields["energy_efficiency"] = fields["rate"] / (cell.watts or math.nan)
+        for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts):
             for name, variable in variables.items():
                 variable[*cell.index, part] = fields[name]
     for variable in (*variables.values(), channel_id):

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from tests import plain
 from tests.algorithms.peers import channels_for, noise
 
 H = channels_for("mu")[:6]
+ANALOG = ("amplitude_phase", "phase")
 
 
 @pytest.mark.parametrize("lead", [(), (1,), (2, 3), (0,)])
@@ -246,3 +248,16 @@ def test_rzf_can_be_regularised_as_is_usual(regularization, factor):
 def test_sizes_have_limits(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("name", hbf.ALGORITHMS)
+def test_the_catalogue_tells_the_truth_about_hardware(name):
+    def hardware(**options):
+        with suppress(ValueError):
+            return hbf.check_design(name, n_rx=2, n_tx=4, **options).system.hardware
+
+    algorithm = hbf.ALGORITHMS[name]
+    kinds = {each.analog for each in (hardware(), *(hardware(analog=a) for a in ANALOG)) if each}
+    if algorithm.architecture != "digital":
+        assert [algorithm.free_amplitudes, algorithm.phase_only] == [a in kinds for a in ANALOG]
+    assert algorithm.quantized == bool(hardware(phase_bits=2))

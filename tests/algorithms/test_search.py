@@ -56,7 +56,7 @@ def test_gradients_match_finite_differences(multi_user, wiring, phase_only, n_su
     rng = np.random.default_rng(0)
     n_streams, n_rf, rank = 3, 3 if wiring == "subarray" else 4, 6
     n_rx = 3 if multi_user else 5
-    model = Model(multi_user, wiring == "subarray", wiring == "connected", phase_only, n_rf, 3)
+    model = Model(not multi_user, wiring == "subarray", wiring == "connected", phase_only, n_rf, 3)
     width = n_streams * (1 if multi_user or model.diagonal else n_rx)
     R = rng.standard_normal((n_subcarriers, 1 if model.connected else n_rf, n_rx, 2 * rank))
     x = rng.standard_normal(2 * (n_rf * rank + n_subcarriers * width))
@@ -110,7 +110,7 @@ def test_random_starts_follow_the_seed():
 def test_the_kernels_own_logarithm_is_exact_to_rounding(x):
     gain = np.sqrt(1 / x - 1)
     rate = np.zeros(1)
-    model = Model(True, True, False, False, 1, 1)
+    model = Model(False, True, False, False, 1, 1)
     evaluate(
         model, np.full((1, 1, 1, 1), gain + 0j), np.ones(2, complex), rate, np.zeros(2, complex)
     )

@@ -415,3 +415,35 @@ def test_the_energy_efficiency_pays_for_the_link_s_power(run):
 def test_a_setting_without_effect_is_pointed_out(run):
     shown = run("algorithms=[su_full_opt]", "snr_db=0", "refine=false").err
     assert "refine=false has no effect" in shown
+
+
+def test_a_further_metric_reaches_every_output_and_costs_no_stored_rate(run, hbf):
+    study = ["experiment=mu_snr", "algorithms=[mu_rzf]", "sweep.snr_db=[0,10]"]
+    run(*study, "n_realizations=9")
+    before, name = results(), "weakest_user_rate"
+    assert name not in before
+    assert "Rate of the weakest user" in run(*study, f"figure.y={name}", "figure.plots=curves").out
+    H = library.ula_channel(6, users="independent")
+    expected = library.design(H, "mu_rzf", 10).stream_rates.min(axis=1)
+    assert_array_equal(results()[name][0, 1], expected)
+    assert results()[name].units == "bit/s/Hz"
+    assert float(table()[1][name]) == pytest.approx(expected.mean())
+    hbf("export", "out", "r.csv")
+    assert float(table("r.csv")[-1][name]) == expected[-1]
+    hbf("status", "out", "--verify")
+    assert "Computed 0 " in run(*study, "n_realizations=9").out
+    assert_array_equal(results().rate, before.rate)
+
+    small = ["n_realizations=6", "output=out", "orchestrator=none", "cluster=none"]
+    tuned = hbf("tune", *study, *small, f"tune.objectives={name}", "tune.space.n_tx=[4,64]").out
+    assert re.search(r"^n_tx=64", tuned, re.MULTILINE)
+    assert "is for several users" in run(f"metrics=[{name}]", expect=2).err
+
+
+def test_nothing_follows_from_how_a_label_is_spelt(run):
+    def is_stated(*entries):
+        run(f"algorithms=[{','.join(entries)}]", "snr_db=10")
+        return "What WMMSE leaves unclaimed" in Path("out/report.html").read_text()
+
+    assert is_stated("{name:su_full_opt,label:a}", "{name:su_full_wmmse,label:b}")
+    assert not is_stated("{name:su_analog,label:x_opt}", "{name:su_txrx_zf,label:x_wmmse}")

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pipeline.store.checkpoints import Rows
 from pipeline.store.location import Location
+from pipeline.store.rows import Rows
 from tests.pipeline.samples import TWO, results, table
 from tests.support import DATA
 

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, norms, phases, unit
-from hbf_algorithms._metrics import mmse_reception
-from hbf_algorithms.beamformers.hardware import Hardware
-from hbf_algorithms.beamformers.problem import Architecture, Problem, Solution, iteration_status
+from hbf_algorithms.base.arrays import Complex, norms, phases, unit
 from hbf_algorithms.beamformers.search.downlink import digital_matrix
 from hbf_algorithms.beamformers.search.ladder import Ladder, Rung
 from hbf_algorithms.beamformers.search.options import (
@@ -14,6 +11,10 @@ from hbf_algorithms.beamformers.search.options import (
     SearchOptions,
 )
 from hbf_algorithms.beamformers.search.space import Moves, Peak, Space
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
 __all__ = [
     "ConnectedSearchOptions",
@@ -30,7 +31,7 @@ def mu_digital_opt(problem: Problem, options: SearchOptions) -> Solution:
 
 
 def hybrid_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
-    hardware = options.hardware
+    hardware = problem.system.hardware.simplest()
     is_connected = problem.architecture is Architecture.CONNECTED
     if is_connected and problem.channels.shape[1] == 1 and hardware == Hardware():
         return _digital_optimum_in_analog(problem, options)
@@ -38,7 +39,7 @@ def hybrid_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
         problem,
         options,
         Rung(problem.architecture, hardware),
-        options.refine or not options.is_discrete,
+        options.refine or not hardware.is_discrete,
     )
     beams = unit(phases(peak.beams) if hardware.analog == "phase" else peak.beams)
     C, mixing = Space.of_antennas(problem, Moves.NOTHING).behind(beams)
@@ -66,7 +67,7 @@ def _solution(
 ) -> Solution:
     trace = peak.trace
     if problem.trace:  # the climb saw H on its grid, but must end at what H itself gives
-        rates = mmse_reception(C @ D, problem.multi_user).stream_rates
+        rates = mmse_reception(C @ D, problem.system.rx_per_user).stream_rates
         reached = rates.sum(axis=2).mean(axis=1, keepdims=True)
         trace = np.where(trace < np.minimum(reached, peak.rate[:, None]), trace, reached)
     return Solution(analog, D, peak.iterations, iteration_status(peak.converged), trace)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, abs2, hermitian, unit
-from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms.base.arrays import Complex, abs2, hermitian, unit
 from hbf_algorithms.beamformers.power import dual_powers, eigenmodes, to_full_power
-from hbf_algorithms.beamformers.problem import Architecture, Problem
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem
 
 
 def digital_matrix(problem: Problem, C: Complex, loading: Complex) -> Complex:
@@ -13,10 +14,10 @@ def digital_matrix(problem: Problem, C: Complex, loading: Complex) -> Complex:
     loading = to_full_power(loading)
     if problem.architecture is Architecture.SUBARRAY:
         return np.abs(loading)[..., None] * np.eye(problem.n_streams, dtype=complex)
-    if not problem.multi_user:
+    if problem.system.one_user:
         return eigenmodes(C, problem.n_streams)
     uplink = hermitian(C)
-    directions = unit(mmse_reception(uplink * loading[..., None, :], False).combiner, -2)
+    directions = unit(mmse_reception(uplink * loading[..., None, :]).combiner, -2)
     powers = dual_powers(abs2(hermitian(directions) @ uplink), abs2(loading))
     return to_full_power(directions * np.sqrt(powers)[..., None, :])
 

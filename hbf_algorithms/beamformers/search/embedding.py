@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, abs2, hermitian, norms, phases, reciprocal, unit
-from hbf_algorithms._linalg import svd
+from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms, phases, reciprocal, unit
+from hbf_algorithms.base.linalg import svd
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.search.downlink import reverse_loading, uplink_loading
 from hbf_algorithms.beamformers.search.space import Moves, Point, Space, on_grid
 from hbf_algorithms.beamformers.starts import gaussian
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem
 
 _SERVED = 1e-3  # the amplitude, beside the strongest, from which a stream deserves a chain
 
@@ -21,7 +22,7 @@ def one_step_up(problem: Problem, point: Point) -> Point:
         beams = signs[:, :, None] * point.beams[:, None]
         return Point(beams.reshape(len(beams), problem.n_rf, -1), point.loading)
     C = Space.of_antennas(problem, Moves.NOTHING).behind(point.beams)[0]
-    if problem.multi_user:
+    if not problem.system.one_user:
         return Point(point.beams, uplink_loading(C, abs2(to_full_power(point.loading))))
     return Point(point.beams, reverse_loading(C, problem.n_streams))
 

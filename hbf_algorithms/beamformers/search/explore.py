@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, norms, phases, unit
+from hbf_algorithms.base.arrays import Complex, norms, phases, unit
 from hbf_algorithms.beamformers.options import is_random
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.reduced import reduce_channels
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.space import (
@@ -28,6 +27,8 @@ from hbf_algorithms.beamformers.search.starts import (
 )
 from hbf_algorithms.beamformers.starts import named_start
 from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem
 
 _SHAKES = 2  # rounds of starts around the best point, each of half as many as the random starts
 _SUBSETS_FOR_A_START = 6  # all subsets of the users are tried while they are no more than this
@@ -62,9 +63,13 @@ def explore(
 
     count = options.random_starts // 2 * options.is_global
     # One user's subarrays can share out the paths in many ways, each of them a local optimum.
-    is_rugged = problem.architecture is Architecture.SUBARRAY and is_free and not problem.multi_user
+    is_rugged = (
+        problem.architecture is Architecture.SUBARRAY and is_free and problem.system.one_user
+    )
     # Several users in a wide band must also be chosen anew for each subcarrier, as the beams move.
-    is_selective = problem.multi_user and problem.channels.shape[1] > 1 and options.is_global
+    is_selective = (
+        not problem.system.one_user and problem.channels.shape[1] > 1 and options.is_global
+    )
 
     def reselect() -> None:
         loading = _subcarriers_alone(problem, space.behind(peak.beams)[0], peak.loading, options)

@@ -12,12 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Flags, Integers, unit
-from hbf_algorithms._option_arrays import option_rows
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, unit
 from hbf_algorithms.beamformers.digital import su_digital_svd
-from hbf_algorithms.beamformers.hardware import Hardware
-from hbf_algorithms.beamformers.options import NoOptions
-from hbf_algorithms.beamformers.problem import Architecture, Problem, new_trace
+from hbf_algorithms.beamformers.option_arrays import option_rows
+from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.reduced import reduce_channels
 from hbf_algorithms.beamformers.search.downlink import digital_matrix, reverse_loading
 from hbf_algorithms.beamformers.search.embedding import beams_for, one_step_up
@@ -37,6 +35,9 @@ from hbf_algorithms.beamformers.search.rounding import (
 )
 from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, on_grid
 from hbf_algorithms.beamformers.search.starts import point_for
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Problem, new_trace
 
 _SLACK = 0.05  # bit/s/Hz: a simpler design that can be ahead by no more is not searched
 # Coarser settings lose several times as much as finer ones, unless a beam has so few weights that
@@ -77,14 +78,19 @@ class Ladder:
         return peak.rows(rows)
 
     def _task(self, rung: Rung, rows: Integers) -> tuple[Problem, HybridSearchOptions]:
-        problem = replace(self._problem.rows(rows), architecture=rung.architecture)
+        system = replace(self._problem.system, **rung._asdict())
+        problem = replace(self._problem.rows(rows), system=system)
         return problem, options_for(*rung, option_rows(self._options, rows))
 
     def _search(self, rung: Rung, rows: Integers) -> Peak:
         problem, options = self._task(rung, rows)
         if rung.architecture is Architecture.DIGITAL:
             return _digital_peak(problem, options)
-        peak = self._discrete(rung, rows) if options.is_discrete else self._continuous(rung, rows)
+        peak = (
+            self._discrete(rung, rows)
+            if rung.hardware.is_discrete
+            else self._continuous(rung, rows)
+        )
         for simpler in self._simpler(rung) if options.is_global and self._refine else ():
             behind = np.arange(len(rows))
             for rival, lead in self._hurdles(rung, simpler):
@@ -119,9 +125,9 @@ class Ladder:
 
     def _continuous(self, rung: Rung, rows: Integers) -> Peak:
         problem, options = self._task(rung, rows)
-        moves = continuous_moves(options)
+        moves = continuous_moves(rung.hardware)
         if rung.architecture is not Architecture.CONNECTED:
-            is_led = moves is Moves.PHASE and problem.multi_user and options.is_global
+            is_led = moves is Moves.PHASE and not problem.system.one_user and options.is_global
             hint = self.peak(Rung(rung.architecture, _IDEAL), rows).point if is_led else None
             return explore(problem, moves, options, hint)
         is_narrow = problem.channels.shape[1] == 1
@@ -144,9 +150,9 @@ class Ladder:
         if not self._refine:
             return peak
         for beams, loading in [Point(ideal.beams, peak.loading), *given]:
-            improve(problem, peak, roundings(beams, loading, options), options)
+            improve(problem, peak, roundings(beams, loading, rung.hardware), options)
         short = np.flatnonzero(peak.rate < ideal.rate - self._nearly_ideal)
-        if continuous_moves(options) and options.is_global and short.size:
+        if continuous_moves(rung.hardware) and options.is_global and short.size:
             ours, (problem, options) = peak.rows(short), self._task(rung, rows[short])
             shake(problem, ours, ideal.beams[short], options)
             peak.put(short, ours)
@@ -159,12 +165,12 @@ class Ladder:
         point = theirs.point
         if simpler.architecture is not rung.architecture:
             point = one_step_up(problem, point)
-        if options.is_discrete:
-            point = Point(options.nearest(point.beams), point.loading)
+        if rung.hardware.is_discrete:
+            point = Point(rung.hardware.nearest(point.beams), point.loading)
             peak.adopt_better(peak._replace(**point._asdict(), rate=theirs.rate))
-            improve(problem, peak, roundings(*point, options), options)
+            improve(problem, peak, roundings(*point, rung.hardware), options)
         else:
-            space = Space.of_antennas(problem, continuous_moves(options))
+            space = Space.of_antennas(problem, continuous_moves(rung.hardware))
             peak.adopt_better(space.climb(point.as_start(), options))
 
 
@@ -179,11 +185,11 @@ def _as_point(problem: Problem, V: Complex) -> Point:
 
 def _digital_peak(problem: Problem, options: HybridSearchOptions) -> Peak:
     """Its beams are the precoder itself, (channel, subcarrier, tx, stream)."""
-    if problem.multi_user:
+    if not problem.system.one_user:
         reduced, peak = reduce_channels(problem), explore_digital(problem, options)
         D = digital_matrix(problem, reduced.R[:, :, 0], peak.loading)
         return peak._replace(beams=reduced.precoder(D[:, :, None]))
-    V = su_digital_svd(replace(problem, room=None), NoOptions()).digital
+    V = su_digital_svd(replace(problem, room=None), Options()).digital
     G = problem.H @ V
     rate = np.log2(1 + (np.abs(G) ** 2).sum(axis=2)).sum(axis=2).mean(axis=1)
     trace = new_trace(problem, len(V), options.max_iterations) + rate[:, None]

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms._memory import Sizes, Workspace
-from hbf_algorithms.beamformers.hardware import Hardware
+from hbf_algorithms.base.checks import flag
+from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.options import MultiStart, is_random, per_channel
-from hbf_algorithms.beamformers.problem import Architecture
 from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.hardware import Hardware
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +21,15 @@ class SearchOptions(MultiStart):
     def default_starts(self) -> int:
         return 46  # with the two named starts, whole rounds of the lanes
 
-    def workspace(self, sizes: Sizes) -> Workspace:
-        n_subcarriers, n_rx, n_tx, n_rf, n_streams, n_blocks = sizes
-        variables = n_rf * n_tx // n_blocks + n_subcarriers * n_rx * n_streams
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        n_rx, n_tx, n_rf = system.n_rx, system.n_tx, system.n_rf
+        variables = n_rf * n_tx // system.n_blocks + n_subcarriers * n_rx * system.n_streams
         start = 4 * variables + n_rx * (n_tx + n_rf * n_rx)
-        return super().workspace(sizes).plus(self.n_starts * start, 24 * WIDTH * variables)
+        return (
+            super()
+            .workspace(system, n_subcarriers)
+            .plus(self.n_starts * start, 24 * WIDTH * variables)
+        )
 
     def seed_for(self, round_: int) -> int:
         return int(np.random.SeedSequence([self.seed, round_ + 1]).generate_state(1)[0])
@@ -36,7 +41,26 @@ class SearchOptions(MultiStart):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HybridSearchOptions(SearchOptions, Hardware):
+class HybridSearchOptions(SearchOptions):
+    analog: str = Hardware.analog
+    phase_bits: int | None = None
+    attenuator_step_db: float | None = None
+    attenuator_range_db: float | None = None
+    refine: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        flag("refine", self.refine)
+        object.__setattr__(self, "phase_bits", self.hardware.phase_bits)  # checked, and whole
+
+    @property
+    def hardware(self) -> Hardware:
+        return Hardware(**{field.name: getattr(self, field.name) for field in fields(Hardware)})
+
+    def idle_settings(self) -> list[str]:
+        is_idle = not (self.refine or self.hardware.is_discrete)
+        return ["refine=false has no effect without phase_bits or attenuators"] * is_idle
+
     def default_starts(self) -> int:
         return 16 if self.analog == "phase" else super().default_starts()  # each costs more
 

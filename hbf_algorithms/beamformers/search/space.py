@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Flags, Integers, Real, unit
-from hbf_algorithms._linalg import orthonormalizer
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, unit
+from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
-from hbf_algorithms.beamformers.problem import Architecture, Problem, new_trace
 from hbf_algorithms.beamformers.reduced import as_fixed_beams, effective_channel
 from hbf_algorithms.kernels.objective import Model
-from hbf_algorithms.kernels.search import climb
+from hbf_algorithms.kernels.search_lanes import climb
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem, new_trace
 
 _GRID = 2.0**-16  # of the noise's amplitude; what is rounded away costs some 1e-10 bit/s/Hz
 _LEAST_SIZE = 16  # so that a faint channel keeps 20 bits too
@@ -92,7 +93,7 @@ class Space:
 
     @classmethod
     def of_antennas(cls, problem: Problem, moves: Moves) -> "Space":
-        blocks = problem.n_rf if problem.architecture.has_subarrays else 1
+        blocks = problem.system.n_blocks
         return cls(
             problem, problem.H.reshape(*problem.H.shape[:3], blocks, -1).swapaxes(2, 3), moves
         )
@@ -102,7 +103,7 @@ class Space:
         problem = self.problem
         connected = problem.architecture is Architecture.CONNECTED and not self.separate_beams
         return Model(
-            multi_user=problem.multi_user,
+            one_user=problem.system.one_user,
             diagonal=problem.architecture is Architecture.SUBARRAY,
             connected=connected,
             fixed_amplitudes=Moves.AMPLITUDE not in self.moves,

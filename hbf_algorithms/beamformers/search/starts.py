@@ -6,14 +6,15 @@ random starts cover the subsets of the users, and later starts shake up the best
 
 import numpy as np
 
-from hbf_algorithms._arrays import Complex, Flags, abs2, hermitian, norms, unit
-from hbf_algorithms._metrics import mmse_reception
+from hbf_algorithms.base.arrays import Complex, Flags, abs2, hermitian, norms, unit
 from hbf_algorithms.beamformers.power import stream_powers
-from hbf_algorithms.beamformers.problem import Architecture, Problem
 from hbf_algorithms.beamformers.reduced import effective_channel, nearest_beams, received
 from hbf_algorithms.beamformers.search.downlink import reverse_loading, uplink_loading
 from hbf_algorithms.beamformers.search.space import Point
 from hbf_algorithms.beamformers.starts import gaussian, random_beams, spread_over_band
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem
 
 
 def point_for(problem: Problem, R: Complex, X: Complex, seed: int) -> Point:
@@ -31,7 +32,7 @@ def loading_for(problem: Problem, R: Complex, X: Complex, beams: Complex) -> Com
     powers = stream_powers(X)
     if problem.architecture is Architecture.SUBARRAY:
         return np.sqrt(powers) + 0j
-    if problem.multi_user:
+    if not problem.system.one_user:
         return uplink_loading(received(R, unit(X, (2, 3))), powers)
     return reverse_loading(effective_channel(R, beams), problem.n_streams)
 
@@ -39,9 +40,9 @@ def loading_for(problem: Problem, R: Complex, X: Complex, beams: Complex) -> Com
 def random_loadings(problem: Problem, shape: tuple[int, ...], count: int, seed: int) -> Complex:
     """(channel, start, subcarrier, :), for channels of the shape (channel, subcarrier, rx)."""
     n_channels, n_subcarriers, n_rx = shape
-    is_matrix = not problem.multi_user and problem.architecture is not Architecture.SUBARRAY
+    is_matrix = problem.system.one_user and problem.architecture is not Architecture.SUBARRAY
     loadings = gaussian(seed, 2, count, 1, problem.n_streams * (n_rx if is_matrix else 1))
-    if problem.multi_user:
+    if not problem.system.one_user:
         loadings = (1 + np.abs(loadings) + 0j) * _user_subsets(n_rx, count, seed)[:, None]
     return np.broadcast_to(loadings, (n_channels, count, n_subcarriers, loadings.shape[2]))
 
@@ -56,7 +57,7 @@ def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int)
     fresh = random_points(problem, R, count, seed)
     redrawn = _one_or_two(problem.n_rf, count, seed)
     beams = np.where(redrawn[..., None], fresh.beams, unit(best.beams)[:, None])
-    if not problem.multi_user:
+    if problem.system.one_user:
         if problem.architecture is Architecture.SUBARRAY:
             beams[:, 1::2] = _traded(R, best.beams, count // 2, seed)
         return Point(beams, fresh.loading)
@@ -75,7 +76,7 @@ def other_users(loading: Complex, count: int, seed: int) -> Complex:
 def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
     """Subarrays swap places: each aims at the receive direction that another one had."""
     C = effective_channel(R[:, :1], beams)
-    receivers = hermitian(mmse_reception(C, False).combiner)
+    receivers = hermitian(mmse_reception(C).combiner)
     orders = gaussian(seed, 8, count, beams.shape[1]).real.argsort(axis=1)
     return unit((receivers[:, 0, orders, None] @ R[:, :1])[..., 0, :].conj())
 
@@ -107,7 +108,7 @@ def _aimed(problem: Problem, R: Complex, points: Point, seed: int) -> Point:
     It does for subarray processing, where a random beam would drown the other users, and the
     climb would switch most of them off. Full-array designs get such beams in half of the starts.
     """
-    if not (problem.multi_user and problem.architecture.has_subarrays):
+    if problem.system.one_user or not problem.architecture.has_subarrays:
         return points
     count, n_users = points.beams.shape[1], R.shape[3]
     subcarriers = spread_over_band(count, R.shape[1])

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.channels._antennas import Indices
-from hbf_algorithms.channels._nyusim.link import LIGHT_M_PER_NS, Link
 from hbf_algorithms.channels._nyusim.parameters import MOST_LOBES, Parameters, parameters
 from hbf_algorithms.channels._nyusim.paths import (
     NyusimPaths,
@@ -18,13 +17,14 @@ from hbf_algorithms.channels._nyusim.paths import (
     starts,
     wrap_degrees,
 )
+from hbf_algorithms.channels._nyusim.propagation import LIGHT_M_PER_NS, Propagation
 from hbf_algorithms.channels._random import Draws
 
 _SOUNDER_NS = 2.5  # resolution of NYU's 800 MHz measurements, whatever bandwidth is simulated
 _NEPERS_PER_DB = math.log(10) / 10
 
 
-def draw_drops(drops: Draws, link: Link) -> NyusimPaths:
+def draw_drops(drops: Draws, link: Propagation) -> NyusimPaths:
     """One drop for each source."""
     los = drops.uniform("line of sight") < link.los_probability
     if los.all() or not los.any():
@@ -33,7 +33,7 @@ def draw_drops(drops: Draws, link: Link) -> NyusimPaths:
     return concatenate(parts)[np.argsort(np.argsort(los, kind="stable"))]
 
 
-def _draw_in_state(drops: Draws, link: Link, los: bool) -> NyusimPaths:
+def _draw_in_state(drops: Draws, link: Propagation, los: bool) -> NyusimPaths:
     model = parameters(link.scenario, los, link.frequency_ghz, link.mast_height_m)
     if model.indoor:
         n_clusters = 1 + drops.poisson("clusters", model.clusters)

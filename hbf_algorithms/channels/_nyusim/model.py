@@ -4,20 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from hbf_algorithms._arrays import Complex
-from hbf_algorithms._checks import whole
+from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.base.checks import whole
 from hbf_algorithms.channels._antennas import ArrayType, antenna_array
 from hbf_algorithms.channels._nyusim.drops import draw_drops
-from hbf_algorithms.channels._nyusim.link import Building, LineOfSight, Link
 from hbf_algorithms.channels._nyusim.parameters import Scenario
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths, as_rays, concatenate
+from hbf_algorithms.channels._nyusim.propagation import Building, LineOfSight, Propagation
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Users, blocks, realize
 
 
-def _link_and_sources(arguments: Mapping[str, Any]) -> tuple[Link, Draws]:
+def _link_and_sources(arguments: Mapping[str, Any]) -> tuple[Propagation, Draws]:
     """What the two functions below make of the arguments that they have in common."""
-    link = Link(**{field.name: arguments[field.name] for field in fields(Link)})
+    link = Propagation(**{field.name: arguments[field.name] for field in fields(Propagation)})
     numbers = realization_numbers(arguments["n_realizations"], arguments["first"])
     return link, Draws.seeded(arguments["seed"], "nyusim").child(numbers)
 

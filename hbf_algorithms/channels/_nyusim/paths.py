@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms._arrays import Real
+from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 from hbf_algorithms.channels._synthesis import Radio, Rays
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hbf_algorithms.channels import load_channels, open_channels
-from hbf_algorithms.channels._files import channel_file, view
+from hbf_algorithms.files import channel_file, view
 from tests.algorithms.channels.writers import AXES, random_complex, save
 
 H = random_complex(6, 5, 4)

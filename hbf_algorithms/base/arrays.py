@@ -1,0 +1,54 @@
+"""Array types and the few one-line operations that every module needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex: TypeAlias = NDArray[np.complex128]
+Real: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def hermitian(matrices: Complex) -> Complex:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def abs2(values: Complex) -> Real:
+    return values.real**2 + values.imag**2
+
+
+def reciprocal(values: Real) -> Real:
+    """1 / x, and 0 where x is 0: a switched-off beam or stream stays switched off."""
+    inverse: Real = np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+    return inverse
+
+
+def norms(values: Complex, axis: Any = -1) -> Real:
+    """Euclidean norms along an axis or several, which are kept with length 1."""
+    lengths: Real = np.sqrt(abs2(values).sum(axis=axis, keepdims=True))
+    return lengths
+
+
+def unit(values: Complex, axis: Any = -1) -> Complex:
+    """Scale to unit norm along an axis or several; zero vectors stay zero."""
+    return values * reciprocal(norms(values, axis))
+
+
+def phases(values: Complex) -> Complex:
+    """exp(j arg x), which is 1 where x is 0."""
+    return np.where(values == 0, 1, values * reciprocal(np.abs(values)))
+
+
+def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def mean_gain(H: Complex, per_user: bool) -> Real:
+    """Mean ``|h|^2`` of each realisation, or of each of its rows; it broadcasts against ``H``."""
+    # Summing along one contiguous axis keeps the order of additions the same in any batch.
+    power = np.ascontiguousarray(np.moveaxis(H.real**2 + H.imag**2, -2, 1))
+    n_means = H.shape[-2] if per_user else 1
+    means: Real = power.reshape(len(H), n_means, -1).mean(axis=-1)
+    return means.reshape(len(H), *(1,) * (H.ndim - 3), n_means, 1)

@@ -1,0 +1,72 @@
+"""What the catalogue says of an algorithm."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
+from typing import Any
+
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem, Solution
+
+# The attributes of an Algorithm that say what it supports, and what messages and tables call them.
+FEATURES: Mapping[str, str] = MappingProxyType(
+    {
+        "free_amplitudes": "free amplitudes",
+        "phase_only": "phase only",
+        "quantized": "quantised",
+        "wideband": "wideband channels",
+        "traced": "trace",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """An entry of the catalogue, or the result of ``custom_algorithm``.
+
+    Attributes:
+        name: What ``design`` and the configs call it.
+        title: What a figure's legend calls it.
+        multi_user: Whether the rows of H are separate users.
+        architecture: The wiring that it designs for, by default.
+        wideband: Whether it accepts ``wideband=True``.
+        traced: Whether it accepts ``trace=True``.
+        source: The publication that it comes from.
+        revision: Raised whenever its results change, which retires their checkpoints.
+        free_amplitudes: Whether it can design analog weights of any modulus.
+        phase_only: Whether it can design analog weights of one modulus.
+        quantized: Whether it can design for phase shifters and attenuators with steps.
+        improves_on: The algorithm for the same hardware whose unclaimed rate it shows.
+    """
+
+    name: str
+    title: str
+    multi_user: bool
+    architecture: Architecture
+    _solve: Callable[[Problem, Any], Solution] = dataclasses.field(repr=False)
+    _options: type = dataclasses.field(repr=False)
+    wideband: bool = False
+    traced: bool = False
+    source: str = ""
+    revision: int = 1
+    _: KW_ONLY
+    free_amplitudes: bool = False
+    phase_only: bool = False
+    quantized: bool = False
+    improves_on: str | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The algorithm's own options, with their defaults."""
+        return {
+            field.name: field.default_factory()
+            if callable(field.default_factory)
+            else field.default
+            for field in dataclasses.fields(self._options)
+        }
+
+    @property
+    def supports(self) -> dict[str, bool]:
+        """By the words in ``FEATURES``."""
+        return {words: getattr(self, attribute) for attribute, words in FEATURES.items()}

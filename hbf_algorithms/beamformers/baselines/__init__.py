@@ -1,0 +1,1 @@
+"""Methods of other papers, as their authors describe them."""

@@ -1,0 +1,180 @@
+"""Baselines that raise the rate one subarray, or one phase shifter, at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Integers,
+    Real,
+    diagonal,
+    hermitian,
+    norms,
+    phases,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms.base.checks import flag, one_of
+from hbf_algorithms.base.linalg import leading_left_vectors, svd
+from hbf_algorithms.base.memory import Workspace
+from hbf_algorithms.beamformers.baselines.phase_only import (
+    AnalogStart,
+    best_digital,
+    connection_mask,
+    hybrid_solution,
+    repeat,
+)
+from hbf_algorithms.beamformers.digital import regularized_inverse
+from hbf_algorithms.beamformers.options import Options
+from hbf_algorithms.beamformers.power import eigenmodes
+from hbf_algorithms.beamformers.starts import without_twins
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import System
+from hbf_algorithms.system.problem import Problem, Solution
+
+_ELEMENT_SWEEPS = 3  # in each round of WMMSE-EI
+
+
+@dataclass(frozen=True, kw_only=True)
+class SicOptions(Options):
+    analog: str = "phase"
+    full_power: bool = False  # as published, the phase-only beams leave some power unspent
+
+    def __post_init__(self) -> None:
+        one_of("analog", self.analog, ["amplitude_phase", "phase"])
+        flag("full_power", self.full_power)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ElementwiseOptions(AnalogStart):
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        return (
+            super().workspace(system, n_subcarriers).plus(4 * (system.n_tx // system.n_blocks) ** 2)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SohrabiYuOptions(ElementwiseOptions):
+    architecture: str = "full"
+    water_filling: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("architecture", self.architecture, ["full", "connected"])
+        flag("water_filling", self.water_filling)
+
+
+def _whitened(H: Complex, others: Complex) -> Complex:
+    """W with W^H W = H^H (I + B B^H)^-1 H, where B is what the other beams deliver."""
+    return np.asarray(np.linalg.solve(hermitian(_root(hermitian(others))), H), complex)
+
+
+def _root(G: Complex) -> Complex:
+    """T with T^H T = I + G^H G."""
+    identity = np.broadcast_to(np.eye(G.shape[2]), (len(G), G.shape[2], G.shape[2]))
+    return np.asarray(np.linalg.qr(np.concatenate([G, identity], axis=1), "r"), complex)
+
+
+def su_sic(problem: Problem, options: SicOptions) -> Solution:
+    """Each subarray in turn takes its best direction, with the earlier streams as noise."""
+    n_rf = problem.n_rf
+    blocks = np.split(problem.H[:, 0], n_rf, axis=2)
+    delivered = np.zeros((*blocks[0].shape[:2], n_rf), complex)
+    columns = []
+    for i, block in enumerate(blocks):
+        W = _whitened(block, delivered)
+        beam = unit((hermitian(W) @ leading_left_vectors(W, 1))[..., 0])
+        if options.analog == "phase":
+            modulus = np.abs(beam).mean(axis=1, keepdims=True)
+            beam = unit(phases(beam)) if options.full_power else modulus * phases(beam)
+        columns.append(beam / np.sqrt(n_rf))
+        delivered[..., i] = (block @ columns[-1][..., None])[..., 0]
+    V = np.stack(columns, axis=1)
+    return Solution(unit(V), (norms(V) * np.eye(n_rf)).astype(complex)[:, None])
+
+
+def su_sohrabi_yu(problem: Problem, options: SohrabiYuOptions) -> Solution:
+    """Coordinate ascent on log det(I + c H A A^H H^H), then the best D."""
+    mask, A = connection_mask(problem), options.first_analog(problem)
+    H = problem.H[:, 0] / np.sqrt(mask.sum())
+
+    def sweep(live: Integers) -> Real:
+        H_live, A_live = H[live], A[live]
+        before = mmse_reception(H_live @ A_live).log_det_rate
+        for j in range(problem.n_rf):
+            rows = np.flatnonzero(mask[:, j])
+            W = _whitened(H_live[:, :, rows], H_live @ np.delete(A_live, j, axis=2))
+            G = hermitian(W) @ W * (1 - np.eye(len(rows)))
+            a = np.ascontiguousarray(A_live[:, rows, j])
+            for m in range(len(rows)):
+                a[:, m] = phases(np.vecdot(G[:, m].conj(), a))
+            A_live[:, rows, j] = a
+        A[live] = A_live
+        return mmse_reception(H_live @ A_live).log_det_rate - before
+
+    rounds = repeat(sweep, len(A), options)
+    D = best_digital(problem, A, equal_power=not options.water_filling)
+    return hybrid_solution(problem, A, D, rounds)
+
+
+def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
+    """WMMSE with D eliminated and the phases set element by element.
+
+    The first receivers are those of the digital design: from a poor start, WMMSE takes very many
+    rounds to move power between streams at high SNR.
+    """
+    H, A = problem.H[:, 0], options.first_analog(problem)
+    size = A.shape[1] // problem.n_rf
+    if not problem.system.one_user:
+        distinct = without_twins(problem.H[:, :, None], apart=1)[:, 0, 0]
+        V = unit(regularized_inverse(distinct, H.shape[1]), (1, 2))
+    else:
+        V = eigenmodes(problem.H, problem.n_streams, equal_power=True)[:, 0]
+    D, rates = hermitian(A) @ V, np.full(len(A), -np.inf)
+
+    def one_round(live: Integers) -> Real:
+        G = H[live] @ V[live]
+        reception = mmse_reception(G, problem.system.rx_per_user)
+        # T with T^H T = W, the inverse of the error matrix
+        separate = np.exp2(reception.stream_rates / 2)[..., None] * np.eye(G.shape[2])
+        root = _root(G) if problem.system.one_user else separate.astype(complex)
+        weighted = reception.combiner @ hermitian(root)
+        C = hermitian(H[live]) @ weighted * reciprocal(norms(weighted, (1, 2))) / np.sqrt(size)
+        A[live] = _element_iteration(C, root, A[live])
+        D[live] = regularized_inverse(hermitian(C) @ A[live], 1.0) @ root
+        V[live] = unit(A[live] @ D[live], (1, 2))
+        reached = mmse_reception(H[live] @ V[live], problem.system.rx_per_user).log_det_rate
+        gain: Real = reached - rates[live]
+        rates[live] = reached
+        return gain
+
+    rounds = repeat(one_round, len(A), options)
+    return hybrid_solution(problem, A, D, rounds)
+
+
+def _element_iteration(C: Complex, root: Complex, A: Complex) -> Complex:
+    """Lower the weighted error tr T^H (I + C^H A A^H C)^-1 T, with C = H^H M T^H scaled.
+
+    For one subarray's beam a that means raising a^H X a / a^H Y a, which for a single phase is a
+    ratio of two sinusoids with a closed-form peak.
+    """
+    n_rf = A.shape[2]
+    size = A.shape[1] // n_rf
+    for j in [*range(n_rf)] * _ELEMENT_SWEEPS:
+        rows = slice(j * size, (j + 1) * size)
+        others = hermitian(C) @ (A * (np.arange(n_rf) != j))
+        Uh, _, gains = svd(others)
+        through = C[:, rows] @ (hermitian(Uh) / (1 + gains[:, None])) @ Uh
+        X = through @ root @ hermitian(through @ root)
+        Y = np.eye(size) / size + through @ hermitian(C[:, rows])
+        forms, a = np.stack([X, Y]), A[:, rows, j].copy()
+        for m in range(size):
+            present, a[:, m] = a[:, m].copy(), 0
+            row = (a.conj()[:, None] @ forms)[:, :, 0]
+            level, swing = np.vecdot(row.conj(), a).real + diagonal(forms)[..., m].real, row[..., m]
+            q = level[1] * swing[0] - level[0] * swing[1]
+            sine = np.clip(-2 * (swing[0] * swing[1].conj()).imag * reciprocal(np.abs(q)), -1, 1)
+            a[:, m] = np.where(q == 0, present, np.exp(1j * (np.arcsin(sine) - np.angle(q))))
+        A[:, rows, j] = a
+    return A

@@ -1,0 +1,197 @@
+"""The catalogue of algorithms. Refusals, ``hbf list`` and the manual's table all come from it."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any
+
+from hbf_algorithms.beamformers import digital, search, wmmse, zero_forcing
+from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.baselines import coordinate, factorization
+from hbf_algorithms.beamformers.options import Iterative, Options
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Solution
+
+_PAPER = (
+    'Majidzadeh, Kaleva, Tervo, Pennanen, Tölli and Latva-aho, "Hybrid Beamforming for mm-Wave '
+    'Massive MIMO Systems with Partially Connected RF Architecture"'
+)
+_LINEAR = "Björnson, public code on optimal multi-user transmit beamforming"
+
+
+def _entry(
+    name: str,
+    *,
+    title: str,
+    architecture: str,
+    solve: Callable[..., Solution],
+    options: type = Options,
+    multi_user: bool = False,
+    **facts: Any,
+) -> Algorithm:
+    return Algorithm(name, title, multi_user, Architecture(architecture), solve, options, **facts)
+
+
+# What each family has in common.
+_wmmse = partial(
+    _entry,
+    solve=wmmse.wmmse,
+    options=wmmse.WmmseOptions,
+    free_amplitudes=True,
+    wideband=True,
+    traced=True,
+    source=_PAPER,
+    revision=2,
+)
+_full_wmmse = partial(_wmmse, title="Full-array WMMSE", architecture="full")
+_subarray_wmmse = partial(_wmmse, title="Subarray WMMSE", architecture="subarray")
+_search = partial(
+    _entry,
+    solve=search.hybrid_opt,
+    options=search.HybridSearchOptions,
+    free_amplitudes=True,
+    phase_only=True,
+    quantized=True,
+    wideband=True,
+    traced=True,
+    revision=2,
+)
+_full_search = partial(_search, title="Full-array search", architecture="full")
+_subarray_search = partial(_search, title="Subarray search", architecture="subarray")
+_connected_search = partial(
+    _search,
+    title="Fully connected search",
+    architecture="connected",
+    options=search.ConnectedSearchOptions,
+)
+_altmin = partial(
+    _entry,
+    architecture="connected",
+    options=factorization.AltMinOptions,
+    phase_only=True,
+    source="Yu, Shen, Zhang and Letaief, 2016",
+)
+_wmmse_ei = partial(
+    _entry,
+    title="WMMSE-EI",
+    architecture="full",
+    solve=coordinate.wmmse_ei,
+    options=coordinate.ElementwiseOptions,
+    phase_only=True,
+    source="Zhao, Lin, Zhu and Zhang, 2021",
+)
+_digital_for_users = partial(_entry, multi_user=True, architecture="digital", wideband=True)
+
+_ENTRIES = [
+    _entry(
+        "su_digital_svd",
+        title="Digital SVD",
+        architecture="digital",
+        solve=digital.su_digital_svd,
+        wideband=True,
+        source=_PAPER,
+    ),
+    _full_wmmse("su_full_wmmse"),
+    _subarray_wmmse("su_subarray_wmmse"),
+    _entry(
+        "su_txrx_zf",
+        title="Tx-Rx ZF",
+        architecture="subarray",
+        solve=zero_forcing.su_txrx_zf,
+        options=Iterative,
+        free_amplitudes=True,
+        traced=True,
+        source=_PAPER,
+    ),
+    _entry(
+        "su_analog",
+        title="Analog",
+        architecture="analog",
+        solve=digital.su_analog,
+        free_amplitudes=True,
+        source=_PAPER,
+    ),
+    _full_search("su_full_opt", improves_on="su_full_wmmse"),
+    _subarray_search("su_subarray_opt", improves_on="su_subarray_wmmse"),
+    _connected_search("su_connected_opt"),
+    _entry(
+        "su_omp",
+        title="OMP",
+        architecture="connected",
+        solve=factorization.su_omp,
+        options=factorization.OmpOptions,
+        phase_only=True,
+        source="El Ayach, Rajagopal, Abu-Surra, Pi and Heath, 2014",
+    ),
+    _altmin("su_pe_altmin", title="PE-AltMin", solve=factorization.su_pe_altmin),
+    _altmin("su_mo_altmin", title="MO-AltMin", solve=factorization.su_mo_altmin),
+    _altmin(
+        "su_pc_altmin",
+        title="Partially connected AltMin",
+        architecture="full",
+        solve=factorization.su_pc_altmin,
+    ),
+    _entry(
+        "su_sic",
+        title="SIC",
+        architecture="subarray",
+        solve=coordinate.su_sic,
+        options=coordinate.SicOptions,
+        free_amplitudes=True,
+        phase_only=True,
+        source="Gao, Dai, Han, I and Heath, 2016",
+    ),
+    _entry(
+        "su_sohrabi_yu",
+        title="Sohrabi-Yu",
+        architecture="full",
+        solve=coordinate.su_sohrabi_yu,
+        options=coordinate.SohrabiYuOptions,
+        phase_only=True,
+        source="Sohrabi and Yu, 2016 (connected) and 2017 (partially connected)",
+    ),
+    _wmmse_ei("su_wmmse_ei"),
+    _wmmse(
+        "mu_digital_wmmse",
+        title="Digital WMMSE",
+        multi_user=True,
+        architecture="digital",
+        free_amplitudes=False,
+    ),
+    _digital_for_users(
+        "mu_digital_zf", title="Digital ZF", solve=zero_forcing.mu_digital_zf, source=_PAPER
+    ),
+    _full_wmmse("mu_full_wmmse", multi_user=True),
+    _subarray_wmmse("mu_subarray_wmmse", multi_user=True),
+    _entry(
+        "mu_subarray_zf",
+        title="Subarray ZF",
+        multi_user=True,
+        architecture="subarray",
+        solve=zero_forcing.mu_subarray_zf,
+        free_amplitudes=True,
+        source=_PAPER,
+    ),
+    _digital_for_users(
+        "mu_digital_opt",
+        title="Digital search",
+        solve=search.mu_digital_opt,
+        options=search.SearchOptions,
+        traced=True,
+        improves_on="mu_digital_wmmse",
+        revision=2,
+    ),
+    _full_search("mu_full_opt", multi_user=True, improves_on="mu_full_wmmse"),
+    _subarray_search("mu_subarray_opt", multi_user=True, improves_on="mu_subarray_wmmse"),
+    _connected_search("mu_connected_opt", multi_user=True),
+    _wmmse_ei("mu_wmmse_ei", multi_user=True, revision=2),
+    _digital_for_users(
+        "mu_rzf",
+        title="Digital RZF",
+        solve=digital.mu_rzf,
+        options=digital.RzfOptions,
+        source=_LINEAR,
+    ),
+    _digital_for_users("mu_mrt", title="Digital MRT", solve=digital.mu_mrt, source=_LINEAR),
+]
+ALGORITHMS: Mapping[str, Algorithm] = MappingProxyType({each.name: each for each in _ENTRIES})

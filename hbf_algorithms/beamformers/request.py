@@ -1,0 +1,162 @@
+"""The first step of a design: checking it from the shape of H alone, before any work is done."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.base.checks import flag, suggest, whole
+from hbf_algorithms.base.memory import Workspace, check_memory
+from hbf_algorithms.beamformers.algorithm import FEATURES, Algorithm
+from hbf_algorithms.beamformers.catalogue import ALGORITHMS
+from hbf_algorithms.beamformers.options import Options
+from hbf_algorithms.estimation.knowledge import Knowledge
+from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.system.description import Architecture, System, chains_and_streams
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked design with every default filled in. ``options`` is a frozen dataclass."""
+
+    algorithm: Algorithm
+    system: System
+    knowledge: Knowledge
+    options: Any
+    trace: bool
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.system.architecture
+
+    @property
+    def n_tx(self) -> int:
+        return self.system.n_tx
+
+    @property
+    def n_rf(self) -> int:
+        return self.system.n_rf
+
+    @property
+    def n_streams(self) -> int:
+        return self.system.n_streams
+
+    @property
+    def phase_only(self) -> bool:
+        return self.system.hardware.analog == "phase"
+
+    @property
+    def trace_length(self) -> int:
+        return self.options.max_iterations + 1 if self.trace else 0
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{self.algorithm.name}: {text}" for text in _ours(self.options).idle_settings()]
+
+    def watts(self, power_model: PowerModel) -> float:
+        """What the hardware of this design draws."""
+        return power_model.watts_of(self.system)
+
+    def estimate(self, H: Complex, *, seed: int = 0, first: int = 0) -> Complex | None:
+        """What ``nmse_db`` makes of H ``(realization, [subcarrier,] rx, tx)``; None without it."""
+        return self.knowledge.estimate(H, self.system, seed, first)
+
+    def workspace(self, n_subcarriers: int = 1) -> Workspace:
+        """Raises ValueError if even one channel would not fit in memory."""
+        options, length = _ours(self.options), self.trace_length
+        traces = length * (2 + getattr(options, "n_starts", 0) // 2)
+        needed = options.workspace(self.system, n_subcarriers).plus(traces, 4 * length)
+        check_memory(
+            16 * sum(needed),
+            f"one design of {self.algorithm.name} for {self.system.n_rx} x {self.n_tx} antennas",
+            "use fewer antennas, subcarriers or starts, or less oversampling",
+        )
+        return needed
+
+
+def check_design(
+    algorithm: str | Algorithm,
+    *,
+    n_rx: int,
+    n_tx: int,
+    n_rf: int | None = None,
+    n_streams: int | None = None,
+    wideband: bool = False,
+    trace: bool = False,
+    nmse_db: float | None = None,
+    robust: bool = False,
+    **options: Any,
+) -> Request:
+    """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing."""
+    algorithm = _algorithm(algorithm)
+    wanted = {"wideband": flag("wideband", wideband), "traced": flag("trace", trace)}
+    for feature in (name for name in wanted if wanted[name] and not getattr(algorithm, name)):
+        raise _unsupported(algorithm, FEATURES[feature], attrgetter(feature))
+    knowledge = Knowledge(nmse_db, robust)
+    if nmse_db is not None and "seed" not in algorithm.options:  # it seeds the error alone
+        whole("seed", options.pop("seed", 0), 0)
+    if "wideband" in algorithm.options:
+        options["wideband"] = wideband
+    chosen = _options(algorithm, options)
+    if trace:
+        whole("with trace, max_iterations", chosen.max_iterations, 0, 10**6)
+
+    architecture = Architecture(getattr(_ours(chosen), "architecture", algorithm.architecture))
+    rx_per_user = 1 if algorithm.multi_user else None
+    chains, streams = chains_and_streams(architecture, n_rx, n_tx, rx_per_user, n_rf, n_streams)
+    system = System(
+        architecture=architecture,
+        hardware=_ours(chosen).hardware,
+        n_tx=n_tx,
+        n_rf=chains,
+        n_rx=n_rx,
+        rx_per_user=rx_per_user,
+        n_streams=streams,
+        wideband=wideband,
+    )
+    request = Request(algorithm, system, knowledge, chosen, trace)
+    request.workspace()
+    return request
+
+
+def _ours(options: Any) -> Options:
+    """A user's options mean nothing to us, whatever they are called."""
+    return options if isinstance(options, Options) else Options()
+
+
+def _algorithm(algorithm: object) -> Algorithm:
+    if isinstance(algorithm, Algorithm):
+        return algorithm
+    if callable(algorithm):
+        raise ValueError("wrap your function first: custom_algorithm(function, ...)")
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        raise ValueError(f"unknown algorithm {algorithm!r}. {suggest(str(algorithm), ALGORITHMS)}")
+    return ALGORITHMS[algorithm]
+
+
+def _unsupported(
+    algorithm: Algorithm, what: str, has_it: Callable[[Algorithm], bool]
+) -> ValueError:
+    able = [other for other in ALGORITHMS.values() if has_it(other)]
+    alike = [other for other in able if other.multi_user == algorithm.multi_user] or able
+    names = ", ".join(other.name for other in alike)
+    return ValueError(f"{algorithm.name} does not support {what}. These do: {names}.")
+
+
+def _options(algorithm: Algorithm, given: dict[str, Any]) -> Any:
+    for name in given.keys() - algorithm.options.keys():
+
+        def has_it(other: Algorithm, name: str = name) -> bool:
+            return name in other.options
+
+        if any(map(has_it, ALGORITHMS.values())):
+            raise _unsupported(algorithm, f"the option {name}", has_it)
+        known = [*algorithm.options, "n_rf", "n_streams", "wideband", "trace", "nmse_db", "robust"]
+        raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
+    for field in dataclasses.fields(algorithm._options):
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and field.name not in given:
+            raise ValueError(f"{algorithm.name} needs the option {field.name}")
+    return algorithm._options(**given)

@@ -1,0 +1,1 @@
+"""What the transmitter knows of the channel."""

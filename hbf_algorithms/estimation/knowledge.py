@@ -1,0 +1,46 @@
+"""The second step of a design: from the true channel to the problem that the transmitter sees."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, abs2
+from hbf_algorithms.base.checks import flag, number
+from hbf_algorithms.channels._noisy import noisy_estimate
+from hbf_algorithms.system.description import System
+from hbf_algorithms.system.problem import Problem
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """How well the transmitter knows the channel, and whether it allows for that."""
+
+    nmse_db: float | None = None
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        if flag("robust", self.robust) and self.nmse_db is None:
+            raise ValueError("robust=True needs nmse_db, the size of the estimate's error")
+        if self.nmse_db is not None:
+            number("nmse_db", self.nmse_db, -300, 60)
+
+    def estimate(self, H: Complex, system: System, seed: int, first: int) -> Complex | None:
+        """For the realisations from number ``first`` on; None if the channel is known."""
+        if self.nmse_db is None:
+            return None
+        return noisy_estimate(H, self.nmse_db, seed=seed, first=first, per_user=not system.one_user)
+
+    def known(self, true: Problem, estimate: Complex | None) -> Problem:
+        """Given the estimate, the channel is estimate / (1 + nmse) plus an unknown rest.
+
+        A precoder of power 1 sends that rest's variance to each receiver, and a robust design
+        counts it as further noise.
+        """
+        if estimate is None:
+            return true
+        known = replace(true, channels=estimate)
+        if self.nmse_db is None or not self.robust:
+            return known
+        nmse, axes = 10 ** (self.nmse_db / 10), (1, 2, 3) if true.system.one_user else (1, 3)
+        rest = abs2(known.H).mean(axis=axes, keepdims=True) * nmse / (1 + nmse) ** 2
+        return replace(known, channels=estimate / ((1 + nmse) * np.sqrt(1 + rest)))

@@ -1,0 +1,61 @@
+"""The power that a transmitter draws."""
+
+import math
+from dataclasses import dataclass, fields
+
+from hbf_algorithms.base.checks import number
+from hbf_algorithms.system.description import Architecture, System
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerModel:
+    """A transmitter's components. The defaults are illustrative: put in your parts' figures.
+
+    Attributes:
+        radiated_power_w: The power that leaves the antennas. It does not change ``snr_db``.
+        amplifier_efficiency: Output power over the power that the amplifiers draw.
+        rf_chain_w: Each chain: converters, mixer and filters.
+        phase_shifter_w: Each analog weight.
+        attenuator_w: Each analog weight, where amplitudes are controlled.
+        baseband_w: Drawn once.
+        splitter_loss_db: Each two-way stage between a chain and its antennas.
+        combiner_loss_db: Each two-way stage where chains meet, in the connected architecture.
+            The amplifiers make up for both losses, so they cost power and not rate.
+    """
+
+    radiated_power_w: float = 1.0
+    amplifier_efficiency: float = 0.3
+    rf_chain_w: float = 0.25
+    phase_shifter_w: float = 0.01
+    attenuator_w: float = 0.005
+    baseband_w: float = 0.2
+    splitter_loss_db: float = 0.3
+    combiner_loss_db: float = 0.6
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            number(field.name, getattr(self, field.name), 0)
+        number("radiated_power_w", self.radiated_power_w, 1e-12)
+        number("amplifier_efficiency", self.amplifier_efficiency, 1e-3, 1)
+
+    def watts_of(self, system: System) -> float:
+        has_attenuators = system.hardware.analog != "phase"
+        return self.watts(
+            system.architecture, system.n_tx, system.n_rf, attenuators=has_attenuators
+        )
+
+    def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:
+        """The total drawn by n_tx antennas and n_rf chains in the given architecture."""
+        wiring = Architecture(architecture)
+        chains = {Architecture.DIGITAL: n_tx, Architecture.ANALOG: 1}.get(wiring, n_rf)
+        meeting = chains if wiring is Architecture.CONNECTED else 1  # chains on each antenna
+        fan_out = n_tx * meeting / chains
+        weights = 0 if wiring is Architecture.DIGITAL else n_tx * meeting
+        loss_db = self.splitter_loss_db * math.ceil(math.log2(fan_out))
+        loss_db += self.combiner_loss_db * math.ceil(math.log2(meeting))
+        return (
+            self.radiated_power_w * math.pow(10, loss_db / 10) / self.amplifier_efficiency
+            + chains * self.rf_chain_w
+            + weights * (self.phase_shifter_w + attenuators * self.attenuator_w)
+            + self.baseband_w
+        )

@@ -1,0 +1,146 @@
+"""From an algorithm's solution to the weights and rates that the user gets."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hbf_algorithms.base.arrays import Complex, Flags, Real, hermitian
+from hbf_algorithms.base.linalg import svd
+from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.kernels.antennas import radiate, spread_beams
+from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.scoring.metrics import METRICS
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.scoring.result import Result
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.problem import Problem, Solution, Status
+
+
+class Outputs(NamedTuple):
+    """The arrays of a ``Result``, with one leading axis and always a subcarrier axis."""
+
+    precoder: Complex
+    analog: Complex
+    digital: Complex
+    combiner: Complex
+    stream_rates: Real
+    log_det_rate: Real
+    iterations: NDArray[np.int64]
+    status: NDArray[np.int8]
+    trace: Real
+
+    def rows(self, part: slice) -> "Outputs":
+        views: list[Any] = [array[part] for array in self]
+        return Outputs(*views)
+
+
+def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
+    """``length`` is that of a trace, or 0."""
+    count, n_subcarriers, n_rx, n_tx = shape
+    n_rf, n_streams = system.n_rf, system.n_streams
+    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + length / 2
+    entries += n_tx * n_rf * (system.architecture is not Architecture.DIGITAL)
+    check_memory(16 * count * entries, f"the results for {count:,} channels", "pass fewer at once")
+    precoder = np.empty(
+        (count, n_subcarriers, n_streams, n_tx), complex
+    ).mT  # as the kernels like it
+    if system.architecture is Architecture.DIGITAL:
+        analog, digital = np.broadcast_to(_identity(n_tx), (count, n_tx, n_tx)), precoder
+    else:
+        analog = np.zeros((count, n_rf, n_tx), complex).mT
+        digital = np.empty((count, n_subcarriers, n_rf, n_streams), complex)
+    return Outputs(
+        precoder,
+        analog,
+        digital,
+        np.empty((count, n_subcarriers, n_rx, n_streams), complex),
+        np.empty((count, n_streams)),
+        np.empty(count),
+        np.empty(count, np.int64),
+        np.empty(count, np.int8),
+        np.empty((count, length)),
+    )
+
+
+def _identity(n: int) -> Complex:
+    """The identity as shifted views of one vector, so that it takes no n x n memory."""
+    impulse = np.zeros(2 * n - 1, complex)
+    impulse[n - 1] = 1
+    return np.lib.stride_tricks.sliding_window_view(impulse, n)[::-1]
+
+
+def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
+    """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
+    analog, digital, silent = _with_something_on_air(known, solution)
+    G = _received(known, analog, digital)
+    if known.system.can_rotate and not solution.as_given:
+        # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
+        rotation = hermitian(svd(hermitian(G)).Uh)
+        digital, G = digital @ rotation, G @ rotation
+    if true is not known:
+        G = _received(true, analog, digital)
+
+    out.digital[...] = digital
+    if analog is not None and known.architecture.has_subarrays:
+        spread_beams(analog, digital, out.analog.mT, out.precoder.mT)
+    elif analog is not None:
+        out.analog[...] = analog
+        out.precoder[...] = analog[:, None] @ digital
+
+    reception = mmse_reception(G, known.system.rx_per_user)
+    np.multiply(reception.combiner, true.amplitude[:, None, None, None], out=out.combiner)
+    out.stream_rates[...] = reception.stream_rates.mean(axis=1)
+    out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
+    out.iterations[...] = solution.iterations
+    out.status[...] = np.where(silent | dead, Status.DEGENERATE_CHANNEL, solution.status)
+    if solution.trace is None:
+        out.trace[...] = out.stream_rates.sum(axis=1, keepdims=True)
+    elif out.trace.size:
+        steps = np.minimum(np.arange(out.trace.shape[1]), out.iterations[:, None])
+        out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
+
+
+def as_result(
+    outputs: Outputs, system: System, lead: tuple[int, ...], power_model: PowerModel | None
+) -> Result:
+    """With the leading axes of the user's H."""
+    arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
+    arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
+    for name in METRICS.keys() & Result.__dataclass_fields__.keys():
+        if not (metric := METRICS[name]).applies(not system.one_user, power_model is not None):
+            arrays[name] = None
+        elif metric.per_watt and power_model is not None:
+            arrays[name] = metric.from_source(arrays[metric.source], power_model.watts_of(system))
+    for name, array in arrays.items():
+        if array is not None:
+            own = array.shape[2:] if array.ndim == 4 and not system.wideband else array.shape[1:]
+            shaped = array.reshape((*lead, *own))
+            shaped.flags.writeable = False
+            arrays[name] = shaped[()]  # a single channel's rate is a number, not a 0-d array
+    return Result(**arrays)
+
+
+def _with_something_on_air(
+    problem: Problem, solution: Solution
+) -> tuple[Complex | None, Complex, Flags]:
+    """Where a channel offers no direction, any will do: use even weights, so the power is 1."""
+    analog, digital = solution.analog, solution.digital
+    if analog is not None:
+        beams = analog if problem.architecture.has_subarrays else analog.swapaxes(1, 2)
+        idle = beams[..., 0] == 0  # a quick look first: the full one reads every weight
+        idle[idle] = ~beams[idle].any(axis=-1)
+        beams[idle] = 1 / np.sqrt(beams.shape[-1])
+    silent = digital[:, 0, 0, 0] == 0
+    silent[silent] = ~digital[silent].any(axis=(1, 2, 3))
+    digital[silent, :, 0, 0] = 1
+    return analog, digital, silent
+
+
+def _received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
+    """G = H A D / sqrt(N0)."""
+    H, has_subarrays = problem.channels, problem.architecture.has_subarrays
+    columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]
+    through = np.empty((*H.shape[:3], columns.shape[2]), complex)
+    radiate(H.reshape(*H.shape[:3], -1, columns.shape[3]), columns, problem.amplitude, through)
+    return through if analog is None else through @ digital

@@ -1,0 +1,99 @@
+"""What the analog network can set: phases, amplitudes, and how finely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, Real, phases, reciprocal
+from hbf_algorithms.base.checks import number, one_of, whole
+
+# Fine settings are refined in ever smaller strides of about these sizes.
+_PHASE_STRIDES = np.pi / np.array([4, 12, 36, 108])
+_GAIN_STRIDES_DB = np.array([6, 2, 0.6, 0.2])
+_OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings takes the same one
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardware:
+    """By default, amplitudes and phases are ideal."""
+
+    analog: str = "amplitude_phase"
+    phase_bits: int | None = None
+    attenuator_step_db: float | None = None
+    attenuator_range_db: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("analog", self.analog, ["amplitude_phase", "phase"])
+        if self.phase_bits is not None:
+            object.__setattr__(self, "phase_bits", whole("phase_bits", self.phase_bits, 1, 24))
+        if (self.attenuator_step_db is None) != (self.attenuator_range_db is None):
+            raise ValueError("attenuators need both attenuator_step_db and attenuator_range_db")
+        if self.attenuator_step_db is not None:
+            number("attenuator_step_db", self.attenuator_step_db, 1e-3)
+            number("attenuator_range_db", self.attenuator_range_db, 0, 200)
+            if self.analog == "phase":
+                raise ValueError("analog='phase' has no attenuators; use analog='amplitude_phase'")
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.phase_bits is not None or self.attenuator_step_db is not None
+
+    @property
+    def has_free_amplitudes(self) -> bool:
+        return self.analog != "phase" and self.attenuator_step_db is None
+
+    def simplest(self) -> "Hardware":
+        """The same settings to choose from, without attenuators that have only one."""
+        is_idle = self.deepest_db == 0
+        return Hardware(analog="phase", phase_bits=self.phase_bits) if is_idle else self
+
+    @property
+    def weakest(self) -> float:
+        return float(10 ** (-self.deepest_db / 20))
+
+    @property
+    def deepest_db(self) -> float:
+        """The largest attenuation, relative to a beam's strongest weight."""
+        if self.attenuator_step_db is None or self.attenuator_range_db is None:
+            return 0.0 if self.analog == "phase" else 200.0
+        steps = int(self.attenuator_range_db / self.attenuator_step_db + 1e-9)
+        return steps * self.attenuator_step_db
+
+    def nearest(self, weights: Complex, shift: float = 0.0) -> Complex:
+        """Round each beam (last axis) to settings whose largest modulus is 1.
+
+        Its common phase and gain are free, so it is first moved by ``shift``, from 0 to 1: that
+        share of a phase step, or where phases have no steps, of 6 dB.
+        """
+        direction, offset = phases(weights), shift + _OFF_CENTRE
+        if self.phase_bits is not None:
+            step = 2 * np.pi / 2**self.phase_bits
+            direction = np.exp(1j * step * np.round(np.angle(weights) / step + offset))
+        relative = np.abs(weights) * reciprocal(np.abs(weights).max(axis=-1, keepdims=True))
+        loss_db: Real = -20 * np.log10(np.maximum(relative, 1e-15))
+        if (step_db := self.attenuator_step_db) is not None:
+            loss_db = np.maximum(loss_db - 6 * shift * (self.phase_bits is None), 0)
+            loss_db = np.round(loss_db / step_db + _OFF_CENTRE) * step_db
+        loss_db = np.minimum(loss_db, self.deepest_db)
+        rounded: Complex = direction * 10 ** ((loss_db.min(axis=-1, keepdims=True) - loss_db) / 20)
+        return rounded
+
+    def steps(self) -> Complex:
+        """(stage, step): factors that take a weight to another setting of discrete hardware."""
+        steps = []
+        if self.phase_bits is not None:
+            turns = _whole_steps(_PHASE_STRIDES, 2 * np.pi / 2**self.phase_bits)
+            steps += [np.exp(1j * turns), np.exp(-1j * turns)][: self.phase_bits]
+        if self.deepest_db > 0:  # free amplitudes take coarse steps here, and are then fitted
+            gains_db = _whole_steps(_GAIN_STRIDES_DB, self.attenuator_step_db or 2)
+            steps += [10 ** (gains_db / 20), 10 ** (-gains_db / 20)]
+        stages = np.stack(steps, axis=1)
+        repeated = (stages[1:] == stages[:-1]).all(axis=1)
+        return np.asarray(stages[np.r_[True, ~repeated]], complex)
+
+
+def _whole_steps(sizes: Real, step: float) -> Real:
+    """The sizes as whole numbers of steps, ending with a single one."""
+    counts = np.maximum(np.floor(sizes / step + 1e-9), 1)
+    counts[-1] = 1
+    return counts * step

@@ -1,0 +1,60 @@
+"""The arrays that a user passes, checked and brought into the layout of a ``Problem``."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.kernels.antennas import mean_power
+
+_HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
+
+
+class ChannelArray:
+    """H or its estimate, as (channel, subcarrier, rx, tx). Values are checked batch by batch."""
+
+    def __init__(self, name: str, H: ArrayLike, wideband: bool) -> None:
+        array, own = np.asarray(H), 3 if wideband else 2
+        if array.dtype.kind not in "iufc":
+            raise ValueError(f"{name} must hold numbers, got {array.dtype}")
+        if array.ndim < own or 0 in array.shape[-own:]:
+            axes = "subcarrier, n_rx, n_tx" if wideband else "n_rx, n_tx"
+            raise ValueError(f"{name} must have shape (..., {axes}), got {array.shape}")
+        self.name, self.lead = name, array.shape[:-own]
+        self.shape = (math.prod(self.lead), array.shape[-3] if wideband else 1, *array.shape[-2:])
+        self._values: NDArray[Any] = array.reshape(self.shape)
+
+    def batch(self, part: slice, amplitude: Real) -> tuple[Complex, Real]:
+        """These channels, and the mean power of each."""
+        channels = np.ascontiguousarray(self._values[part], complex)
+        power = np.empty(len(channels))
+        mean_power(channels.reshape(len(power), -1), power)
+        usable = power <= 10 ** (_HIGHEST_SNR_DB / 10) / amplitude**2
+        if usable.all():
+            return channels, power
+        index = int(usable.argmin())
+        place = [int(i) for i in np.unravel_index(part.start + index, self.lead)]
+        for subcarrier, rx, tx in np.argwhere(~np.isfinite(channels[index])).tolist():
+            place += [subcarrier, rx, tx][channels.shape[1] == 1 :]
+            raise ValueError(
+                f"{self.name} holds NaN or infinity, first at {place}; drop or mend that channel"
+            )
+        raise ValueError(
+            f"{self.name}{place} and snr_db give a received SNR above {_HIGHEST_SNR_DB} dB; "
+            "snr_db applies to H as given, so lower it or normalise H"
+        )
+
+
+def amplitudes(snr_db: ArrayLike, lead: tuple[int, ...]) -> Real:
+    """1 / sqrt(N0) for each channel."""
+    values = np.asarray(snr_db)
+    if values.dtype.kind not in "iuf" or not (np.abs(values) <= 1000).all():
+        raise ValueError(f"snr_db must be a number between -1000 and 1000, got {snr_db!r}")
+    try:
+        return np.broadcast_to(10 ** (values.astype(float) / 20), lead).flatten()
+    except ValueError:
+        raise ValueError(
+            f"snr_db must be one number or one for each channel, {lead}; got shape {values.shape}"
+        ) from None

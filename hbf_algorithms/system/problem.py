@@ -1,0 +1,89 @@
+"""What an algorithm is given, and what it hands back."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.system.description import Architecture, System
+
+
+class Status(IntEnum):
+    """How a design ended. Except for FAILED, the rate is what the returned precoder achieves."""
+
+    CONVERGED = 0
+    """The stopping rule was met, or the design has a closed form. For WMMSE, a climb from the
+    result was tried too, and gained under 0.02 bit/s/Hz."""
+    ITERATION_LIMIT = 1
+    """Stopped by ``max_iterations``; more iterations may gain rate."""
+    DEGENERATE_CHANNEL = 2
+    """The channel is zero, or zero forcing met a stream that it cannot reach at all."""
+    CANNOT_NULL = 3
+    """Zero forcing leaves interference: too few antennas, or users that look alike."""
+    FAILED = 4
+    """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
+    STALLED = 5
+    """WMMSE met its stopping rule short of a peak, as at high SNR, where its steps are tiny."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch of channels. There is always a subcarrier axis, of length 1 for a narrow band."""
+
+    system: System
+    channels: Complex  # (channel, subcarrier, rx, tx), as the user gave them
+    amplitude: Real  # (channel,): 1 / sqrt(N0)
+    trace: bool
+    room: Complex | None  # the result's precoder, which a digital design may fill to save a copy
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.system.architecture
+
+    @property
+    def n_rf(self) -> int:
+        return self.system.n_rf
+
+    @property
+    def n_streams(self) -> int:
+        return self.system.n_streams
+
+    @cached_property
+    def H(self) -> Complex:
+        """The channels scaled so that the noise has power 1, whatever their path loss."""
+        return self.channels * self.amplitude[:, None, None, None]
+
+    def rows(self, index: Integers) -> "Problem":
+        """Some of the channels, in ascending order."""
+        if len(index) == len(self.channels):
+            return self
+        return replace(
+            self, channels=self.channels[index], amplitude=self.amplitude[index], room=None
+        )
+
+
+@dataclass(frozen=True)
+class Solution:
+    """V_f = analog @ digital[f], with mean power 1 over the subcarriers.
+
+    ``analog`` is None for a digital design and (channel, tx, chain) for a connected one. With
+    subarrays it holds just the beams, (channel, chain, antenna of the subarray).
+    """
+
+    analog: Complex | None
+    digital: Complex  # (channel, subcarrier, chain, stream)
+    iterations: Integers | int = 0
+    status: Integers | Status = Status.CONVERGED
+    trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
+    as_given: bool = False  # a user's precoder, which is scored without the final rotation
+
+
+def iteration_status(converged: Flags) -> Integers:
+    return np.where(converged, Status.CONVERGED, Status.ITERATION_LIMIT)
+
+
+def new_trace(problem: Problem, runs: int, max_iterations: int) -> Real:
+    """Room for the traces, which has no columns if none was asked for."""
+    return np.zeros((runs, max_iterations + 1 if problem.trace else 0))

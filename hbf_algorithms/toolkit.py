@@ -1,0 +1,20 @@
+"""Public helpers for programs that build on the library, as the pipeline does."""
+
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, mean_gain, reciprocal
+from hbf_algorithms.base.checks import number, one_of, suggest, whole
+from hbf_algorithms.base.memory import check_memory
+
+__all__ = [
+    "Complex",
+    "Flags",
+    "Integers",
+    "Real",
+    "abs2",
+    "check_memory",
+    "mean_gain",
+    "number",
+    "one_of",
+    "reciprocal",
+    "suggest",
+    "whole",
+]

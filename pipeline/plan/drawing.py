@@ -1,0 +1,65 @@
+"""Drawing realisations of a channel model, ours or the user's, and a first look at them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import Complex, Integers, abs2, mean_gain, reciprocal
+from pipeline.errors import SweepError
+from pipeline.user_code.function import UserFunction, describe
+from pipeline.user_code.running import running
+
+
+def without_single_subcarrier(H: Complex) -> Complex:
+    return H[:, 0] if H.ndim == 4 and H.shape[1] == 1 else H
+
+
+def blocked_users(H: Complex) -> Integers:
+    """How many rows of each realisation are zero on every subcarrier."""
+    counts: Integers = np.sum(~H.any(axis=(1, 3) if H.ndim == 4 else 2), axis=1)
+    return counts
+
+
+def mean_power_db(H: Complex) -> float:
+    power = float(abs2(H).mean())
+    return 10 * math.log10(power) if power else math.nan
+
+
+def draw(
+    model: str,
+    settings: dict[str, Any],
+    seed: int,
+    function: UserFunction | None,
+    first: int,
+    count: int,
+) -> Complex:
+    own = {name: value for name, value in settings.items() if name != "normalize"}
+    if function is None:
+        H = hbf.CHANNEL_MODELS[model].draw(count, seed=seed, first=first, **own)
+    else:
+        H = _draw_theirs(function, own, seed, range(first, first + count))
+    if settings["normalize"] != "none":
+        H = H * np.sqrt(reciprocal(mean_gain(H, per_user=settings["normalize"] == "user")))
+    return without_single_subcarrier(H)
+
+
+def _draw_theirs(
+    function: UserFunction, settings: dict[str, Any], seed: int, numbers: range
+) -> Complex:
+    with running(function, ["channel", seed], numbers) as draw:
+        try:
+            drawn = [np.array(draw(np.random.default_rng([seed, r]), **settings)) for r in numbers]
+            H = np.array(drawn, complex)
+        except Exception as error:
+            raise SweepError(
+                f"the channel model {function.name} failed: {describe(error)}"
+            ) from None
+    if H.ndim not in (3, 4) or not H.size or not np.isfinite(H).all():
+        raise SweepError(
+            f"the channel model {function.name} must return one finite array "
+            "([subcarrier,] rx, tx); "
+            f"got shape {H.shape[1:]}{'' if np.isfinite(H).all() else ' with NaN or infinity'}"
+        )
+    return H

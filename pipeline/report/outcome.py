@@ -1,0 +1,89 @@
+"""What has come of a run, and what a reader must be told about it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from hbf_algorithms import Status
+from pipeline.analysis.claims import Finding
+from pipeline.analysis.summary import PanelSummary
+from pipeline.plan.layout import Layout
+from pipeline.store.location import Location
+
+
+@dataclass
+class Outcome:
+    location: Location
+    layout: Layout
+    summaries: list[PanelSummary]
+    errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
+    findings: list[Finding] = field(default_factory=list)
+    figures: list[str] = field(default_factory=list)  # PNG files, relative to the location
+    results: str | None = None  # the name of the results that were written
+    computed: int | None = None
+    damaged: int = 0
+    warnings: list[str] = field(default_factory=list)  # from writing the files
+
+    @property
+    def missing(self) -> int:
+        return sum(cell.missing for summary in self.summaries for cell in summary.cells)
+
+    @property
+    def problems(self) -> list[str]:
+        """What makes the run a failure."""
+        failed: Counter[str] = Counter()
+        reasons: dict[str, str] = {}
+        for summary in self.summaries:
+            for cell in summary.cells:
+                label = summary.panel.label(cell.cell)
+                failed[label] += cell.failed + cell.missing * (cell.cell.key in self.errors)
+                if cell.cell.key in self.errors:
+                    reasons.setdefault(label, f" ({self.errors[cell.cell.key]})")
+        problems = [
+            f"{label} failed on {count:,} channels, which its means (*) leave out"
+            f"{reasons.get(label, '')}"
+            for label, count in failed.items()
+            if count
+        ]
+        if self.missing:
+            planned = sum(cell.count for cell in self.layout.cells)
+            problems.append(
+                f"This sweep is partial: {self.missing:,} of {planned:,} designs are missing from "
+                f"the means (*). To finish it, run: {self.layout.command}"
+            )
+        return [*self.layout.problems, *problems]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader of the numbers should know."""
+        cells = [(s.panel.label(c.cell), c) for s in self.summaries for c in s.cells]
+        remarks = []
+        for status, what in {
+            Status.ITERATION_LIMIT: "Stopped at the iteration limit",
+            Status.STALLED: "WMMSE stalled short of a peak",
+            Status.CANNOT_NULL: "Zero forcing could not null the interference",
+        }.items():
+            counts, totals = Counter[str](), Counter[str]()
+            for label, cell in (each for each in cells if not each[1].trace):  # those run in full
+                counts[label] += cell.statuses[status]
+                totals[label] += cell.cell.count
+            if shares := [
+                f"{label} {100 * n / totals[label]:.3g} %" for label, n in counts.items() if n
+            ]:
+                remarks.append(
+                    f"{what}: {', '.join(shares)} of designs (see not_converged in summary.csv)."
+                )
+        shown = [c.means[s.panel.figures[0].y] for s in self.summaries for c in s.cells] + [
+            each.mean for summary in self.summaries for each in summary.differences
+        ]
+        if any(mean.doubt for mean in shown):
+            remarks.append(
+                "An interval marked ? rests on a sample too small or too skewed for it, and may "
+                "miss far more often than 5 % of the time (see ci_warning in summary.csv and "
+                "differences.csv). More realisations help."
+            )
+        short = sum(
+            not cell.rate.is_within(cell.cell.precision.half_width)
+            for _, cell in cells
+            if cell.cell.precision
+        )
+        return remarks + [f"Short of precision.half_width: {short} of the points."] * bool(short)

@@ -1,0 +1,61 @@
+"""Writing all that a run leaves behind, from its plan and its checkpoints alone."""
+
+from pipeline.analysis.claims import judge
+from pipeline.analysis.summary import summarize
+from pipeline.plan.layout import Layout, Panel
+from pipeline.report.files import write_records
+from pipeline.report.outcome import Outcome
+from pipeline.report.tables import difference_records, summary_records
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.ledger import Ledger
+from pipeline.store.location import Location
+from pipeline.store.results import write_results
+
+
+def aggregate(
+    output: Location, layout: Layout, store: Checkpoints, with_results: bool = True
+) -> Outcome:
+    """Gather the statistics and write results.zarr. Partial results never replace earlier ones."""
+    outcome = Outcome(output, layout, [summarize(panel, store) for panel in layout.panels])
+    outcome.findings = judge(layout, store)
+    if with_results:
+        keep_earlier = outcome.missing and (output / "results.zarr").exists()
+        outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
+        Ledger(output).claim(outcome.results)
+        with output.staging() as folder:
+            write_results(layout, store, folder / "results.zarr", not outcome.missing)
+            (output / outcome.results).replace_store(folder / "results.zarr")
+        if not keep_earlier:
+            (output / "results.partial.zarr").remove()
+    return outcome
+
+
+def write_files(outcome: Outcome) -> None:
+    """The tables, the figures, the report and the config."""
+    from pipeline.report.figures import draw_figures  # Matplotlib is slow to import
+    from pipeline.report.fonts import font_warnings
+    from pipeline.report.page import write_report
+
+    layout, summaries = outcome.layout, outcome.summaries
+    with outcome.location.staging() as folder:
+        write_records(folder / "summary.csv", summary_records(summaries))
+        write_records(folder / "differences.csv", difference_records(summaries))
+        (folder / "config.yaml").write_text(layout.config_yaml, encoding="utf-8")
+        figures = [
+            draw_figures(each, folder / "figures", bool(outcome.missing)) for each in summaries
+        ]
+        if any(figures):
+            outcome.warnings += font_warnings(
+                text for panel in layout.panels for text in _texts(panel)
+            )
+        warnings = [*outcome.warnings, *outcome.problems, *layout.notes, *outcome.remarks]
+        write_report(folder / "report.html", layout, summaries, figures, outcome.findings, warnings)
+        outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
+        ledger = Ledger(outcome.location)
+        outcome.warnings += ledger.publish(folder)
+        ledger.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))
+
+
+def _texts(panel: Panel) -> list[str]:
+    values = [str(value) for axis in panel.axes.values() for value in axis]
+    return [panel.title, *panel.axes, *values, *(curve.title for curve in panel.curves.values())]
