@@ -2,12 +2,15 @@
 
 from hbf_algorithms._design import design
 from hbf_algorithms._version import __version__
+from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.custom import custom_algorithm
 from hbf_algorithms.beamformers.request import Request, check_design
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
+    channel_paths,
+    clustered_channel,
     inspect_channels,
     load_channels,
     noisy_estimate,
@@ -32,13 +35,16 @@ __all__ = [
     "Hardware",
     "Measured",
     "Metric",
+    "Paths",
     "PowerModel",
     "Request",
     "Result",
     "Status",
     "System",
     "__version__",
+    "channel_paths",
     "check_design",
+    "clustered_channel",
     "custom_algorithm",
     "design",
     "inspect_channels",

@@ -33,6 +33,10 @@ MODEL_VARIANTS = {
     "ula": [{"n_subcarriers": 3, "beam_squint": True, "n_paths": 2, "spacing": 0.4}],
     "nyusim": [{"scenario": s, "los": "random", "rain_mm_per_h": 5} for s in ("UMi", "RMa")]
     + [{"scenario": "InH", "distance_m": 20, "los": False, "n_subcarriers": 2}],
+    "clustered": [
+        {"n_subcarriers": 3, "rx_array": "ULA", "n_clusters": 2, "n_rays": 3},
+        {"sector": True, "tx_azimuth_deg": [-30, 30], "tx_elevation_deg": [80, 100]},
+    ],
 }
 
 

@@ -3,7 +3,8 @@
 Every channel has the axes ``(realization, [subcarrier,] rx, tx)``, with ``y = H x``.
 """
 
-from hbf_algorithms.channels._catalogue import CHANNEL_MODELS
+from hbf_algorithms.channels._catalogue import CHANNEL_MODELS, channel_paths
+from hbf_algorithms.channels._clustered import clustered_channel
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._noisy import noisy_estimate
 from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
@@ -25,6 +26,8 @@ __all__ = [
     "NyusimPaths",
     "RealChannelWarning",
     "VariableInfo",
+    "channel_paths",
+    "clustered_channel",
     "inspect_channels",
     "load_channels",
     "noisy_estimate",

@@ -74,6 +74,12 @@ class AntennaArray:
             steps[1] = self.spacing * sin
         return steps
 
+    def response(self, steps: Real) -> Complex:
+        """Shape ``(size, paths)``."""
+        response = np.ones((self.size, steps.shape[1]), complex)
+        self.fill_response(response, steps)
+        return response
+
     def fill_response(self, response: Complex, steps: Real) -> None:
         """Fill ``response``, shape ``(size, ...)``, from its first element and the phase steps."""
         extend_progression(response[: self.columns], 1, steps[0])

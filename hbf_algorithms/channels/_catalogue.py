@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.channels._clustered import clustered_channel
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel
+from hbf_algorithms.channels._scene import Scene
 
 
 class ChannelModel(NamedTuple):
@@ -15,7 +19,41 @@ class ChannelModel(NamedTuple):
     draw: Callable[..., Complex]
     revision: int = 1  # raised whenever its channels change, which retires their checkpoints
 
+    @property
+    def scene(self) -> Callable[..., Scene] | None:
+        """Takes what ``draw`` does; None for a model that is not made of rays."""
+        return getattr(self.draw, "__wrapped__", None)
+
+    def planar_shapes(self, **settings: Any) -> dict[str, list[int]]:
+        """``tx_shape`` and ``rx_shape`` as these settings resolve them, for planar arrays only."""
+        if self.scene is None:
+            return {}
+        radio = self.scene(1, **settings).radio
+        arrays = {"tx_shape": radio.tx, "rx_shape": radio.rx}
+        return {
+            name: [array.rows, array.columns]
+            for name, array in arrays.items()
+            if min(array.rows, array.columns) > 1
+        }
+
 
 CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
-    {"ula": ChannelModel(ula_channel), "nyusim": ChannelModel(nyusim_channel)}
+    {
+        "ula": ChannelModel(ula_channel),
+        "nyusim": ChannelModel(nyusim_channel),
+        "clustered": ChannelModel(clustered_channel),
+    }
 )
+
+
+def channel_paths(model: str, n_realizations: int, **settings: Any) -> Paths:
+    """The paths of the channels that this model draws with the same arguments.
+
+    Args:
+        model: A name from ``CHANNEL_MODELS``, such as ``"clustered"`` for ``clustered_channel``.
+        n_realizations: How many channels' paths to return.
+        **settings: That function's, with ``seed`` and ``first``.
+    """
+    scenes = {name: each.scene for name, each in CHANNEL_MODELS.items() if each.scene}
+    one_of("model", model, list(scenes))
+    return scenes[model](n_realizations, **settings).paths()

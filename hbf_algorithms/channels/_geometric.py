@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.base.checks import flag, number, positive, whole
 from hbf_algorithms.channels._antennas import antenna_array, cos_sin
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._synthesis import Radio, Rays, Users, realize
+from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._synthesis import Radio, Rays, Users
 
 
+@ray_model
 def ula_channel(
     n_realizations: int,
     *,
@@ -24,7 +26,7 @@ def ula_channel(
     frequency_ghz: float = 28.0,
     max_delay_ns: float = 20.0,
     beam_squint: bool = False,
-) -> Complex:
+) -> Scene:
     r"""Draw :math:`H = L^{-1/2} \sum_l \alpha_l\, a_r(\phi_l^r)\, a_t(\phi_l^t)^H`.
 
     The gains are CN(0, 1), the angles uniform on the circle, and
@@ -63,17 +65,21 @@ def ula_channel(
     def draw_rays(links: Draws, _: Radio) -> Rays:
         paths = Draws(links.children(n_paths).keys.ravel())
 
-        def phase_steps(angle: str) -> Real:
-            along_row = tx.spacing * cos_sin(paths.uniform(angle))[1]
-            return np.stack([along_row, np.zeros_like(along_row)])
+        leaving, arriving = paths.uniform("departure"), paths.uniform("arrival")
+        level = np.zeros(len(paths))
+
+        def phase_steps(turns: Real) -> Real:
+            along_row = tx.spacing * cos_sin(turns)[1]
+            return np.stack([along_row, level])
 
         return Rays(
             np.full(len(links), n_paths),
             paths.complex_normal("gain", 1 / n_paths),
             max_delay_ns * paths.uniform("delay"),
-            phase_steps("arrival"),
-            phase_steps("departure"),
+            phase_steps(arriving),
+            phase_steps(leaving),
+            (360 * leaving, level, 360 * arriving, level),
         )
 
     numbers = realization_numbers(n_realizations, first)
-    return realize(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays, n_paths)
+    return Scene(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays, n_paths)

@@ -1,8 +1,7 @@
 """Channel matrices from lists of rays: the one sum that every model and NYUSIM's tables share."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
@@ -10,8 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms.base.arrays import Complex, Real
-from hbf_algorithms.base.checks import one_of, positive, whole
-from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.base.checks import positive, whole
 from hbf_algorithms.channels._antennas import (
     MOST_OF_AN_AXIS,
     AntennaArray,
@@ -19,13 +17,11 @@ from hbf_algorithms.channels._antennas import (
     extend_progression,
     phasor,
 )
-from hbf_algorithms.channels._random import Draws
 
 Users = Literal["independent", "shared_paths"]
 
 LINKS_PER_BLOCK = 1024
 _CACHED_ENTRIES = 2**16  # array responses are built in pieces that stay in the processor's cache
-_BLOCK_ENTRIES = 2**20
 _PADDING = 8
 
 
@@ -48,6 +44,7 @@ class Rays(NamedTuple):
     delay_ns: Real
     rx_steps: Real  # (2, rays), see AntennaArray.phase_steps
     tx_steps: Real
+    angles_deg: Sequence[Real] = ()  # in the order of ``Paths``
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,22 @@ class Radio:
         """Shape of one realisation."""
         band = () if self.n_subcarriers is None else (self.n_subcarriers,)
         return (*band, self.rx.size, self.tx.size)
+
+    @property
+    def offsets_ghz(self) -> Real:
+        """Of the subcarriers from the carrier."""
+        n_bins = self.n_subcarriers or 1
+        return self.bandwidth_mhz / 1000 / n_bins * (np.arange(n_bins) - (n_bins - 1) / 2)
+
+    def weights(self, amplitude: Complex, delay_ns: Real) -> Complex:
+        """The rays' amplitudes on each subcarrier, which is a new first axis."""
+        n_bins = self.n_subcarriers or 1
+        if n_bins == 1:
+            return amplitude[None]
+        weights = np.empty((n_bins, *amplitude.shape), np.complex128)
+        np.multiply(amplitude, phasor(-self.offsets_ghz[0] * delay_ns), out=weights[0])
+        extend_progression(weights, 1, -(self.bandwidth_mhz / 1000 / n_bins) * delay_ns)
+        return weights
 
     def check_band(self, frequency_ghz: float) -> None:
         """Refuse subcarriers at negative frequencies."""
@@ -112,18 +125,11 @@ class Radio:
         self, amplitude: Complex, delay_ns: Real, rx_steps: Real, tx_steps: Real
     ) -> Complex:
         """From ``(links, rays)`` arrays to ``(links, subcarriers, rx, tx)``."""
-        n_bins = self.n_subcarriers or 1
-        if n_bins == 1:
-            return self._steer(amplitude[None], rx_steps, tx_steps)
-        step_ghz = self.bandwidth_mhz / 1000 / n_bins
-        offsets_ghz = step_ghz * (np.arange(n_bins) - (n_bins - 1) / 2)
-        weights = np.empty((n_bins, *amplitude.shape), np.complex128)
-        np.multiply(amplitude, phasor(-offsets_ghz[0] * delay_ns), out=weights[0])
-        extend_progression(weights, 1, -step_ghz * delay_ns)
-        if self.squint_carrier_ghz is None:
+        n_bins, weights = self.n_subcarriers or 1, self.weights(amplitude, delay_ns)
+        if self.squint_carrier_ghz is None or n_bins == 1:
             return self._steer(weights, rx_steps, tx_steps)
         # Each subcarrier sees the arrays at its own wavelength, as if it were a link of its own.
-        stretch = (1 + offsets_ghz / self.squint_carrier_ghz)[:, None, None]
+        stretch = (1 + self.offsets_ghz / self.squint_carrier_ghz)[:, None, None]
         n_links, n_rays = amplitude.shape
         H = self._steer(
             weights.reshape(1, -1, n_rays),
@@ -143,37 +149,3 @@ class Radio:
         self.tx.fill_response(leaving, -tx_steps)
         H = arriving.reshape(-1, n_links, n_rays).swapaxes(0, 1) @ leaving.transpose(1, 2, 0)
         return H.reshape(n_links, self.rx.size, n_bins, self.tx.size).swapaxes(1, 2)
-
-
-def realize(
-    realizations: Draws,
-    radio: Radio,
-    users: Users | None,
-    draw_rays: Callable[[Draws, Radio], Rays],
-    n_rays: int = 64,
-) -> Complex:
-    """One channel for each source in ``realizations``, shape ``(n, *radio.shape)``.
-
-    Independent users are single-antenna links, stacked as rows. A link has about ``n_rays``.
-    """
-    one_of("users", users, (None, "independent", "shared_paths"))
-    n_bins, entries = radio.n_subcarriers or 1, math.prod(radio.shape)
-    responses = n_bins * radio.rx.size + radio.tx.size * (n_bins if radio.squint_carrier_ghz else 1)
-    check_memory(
-        16 * ((len(realizations) + 2) * entries + n_rays * (responses + 8 * radio.rx.size)),
-        f"{len(realizations):,} channels of shape {radio.shape}",
-        "ask for fewer at once (see first), or for fewer antennas, subcarriers or paths",
-    )
-    H = np.empty((len(realizations), *radio.shape), np.complex128)
-    n_links = 1
-    if users == "independent":
-        n_links, radio = radio.rx.size, replace(radio, rx=replace(radio.rx, rows=1, columns=1))
-    most_links = min(LINKS_PER_BLOCK, _BLOCK_ENTRIES // n_rays)
-    for block in blocks(len(H), min(most_links // n_links, _BLOCK_ENTRIES // H[0].size)):
-        links = Draws(realizations[block].children(n_links).keys.ravel())
-        matrices = radio.matrices(draw_rays(links, radio))
-        if n_links > 1:
-            by_user = matrices[..., 0, :].reshape(-1, n_links, *radio.shape[:-2], radio.tx.size)
-            matrices = np.moveaxis(by_user, 1, -2)
-        H[block] = matrices
-    return H

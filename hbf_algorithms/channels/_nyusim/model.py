@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.channels._antennas import ArrayType, antenna_array
 from hbf_algorithms.channels._nyusim.drops import draw_drops
@@ -12,7 +11,8 @@ from hbf_algorithms.channels._nyusim.parameters import Scenario
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths, as_rays, concatenate
 from hbf_algorithms.channels._nyusim.propagation import Building, LineOfSight, Propagation
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Users, blocks, realize
+from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Users, blocks
 
 
 def _link_and_sources(arguments: Mapping[str, Any]) -> tuple[Propagation, Draws]:
@@ -69,6 +69,7 @@ def nyusim_paths(
     return concatenate([draw_drops(drops[piece], link) for piece in pieces])
 
 
+@ray_model
 def nyusim_channel(
     n_realizations: int,
     *,
@@ -94,7 +95,7 @@ def nyusim_channel(
     foliage_m: float = 0.0,
     foliage_db_per_m: float = 0.4,
     building_loss: Building = "none",
-) -> Complex:
+) -> Scene:
     """Draw NYUSIM channel matrices, path loss included.
 
     :func:`nyusim_paths` describes the model and its settings. The further ones are:
@@ -118,6 +119,6 @@ def nyusim_channel(
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
     radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz)
     radio.check_band(frequency_ghz)
-    return realize(
+    return Scene(
         realizations, radio, users, lambda drops, radio: as_rays(draw_drops(drops, link), radio)
     )

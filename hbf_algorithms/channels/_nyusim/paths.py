@@ -139,4 +139,10 @@ def as_rays(paths: PathList | NyusimPaths, radio: Radio) -> Rays:
         paths.delay_ns,
         radio.rx.phase_steps(paths.aoa_azimuth_deg, paths.aoa_elevation_deg),
         radio.tx.phase_steps(paths.aod_azimuth_deg, paths.aod_elevation_deg),
+        (
+            paths.aod_azimuth_deg,
+            paths.aod_elevation_deg,
+            paths.aoa_azimuth_deg,
+            paths.aoa_elevation_deg,
+        ),
     )

@@ -1,0 +1,175 @@
+"""The clustered channel of El Ayach et al. and Yu et al., which most of the field's papers use."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Flags, Real
+from hbf_algorithms.base.checks import flag, is_list, number, whole
+from hbf_algorithms.channels._antennas import (
+    AntennaArray,
+    ArrayType,
+    antenna_array,
+    cos_sin,
+    phasor,
+)
+from hbf_algorithms.channels._random import Draws, realization_numbers
+from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._synthesis import Radio, Rays, Users
+
+_BANDWIDTH_MHZ = 1000  # the model has none: with this one, tap c has a delay of c ns
+
+
+@dataclass(frozen=True)
+class _Angle:
+    """The clusters' means are uniform from low to high, and their rays spread about them."""
+
+    name: str
+    low: float
+    high: float
+    spread: float
+
+    @classmethod
+    def checked(cls, name: str, limits: Sequence[float] | None, spread: float) -> "_Angle":
+        limits = (0, 360) if limits is None else limits
+        if not is_list(limits) or len(limits) != 2:
+            raise ValueError(f"{name} must be [from,to] in degrees, got {limits!r}")
+        low, high = (number(f"each entry of {name}", limit, -360, 360) for limit in limits)
+        if not 0 <= high - low <= 360:
+            raise ValueError(f"{name} must rise by 0 to 360 degrees, as [-30,30]; got {limits!r}")
+        return cls(name, low, high, spread)
+
+    def draw(self, clusters: Draws, rays: Draws) -> Real:
+        means = self.low + (self.high - self.low) * clusters.uniform(self.name)
+        return (means[..., None] + self.spread * rays.laplace(self.name)).ravel()
+
+    def holds(self, angles: Real) -> Flags:
+        return (angles - self.low) % 360 <= self.high - self.low
+
+    @property
+    def share_held(self) -> float:
+        """The probability of ``holds``, with the Laplacian wrapped around the circle."""
+        if self.spread == 0:
+            return 1.0
+        width, turn = (2**0.5 * size / self.spread for size in (self.high - self.low, 360))
+        if width == 0:
+            raise ValueError(f"sector=true needs {self.name} to have some width")
+        return 1 + math.expm1(-width) * math.expm1(width - turn) / math.expm1(-turn) / width
+
+
+def _angles(
+    end: str,
+    array: AntennaArray,
+    azimuth: Sequence[float] | None,
+    elevation: Sequence[float] | None,
+    spread: float,
+) -> list[_Angle]:
+    is_linear = array.kind == "ULA"
+    if is_linear and elevation is not None:
+        raise ValueError(
+            f"a ULA sees every ray at 90 degrees of elevation: set {end}_elevation_deg=null, "
+            f"or {end}_array=URA"
+        )
+    return [
+        _Angle.checked(f"{end}_azimuth_deg", azimuth, spread),
+        _Angle("", 90, 90, 0)
+        if is_linear
+        else _Angle.checked(f"{end}_elevation_deg", elevation, spread),
+    ]
+
+
+def _phase_steps(array: AntennaArray, azimuth_deg: Real, elevation_deg: Real) -> Real:
+    upward, level = cos_sin(elevation_deg / 360)
+    sideways = level * cos_sin(azimuth_deg / 360)[1]
+    return array.spacing * np.stack([sideways if array.kind == "ULA" else upward, sideways])
+
+
+@ray_model
+def clustered_channel(
+    n_realizations: int,
+    *,
+    n_rx: int = 4,
+    n_tx: int = 64,
+    n_clusters: int = 5,
+    n_rays: int = 10,
+    angle_spread_deg: float = 10.0,
+    seed: int = 0,
+    first: int = 0,
+    users: Users | None = None,
+    n_subcarriers: int | None = None,
+    rx_array: ArrayType = "URA",
+    tx_array: ArrayType = "URA",
+    rx_shape: Sequence[int] | None = None,
+    tx_shape: Sequence[int] | None = None,
+    spacing: float = 0.5,
+    tx_azimuth_deg: Sequence[float] | None = None,
+    tx_elevation_deg: Sequence[float] | None = None,
+    rx_azimuth_deg: Sequence[float] | None = None,
+    rx_elevation_deg: Sequence[float] | None = None,
+    sector: bool = False,
+) -> Scene:
+    r"""Draw :math:`H_k = L^{-1/2} \sum_l \alpha_l\, e^{-2 \pi j k c_l / K} a_{r,l}\, a_{t,l}^H`.
+
+    Ray l is one of L, lies in cluster :math:`c_l` and has a CN(0, 1) gain. The entries have mean
+    power 1 over the ensemble; no draw is rescaled. The defaults are Yu et al.'s, 2016.
+
+    Args:
+        n_realizations: How many channels to return.
+        n_rx: Receive antennas, or single-antenna users.
+        n_tx: Transmit antennas.
+        n_clusters, n_rays: The clusters, and the rays in each.
+        angle_spread_deg: The standard deviation of a ray's Laplacian offset from its cluster's
+            mean. The offsets of its four angles are independent.
+        seed: With the settings and a realisation's number, fixes that realisation bit for bit.
+        first: Number of the first realisation returned.
+        users: ``"independent"`` gives each row its own clusters. ``"shared_paths"`` and ``None``
+            give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
+        n_subcarriers: Adds an axis of K subcarriers. Cluster c sits on delay tap c, and subcarrier
+            0 is the narrowband channel.
+        rx_array, tx_array: Uniform rectangular array, or a linear one, which has no elevation.
+        rx_shape, tx_shape: ``[Y, Z]`` of a URA; by default as square as possible. Antenna
+            ``m Z + n`` responds with ``exp(2 pi j spacing (m sin(az) sin(el) + n cos(el)))``.
+        spacing: Element spacing in wavelengths, at both ends.
+        tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``[from, to]`` of the
+            clusters' uniform means, by default ``[0, 360]``. Elevation counts from the zenith.
+        sector: The transmit elements radiate within the transmit ranges only, as in El Ayach et
+            al., 2014. The rays that remain are scaled up to keep the mean power 1.
+
+    Returns:
+        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+    """
+    n_clusters, n_rays = whole("n_clusters", n_clusters, 1, 1000), whole("n_rays", n_rays, 1, 1000)
+    spread = number("angle_spread_deg", angle_spread_deg, 0, 360)
+    rx = antenna_array("rx", n_rx, spacing, rx_array, rx_shape)
+    tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
+    radio = Radio(rx, tx, n_subcarriers, _BANDWIDTH_MHZ)
+    leaving = _angles("tx", tx, tx_azimuth_deg, tx_elevation_deg, spread)
+    arriving = _angles("rx", rx, rx_azimuth_deg, rx_elevation_deg, spread)
+    if flag("sector", sector) and tx_azimuth_deg is tx_elevation_deg is None:
+        raise ValueError("sector=true needs its limits: set tx_azimuth_deg or tx_elevation_deg")
+    limited = leaving if sector else []
+    power = 1 / (n_clusters * n_rays * math.prod(angle.share_held for angle in limited))
+
+    def draw_rays(links: Draws, radio: Radio) -> Rays:
+        clusters = links.children(n_clusters)
+        rays = clusters.children(n_rays)
+        angles = [angle.draw(clusters, rays) for angle in leaving + arriving]
+        amplitude = rays.complex_normal("gain", power).ravel()
+        for limits, drawn in zip(limited, angles, strict=False):
+            amplitude[~limits.holds(drawn)] = 0
+        taps = np.tile(np.arange(n_clusters, dtype=float).repeat(n_rays), len(links))
+        # The radio counts frequency from the middle of the band, this model from subcarrier 0.
+        amplitude = np.multiply(amplitude, phasor(taps * radio.offsets_ghz[0]))
+        return Rays(
+            np.full(len(links), n_clusters * n_rays),
+            amplitude,
+            taps,
+            _phase_steps(rx, *angles[2:]),
+            _phase_steps(tx, *angles[:2]),
+            angles,
+        )
+
+    sources = Draws.seeded(seed, "clustered").child(realization_numbers(n_realizations, first))
+    return Scene(sources, radio, users, draw_rays, n_clusters * n_rays)
