@@ -8,8 +8,17 @@ import hbf_algorithms as hbf
 
 def algorithms() -> list[list[str]]:
     features = list(hbf.ALGORITHMS["su_analog"].supports)
-    return [["Algorithm", "Architecture", *map(str.capitalize, features)]] + [
-        [f"`{name}`", each.architecture, *("yes" * able for able in each.supports.values())]
+
+    def combiner(each: hbf.Algorithm) -> str:
+        return "stays digital" if each.is_reference else ", ".join(each.receivers)
+
+    return [["Algorithm", "Architecture", *map(str.capitalize, features), "Own combiner"]] + [
+        [
+            f"`{name}`",
+            each.architecture,
+            *("yes" * able for able in each.supports.values()),
+            combiner(each),
+        ]
         for name, each in hbf.ALGORITHMS.items()
     ]
 

@@ -6,7 +6,7 @@ from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.custom import custom_algorithm
-from hbf_algorithms.beamformers.request import Request, check_design
+from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
     channel_paths,
@@ -39,6 +39,7 @@ __all__ = [
     "PowerModel",
     "Request",
     "Result",
+    "SettingWarning",
     "Status",
     "System",
     "__version__",

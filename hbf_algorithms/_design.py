@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from numpy.typing import ArrayLike
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
-from hbf_algorithms.beamformers.request import Request, check_design
+from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
+from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.result import Result
-from hbf_algorithms.scoring.score import as_result, new_outputs, score
+from hbf_algorithms.scoring.score import as_result, new_outputs, received, score
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
-from hbf_algorithms.system.problem import Problem
+from hbf_algorithms.system.problem import Problem, Solution
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
@@ -29,6 +31,8 @@ def design(
     *,
     n_rf: int | None = None,
     n_streams: int | None = None,
+    receiver: str | None = None,
+    n_rf_rx: int | None = None,
     wideband: bool = False,
     trace: bool = False,
     estimate: ArrayLike | None = None,
@@ -50,6 +54,10 @@ def design(
         snr_db: 10 log10(P / N0) with H as given; a number, or one for each channel.
         n_rf: RF chains, by default ``n_rx``. Subarray i is the i-th run of n_tx / n_rf antennas.
         n_streams: By default the smaller of ``n_rx`` and ``n_rf``. Each user gets one.
+        receiver: ``"digital"``, the default, or one user's analog combiner: ``"connected"`` or
+            ``"partial"``. The hardware options then hold at both ends. Digital references stay
+            digital, and an algorithm that designs no combiner gets the search's best.
+        n_rf_rx: The chains behind that combiner, by default as many as the transmitter's.
         wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
         trace: Keep the rate after each iteration.
         estimate: Design for this array, shaped like H, and score on H.
@@ -66,7 +74,7 @@ def design(
     """
     # Check.
     channels = ChannelArray("H", H, wideband)
-    (_, n_subcarriers, n_rx, n_tx), lead = channels.shape, channels.lead
+    (_, _, n_rx, n_tx), lead = channels.shape, channels.lead
     if first is not None and isinstance(algorithm, Algorithm) and "first" in algorithm.options:
         options["first"], first = first, None  # a user's own parameter of that name
     request = check_design(
@@ -75,6 +83,8 @@ def design(
         n_tx=n_tx,
         n_rf=n_rf,
         n_streams=n_streams,
+        receiver=receiver,
+        n_rf_rx=n_rf_rx,
         wideband=wideband,
         trace=trace,
         nmse_db=nmse_db,
@@ -83,12 +93,12 @@ def design(
     )
     is_drawn = nmse_db is not None and estimate is None
     for text in request.warnings + _numbering_warnings(first, is_drawn, lead, options):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, SettingWarning, stacklevel=2)
     if estimate is not None and np.shape(estimate) != np.shape(H):
         raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
     given = None if estimate is None else ChannelArray("estimate", estimate, wideband)
     amplitude, number = amplitudes(snr_db, lead), whole("first", first or 0, 0)
-    chosen = with_channel_axis(request.options, lead, n_subcarriers if wideband else None)
+    chosen = with_channel_axis(request.options, channels)
 
     outputs = new_outputs(request.system, channels.shape, request.trace_length)
     for part in _batches(request, channels.shape):
@@ -102,9 +112,17 @@ def design(
         known = request.knowledge.known(true, guess)
         # Solve.
         solution = request.algorithm._solve(known, option_rows(chosen, part))
+        if request.is_paired:
+            solution = _paired(known, solution)
         # Score.
         score(known, true, solution, power == 0, out)
     return as_result(outputs, request.system, lead, power_model)
+
+
+def _paired(problem: Problem, solution: Solution) -> Solution:
+    G = received(problem, solution.analog, solution.digital)
+    is_joint = problem.system.can_rotate and not solution.as_given
+    return replace(solution, rx_analog=best_combiner(problem, G, is_joint))
 
 
 def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:

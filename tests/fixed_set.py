@@ -53,6 +53,8 @@ def algorithm_numbers(name):
     cases += [case for key, own in VARIANTS.items() if key in algorithm.options for case in own]
     cases += [{"n_rf": 4}] * (algorithm.architecture != "subarray")
     cases += [{"wideband": True}] * algorithm.wideband
+    if not (algorithm.multi_user or algorithm.is_reference):
+        cases += [{"receiver": "connected", "n_rf": 1}, {"receiver": "partial", "n_rf": 1}]
     # WMMSE magnifies rounding errors over hundreds of iterations.
     brief = {"max_iterations": 8} if "max_iterations" in algorithm.options else {}
     numbers = {}

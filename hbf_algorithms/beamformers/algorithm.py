@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import Any
 
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Problem, Solution
 
 # The attributes of an Algorithm that say what it supports, and what messages and tables call them.
@@ -38,6 +38,9 @@ class Algorithm:
         phase_only: Whether it can design analog weights of one modulus.
         quantized: Whether it can design for phase shifters and attenuators with steps.
         improves_on: The algorithm for the same hardware whose unclaimed rate it shows.
+        receivers: The wirings for which it designs the receiver itself. For others, its precoder
+            is paired with the best combiner that the search finds.
+        is_reference: Whether it stays digital at both ends, whatever the ``receiver``.
     """
 
     name: str
@@ -55,6 +58,8 @@ class Algorithm:
     phase_only: bool = False
     quantized: bool = False
     improves_on: str | None = None
+    receivers: tuple[Receiver, ...] = ()
+    is_reference: bool = False
 
     @property
     def options(self) -> dict[str, Any]:

@@ -7,16 +7,18 @@ from typing import Any
 
 from hbf_algorithms.beamformers import digital, search, wmmse, zero_forcing
 from hbf_algorithms.beamformers.algorithm import Algorithm
-from hbf_algorithms.beamformers.baselines import coordinate, factorization
+from hbf_algorithms.beamformers.baselines import coordinate, dictionary, factorization
 from hbf_algorithms.beamformers.options import Iterative, Options
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Solution
 
 _PAPER = (
     'Majidzadeh, Kaleva, Tervo, Pennanen, Tölli and Latva-aho, "Hybrid Beamforming for mm-Wave '
     'Massive MIMO Systems with Partially Connected RF Architecture"'
 )
+_EL_AYACH = "El Ayach, Rajagopal, Abu-Surra, Pi and Heath, 2014"
 _LINEAR = "Björnson, public code on optimal multi-user transmit beamforming"
+_ANY_COMBINER = (Receiver.CONNECTED, Receiver.PARTIAL)
 
 
 def _entry(
@@ -29,6 +31,7 @@ def _entry(
     multi_user: bool = False,
     **facts: Any,
 ) -> Algorithm:
+    facts["is_reference"] = architecture == "digital"
     return Algorithm(name, title, multi_user, Architecture(architecture), solve, options, **facts)
 
 
@@ -64,11 +67,20 @@ _connected_search = partial(
     architecture="connected",
     options=search.ConnectedSearchOptions,
 )
+_el_ayach = partial(
+    _entry,
+    phase_only=True,
+    wideband=True,
+    receivers=(Receiver.CONNECTED,),
+    source=_EL_AYACH,
+)
 _altmin = partial(
     _entry,
     architecture="connected",
     options=factorization.AltMinOptions,
     phase_only=True,
+    wideband=True,
+    receivers=(Receiver.CONNECTED,),
     source="Yu, Shen, Zhang and Letaief, 2016",
 )
 _wmmse_ei = partial(
@@ -91,6 +103,14 @@ _ENTRIES = [
         wideband=True,
         source=_PAPER,
     ),
+    _entry(
+        "su_digital_equal",
+        title="Digital SVD, equal powers",
+        architecture="digital",
+        solve=factorization.su_digital_equal,
+        wideband=True,
+        source=_EL_AYACH,
+    ),
     _full_wmmse("su_full_wmmse"),
     _subarray_wmmse("su_subarray_wmmse"),
     _entry(
@@ -111,17 +131,22 @@ _ENTRIES = [
         free_amplitudes=True,
         source=_PAPER,
     ),
-    _full_search("su_full_opt", improves_on="su_full_wmmse"),
-    _subarray_search("su_subarray_opt", improves_on="su_subarray_wmmse"),
-    _connected_search("su_connected_opt"),
-    _entry(
+    _full_search("su_full_opt", receivers=_ANY_COMBINER, improves_on="su_full_wmmse"),
+    _subarray_search("su_subarray_opt", receivers=_ANY_COMBINER, improves_on="su_subarray_wmmse"),
+    _connected_search("su_connected_opt", receivers=_ANY_COMBINER),
+    _el_ayach(
         "su_omp",
         title="OMP",
         architecture="connected",
-        solve=factorization.su_omp,
-        options=factorization.OmpOptions,
-        phase_only=True,
-        source="El Ayach, Rajagopal, Abu-Surra, Pi and Heath, 2014",
+        solve=dictionary.su_omp,
+        options=dictionary.OmpOptions,
+    ),
+    _el_ayach(
+        "su_steering",
+        title="Beam steering, one stream",
+        architecture="analog",
+        solve=dictionary.su_steering,
+        options=dictionary.SteeringOptions,
     ),
     _altmin("su_pe_altmin", title="PE-AltMin", solve=factorization.su_pe_altmin),
     _altmin("su_mo_altmin", title="MO-AltMin", solve=factorization.su_mo_altmin),
@@ -130,6 +155,7 @@ _ENTRIES = [
         title="Partially connected AltMin",
         architecture="full",
         solve=factorization.su_pc_altmin,
+        receivers=(Receiver.PARTIAL,),
     ),
     _entry(
         "su_sic",
@@ -147,6 +173,8 @@ _ENTRIES = [
         architecture="full",
         solve=coordinate.su_sohrabi_yu,
         options=coordinate.SohrabiYuOptions,
+        wideband=True,
+        receivers=_ANY_COMBINER,
         phase_only=True,
         source="Sohrabi and Yu, 2016 (connected) and 2017 (partially connected)",
     ),

@@ -9,6 +9,7 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms
 from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.reduced import nearest_beams
 from hbf_algorithms.system.description import Architecture
@@ -26,7 +27,8 @@ def custom_algorithm(
         function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)`` and returns a
             precoder ``(n_tx, n_streams)`` of power 1. Its further parameters are its options,
             except ``n_rf``, ``n_streams`` and ``wideband``, which are filled in if it has them.
-            With ``wideband=True``, H and the precoder lead with a subcarrier axis.
+            With ``wideband=True``, H and the precoder lead with a subcarrier axis. An option
+            that is given ``Paths`` gets those of the one channel.
         multi_user: Whether row k of H is a user who wants stream k.
         architecture: "digital", "connected", "full", "subarray" or "analog". The precoder's shape,
             power and fit to this architecture are checked on every call.
@@ -76,7 +78,8 @@ def _solve_with(
     V = np.empty((count, n_subcarriers, n_tx, problem.n_streams), complex)
     for index, (H, amplitude) in enumerate(zip(problem.channels, problem.amplitude, strict=True)):
         snr_db = round(20 * float(np.log10(amplitude)), 12)
-        returned = np.asarray(function((H if wideband else H[0]).copy(), snr_db, **keywords))
+        own = keywords | {k: _one(v, index) for k, v in keywords.items() if isinstance(v, Paths)}
+        returned = np.asarray(function((H if wideband else H[0]).copy(), snr_db, **own))
         if returned.shape != expected or returned.dtype.kind not in "iufc":
             raise ValueError(
                 f"the function must return a numeric precoder of shape {expected}, "
@@ -92,6 +95,12 @@ def _solve_with(
             "so divide it by its Frobenius norm"
         )
     return _factor(problem, V)
+
+
+def _one(paths: Paths, index: int) -> Paths:
+    """A copy of one channel's, without the filling."""
+    own = paths[index]
+    return own.mapped(lambda array: array[..., own.exists])
 
 
 def _factor(problem: Problem, V: Complex) -> Solution:

@@ -1,7 +1,7 @@
 """Options that several families share. An algorithm accepts the fields of its options class."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from hbf_algorithms.base.checks import number, one_of, whole
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.reduced import reduced_rank
 from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.system.description import System
+from hbf_algorithms.system.description import Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 
 START_NAMES = ("matched", "zf", "random")
@@ -20,9 +20,17 @@ def is_random(start: object) -> bool:
     return isinstance(start, str) and start == "random"
 
 
-def per_channel(axes: int, default: Any = None) -> Any:
-    """Declare an option that may hold arrays with this many axes of their own for each channel."""
-    return field(default=default, metadata={"axes": axes})
+def per_channel(axes: int, default: Any = None, *, band: bool = False, rx: bool = False) -> Any:
+    """Declare an option that may hold arrays with this many axes of their own for each channel.
+
+    With ``band``, for each subcarrier. With ``rx``, it is also one of the ``receiving`` options.
+    """
+    return field(default=default, metadata={"axes": axes, "band": band, "rx": rx})
+
+
+def receiving() -> Any:
+    """Declare an option that only matters where the algorithm designs the combiner."""
+    return field(default=None, metadata={"rx": True})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +48,15 @@ class Options:
     def idle_settings(self) -> list[str]:
         """A warning for each setting that was changed but has no effect."""
         return []
+
+    def idle_in(self, system: System, own: tuple[Receiver, ...]) -> list[str]:
+        """The same for the options of the receiver's side, given the wirings that it designs."""
+        return [
+            f"{each.name} has no effect with receiver={system.receiver}"
+            for each in fields(self)
+            if each.metadata.get("rx") and getattr(self, each.name) is not None
+            if system.receiver not in own
+        ]
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         """Subclasses add their own share."""
@@ -72,7 +89,7 @@ class Iterative(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiStart(Iterative):
-    init: Any = per_channel(2, ("matched", "zf"))
+    init: Any = per_channel(2, ("matched", "zf"), band=True)
     starts: int | None = None  # how many starts "random" stands for
     seed: int = 0
 

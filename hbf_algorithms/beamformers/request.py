@@ -7,14 +7,25 @@ from operator import attrgetter
 from typing import Any
 
 from hbf_algorithms.base.arrays import Complex
-from hbf_algorithms.base.checks import flag, suggest, whole
+from hbf_algorithms.base.checks import flag, one_of, suggest, whole
 from hbf_algorithms.base.memory import Workspace, check_memory
 from hbf_algorithms.beamformers.algorithm import FEATURES, Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.estimation.knowledge import Knowledge
 from hbf_algorithms.scoring.energy import PowerModel
-from hbf_algorithms.system.description import Architecture, System, chains_and_streams
+from hbf_algorithms.system.description import (
+    Architecture,
+    Receiver,
+    System,
+    chains_and_streams,
+    with_combiner,
+)
+from hbf_algorithms.system.hardware import Hardware
+
+
+class SettingWarning(UserWarning):
+    """A setting does less than it may seem to. ``Request.warnings`` tells of it beforehand."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Request:
     knowledge: Knowledge
     options: Any
     trace: bool
+    _notes: tuple[str, ...] = ()
 
     @property
     def architecture(self) -> Architecture:
@@ -53,7 +65,16 @@ class Request:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{self.algorithm.name}: {text}" for text in _ours(self.options).idle_settings()]
+        notes = [*self._notes, *_ours(self.options).idle_settings()]
+        notes += _ours(self.options).idle_in(self.system, self.algorithm.receivers)
+        if self.trace and self.is_paired:
+            notes.append("the trace is the rate before the analog combiner, which is found last")
+        return [f"{self.algorithm.name}: {text}" for text in notes]
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether the search has to find the combiner, since the algorithm does not."""
+        return self.system.has_combiner and self.system.receiver not in self.algorithm.receivers
 
     def watts(self, power_model: PowerModel) -> float:
         """What the hardware of this design draws."""
@@ -83,6 +104,8 @@ def check_design(
     n_tx: int,
     n_rf: int | None = None,
     n_streams: int | None = None,
+    receiver: str | None = None,
+    n_rf_rx: int | None = None,
     wideband: bool = False,
     trace: bool = False,
     nmse_db: float | None = None,
@@ -99,26 +122,74 @@ def check_design(
         whole("seed", options.pop("seed", 0), 0)
     if "wideband" in algorithm.options:
         options["wideband"] = wideband
+    wiring, notes = _receiver(algorithm, receiver, n_rf_rx, options)
+    hardware = _users_hardware(algorithm, options, notes) if wiring != Receiver.DIGITAL else None
     chosen = _options(algorithm, options)
     if trace:
         whole("with trace, max_iterations", chosen.max_iterations, 0, 10**6)
 
     architecture = Architecture(getattr(_ours(chosen), "architecture", algorithm.architecture))
     rx_per_user = 1 if algorithm.multi_user else None
-    chains, streams = chains_and_streams(architecture, n_rx, n_tx, rx_per_user, n_rf, n_streams)
+    listening = 0
+    if wiring is Receiver.DIGITAL:
+        chains, streams = chains_and_streams(architecture, n_rx, n_tx, rx_per_user, n_rf, n_streams)
+    else:
+        sizes = n_rx, n_tx, n_rf, n_rf_rx, n_streams
+        chains, listening, streams = with_combiner(architecture, wiring, *sizes)
+    if algorithm.is_reference:
+        wiring, listening = Receiver.DIGITAL, 0
     system = System(
         architecture=architecture,
-        hardware=_ours(chosen).hardware,
+        hardware=hardware or _ours(chosen).hardware,
         n_tx=n_tx,
         n_rf=chains,
         n_rx=n_rx,
         rx_per_user=rx_per_user,
         n_streams=streams,
         wideband=wideband,
+        receiver=wiring,
+        n_rf_rx=listening,
     )
-    request = Request(algorithm, system, knowledge, chosen, trace)
+    request = Request(algorithm, system, knowledge, chosen, trace, tuple(notes))
     request.workspace()
     return request
+
+
+def _receiver(
+    algorithm: Algorithm, receiver: str | None, n_rf_rx: int | None, options: dict[str, Any]
+) -> tuple[Receiver, list[str]]:
+    """The wiring, and warnings. A user's own parameters of these names get their values."""
+    given = {"receiver": receiver, "n_rf_rx": n_rf_rx}
+    options |= {k: v for k, v in given.items() if k in algorithm.options and v is not None}
+    if "receiver" in algorithm.options:
+        is_ours_too = isinstance(receiver, str) and receiver in ("connected", "partial")
+        note = "receiver is the function's own parameter; rename it to get an analog combiner"
+        return Receiver.DIGITAL, [note] * is_ours_too
+    one_of("receiver", "digital" if receiver is None else receiver, list(Receiver))
+    if receiver in (None, "digital"):
+        is_idle = n_rf_rx is not None and "n_rf_rx" not in algorithm.options
+        return Receiver.DIGITAL, ["n_rf_rx has no effect on a digital receiver"] * is_idle
+    if algorithm.multi_user:
+        raise ValueError(
+            f"receiver={receiver} combines a user's antennas, but each user of {algorithm.name} "
+            "has one. Leave it out, or use a single-user algorithm."
+        )
+    return Receiver(str(receiver)), []
+
+
+def _users_hardware(
+    algorithm: Algorithm, options: dict[str, Any], notes: list[str]
+) -> Hardware | None:
+    """That of the combiner that a user's function is paired with; None for our algorithms."""
+    if issubclass(algorithm._options, Options):
+        return None
+    names = [field.name for field in dataclasses.fields(Hardware)]
+    given = algorithm.options | options
+    hardware = Hardware(**{name: given[name] for name in names if given.get(name) is not None})
+    for name in (name for name in names if name in options and name not in algorithm.options):
+        if options.pop(name) not in (None, getattr(Hardware, name)):
+            notes.append(f"{name} holds for its combiner; its precoder is not checked against it")
+    return hardware
 
 
 def _ours(options: Any) -> Options:
@@ -154,6 +225,7 @@ def _options(algorithm: Algorithm, given: dict[str, Any]) -> Any:
         if any(map(has_it, ALGORITHMS.values())):
             raise _unsupported(algorithm, f"the option {name}", has_it)
         known = [*algorithm.options, "n_rf", "n_streams", "wideband", "trace", "nmse_db", "robust"]
+        known += ["receiver", "n_rf_rx"]
         raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
     for field in dataclasses.fields(algorithm._options):
         required = field.default is field.default_factory is dataclasses.MISSING

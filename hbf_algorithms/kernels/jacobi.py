@@ -71,6 +71,27 @@ def _sweep(X: LaneArray, Uh: LaneArray, noise_floor: Lanes) -> bool:
     return moved
 
 
+@inner
+def decompose(X: LaneArray, Uh: LaneArray, energy: LaneArray) -> None:
+    """``orthogonalize_rows`` in the lanes. X becomes the rows."""
+    for i in range(len(X)):
+        for j in range(len(X)):
+            Uh[i, j] = splat(1 + 0j if i == j else 0j)
+    noise_floor = _NEGLIGIBLE * _measure(X, energy)
+    for _ in range(_MAX_SWEEPS):
+        if not _sweep(X, Uh, noise_floor):
+            break
+    _measure(X, energy)
+    for i in range(len(X)):
+        for j in range(i + 1, len(X)):
+            swap = energy[j] > energy[i]
+            _swap(X, i, j, swap)
+            _swap(Uh, i, j, swap)
+            stronger = where(swap, energy[j], energy[i])
+            energy[j] = where(swap, energy[i], energy[j])
+            energy[i] = stronger
+
+
 @kernel("Uh", "rows", "energies")
 def orthogonalize_rows(X: Complex, Uh: Complex, rows: Complex, energies: Real) -> None:
     """For a batch of X, find the unitary Uh whose rows = Uh X are orthogonal, strongest first."""
@@ -81,22 +102,7 @@ def orthogonalize_rows(X: Complex, Uh: Complex, rows: Complex, energies: Real) -
         used = min(WIDTH, count - first)
         for lane in range(used):
             load_lane(X8, lane, X[first + lane])
-        for i in range(n_rows):
-            for j in range(n_rows):
-                Uh8[i, j] = splat(1 + 0j if i == j else 0j)
-        noise_floor = _NEGLIGIBLE * _measure(X8, energy)
-        for _ in range(_MAX_SWEEPS):
-            if not _sweep(X8, Uh8, noise_floor):
-                break
-        _measure(X8, energy)
-        for i in range(n_rows):
-            for j in range(i + 1, n_rows):
-                swap = energy[j] > energy[i]
-                _swap(X8, i, j, swap)
-                _swap(Uh8, i, j, swap)
-                stronger = where(swap, energy[j], energy[i])
-                energy[j] = where(swap, energy[i], energy[j])
-                energy[i] = stronger
+        decompose(X8, Uh8, energy)
         for lane in range(used):
             save_lane(Uh8, lane, Uh[first + lane])
             save_lane(X8, lane, rows[first + lane])

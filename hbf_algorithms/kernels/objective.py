@@ -16,16 +16,14 @@ Gradients are derivatives with respect to the conjugate, times 2, of the rate in
 import math
 from typing import NamedTuple
 
-from hbf_algorithms.base.arrays import Complex, Real
-from hbf_algorithms.kernels.compiler import allocator, inner, kernel
-from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
+from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.kernels.compiler import allocator, inner
+from hbf_algorithms.kernels.lane_arrays import complex_zeros, real_zeros
 from hbf_algorithms.kernels.lanes import (
     LaneArray,
     Lanes,
     abs2,
-    any_lane,
     conj,
-    in_lane,
     real_product,
     splat,
     sqrt,
@@ -44,6 +42,9 @@ class Model(NamedTuple):
     n_rf: int
     n_streams: int
     fixed_phases: bool = False  # up to a sign: the gradient lies along each weight
+    fixed_loading: bool = False
+    n_rf_rx: int = 0  # the chains of an analog combiner that is designed too: see ``both_ends.py``
+    rx_connected: bool = False
 
 
 class Scratch(NamedTuple):
@@ -116,7 +117,7 @@ def steer(model: Model, R: Complex, x: LaneArray, work: Scratch) -> None:
 
 
 @inner
-def _steer_back(model: Model, R: Complex, x: LaneArray, work: Scratch, gradient: LaneArray) -> None:
+def steer_back(model: Model, R: Complex, x: LaneArray, work: Scratch, gradient: LaneArray) -> None:
     """Carry dC back to the beams. Only their span matters: dx = (I - A A^H) H^H dC L^-1."""
     A, dA = work.A, work.dA
     n_subcarriers, _, n_rx, rank = R.shape
@@ -129,7 +130,7 @@ def _steer_back(model: Model, R: Complex, x: LaneArray, work: Scratch, gradient:
             for k in range(n_rx):
                 pull = work.dC[f, k, i]
                 for p in range(rank):
-                    dA[i, p] += R[f, block, k, p].conjugate() * pull
+                    dA[i, p] += conj(R[f, block, k, p]) * pull
         for j in range(0 if model.connected else i, model.n_rf if model.connected else i + 1):
             along = splat(0j)
             for p in range(rank):
@@ -257,44 +258,5 @@ def loaded_rate(
             outward += real_product(Y[index], dY[index])
         outward /= power
         for index in range(len(Y)):
-            dY[index] -= outward * Y[index]
+            dY[index] = splat(0j) if model.fixed_loading else dY[index] - outward * Y[index]
     return rate / n_subcarriers
-
-
-@inner
-def rate_and_gradient(
-    model: Model, R: Complex, x: LaneArray, work: Scratch, gradient: LaneArray
-) -> Lanes:
-    """R is (f, block, k, p), already divided by the noise amplitude."""
-    split = model.n_rf * R.shape[3]
-    steer(model, R, x, work)
-    rate = loaded_rate(model, x[split:], work, True, gradient[split:])
-    _steer_back(model, R, x, work, gradient)
-    return rate
-
-
-@inner
-def keep_moduli(model: Model, work: Scratch, start: LaneArray, fresh: Lanes) -> None:
-    """Fixed amplitudes are those of the start."""
-    if model.fixed_amplitudes and any_lane(fresh):
-        for index in range(len(work.moduli)):
-            work.moduli[index] = where(fresh, sqrt(abs2(start[index])), work.moduli[index])
-
-
-@inner
-def restore_moduli(model: Model, work: Scratch, x: Complex, lane: int) -> None:
-    """Steps along a tangent lengthen a weight, which the objective ignores."""
-    for index in range(len(work.moduli) if model.fixed_amplitudes else 0):
-        x[index] *= in_lane(work.moduli[index] / sqrt(abs2(splat(x[index])) + _TINY), lane)
-
-
-@kernel("rate", "gradient")
-def evaluate(model: Model, R: Complex, x: Complex, rate: Real, gradient: Complex) -> None:
-    """The objective at one point, so that it can be checked from outside."""
-    x8, gradient8 = complex_zeros((len(x),)), complex_zeros((len(x),))
-    load_lane(x8, 0, x)
-    work = new_scratch(model, R.shape[0], R.shape[2], R.shape[3])
-    for index in range(len(work.moduli)):
-        work.moduli[index] = splat(1.0)
-    rate[0] = in_lane(rate_and_gradient(model, R, x8, work, gradient8), 0)
-    save_lane(gradient8, 0, gradient)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.kernels.both_ends import Ends, keep_moduli, rate_and_gradient
 from hbf_algorithms.kernels.compiler import allocator, inner
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, real_zeros
 from hbf_algorithms.kernels.lanes import (
@@ -17,7 +18,7 @@ from hbf_algorithms.kernels.lanes import (
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.objective import Model, Scratch, keep_moduli, rate_and_gradient
+from hbf_algorithms.kernels.objective import Model
 
 _MEMORY = 8  # curvature pairs
 PATIENCE = 3  # a run ends after this many steps in a row below the tolerance
@@ -117,7 +118,7 @@ def _direction(
 def advance(
     model: Model,
     R: Complex,
-    work: Scratch,
+    work: Ends,
     climber: Climber,
     last: Stride,
     fresh: Lanes,

@@ -3,10 +3,11 @@
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.kernels.both_ends import new_ends, restore_moduli
 from hbf_algorithms.kernels.compiler import kernel
 from hbf_algorithms.kernels.lane_arrays import load_lane, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, in_lane, only_lane, splat, where
-from hbf_algorithms.kernels.objective import Model, new_scratch, restore_moduli
+from hbf_algorithms.kernels.objective import Model
 from hbf_algorithms.kernels.quasi_newton import PATIENCE, advance, first_stride, new_climber
 
 
@@ -25,7 +26,7 @@ def climb(
 ) -> None:
     """For each channel of R, climb from every start (channel, start, variable); keep the best."""
     n_channels, n_starts, n = starts.shape
-    work, climber = new_scratch(model, R.shape[1], R.shape[3], R.shape[4]), new_climber(n)
+    work, climber = new_ends(model, R.shape[1], R.shape[3], R.shape[4]), new_climber(n)
     counts = np.full(WIDTH, -1)  # the iterations of each lane's run; -1 for an idle lane
     traces = np.zeros((WIDTH, trace.shape[1]))
 

@@ -1,10 +1,10 @@
-"""The power that a transmitter draws."""
+"""The power that a transmitter draws, and on request its receivers."""
 
 import math
 from dataclasses import dataclass, fields
 
-from hbf_algorithms.base.checks import number
-from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.base.checks import flag, number
+from hbf_algorithms.system.description import Architecture, Receiver, System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +21,8 @@ class PowerModel:
         splitter_loss_db: Each two-way stage between a chain and its antennas.
         combiner_loss_db: Each two-way stage where chains meet, in the connected architecture.
             The amplifiers make up for both losses, so they cost power and not rate.
+        count_receivers: Add the receivers: their chains, analog weights and basebands as above.
+        lna_w: And the low-noise amplifier of each receive antenna.
     """
 
     radiated_power_w: float = 1.0
@@ -31,17 +33,32 @@ class PowerModel:
     baseband_w: float = 0.2
     splitter_loss_db: float = 0.3
     combiner_loss_db: float = 0.6
+    count_receivers: bool = False
+    lna_w: float = 0.02
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            number(field.name, getattr(self, field.name), 0)
+            if field.type is float:
+                number(field.name, getattr(self, field.name), 0)
+        if not flag("count_receivers", self.count_receivers) and self.lna_w != PowerModel.lna_w:
+            raise ValueError("lna_w is a part of the receivers, so it needs count_receivers=true")
         number("radiated_power_w", self.radiated_power_w, 1e-12)
         number("amplifier_efficiency", self.amplifier_efficiency, 1e-3, 1)
 
     def watts_of(self, system: System) -> float:
         has_attenuators = system.hardware.analog != "phase"
-        return self.watts(
+        sending = self.watts(
             system.architecture, system.n_tx, system.n_rf, attenuators=has_attenuators
+        )
+        if not self.count_receivers:
+            return sending
+        per_antenna = {Receiver.PARTIAL: 1}.get(system.receiver, system.n_rf_rx)
+        weight_w = self.phase_shifter_w + has_attenuators * self.attenuator_w
+        return (
+            sending
+            + system.n_rx * (self.lna_w + per_antenna * weight_w)
+            + (system.n_rf_rx or system.n_rx) * self.rf_chain_w
+            + system.n_rx // (system.rx_per_user or system.n_rx) * self.baseband_w
         )
 
     def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:

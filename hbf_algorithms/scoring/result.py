@@ -20,7 +20,7 @@ class Result:
         analog: ``(..., n_tx, n_rf)`` with unit-norm columns; the identity for a digital design.
         digital: ``(..., n_rf, n_streams)``; ``analog @ digital`` is the precoder.
         combiner: The MMSE receivers M, ``(..., n_rx, n_streams)``, for the estimate ``M^H y``.
-            Diagonal for several users.
+            Diagonal for several users. It is the whole receiver, with any analog stage.
         stream_rates: ``(..., n_streams)``, bit/s/Hz behind those receivers.
         rate: ``(...)``, their sum.
         log_det_rate: ``(...)``, bit/s/Hz if one user decodes all streams jointly; None for
@@ -31,6 +31,8 @@ class Result:
             repeating the last value once the run has ended. None unless asked for. In a design for
             an estimate, it is the rate that the algorithm believes in.
         energy_efficiency: ``(...)``, bit/s/Hz per watt. None without a ``power_model``.
+        rx_analog: ``(..., n_rx, n_rf_rx)`` with unit-norm columns, which span the combiner's. None
+            for a digital receiver.
     """
 
     precoder: Complex
@@ -44,3 +46,4 @@ class Result:
     status: NDArray[np.int8]
     trace: Real | None
     energy_efficiency: Real | None
+    rx_analog: Complex | None = None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hbf_algorithms.base.arrays import Complex, Flags, Real, hermitian
-from hbf_algorithms.base.linalg import svd
+from hbf_algorithms.base.linalg import orthonormalizer, svd
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.kernels.antennas import radiate, spread_beams
 from hbf_algorithms.scoring.energy import PowerModel
@@ -23,6 +23,7 @@ class Outputs(NamedTuple):
     precoder: Complex
     analog: Complex
     digital: Complex
+    rx_analog: Complex
     combiner: Complex
     stream_rates: Real
     log_det_rate: Real
@@ -39,7 +40,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
     """``length`` is that of a trace, or 0."""
     count, n_subcarriers, n_rx, n_tx = shape
     n_rf, n_streams = system.n_rf, system.n_streams
-    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + length / 2
+    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + n_rx * system.n_rf_rx + length / 2
     entries += n_tx * n_rf * (system.architecture is not Architecture.DIGITAL)
     check_memory(16 * count * entries, f"the results for {count:,} channels", "pass fewer at once")
     precoder = np.empty(
@@ -54,6 +55,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         precoder,
         analog,
         digital,
+        np.empty((count, n_rx, system.n_rf_rx), complex),
         np.empty((count, n_subcarriers, n_rx, n_streams), complex),
         np.empty((count, n_streams)),
         np.empty(count),
@@ -73,13 +75,16 @@ def _identity(n: int) -> Complex:
 def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
     """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
     analog, digital, silent = _with_something_on_air(known, solution)
-    G = _received(known, analog, digital)
+    G = received(known, analog, digital)
+    if (Q := _heard(solution)) is not None:
+        G = hermitian(Q) @ G
     if known.system.can_rotate and not solution.as_given:
         # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
         rotation = hermitian(svd(hermitian(G)).Uh)
         digital, G = digital @ rotation, G @ rotation
     if true is not known:
-        G = _received(true, analog, digital)
+        G = received(true, analog, digital)
+        G = G if Q is None else hermitian(Q) @ G
 
     out.digital[...] = digital
     if analog is not None and known.architecture.has_subarrays:
@@ -89,7 +94,10 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
         out.precoder[...] = analog[:, None] @ digital
 
     reception = mmse_reception(G, known.system.rx_per_user)
-    np.multiply(reception.combiner, true.amplitude[:, None, None, None], out=out.combiner)
+    combiner = reception.combiner if Q is None else Q @ reception.combiner
+    if solution.rx_analog is not None:
+        out.rx_analog[...] = solution.rx_analog
+    np.multiply(combiner, true.amplitude[:, None, None, None], out=out.combiner)
     out.stream_rates[...] = reception.stream_rates.mean(axis=1)
     out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
     out.iterations[...] = solution.iterations
@@ -101,12 +109,24 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
 
 
+def _heard(solution: Solution) -> Complex | None:
+    """An orthonormal basis of what the combiner passes. In it, the coloured noise is white."""
+    if solution.rx_analog is None:
+        return None
+    W = solution.rx_analog[:, None]
+    if solution.rx_digital is not None:
+        W = W @ solution.rx_digital
+    Q = W @ orthonormalizer(W)
+    return Q @ orthonormalizer(Q)  # again, for columns that nearly coincide
+
+
 def as_result(
     outputs: Outputs, system: System, lead: tuple[int, ...], power_model: PowerModel | None
 ) -> Result:
     """With the leading axes of the user's H."""
     arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
+    arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
     for name in METRICS.keys() & Result.__dataclass_fields__.keys():
         if not (metric := METRICS[name]).applies(not system.one_user, power_model is not None):
             arrays[name] = None
@@ -137,7 +157,7 @@ def _with_something_on_air(
     return analog, digital, silent
 
 
-def _received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
+def received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
     """G = H A D / sqrt(N0)."""
     H, has_subarrays = problem.channels, problem.architecture.has_subarrays
     columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]

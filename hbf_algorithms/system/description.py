@@ -1,6 +1,6 @@
 """The one description of a system. It is checked once, and every step of a design reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from hbf_algorithms.base.checks import whole
@@ -21,19 +21,29 @@ class Architecture(StrEnum):
         return self in (Architecture.FULL, Architecture.SUBARRAY)
 
 
+class Receiver(StrEnum):
+    """How a user's antennas reach its RF chains."""
+
+    DIGITAL = "digital"  # an RF chain for every antenna
+    CONNECTED = "connected"  # every antenna feeds every chain
+    PARTIAL = "partial"  # subarray i feeds chain i
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     """Who sends and who listens.
 
     Attributes:
         architecture: The transmitter's wiring.
-        hardware: What its analog network can set.
+        hardware: What the analog networks can set, at both ends.
         n_tx, n_rf: Its antennas and RF chains.
         n_rx: The rows of H.
         rx_per_user: Each user has a run of so many rows, and an equal run of the streams. None
             stands for one user with all the rows.
         n_streams: Of all users together.
         wideband: Whether one analog matrix serves several subcarriers.
+        receiver: The receiver's wiring.
+        n_rf_rx: The chains behind its analog combiner; 0 if it has none.
     """
 
     architecture: Architecture
@@ -44,6 +54,16 @@ class System:
     rx_per_user: int | None
     n_streams: int
     wideband: bool
+    receiver: Receiver = Receiver.DIGITAL
+    n_rf_rx: int = 0
+
+    @property
+    def has_combiner(self) -> bool:
+        """Whether the receiver has an analog stage."""
+        return self.receiver is not Receiver.DIGITAL
+
+    def with_digital_receiver(self, n_rx: int) -> "System":
+        return replace(self, receiver=Receiver.DIGITAL, n_rf_rx=0, n_rx=n_rx)
 
     @property
     def one_user(self) -> bool:
@@ -97,14 +117,50 @@ def chains_and_streams(
     if chains > n_tx:
         raise ValueError(f"n_rf={chains} is more than the n_tx={n_tx} antennas; lower n_rf")
     if architecture.has_subarrays and n_tx % chains:
-        divisors = ", ".join(str(d) for d in range(1, n_tx + 1) if n_tx % d == 0)
-        raise ValueError(
-            f"n_tx={n_tx} antennas do not divide into n_rf={chains} equal subarrays. "
-            f"Make n_tx a multiple of {chains}, or n_rf one of {divisors}."
-        )
+        raise _uneven("n_tx", n_tx, "n_rf", chains)
     if architecture is Architecture.SUBARRAY and streams != chains:
         raise ValueError(
             f"the subarray architecture sends one stream from each RF chain, but n_rf={chains} and "
             f"there are {streams} streams. Set n_rf={streams}, or use a full-array algorithm."
         )
     return chains, streams
+
+
+def with_combiner(
+    architecture: Architecture,
+    receiver: Receiver,
+    n_rx: int,
+    n_tx: int,
+    n_rf: int | None,
+    n_rf_rx: int | None,
+    n_streams: int | None,
+) -> tuple[int, int, int]:
+    """``n_rf``, ``n_rf_rx`` and ``n_streams`` of one user. By default both ends are alike."""
+    for name, count in {"n_rf": n_rf, "n_rf_rx": n_rf_rx, "n_streams": n_streams}.items():
+        if count is not None:
+            whole(name, count)
+    if n_rf is None and n_rf_rx is not None and n_rf_rx <= n_rx:
+        n_rf = n_rf_rx
+    chains, streams = chains_and_streams(architecture, n_rx, n_tx, None, n_rf, n_streams)
+    listening = min(chains, n_rx) if n_rf_rx is None else int(n_rf_rx)
+    if listening > n_rx:
+        raise ValueError(f"n_rf_rx={listening} is more than the n_rx={n_rx} antennas; lower it")
+    if receiver is Receiver.PARTIAL and n_rx % listening:
+        raise _uneven("n_rx", n_rx, "n_rf_rx", listening)
+    if n_streams is None and architecture is not Architecture.SUBARRAY:
+        streams = min(streams, listening)
+    if streams > listening:
+        raise ValueError(
+            f"{streams} streams need at least as many RF chains at the receiver, "
+            f"got n_rf_rx={listening}"
+        )
+    return chains, listening, streams
+
+
+def _uneven(antennas_name: str, antennas: int, chains_name: str, chains: int) -> ValueError:
+    divisors = ", ".join(str(d) for d in range(1, antennas + 1) if antennas % d == 0)
+    return ValueError(
+        f"{antennas_name}={antennas} antennas do not divide into {chains_name}={chains} equal "
+        f"subarrays. Make {antennas_name} a multiple of {chains}, or {chains_name} one of "
+        f"{divisors}."
+    )

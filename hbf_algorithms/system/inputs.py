@@ -22,7 +22,7 @@ class ChannelArray:
         if array.ndim < own or 0 in array.shape[-own:]:
             axes = "subcarrier, n_rx, n_tx" if wideband else "n_rx, n_tx"
             raise ValueError(f"{name} must have shape (..., {axes}), got {array.shape}")
-        self.name, self.lead = name, array.shape[:-own]
+        self.name, self.lead, self.wideband = name, array.shape[:-own], wideband
         self.shape = (math.prod(self.lead), array.shape[-3] if wideband else 1, *array.shape[-2:])
         self._values: NDArray[Any] = array.reshape(self.shape)
 

@@ -78,6 +78,8 @@ class Solution:
     status: Integers | Status = Status.CONVERGED
     trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
     as_given: bool = False  # a user's precoder, which is scored without the final rotation
+    rx_analog: Complex | None = None  # B, (channel, rx, chain); None leaves it to the search
+    rx_digital: Complex | None = None  # (channel, subcarrier, chain, stream), unless it is MMSE
 
 
 def iteration_status(converged: Flags) -> Integers:

@@ -130,7 +130,7 @@ def design(arguments: Namespace) -> int:
     if level := level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None):
         warn(level)
 
-    keywords = config.options | design_keywords(config.link, H.shape[1:])
+    keywords = design_keywords(config.link, H.shape[1:]) | config.options
     with _algorithm(config, len(H)) as algorithm:
         request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
         is_digital = request.architecture == "digital"
@@ -147,7 +147,7 @@ def design(arguments: Namespace) -> int:
         else:
             keywords["estimate"] = request.estimate(H, seed=config.seed)
         with explained_failure(config.algorithm), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* has no effect")
+            warnings.simplefilter("ignore", hbf.SettingWarning)
             result = hbf.design(H, algorithm, snr, **keywords)
 
     written = [

@@ -48,6 +48,8 @@ class Link(Frozen):
     snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = None
     n_rf: Count | None = None
     n_streams: Count | None = None
+    receiver: Literal["digital", "connected", "partial"] | None = None
+    n_rf_rx: Count | None = None
     transmit_power_w: Positive | None = None  # when set, the link budget gives the SNR
     noise_density_dbm_hz: Number = -174
     noise_bandwidth_mhz: Positive = 800

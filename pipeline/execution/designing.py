@@ -21,12 +21,13 @@ def design_rows(
     recipe: Recipe, H: Complex, estimate: Complex | None, numbers: Sequence[int]
 ) -> Values:
     """``numbers`` are those of the realisations."""
+    keywords = recipe.keywords
+    if recipe.wants_paths:
+        keywords = keywords | {"paths": recipe.channel.paths(numbers)}
     with _algorithm(recipe, numbers) as algorithm:
         started = time.perf_counter()
         trace = "trace" in recipe.extras
-        result = hbf.design(
-            H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **recipe.keywords
-        )
+        result = hbf.design(H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **keywords)
         seconds = time.perf_counter() - started
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")
@@ -57,9 +58,10 @@ def warm_up(recipe: Recipe) -> None:
     """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
     name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
     discrete = any(recipe.keywords.get(key) for key in ("phase_bits", "attenuator_step_db"))
+    if recipe.keywords["receiver"] in ("connected", "partial"):  # its kernels pair any precoder
+        name = "su_full_opt"
     if (name, discrete) not in _warm:
-        options: dict[str, Any] = (
-            {"phase_bits": 1} if discrete and recipe.method.function is None else {}
-        )
+        can_step = hbf.ALGORITHMS[name].quantized
+        options: dict[str, Any] = {"phase_bits": 1} if discrete and can_step else {}
         hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
         _warm.add((name, discrete))

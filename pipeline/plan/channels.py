@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,13 @@ import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, one_of, suggest
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
-from pipeline.plan.drawing import draw, mean_power_db, without_single_subcarrier
+from pipeline.plan.drawing import (
+    draw,
+    draw_paths,
+    mean_power_db,
+    model_settings,
+    without_single_subcarrier,
+)
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.user_code.function import UserFunction, find_function
 from pipeline.user_code.running import signature_of
@@ -46,6 +52,19 @@ class Channel:
     def draw(self, first: int, count: int) -> Complex:
         """Realisations of a model. Those of a file are read by the driver alone."""
         return draw(self.model, self.settings, self.seed, self.function, first, count)
+
+    @property
+    def has_paths(self) -> bool:
+        return self.model in hbf.CHANNEL_MODELS and bool(hbf.CHANNEL_MODELS[self.model].scene)
+
+    def paths(self, numbers: Sequence[int]) -> hbf.Paths:
+        """Of these realisations. They are drawn again where needed, and never stored."""
+        return draw_paths(self.model, self.settings, self.seed, numbers)
+
+    def planar_shapes(self) -> dict[str, list[int]]:
+        if not self.has_paths:
+            return {}
+        return hbf.CHANNEL_MODELS[self.model].planar_shapes(**model_settings(self.settings))
 
 
 def channel_defaults(model: object) -> dict[str, Any]:

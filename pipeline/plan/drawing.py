@@ -1,12 +1,14 @@
 """Drawing realisations of a channel model, ours or the user's, and a first look at them."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, Integers, abs2, mean_gain, reciprocal
+from hbf_algorithms.toolkit import Complex, Integers, Real, abs2, mean_gain, reciprocal
 from pipeline.errors import SweepError
 from pipeline.user_code.function import UserFunction, describe
 from pipeline.user_code.running import running
@@ -35,14 +37,41 @@ def draw(
     first: int,
     count: int,
 ) -> Complex:
-    own = {name: value for name, value in settings.items() if name != "normalize"}
+    own = model_settings(settings)
     if function is None:
         H = hbf.CHANNEL_MODELS[model].draw(count, seed=seed, first=first, **own)
     else:
         H = _draw_theirs(function, own, seed, range(first, first + count))
     if settings["normalize"] != "none":
-        H = H * np.sqrt(reciprocal(mean_gain(H, per_user=settings["normalize"] == "user")))
+        H = H * _scale(H, settings["normalize"])
     return without_single_subcarrier(H)
+
+
+def draw_paths(
+    model: str, settings: dict[str, Any], seed: int, numbers: Sequence[int]
+) -> hbf.Paths:
+    """Those behind ``draw``, for realisations in ascending order."""
+    own = model_settings(settings) | {"seed": seed, "first": numbers[0]}
+    count = numbers[-1] + 1 - numbers[0]
+    paths = hbf.channel_paths(model, count, **own)
+    if settings["normalize"] != "none":
+        scale = _scale(hbf.CHANNEL_MODELS[model].draw(count, **own), settings["normalize"])
+        # Shared paths have one gain for all users, so a user's factor goes into its response.
+        if settings["normalize"] == "user":
+            paths = replace(paths, rx_response=paths.rx_response * scale.reshape(count, -1, 1))
+        else:
+            paths = replace(paths, gain=paths.gain * scale[..., 0])
+    if settings.get("n_subcarriers") == 1:
+        paths = replace(paths, gain=paths.gain[:, 0])
+    return paths[np.subtract(numbers, numbers[0])]
+
+
+def model_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name != "normalize"}
+
+
+def _scale(H: Complex, normalize: str) -> Real:
+    return np.sqrt(reciprocal(mean_gain(H, per_user=normalize == "user")))
 
 
 def _draw_theirs(

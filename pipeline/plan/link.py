@@ -40,7 +40,7 @@ def snr_db(link: Link) -> float:
 
 def design_keywords(link: Link, shape: tuple[int, ...]) -> dict[str, Any]:
     """What ``design`` needs to know of this link, on channels of this shape."""
-    own = link.model_dump(include={"n_rf", "n_streams", "nmse_db", "robust"})
+    own = link.model_dump(include={"n_rf", "n_streams", "receiver", "n_rf_rx", "nmse_db", "robust"})
     return own | {"wideband": len(shape) == 3}
 
 

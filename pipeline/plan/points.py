@@ -58,10 +58,11 @@ class Expander:
             for entry, method, algorithm in zip(
                 config.algorithms, methods, algorithms, strict=True
             ):
-                options = shared_options(entry, algorithm, sections["options"]) | entry.options
-                recipe, request = make_recipe(
-                    method, algorithm, sources, sections["link"], options, config
-                )
+                link = sections["link"]
+                has_combiner = (link | entry.options).get("receiver") not in (None, "digital")
+                shared = shared_options(entry, algorithm, sections["options"], has_combiner)
+                options = shared | entry.options
+                recipe, request = make_recipe(method, algorithm, sources, link, options, config)
                 has_budget = recipe.transmit_power_w is not None
                 level = level_warning(recipe.channel.power_db, recipe.snr_db, has_budget)
                 self.notes += filter(None, [level, _estimate_warning(recipe), *request.warnings])

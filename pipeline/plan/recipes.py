@@ -53,11 +53,12 @@ class Recipe:
     ideal_setting: str  # equal for recipes with ideal hardware on the same link; else empty
     transmit_power_w: float | None = None
     code_seed: int = 0  # of what a user's function draws from global generators
+    wants_paths: bool = False
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
         return {
-            k: math.prod(shape) * (16 if k in ("analog", "digital") else 8)
+            k: math.prod(shape) * (16 if k in ("analog", "digital", "rx_analog") else 8)
             for k, shape in self.extras.items()
         }
 
@@ -107,7 +108,10 @@ def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
 
 
 def shared_options(
-    entry: AlgorithmEntry, algorithm: hbf.Algorithm, shared: dict[str, Any]
+    entry: AlgorithmEntry,
+    algorithm: hbf.Algorithm,
+    shared: dict[str, Any],
+    has_combiner: bool = False,
 ) -> dict[str, Any]:
     """Those of the experiment's options that go to this algorithm.
 
@@ -121,10 +125,10 @@ def shared_options(
     def applies(name: str) -> bool:
         if name not in hardware:
             return name in algorithm.options
-        is_limited = algorithm.architecture != "digital" and shared[name] not in (
-            None,
-            hardware[name],
+        has_hardware = algorithm.architecture != "digital" or (
+            has_combiner and not algorithm.is_reference
         )
+        is_limited = has_hardware and shared[name] not in (None, hardware[name])
         return not entry.reference and (name in algorithm.options or is_limited)
 
     return {name: value for name, value in shared.items() if applies(name)}
@@ -140,7 +144,8 @@ def make_recipe(
 ) -> tuple[Recipe, hbf.Request]:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
     channel, estimate, seed = sources
-    own_link = {name: options[name] for name in options.keys() & Link.model_fields.keys()}
+    settings = Link.model_fields.keys() - (algorithm.options.keys() & {"receiver", "n_rf_rx"})
+    own_link = {name: options[name] for name in options.keys() & settings}
     checked_link = checked(Link, link | own_link, "link.")
     if own_link.get("nmse_db", 0) is None:  # this entry asks for perfect knowledge
         estimate = None
@@ -150,7 +155,12 @@ def make_recipe(
     }
     for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
         raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
-    keywords = own | design_keywords(checked_link, channel.shape)
+    wants_paths = _wants_paths(method, algorithm, own, channel)
+    own |= {"paths": True} if wants_paths else {}
+    if method.function is None and not wants_paths:  # a grid must suit the array
+        shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}
+        own = shapes | own
+    keywords = design_keywords(checked_link, channel.shape) | own
     n_rx, n_tx = channel.shape[-2:]
     request = hbf.check_design(algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **keywords)
     request.workspace(math.prod(channel.shape[:-2]))
@@ -169,10 +179,12 @@ def make_recipe(
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.survey.is_random
     code += [seed] * is_random
-    conditions = {
+    conditions: dict[str, Any] = {
         "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
         "estimate": estimate.key if estimate else error_seed,
     }
+    if request.system.has_combiner:
+        conditions["receiver"] = [request.system.receiver.value, request.system.n_rf_rx]
     content = conditions | {"algorithm": [method.name, code]}
     is_ideal = request.system.hardware == hbf.Hardware()
     setting = content_key(conditions) if is_ideal else ""
@@ -191,8 +203,27 @@ def make_recipe(
         setting,
         checked_link.transmit_power_w,
         code_seed,
+        wants_paths,
     )
     return recipe, request
+
+
+def _wants_paths(
+    method: Method, algorithm: hbf.Algorithm, options: dict[str, Any], channel: Channel
+) -> bool:
+    """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default."""
+    if "paths" not in algorithm.options:
+        return False
+    default = algorithm.options["paths"]
+    is_required = default is dataclasses.MISSING
+    wanted = options.get("paths", is_required) is True and (is_required or default is None)
+    if wanted and not channel.has_paths:
+        remedy = "give its parameter paths a default" if is_required else "set options.paths=false"
+        raise SweepError(
+            f"{method.name} asks for the paths, but channel={channel.model} has none. Use one of "
+            f"{', '.join(hbf.CHANNEL_MODELS)}, or {remedy}."
+        )
+    return wanted
 
 
 def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
@@ -207,4 +238,6 @@ def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str,
         else:
             extras["analog"] = (request.n_tx, request.n_rf)
             extras["digital"] = (*band, request.n_rf, request.n_streams)
+        if request.system.has_combiner:
+            extras["rx_analog"] = (request.system.n_rx, request.system.n_rf_rx)
     return extras

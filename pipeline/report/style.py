@@ -17,6 +17,8 @@ _SKY, _PINK, _GREY, _BROWN = "#56B4E9", "#CC79A7", "#666666", "#8C510A"
 # A search has the colour of WMMSE on the same hardware. What is not listed gets a spare look.
 _LOOKS = {
     "su_digital_svd": ("black", "o", "-"),
+    "su_digital_equal": ("black", "v", "-."),
+    "su_steering": (_GREEN, "*", "--"),
     "su_full_wmmse": (_BLUE, "s", "-"),
     "su_subarray_wmmse": (_RED, "^", "-"),
     "su_txrx_zf": (_GREEN, "D", "-."),

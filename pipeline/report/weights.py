@@ -33,6 +33,8 @@ _FIELDS = (
 def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[str, Any]) -> Path:
     """Returns the path of the table, which lies beside the arrays."""
     arrays = {name: getattr(result, name) for name in _FIELDS}
+    if result.rx_analog is not None:
+        arrays["rx_analog"] = result.rx_analog
     if is_digital:
         arrays["analog"] = result.analog[0]  # the identity, once
     with whole_or_nothing(path) as partial:

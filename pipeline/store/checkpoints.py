@@ -17,7 +17,7 @@ from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
 SLAB = 2**16
-_KINDS = ("channels", "rates", "trace", "analog", "digital")
+_KINDS = ("channels", "rates", "trace", "analog", "digital", "rx_analog")
 _GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
 # One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
 _GROUP = json.dumps(
@@ -47,7 +47,7 @@ def _kind(name: str) -> str:
 
 
 def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
-    is_real = _kind(name) not in ("channels", "analog", "digital")
+    is_real = _kind(name) not in ("channels", "analog", "digital", "rx_analog")
     return {
         "zarr_format": 3,
         "node_type": "array",

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import differential_evolution
 
 import hbf_algorithms as hbf
-from hbf_algorithms.kernels.objective import Model, evaluate
+from hbf_algorithms.kernels.both_ends import evaluate
+from hbf_algorithms.kernels.objective import Model
 from tests import plain
 from tests.algorithms.peers import BEST_KNOWN, PUBLISHED, SNRS, channels_for, noise
 
@@ -52,14 +53,22 @@ def test_wmmse_hardly_ever_wins(architecture, users):
         itertools.product([False, True], ["full", "subarray", "connected"], [False, True], [1, 2])
     ),
 )
-def test_gradients_match_finite_differences(multi_user, wiring, phase_only, n_subcarriers):
+@pytest.mark.parametrize("receiver", ["digital", "connected", "partial"])
+def test_gradients_match_finite_differences(
+    multi_user, wiring, phase_only, n_subcarriers, receiver
+):
     rng = np.random.default_rng(0)
     n_streams, n_rf, rank = 3, 3 if wiring == "subarray" else 4, 6
-    n_rx = 3 if multi_user else 5
+    n_rx = 3 if multi_user else 6
     model = Model(not multi_user, wiring == "subarray", wiring == "connected", phase_only, n_rf, 3)
     width = n_streams * (1 if multi_user or model.diagonal else n_rx)
     R = rng.standard_normal((n_subcarriers, 1 if model.connected else n_rf, n_rx, 2 * rank))
-    x = rng.standard_normal(2 * (n_rf * rank + n_subcarriers * width))
+    rest = n_subcarriers * width
+    if receiver != "digital" and not multi_user:
+        model = model._replace(n_rf_rx=3, rx_connected=receiver == "connected")
+        rest = rest * model.diagonal + n_rx * (3 if model.rx_connected else 1)
+        R *= 0.5  # so that some modes stay dry
+    x = rng.standard_normal(2 * (n_rf * rank + rest))
 
     def objective(point):
         rate, gradient = np.zeros(1), np.zeros(len(point) // 2, complex)

@@ -1,6 +1,6 @@
 """Baselines that raise the rate one subarray, or one phase shifter, at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from hbf_algorithms.base.arrays import (
     reciprocal,
     unit,
 )
-from hbf_algorithms.base.checks import flag, one_of
+from hbf_algorithms.base.checks import flag, one_of, positive
 from hbf_algorithms.base.linalg import leading_left_vectors, svd
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.baselines.phase_only import (
     AnalogStart,
+    BothStarts,
+    Rounds,
     best_digital,
-    connection_mask,
     hybrid_solution,
     repeat,
 )
@@ -55,14 +56,21 @@ class ElementwiseOptions(AnalogStart):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SohrabiYuOptions(ElementwiseOptions):
+class SohrabiYuOptions(ElementwiseOptions, BothStarts):
     architecture: str = "full"
     water_filling: bool = True
+    relative_tolerance: float | None = None  # of the objective; it takes the place of tolerance
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("architecture", self.architecture, ["full", "connected"])
         flag("water_filling", self.water_filling)
+        if self.relative_tolerance is not None:
+            positive("relative_tolerance", self.relative_tolerance)
+
+    def idle_settings(self) -> list[str]:
+        is_idle = self.relative_tolerance is not None and self.tolerance != AnalogStart.tolerance
+        return ["tolerance has no effect beside relative_tolerance"] * is_idle
 
 
 def _whitened(H: Complex, others: Complex) -> Complex:
@@ -95,14 +103,28 @@ def su_sic(problem: Problem, options: SicOptions) -> Solution:
 
 
 def su_sohrabi_yu(problem: Problem, options: SohrabiYuOptions) -> Solution:
-    """Coordinate ascent on log det(I + c H A A^H H^H), then the best D."""
-    mask, A = connection_mask(problem), options.first_analog(problem)
-    H = problem.H[:, 0] / np.sqrt(mask.sum())
+    """A, then the best D as if the receiver were digital, then B. Nothing is repeated."""
+    A = options.first_analog(problem)
+    rounds = _ascend(problem.H, A, options)
+    D = best_digital(problem, A, equal_power=not options.water_filling)
+    if not problem.system.has_combiner:
+        return hybrid_solution(problem, A, D, rounds, even=False)
+    B, reverse = options.first_combiner(problem), hermitian(problem.H @ (A[:, None] @ D))
+    rounds = rounds.beside(_ascend(reverse * np.sqrt(B.shape[2]), B, options))
+    return replace(hybrid_solution(problem, A, D, rounds, even=False), rx_analog=unit(B, 1))
+
+
+def _ascend(channels: Complex, A: Complex, options: SohrabiYuOptions) -> Rounds:
+    """Raise log det(I + A^H M A / |A|^2) phase by phase, where M is the mean of H^H H."""
+    mask = A[0] != 0
+    H = channels.reshape(len(A), -1, len(mask)) / np.sqrt(mask.sum() * channels.shape[1])
+    if channels.shape[1] > 1:
+        H = np.linalg.qr(H, "r")
 
     def sweep(live: Integers) -> Real:
         H_live, A_live = H[live], A[live]
         before = mmse_reception(H_live @ A_live).log_det_rate
-        for j in range(problem.n_rf):
+        for j in range(A.shape[2]):
             rows = np.flatnonzero(mask[:, j])
             W = _whitened(H_live[:, :, rows], H_live @ np.delete(A_live, j, axis=2))
             G = hermitian(W) @ W * (1 - np.eye(len(rows)))
@@ -111,11 +133,12 @@ def su_sohrabi_yu(problem: Problem, options: SohrabiYuOptions) -> Solution:
                 a[:, m] = phases(np.vecdot(G[:, m].conj(), a))
             A_live[:, rows, j] = a
         A[live] = A_live
-        return mmse_reception(H_live @ A_live).log_det_rate - before
+        gain = mmse_reception(H_live @ A_live).log_det_rate - before
+        return gain * reciprocal(before) if options.relative_tolerance else gain
 
-    rounds = repeat(sweep, len(A), options)
-    D = best_digital(problem, A, equal_power=not options.water_filling)
-    return hybrid_solution(problem, A, D, rounds)
+    return repeat(
+        sweep, len(A), replace(options, tolerance=options.relative_tolerance or options.tolerance)
+    )
 
 
 def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
@@ -150,7 +173,7 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
         return gain
 
     rounds = repeat(one_round, len(A), options)
-    return hybrid_solution(problem, A, D, rounds)
+    return hybrid_solution(problem, A, D[:, None], rounds)
 
 
 def _element_iteration(C: Complex, root: Complex, A: Complex) -> Complex:

@@ -1,149 +1,141 @@
-"""Baselines that fit A D to the leading right singular vectors F, without regard to the SNR."""
+"""Baselines that fit A D to the leading right singular vectors F, without regard to the SNR.
+
+The receiver fits B E to the left ones in the same way. In a wide band the errors are summed.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real, abs2, hermitian, phases
-from hbf_algorithms.base.checks import flag
-from hbf_algorithms.base.linalg import pinv
-from hbf_algorithms.base.memory import Workspace
+from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, hermitian, norms, phases
+from hbf_algorithms.base.checks import flag, one_of
+from hbf_algorithms.base.linalg import orthonormalizer, pinv
 from hbf_algorithms.beamformers.baselines.circles import minimize_on_circles
 from hbf_algorithms.beamformers.baselines.phase_only import (
-    AnalogStart,
+    BothStarts,
     Rounds,
     best_digital,
-    connection_mask,
     hybrid_solution,
     repeat,
 )
-from hbf_algorithms.beamformers.options import PhaseOnly, per_channel
-from hbf_algorithms.system.description import System
+from hbf_algorithms.beamformers.options import Options, PhaseOnly, receiving
+from hbf_algorithms.system.description import Receiver
 from hbf_algorithms.system.problem import Problem, Solution
+
+_Round = Callable[[Complex, Complex], tuple[Complex, Complex, Real]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Fit(PhaseOnly):
-    water_filling: bool = False  # replace the fitted D by the best one for the analog matrix
+class FitOptions(PhaseOnly):
+    water_filling: bool = False  # replace the fitted D by the best one for the analog matrices
+    rx_digital: str | None = receiving()  # "mmse", the best and the default, or the "fitted" E
 
     def __post_init__(self) -> None:
         super().__post_init__()
         flag("water_filling", self.water_filling)
+        one_of("rx_digital", self.rx_digital, [None, "mmse", "fitted"])
 
 
 @dataclass(frozen=True, kw_only=True)
-class AltMinOptions(_Fit, AnalogStart):
+class AltMinOptions(FitOptions, BothStarts):
     tolerance: float = 1e-3  # on the fitting error's fall within a round
 
 
-@dataclass(frozen=True, kw_only=True)
-class OmpOptions(_Fit):
-    departure_angles: Real | None = per_channel(1)  # radians, of the true paths at a ULA
-    oversampling: int = 4  # of the grid in sin(angle) that otherwise stands in for them
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._make_whole("oversampling", 1, 10**5)
-        if not isinstance(self.departure_angles, np.ndarray | None):
-            raise ValueError("departure_angles must be a NumPy array of shape (..., n_paths)")
-
-    def idle_settings(self) -> list[str]:
-        is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
-        return ["oversampling has no effect beside departure_angles"] * is_idle
-
-    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
-        atoms = self.oversampling * system.n_tx * (self.departure_angles is None)
-        return (
-            super()
-            .workspace(system, n_subcarriers)
-            .plus(2 * atoms * system.n_streams, 2 * atoms * system.n_tx)
-        )
-
-
-def _target(problem: Problem) -> Complex:
+def singular_vectors(problem: Problem) -> tuple[Complex, Complex]:
+    """The leading left and right ones, each (channel, subcarrier, antenna, stream)."""
     # LAPACK completes the basis where H lacks rank, and the recipes need orthonormal columns.
-    return hermitian(np.linalg.svd(problem.H[:, 0], full_matrices=False)[2][:, : problem.n_streams])
+    U, _, Zh = np.linalg.svd(problem.H, full_matrices=False)
+    return U[..., : problem.n_streams], hermitian(Zh[:, :, : problem.n_streams])
 
 
-def _energy(X: Complex) -> Real:
-    total: Real = abs2(X).sum(axis=(1, 2))
-    return total
+def su_digital_equal(problem: Problem, _: Options) -> Solution:
+    """F itself, with equal powers: the "optimal" curve of most papers."""
+    return Solution(None, singular_vectors(problem)[1] / np.sqrt(problem.n_streams))
 
 
-def _solution(
-    problem: Problem, options: _Fit, A: Complex, D: Complex, rounds: Rounds | None = None
+def fitted_solution(
+    problem: Problem,
+    options: FitOptions,
+    A: Complex,
+    D: Complex,
+    combiner: tuple[Complex, Complex] | None = None,
+    rounds: Rounds | None = None,
 ) -> Solution:
-    return hybrid_solution(
-        problem, A, best_digital(problem, A) if options.water_filling else D, rounds
+    """``combiner`` is B and E, if the method has made them."""
+    heard = problem
+    if combiner is not None:
+        B, E = combiner[0], combiner[1] if options.rx_digital == "fitted" else None
+        if options.water_filling:
+            W = B[:, None] if E is None else B[:, None] @ E
+            heard = replace(problem, channels=hermitian(W @ orthonormalizer(W)) @ problem.channels)
+    D = best_digital(heard, A) if options.water_filling else D
+    solution = hybrid_solution(problem, A, D, rounds, even=not options.water_filling)
+    return (
+        solution if combiner is None else replace(solution, rx_analog=B / norms(B, 1), rx_digital=E)
     )
 
 
-def su_omp(problem: Problem, options: OmpOptions) -> Solution:
-    """Pick, one at a time, the steering vectors that best match what is left of F."""
-    F = _target(problem)
-    count, n_tx, _ = F.shape
-    if options.departure_angles is None:
-        sines = np.linspace(-1, 1, options.oversampling * n_tx, endpoint=False)[None]
-    else:
-        sines = np.sin(options.departure_angles.real)
-    atoms = np.exp(1j * np.pi * sines[..., None] * np.arange(n_tx))
-    A, residual = np.zeros((count, n_tx, problem.n_rf), complex), F
-    for chain in range(problem.n_rf):
-        picks = abs2(atoms.conj() @ residual).sum(axis=-1).argmax(axis=1)
-        A[:, :, chain] = atoms[np.arange(count) % len(atoms), picks]
-        D = hermitian(pinv(hermitian(A))) @ F
-        residual = F - A @ D
-    return _solution(problem, options, A, D)
+def _energy(X: Complex) -> Real:
+    total: Real = abs2(X).sum(axis=(1, 2, 3))
+    return total
+
+
+def _side_by_side(X: Complex) -> Complex:
+    """The subcarriers' matrices as one."""
+    return X.swapaxes(1, 2).reshape(len(X), X.shape[2], -1)
 
 
 def _alternate(
-    problem: Problem,
-    options: AltMinOptions,
-    one_round: Callable[[Complex, Complex], tuple[Complex, Complex, Real]],
-) -> Solution:
+    one_round: _Round, A: Complex, F: Complex, options: AltMinOptions
+) -> tuple[Complex, Complex, Rounds]:
     """Repeat (A, F) -> (A, D, fall of the fitting error) until the fall is within the tolerance."""
-    F, A = _target(problem), options.first_analog(problem)
-    D = hermitian(A) @ F
+    D = hermitian(A)[:, None] @ F
 
-    def step(live: np.ndarray) -> np.ndarray:
+    def step(live: Integers) -> Real:
         A[live], D[live], fall = one_round(A[live], F[live])
         return np.abs(fall)
 
-    rounds = repeat(step, len(A), options)
-    return _solution(problem, options, A, D, rounds)
+    return A, D, repeat(step, len(A), options)
 
 
-def su_pe_altmin(problem: Problem, options: AltMinOptions) -> Solution:
+def _altmin(one_round: _Round, own: Receiver, problem: Problem, options: AltMinOptions) -> Solution:
+    U, F = singular_vectors(problem)
+    A, D, rounds = _alternate(one_round, options.first_analog(problem), F, options)
+    if problem.system.receiver is not own:
+        return fitted_solution(problem, options, A, D, None, rounds)
+    B, E, further = _alternate(one_round, options.first_combiner(problem), U, options)
+    return fitted_solution(problem, options, A, D, (B, E), rounds.beside(further))
+
+
+def _phase_extraction(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
     """D is semi-unitary, which makes the best A the phases of F D^H."""
-
-    def one_round(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
-        U, _, Zh = np.linalg.svd(hermitian(F) @ A, full_matrices=False)
-        D = hermitian(U @ Zh)
-        wanted = F @ hermitian(D)
-        return phases(wanted), D, _energy(wanted - A) - _energy(wanted - phases(wanted))
-
-    return _alternate(problem, options, one_round)
+    U, _, Zh = np.linalg.svd(hermitian(F) @ A[:, None], full_matrices=False)
+    D = hermitian(U @ Zh)
+    wanted = F @ hermitian(D)
+    better = phases(wanted.sum(axis=1))
+    return better, D, _energy(wanted - A[:, None]) - _energy(wanted - better[:, None])
 
 
-def su_mo_altmin(problem: Problem, options: AltMinOptions) -> Solution:
+def _manifold(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
     """D by least squares, A by conjugate gradients on the unit circles."""
+    D = hermitian(pinv(hermitian(A)))[:, None] @ F
+    target, mixing = _side_by_side(F), _side_by_side(D)
+    if F.shape[1] > 1:  # the same cost but for a constant, at a size that the band does not enter
+        Q, R = np.linalg.qr(hermitian(mixing))
+        target, mixing = target @ Q, hermitian(R)
+    better = minimize_on_circles(target, A, mixing)
+    return better, D, _energy(F - A[:, None] @ D) - _energy(F - better[:, None] @ D)
 
-    def one_round(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
-        D = hermitian(pinv(hermitian(A))) @ F
-        better = minimize_on_circles(F, A, D)
-        return better, D, _energy(F - A @ D) - _energy(F - better @ D)
 
-    return _alternate(problem, options, one_round)
+def _partially_connected(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
+    """The semidefinite step has this closed form, up to scale."""
+    D = hermitian(A)[:, None] @ F * (A.shape[2] / A.shape[1])
+    better = (A != 0) * phases((F @ hermitian(D)).sum(axis=1))
+    return better, D, _energy(F - A[:, None] @ D) - _energy(F - better[:, None] @ D)
 
 
-def su_pc_altmin(problem: Problem, options: AltMinOptions) -> Solution:
-    """The partially connected version. Its semidefinite step has this closed form, up to scale."""
-    mask = connection_mask(problem)
-
-    def one_round(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
-        D = hermitian(A) @ F * (problem.n_rf / len(mask))
-        better = mask * phases(F @ hermitian(D))
-        return better, D, _energy(F - A @ D) - _energy(F - better @ D)
-
-    return _alternate(problem, options, one_round)
+su_pe_altmin = partial(_altmin, _phase_extraction, Receiver.CONNECTED)
+su_mo_altmin = partial(_altmin, _manifold, Receiver.CONNECTED)
+su_pc_altmin = partial(_altmin, _partially_connected, Receiver.PARTIAL)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, norms, phases, unit
 from hbf_algorithms.beamformers.search.downlink import digital_matrix
+from hbf_algorithms.beamformers.search.joint import joint_opt
 from hbf_algorithms.beamformers.search.ladder import Ladder, Rung
 from hbf_algorithms.beamformers.search.options import (
     ConnectedSearchOptions,
@@ -31,6 +32,8 @@ def mu_digital_opt(problem: Problem, options: SearchOptions) -> Solution:
 
 
 def hybrid_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
+    if problem.system.has_combiner:
+        return joint_opt(problem, options)
     hardware = problem.system.hardware.simplest()
     is_connected = problem.architecture is Architecture.CONNECTED
     if is_connected and problem.channels.shape[1] == 1 and hardware == Hardware():

@@ -11,12 +11,11 @@ from hbf_algorithms.system.problem import Problem
 
 def digital_matrix(problem: Problem, C: Complex, loading: Complex) -> Complex:
     """The D that reaches, behind C, the rate that the objective promises for this loading."""
-    loading = to_full_power(loading)
     if problem.architecture is Architecture.SUBARRAY:
-        return np.abs(loading)[..., None] * np.eye(problem.n_streams, dtype=complex)
+        return np.abs(to_full_power(loading))[..., None] * np.eye(problem.n_streams, dtype=complex)
     if problem.system.one_user:
         return eigenmodes(C, problem.n_streams)
-    uplink = hermitian(C)
+    uplink, loading = hermitian(C), to_full_power(loading)
     directions = unit(mmse_reception(uplink * loading[..., None, :]).combiner, -2)
     powers = dual_powers(abs2(hermitian(directions) @ uplink), abs2(loading))
     return to_full_power(directions * np.sqrt(powers)[..., None, :])

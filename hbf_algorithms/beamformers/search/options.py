@@ -16,7 +16,7 @@ from hbf_algorithms.system.hardware import Hardware
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(MultiStart):
     tolerance: float = 1e-6  # quasi-Newton steps can gain little and then much again
-    init: Any = per_channel(2, ("matched", "zf", "random"))
+    init: Any = per_channel(2, ("matched", "zf", "random"), band=True)
 
     def default_starts(self) -> int:
         return 46  # with the two named starts, whole rounds of the lanes
@@ -24,6 +24,7 @@ class SearchOptions(MultiStart):
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         n_rx, n_tx, n_rf = system.n_rx, system.n_tx, system.n_rf
         variables = n_rf * n_tx // system.n_blocks + n_subcarriers * n_rx * system.n_streams
+        variables += n_rx * system.n_rf_rx
         start = 4 * variables + n_rx * (n_tx + n_rf * n_rx)
         return (
             super()

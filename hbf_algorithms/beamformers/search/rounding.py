@@ -56,9 +56,12 @@ def roundings(ideal: Complex, loading: Complex, hardware: Hardware) -> Point:
     return Point(np.stack(beams, axis=1), loading[:, None].repeat(WIDTH, axis=1))
 
 
-def improve(problem: Problem, peak: Peak, starts: Point, options: SearchOptions) -> None:
+def improve(
+    problem: Problem, peak: Peak, starts: Point, options: SearchOptions, fixed_loading: bool = False
+) -> None:
     """Step weight by weight from each start, then climb along what has no steps; keep any gain."""
     space = Space.of_antennas(problem, continuous_moves(problem.system.hardware))
+    space = replace(space, fixed_loading=fixed_loading)
     R, x = space.snapped(starts.packed())
     model = Space.of_antennas(problem, Moves.BOTH).model
     discrete.refine(

@@ -74,7 +74,7 @@ class Peak(NamedTuple):
 
 
 class Moves(Flag):
-    """What a climb may change of each analog weight. It always fits the loading."""
+    """What a climb may change of each analog weight."""
 
     NOTHING = 0
     PHASE = auto()
@@ -90,6 +90,7 @@ class Space:
     R: Complex  # (channel, subcarrier, block, rx, coordinate)
     moves: Moves = Moves.BOTH
     separate_beams: bool = False  # though the architecture is connected
+    fixed_loading: bool = False
 
     @classmethod
     def of_antennas(cls, problem: Problem, moves: Moves) -> "Space":
@@ -110,6 +111,7 @@ class Space:
             n_rf=problem.n_rf if connected else self.R.shape[2],
             n_streams=problem.n_streams,
             fixed_phases=Moves.PHASE not in self.moves,
+            fixed_loading=self.fixed_loading,
         )
 
     def behind(self, beams: Complex) -> tuple[Complex, Complex]:
@@ -136,12 +138,16 @@ class Space:
 
     def climb(self, starts: Point, options: Iterative) -> Peak:
         """From each of the starts (channel, start, ...); the best run is kept."""
-        R, x = self.snapped(Point(unit(starts.beams), unit(starts.loading, (-2, -1))).packed())
+        scaled = Point(unit(starts.beams), unit(starts.loading, (-2, -1)))
+        return self.climb_as(self.model, scaled, options)
+
+    def climb_as(self, model: Model, starts: Point, options: Iterative) -> Peak:
+        R, x = self.snapped(starts.packed())
         count, best = len(R), x[:, 0].copy()
         rate, iterations, converged = np.zeros(count), np.zeros(count, int), np.zeros(count, bool)
         trace = new_trace(self.problem, count, options.max_iterations)
         limits = int(options.max_iterations), float(options.tolerance)
-        climb(self.model, R, x, *limits, best, rate, iterations, converged, trace)
+        climb(model, R, x, *limits, best, rate, iterations, converged, trace)
         return Peak(*starts.unpacked(best), rate, iterations, converged, trace)
 
     def score(self, point: Point) -> Real:

@@ -55,7 +55,7 @@ def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
 def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int) -> Point:
     """Points that differ from the best in one or two beams, and in one or two users served."""
     fresh = random_points(problem, R, count, seed)
-    redrawn = _one_or_two(problem.n_rf, count, seed)
+    redrawn = one_or_two(problem.n_rf, count, seed)
     beams = np.where(redrawn[..., None], fresh.beams, unit(best.beams)[:, None])
     if problem.system.one_user:
         if problem.architecture is Architecture.SUBARRAY:
@@ -68,7 +68,7 @@ def other_users(loading: Complex, count: int, seed: int) -> Complex:
     """Even loadings (channel, start, ...) that differ from this one in one or two users served."""
     amplitudes = np.abs(loading)[:, None]
     strongest = amplitudes.max(axis=-1, keepdims=True)
-    served = (amplitudes > 0.02 * strongest) ^ _one_or_two(loading.shape[-1], count, seed)[:, None]
+    served = (amplitudes > 0.02 * strongest) ^ one_or_two(loading.shape[-1], count, seed)[:, None]
     served |= ~served.any(axis=-1, keepdims=True)
     return np.asarray(served, complex)
 
@@ -93,7 +93,7 @@ def _user_subsets(n_users: int, count: int, seed: int) -> Flags:
     return subsets
 
 
-def _one_or_two(size: int, count: int, seed: int) -> Flags:
+def one_or_two(size: int, count: int, seed: int) -> Flags:
     """(start, size): each place in turn; from the second pass on, a random second one with it."""
     starts = np.arange(count)[:, None]
     partner = gaussian(seed, 6, count, size).real.argmax(axis=1)[:, None]

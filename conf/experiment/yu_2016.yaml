@@ -1,0 +1,22 @@
+# @package _global_
+# Yu, Shen, Zhang and Letaief, IEEE J. Sel. Topics Signal Process., 2016, as in their public code.
+defaults:
+  - override /channel: clustered
+title: "Yu et al. 2016: 144 x 36 antennas, 3 streams, 3 RF chains at each end"
+system: single_user
+n_realizations: 100
+channel: {n_tx: 144, n_rx: 36}
+link: {n_rf: 3, n_streams: 3, receiver: connected}
+algorithms:
+  - su_digital_equal
+  - su_connected_opt
+  - su_mo_altmin
+  - su_pe_altmin
+  - {name: su_omp, options: {rx_target: svd}}
+  - {name: su_full_opt, options: {receiver: partial}}
+  - {name: su_pc_altmin, options: {receiver: partial}}
+  - {name: su_steering, options: {pick: gain}}
+options: {analog: phase, paths: true}
+sweep:
+  snr_db: [-35, -30, -25, -20, -15, -10, -5, 0, 5]
+figure: {plots: curves}

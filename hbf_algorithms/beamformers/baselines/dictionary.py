@@ -1,0 +1,196 @@
+"""Baselines whose beams are array responses: those of the true paths, or of a grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, Real, abs2, hermitian, norms, reciprocal, unit
+from hbf_algorithms.base.checks import is_list, one_of, whole
+from hbf_algorithms.base.linalg import pinv
+from hbf_algorithms.base.memory import Workspace
+from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.beamformers.baselines.factorization import (
+    FitOptions,
+    fitted_solution,
+    singular_vectors,
+)
+from hbf_algorithms.beamformers.options import PhaseOnly, per_channel, receiving
+from hbf_algorithms.system.description import Receiver, System
+from hbf_algorithms.system.problem import Problem, Solution
+
+_TIE = 1e-10  # scores this close count as equal, so that rounding does not choose
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Dictionary(PhaseOnly):
+    paths: Paths | bool | None = None  # True promises them to ``check_design``
+    oversampling: int = 4  # of the grid that otherwise stands in for them, along each axis
+    tx_shape: Sequence[int] | None = None  # of a planar array, whose grid then has two axes
+    rx_shape: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._make_whole("oversampling", 1, 10**5)
+        if not isinstance(self.paths, Paths | bool | None):
+            raise ValueError("paths must come from channel_paths(); in a sweep, set paths=true")
+        object.__setattr__(self, "paths", self.paths or None)
+        for name in ("tx_shape", "rx_shape"):
+            if (shape := getattr(self, name)) is not None:
+                if not is_list(shape) or len(shape) != 2:
+                    raise ValueError(f"{name} must be [rows,columns], got {shape!r}")
+                object.__setattr__(self, name, [whole(f"each entry of {name}", n) for n in shape])
+
+    def idle_settings(self) -> list[str]:
+        grid = [n for n in ("oversampling", "tx_shape", "rx_shape") if self.paths]
+        return [
+            f"{n} has no effect beside paths"
+            for n in grid
+            if getattr(self, n) != getattr(_Dictionary, n)
+        ]
+
+    def _shape(self, end: str, size: int) -> list[int]:
+        shape = getattr(self, f"{end}_shape") or [size]
+        if math.prod(shape) != size:
+            raise ValueError(f"{end}_shape={shape} does not have n_{end}={size} antennas")
+        return [length for length in shape if length > 1] or [1]
+
+    def _n_atoms(self, end: str, size: int) -> int:
+        return int(size * self.oversampling ** len(self._shape(end, size)) * (not self.paths))
+
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        tx, rx = self._n_atoms("tx", system.n_tx), self._n_atoms("rx", system.n_rx)
+        each = 2 * max(tx, rx * system.has_combiner) * system.n_streams * n_subcarriers
+        shared = 2 * (tx * system.n_tx + rx * system.n_rx * system.has_combiner)
+        return super().workspace(system, n_subcarriers).plus(each, shared)
+
+    def atoms(self, end: str, size: int) -> Complex:
+        """(channel or 1, atom, antenna)."""
+        if self.paths is True:
+            raise ValueError(
+                "paths=true is for sweeps of a channel model, and files have no paths. "
+                "From Python, pass paths=channel_paths(...)."
+            )
+        if isinstance(self.paths, Paths):
+            responses: Complex = getattr(self.paths, f"{end}_response").mT
+            return responses
+        grid = np.ones((1, 1), complex)
+        for length in self._shape(end, size):
+            sines = np.linspace(-1, 1, self.oversampling * length, endpoint=False)
+            grid = np.kron(grid, _linear(sines, length))
+        return grid[None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OmpOptions(_Dictionary, FitOptions):
+    departure_angles: Real | None = per_channel(1)  # radians, of the true paths at a ULA
+    rx_target: str | None = receiving()  # "mmse", El Ayach's and the default, or "svd", Yu's
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("rx_target", self.rx_target, [None, "mmse", "svd"])
+        if not isinstance(self.departure_angles, np.ndarray | None):
+            raise ValueError("departure_angles must be a NumPy array of shape (..., n_paths)")
+        if self.departure_angles is not None and self.paths:
+            raise ValueError("give either departure_angles or paths")
+
+    def idle_settings(self) -> list[str]:
+        is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
+        own = ["oversampling has no effect beside departure_angles"] * is_idle
+        return own + super().idle_settings()
+
+    def _n_atoms(self, end: str, size: int) -> int:
+        return super()._n_atoms(end, size) * (end == "rx" or self.departure_angles is None)
+
+    def atoms(self, end: str, size: int) -> Complex:
+        if end == "rx" or self.departure_angles is None:
+            return super().atoms(end, size)
+        return _linear(np.sin(self.departure_angles.real), size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteeringOptions(_Dictionary):
+    pick: str = "pair"  # the best direction at each end; "gain" takes the strongest path at both
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("pick", self.pick, ["pair", "gain"])
+        if self.pick == "gain" and not self.paths:
+            raise ValueError("pick='gain' takes the strongest path, so it needs the option paths")
+
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        pairs = self._n_atoms("tx", system.n_tx) * self._n_atoms("rx", system.n_rx)
+        return super().workspace(system, n_subcarriers).plus(2 * pairs)
+
+
+def _linear(sines: Real, size: int) -> Complex:
+    return np.exp(1j * np.pi * sines[..., None] * np.arange(size))
+
+
+def _best(atoms: Complex, scores: Real) -> Complex:
+    """(channel, antenna): the first atom with the highest score; any beam if there is no path."""
+    picks = (scores >= (1 - _TIE) * scores.max(axis=1, keepdims=True)).argmax(axis=1)
+    beams = atoms[np.arange(len(scores)) % len(atoms), picks]
+    return np.where(beams == 0, 1, beams)
+
+
+def _matches(atoms: Complex, X: Complex) -> Real:
+    """(channel, atom), summed over the subcarriers and columns of X."""
+    scores: Real = abs2(atoms.conj()[:, None] @ X).sum(axis=(1, 3))
+    return scores
+
+
+def _pursue(atoms: Complex, F: Complex, n_rf: int) -> tuple[Complex, Complex]:
+    """Pick, one at a time, the atoms that best match what is left of F."""
+    A, residual = np.zeros((len(F), F.shape[2], n_rf), complex), F
+    for chain in range(n_rf):
+        # Each subcarrier's residual counts alike, as in Yu's code.
+        A[:, :, chain] = _best(atoms, _matches(atoms, unit(residual, (2, 3))))
+        D = hermitian(pinv(hermitian(A)))[:, None] @ F
+        residual = F - A[:, None] @ D
+    return A, D
+
+
+def _pursue_mmse(atoms: Complex, T: Complex, n_rf: int) -> tuple[Complex, Complex]:
+    """El Ayach's algorithm 2, for T = H V / sqrt(N0). The covariance of y is I + T T^H."""
+    B, residual = np.zeros((len(T), T.shape[2], n_rf), complex), T
+    for chain in range(n_rf):
+        B[:, :, chain] = _best(atoms, _matches(atoms, residual))
+        inverse = hermitian(pinv(hermitian(B)))[:, None]
+        heard = B[:, None] @ (inverse @ T)
+        error = np.linalg.inv(np.eye(T.shape[3]) + hermitian(heard) @ heard)
+        residual = (T - heard) @ error  # T - (I + T T^H) B E, without its cancellation
+    return B, inverse @ T @ error
+
+
+def su_omp(problem: Problem, options: OmpOptions) -> Solution:
+    system, (U, F) = problem.system, singular_vectors(problem)
+    A, D = _pursue(options.atoms("tx", system.n_tx), F, system.n_rf)
+    if system.receiver is not Receiver.CONNECTED:
+        return fitted_solution(problem, options, A, D)
+    atoms = options.atoms("rx", system.n_rx)
+    if options.rx_target == "svd":
+        return fitted_solution(problem, options, A, D, _pursue(atoms, U, system.n_rf_rx))
+    V = A[:, None] @ D
+    T = problem.H @ V * reciprocal(norms(V, (2, 3)))
+    return fitted_solution(problem, options, A, D, _pursue_mmse(atoms, T, system.n_rf_rx))
+
+
+def su_steering(problem: Problem, options: SteeringOptions) -> Solution:
+    """One stream, and at each end one array response for the whole band."""
+    system, H = problem.system, problem.H
+    leaving, arriving = options.atoms("tx", system.n_tx), options.atoms("rx", system.n_rx)
+    if isinstance(options.paths, Paths) and options.pick == "gain":
+        gains = abs2(options.paths.gain).reshape(len(H), -1, leaving.shape[1]).sum(axis=1)
+        a, b = _best(leaving, gains), _best(arriving, gains)
+    elif system.has_combiner:
+        bands = (arriving.conj() @ H[:, f] @ leaving.mT for f in range(H.shape[1]))
+        a = _best(leaving, np.asarray(sum(map(abs2, bands))).max(axis=1))
+        b = _best(arriving, _matches(arriving, H @ a[:, None, :, None]))
+    else:
+        a = b = _best(leaving, _matches(leaving, hermitian(H)))
+    D = np.ones((*H.shape[:2], 1, 1), complex)
+    if system.receiver is not Receiver.CONNECTED:
+        return Solution(unit(a)[..., None], D)
+    return Solution(unit(a)[..., None], D, rx_analog=unit(b)[..., None].repeat(system.n_rf_rx, 2))
