@@ -2,7 +2,7 @@
 # Figure 3 of El Ayach, Rajagopal, Abu-Surra, Pi and Heath, IEEE Trans. Wireless Commun., 2014.
 defaults:
   - override /channel: clustered
-title: "El Ayach et al. 2014: 64 x 16 antennas, 4 RF chains at each end"
+title: "El Ayach et al. 2014: 64 x 16 antennas, 4 chains"
 system: single_user
 n_realizations: 400
 channel:
@@ -17,8 +17,8 @@ channel:
   sector: true
 link: {n_rf: 4, receiver: connected}
 algorithms: [su_digital_equal, su_connected_opt, su_omp, su_steering]
-options: {analog: phase, paths: true}
+options: {analog: phase}
 sweep:
   snr_db: [-40, -35, -30, -25, -20, -15, -10, -5, 0]
   n_streams: [1, 2]
-figure: {x: snr_db, plots: curves}
+figure: {x: snr_db, y: log_det_rate, plots: curves}

@@ -1,6 +1,6 @@
 # @package _global_
 # Figure 2 of Sohrabi and Yu, IEEE J. Sel. Topics Signal Process., 2016.
-title: "Sohrabi and Yu 2016: 64 x 16 linear arrays, 15 paths, 6 streams, 6 RF chains at each end"
+title: "Sohrabi and Yu 2016: 64 x 16 linear arrays, 15 paths, 6 streams, 6 chains"
 system: single_user
 n_realizations: 100
 channel: {n_tx: 64, n_rx: 16, n_paths: 15}
@@ -10,8 +10,8 @@ algorithms:
   - su_connected_opt
   - name: su_sohrabi_yu
     options: {architecture: connected, water_filling: false, relative_tolerance: 1e-3}
-  - su_omp
-options: {analog: phase, paths: true}
+  - {name: su_omp, options: {paths: true}}
+options: {analog: phase}
 sweep:
   snr_db: [-10, -8, -6, -4, -2, 0, 2, 4, 6]
-figure: {plots: curves}
+figure: {y: log_det_rate, plots: curves}

@@ -2,9 +2,9 @@
 # Yu, Shen, Zhang and Letaief, IEEE J. Sel. Topics Signal Process., 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 3 streams, 3 RF chains at each end"
+title: "Yu et al. 2016: 144 x 36 antennas, 3 streams, 3 chains"
 system: single_user
-n_realizations: 100
+n_realizations: 60
 channel: {n_tx: 144, n_rx: 36}
 link: {n_rf: 3, n_streams: 3, receiver: connected}
 algorithms:
@@ -16,7 +16,7 @@ algorithms:
   - {name: su_full_opt, options: {receiver: partial}}
   - {name: su_pc_altmin, options: {receiver: partial}}
   - {name: su_steering, options: {pick: gain}}
-options: {analog: phase, paths: true}
+options: {analog: phase}
 sweep:
   snr_db: [-35, -30, -25, -20, -15, -10, -5, 0, 5]
-figure: {plots: curves}
+figure: {y: log_det_rate, plots: curves}

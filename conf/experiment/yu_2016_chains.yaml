@@ -2,18 +2,18 @@
 # Yu, Shen, Zhang and Letaief, IEEE J. Sel. Topics Signal Process., 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 0 dB, 6 streams, equal RF chains at both ends"
+title: "Yu et al. 2016: 144 x 36 antennas, 0 dB, 6 streams"
 system: single_user
-n_realizations: 40
+n_realizations: 32
 channel: {n_tx: 144, n_rx: 36}
 link: {snr_db: 0, n_streams: 6, receiver: connected}
 algorithms:
   - su_digital_equal
   - su_connected_opt
-  - su_mo_altmin
-  - su_pe_altmin
-  - {name: su_omp, options: {rx_target: svd}}
-options: {analog: phase, paths: true, rx_digital: fitted}
+  - {name: su_mo_altmin, options: {rx_digital: fitted}}
+  - {name: su_pe_altmin, options: {rx_digital: fitted}}
+  - {name: su_omp, options: {rx_target: svd, rx_digital: fitted}}
+options: {analog: phase}
 sweep:
   n_rf: [6, 7, 8, 9, 10, 11]
-figure: {plots: curves}
+figure: {y: log_det_rate, plots: curves}

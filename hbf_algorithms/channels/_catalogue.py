@@ -18,6 +18,7 @@ class ChannelModel(NamedTuple):
 
     draw: Callable[..., Complex]
     revision: int = 1  # raised whenever its channels change, which retires their checkpoints
+    offers_paths: bool = False  # sweeps hand them to our algorithms unasked, as its papers do
 
     @property
     def scene(self) -> Callable[..., Scene] | None:
@@ -41,7 +42,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
     {
         "ula": ChannelModel(ula_channel),
         "nyusim": ChannelModel(nyusim_channel),
-        "clustered": ChannelModel(clustered_channel),
+        "clustered": ChannelModel(clustered_channel, offers_paths=True),
     }
 )
 

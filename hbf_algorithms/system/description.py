@@ -140,7 +140,7 @@ def with_combiner(
         if count is not None:
             whole(name, count)
     if n_rf is None and n_rf_rx is not None and n_rf_rx <= n_rx:
-        n_rf = n_rf_rx
+        n_rf = max(n_rf_rx, n_streams or 1)
     chains, streams = chains_and_streams(architecture, n_rx, n_tx, None, n_rf, n_streams)
     listening = min(chains, n_rx) if n_rf_rx is None else int(n_rf_rx)
     if listening > n_rx:

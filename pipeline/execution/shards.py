@@ -109,9 +109,7 @@ def _complete(
     warm_up(recipe)
     started, reads = time.perf_counter(), Reads()
     with closing(Isolated()) as child, warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", ".* (has no effect|holds for its|own parameter)"
-        )  # the plan has passed these on
+        warnings.simplefilter("ignore", hbf.SettingWarning)  # the plan has passed these on
         design = child.design_rows if isolate else design_rows
         pending = list(missing[::-1, None]) if isolate or not missing.size else [missing]
         while pending:

@@ -152,6 +152,9 @@ def _axes(
         "power": settings_by_section()["power"],
         "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
     }
+    wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]
+    if any(wiring not in (None, "digital") for wiring in wirings):  # its combiner has hardware too
+        known["options"] += vars(hbf.Hardware())
     axes: list[tuple[str, str]] = []
     for axis, values in config.sweep.items():
         usual, name = split_axis(axis)

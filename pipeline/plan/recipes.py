@@ -216,7 +216,9 @@ def _wants_paths(
         return False
     default = algorithm.options["paths"]
     is_required = default is dataclasses.MISSING
-    wanted = options.get("paths", is_required) is True and (is_required or default is None)
+    is_offered = channel.has_paths and hbf.CHANNEL_MODELS[channel.model].offers_paths
+    is_usual = is_required or (is_offered and method.function is None)
+    wanted = options.get("paths", is_usual) is True and (is_required or default is None)
     if wanted and not channel.has_paths:
         remedy = "give its parameter paths a default" if is_required else "set options.paths=false"
         raise SweepError(

@@ -7,6 +7,7 @@ from scipy.linalg import orth
 from scipy.optimize import minimize
 
 import hbf_algorithms as hbf
+from hbf_algorithms.beamformers.search import joint
 from tests import plain
 from tests.algorithms.links import PUBLISHED, SNRS, STORED, paths_of, rebuilt
 
@@ -61,7 +62,7 @@ def test_published_rates_are_reproduced_from_the_same_starts(case, method):
         options["init_phases"] = np.atleast_3d(STORED[f"{band}_phase_tx_{wiring}"])
         options["init_phases_rx"] = np.atleast_3d(STORED[f"{band}_phase_rx_{wiring}"])
     if "altmin" in method:
-        options |= {"tolerance": 0.1 if band == "wide" else 1e-3, "max_iterations": 10_000}
+        options |= {"tolerance": 0.1 / 8 if band == "wide" else 1e-3, "max_iterations": 10_000}
     published = CASES[case]["methods"][method]
     best = published.get("rates_best_digital_combiner", published["rates"])
     assert_allclose(rates(case, name, **options), best, atol=1e-5, rtol=0)
@@ -99,7 +100,7 @@ def test_the_weights_fit_the_receiver_and_give_the_rate(name, receiver):
         assert not (result.rx_analog * (1 - np.eye(4).repeat(2, axis=0))).any()
     if not hbf.ALGORITHMS[name].free_amplitudes:
         assert np.ptp(np.abs(result.rx_analog[result.rx_analog != 0])) < 1e-12
-    for h, V, B, M, snr_db, rate, joint in zip(
+    for h, V, B, M, snr_db, rate, log_det in zip(
         H[:3],
         result.precoder,
         result.rx_analog,
@@ -109,7 +110,7 @@ def test_the_weights_fit_the_receiver_and_give_the_rate(name, receiver):
         result.log_det_rate,
         strict=False,
     ):
-        assert joint == pytest.approx(whitened_rate(h, V, B, snr_db), abs=1e-7)
+        assert log_det == pytest.approx(whitened_rate(h, V, B, snr_db), abs=1e-7)
         assert_allclose(orth(B) @ orth(B).conj().T @ M, M, atol=1e-9 * np.abs(M).max())
         gains, noise = np.abs(M.conj().T @ h @ V) ** 2, 10 ** (-snr_db / 10)
         rest = (gains * (1 - np.eye(len(gains)))).sum(axis=1) + noise * (np.abs(M) ** 2).sum(axis=0)
@@ -153,14 +154,15 @@ def test_both_ends_ignore_scale_and_batch_and_trace_their_rate(name, receiver):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
-def test_a_sampled_band_loses_nothing(name):
+def test_comparing_starts_on_a_sample_of_the_band_loses_little(name, monkeypatch):
     H, link = (
         hbf.clustered_channel(4, n_rx=4, n_tx=16, n_subcarriers=32),
         {"n_rf": 2, "wideband": True},
     )
+    sampled = hbf.design(H, name, 0, receiver="partial", analog="phase", **link)
+    monkeypatch.setattr(joint, "_SAMPLED_SUBCARRIERS", 32)
     whole = hbf.design(H, name, 0, receiver="partial", analog="phase", **link)
-    half = hbf.design(H[:, ::2], name, 0, receiver="partial", analog="phase", **link)
-    assert_allclose(whole.rate, half.rate, atol=0.01)
+    assert sampled.rate.mean() > whole.rate.mean() - 0.01
 
 
 def matched(H, snr_db):

@@ -40,7 +40,7 @@ class FitOptions(PhaseOnly):
 
 @dataclass(frozen=True, kw_only=True)
 class AltMinOptions(FitOptions, BothStarts):
-    tolerance: float = 1e-3  # on the fitting error's fall within a round
+    tolerance: float = 1e-3  # on the fitting error's fall within a round, as a mean over the band
 
 
 def singular_vectors(problem: Problem) -> tuple[Complex, Complex]:
@@ -95,7 +95,7 @@ def _alternate(
 
     def step(live: Integers) -> Real:
         A[live], D[live], fall = one_round(A[live], F[live])
-        return np.abs(fall)
+        return np.abs(fall) / F.shape[1]
 
     return A, D, repeat(step, len(A), options)
 

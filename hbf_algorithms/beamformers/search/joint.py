@@ -24,6 +24,7 @@ from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 _SAMPLED_SUBCARRIERS = 16  # the starts are compared on so many; the winner then climbs on all
 _RUGGED_STARTS = 21  # with the three that are not random, whole rounds of the lanes
 _SHAKES = 4
+_TOLERANCE = 1e-3  # of the climbs that only compare starts
 _ALTERNATIONS = 3
 
 
@@ -71,22 +72,28 @@ def _explore(link: Link, options: HybridSearchOptions) -> Peak:
     problem, system = link.problem, link.problem.system
     # Subarrays can share out the paths in many ways, each of them a local optimum.
     is_rugged = problem.architecture.has_subarrays or system.receiver is Receiver.PARTIAL
+    starts = []
+    if options.is_global:
+        digital = replace(system, architecture=Architecture.DIGITAL)
+        V = su_digital_svd(replace(problem, system=digital, room=None), Options()).digital
+        starts.append(_heard(link, fitted(problem, V), problem.H @ V))
+        has_twice = min(system.n_rf, system.n_rf_rx) >= 2 * system.n_streams
+        if not is_rugged and V.shape[1] == 1 and (has_twice or link.moves is Moves.BOTH):
+            return link.climb(starts[0], options)  # it builds the digital design exactly
     count = options.starts or (_RUGGED_STARTS if is_rugged else WIDTH - 3)
-    starts = [
+    starts += [
         _random(link, count, options.seed)
         if is_random(start)
         else _named(link, start, options.seed)
         for start in options.init
     ]
-    if options.is_global:
-        digital = replace(system, architecture=Architecture.DIGITAL)
-        V = su_digital_svd(replace(problem, system=digital, room=None), Options()).digital
-        starts.insert(0, _heard(link, fitted(problem, V), problem.H @ V))
-    peak = link.climb(joined(starts), options)
-    for shake in range(_SHAKES * (is_rugged and options.is_global and count >= WIDTH)):
+    shakes = _SHAKES * (is_rugged and options.is_global and count >= WIDTH)
+    brief = replace(options, tolerance=max(options.tolerance, _TOLERANCE)) if shakes else options
+    peak = link.climb(joined(starts), brief)
+    for shake in range(shakes):
         near = _neighbours(link, peak.point, options.seed_for(shake))
-        peak.adopt_better(link.climb(near, options), options.tolerance)
-    return peak
+        peak.adopt_better(link.climb(near, brief), brief.tolerance)
+    return peak.continued(link.climb(peak.point.as_start(), options), options) if shakes else peak
 
 
 def _heard(link: Link, tx: Complex, G: Complex, loading: Complex | None = None) -> Point:

@@ -68,6 +68,13 @@ class Peak(NamedTuple):
         for kept, offered in zip(ours, other, strict=True):
             kept[index] = offered
 
+    def continued(self, rest: "Peak", options: Iterative) -> "Peak":
+        """The two runs as one, where the record has room for both."""
+        before = self.iterations * (self.iterations + rest.iterations <= options.max_iterations)
+        later = np.arange(self.trace.shape[1]) - before[:, None]
+        trace = np.where(later < 0, self.trace, np.take_along_axis(rest.trace, later.clip(0), 1))
+        return rest._replace(iterations=before + rest.iterations, trace=trace)
+
     def adopt_better(self, other: "Peak", margin: float = 0.0) -> None:
         wins = np.flatnonzero(other.rate > self.rate + margin)
         self.put(wins, other.rows(wins))
