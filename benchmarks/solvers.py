@@ -94,6 +94,18 @@ def phase():
             _search_cost(name, analog="phase")
 
 
+def links():
+    print("Both ends, 64 x 16, 4 chains, phase-only (target: 40 iterations of plain.full_wmmse)")
+    H, small = hbf.clustered_channel(20, n_rx=16), channels("su", 1)[0]
+    for name in ("su_connected_opt", "su_full_opt", "su_subarray_opt"):
+        for receiver in ("connected", "partial"):
+            link = {"n_rf": 4, "receiver": receiver, "analog": "phase"}
+            runs = [partial(hbf.design, H, name, snr, **link) for snr in SNRS]
+            *ours, theirs = side_by_side(*runs, partial(plain_wmmse("su_full", 5), small), rounds=3)
+            costs = (f"{time / len(H) / theirs * 100:5.1f}" for time in ours)
+            print(f"  {name:18} {receiver:10}", *costs, f"iterations at {SNRS} dB")
+
+
 def closed():
     print("Closed forms at 5 dB, batch of 1,000; plain returns no rate (target: 10 times faster)")
     noise = 10**-0.5
@@ -139,6 +151,6 @@ def memory():
 
 
 if __name__ == "__main__":
-    for section in (wmmse, antennas, large, search, phase, closed, wideband, memory):
+    for section in (wmmse, antennas, large, search, phase, links, closed, wideband, memory):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

@@ -6,6 +6,7 @@ from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.custom import custom_algorithm
+from hbf_algorithms.beamformers.declared import declare
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
@@ -19,6 +20,7 @@ from hbf_algorithms.channels import (
     open_channels,
     ula_channel,
 )
+from hbf_algorithms.scoring.convention import fix_phases
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.metrics import METRICS, Measured, Metric
 from hbf_algorithms.scoring.rates import log_det_rate, rate
@@ -47,7 +49,9 @@ __all__ = [
     "check_design",
     "clustered_channel",
     "custom_algorithm",
+    "declare",
     "design",
+    "fix_phases",
     "inspect_channels",
     "load_channels",
     "log_det_rate",

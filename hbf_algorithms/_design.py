@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.declared import rotation_note
 from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.beamformers.search.combiner import best_combiner
@@ -64,7 +65,7 @@ def design(
         nmse_db: The estimate's error, relative to the channel's (each user's) mean power. Without
             ``estimate``, one is drawn by ``noisy_estimate`` from the option ``seed``.
         first: The number of the first channel in H. In a loop, ``design(H[i], ..., first=i)`` draws
-            the same errors as one call for all of H.
+            the same errors, and gives your function the same ``rng``, as one call for all of H.
         robust: Count that error as further noise while designing.
         power_model: Also give the energy efficiency.
         **options: The algorithm's own; ``ALGORITHMS[name].options`` lists them.
@@ -92,7 +93,12 @@ def design(
         **options,
     )
     is_drawn = nmse_db is not None and estimate is None
-    for text in request.warnings + _numbering_warnings(first, is_drawn, lead, options):
+    own = request.algorithm.own
+    is_numbered = own is not None and bool(own.asks - options.keys())
+    numbering = (
+        [] if is_numbered and not is_drawn else _numbering_warnings(first, is_drawn, lead, options)
+    )
+    for text in request.warnings + numbering:
         warnings.warn(text, SettingWarning, stacklevel=2)
     if estimate is not None and np.shape(estimate) != np.shape(H):
         raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
@@ -103,26 +109,30 @@ def design(
     outputs = new_outputs(request.system, channels.shape, request.trace_length)
     for part in _batches(request, channels.shape):
         (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
-        true = Problem(request.system, batch, amplitude[part], trace, out.precoder)
+        place = number + part.start, options.get("seed", 0)
+        true = Problem(request.system, batch, amplitude[part], trace, out.precoder, *place)
         # Know.
         if given is None:
-            guess = request.estimate(batch, seed=options.get("seed", 0), first=number + part.start)
+            guess = request.estimate(batch, seed=true.seed, first=true.first)
         else:
             guess = given.batch(part, amplitude[part])[0]
         known = request.knowledge.known(true, guess)
         # Solve.
         solution = request.algorithm._solve(known, option_rows(chosen, part))
-        if request.is_paired:
+        if request.system.has_combiner and solution.rx_analog is None:
             solution = _paired(known, solution)
         # Score.
         score(known, true, solution, power == 0, out)
+    if own is not None and own.could_rotate(request.system) and channels.shape[0]:
+        gain = float((outputs.log_det_rate - outputs.stream_rates.sum(axis=1)).mean())
+        if note := rotation_note(request.algorithm.name, gain):
+            warnings.warn(note, SettingWarning, stacklevel=2)
     return as_result(outputs, request.system, lead, power_model)
 
 
 def _paired(problem: Problem, solution: Solution) -> Solution:
     G = received(problem, solution.analog, solution.digital)
-    is_joint = problem.system.can_rotate and not solution.as_given
-    return replace(solution, rx_analog=best_combiner(problem, G, is_joint))
+    return replace(solution, rx_analog=best_combiner(problem, G, solution.rotates(problem.system)))
 
 
 def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:

@@ -3,6 +3,7 @@
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, mean_gain, reciprocal
 from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.beamformers.declared import rotation_note
 
 __all__ = [
     "Complex",
@@ -15,6 +16,7 @@ __all__ = [
     "number",
     "one_of",
     "reciprocal",
+    "rotation_note",
     "suggest",
     "whole",
 ]

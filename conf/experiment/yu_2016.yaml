@@ -4,7 +4,7 @@ defaults:
   - override /channel: clustered
 title: "Yu et al. 2016: 144 x 36 antennas, 3 streams, 3 chains"
 system: single_user
-n_realizations: 60
+n_realizations: 100
 channel: {n_tx: 144, n_rx: 36}
 link: {n_rf: 3, n_streams: 3, receiver: connected}
 algorithms:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hbf_algorithms.base.arrays import Complex, Flags, Real
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Paths:
     """``H = (rx_response * gain[..., None, :]) @ tx_response^H``, on each subcarrier.
 
@@ -36,6 +36,9 @@ class Paths:
     def __getitem__(self, index: Any) -> "Paths":
         """Those of ``H[index]``."""
         return self.mapped(lambda array: array[index])
+
+    def __repr__(self) -> str:
+        return f"Paths({', '.join(f'{name} {array.shape}' for name, array in vars(self).items())})"
 
     def mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Paths":
         return Paths(*map(change, vars(self).values()))

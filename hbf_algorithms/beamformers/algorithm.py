@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import Any
 
+from hbf_algorithms.beamformers.declared import Own
 from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Problem, Solution
 
@@ -41,6 +42,7 @@ class Algorithm:
         receivers: The wirings for which it designs the receiver itself. For others, its precoder
             is paired with the best combiner that the search finds.
         is_reference: Whether it stays digital at both ends, whatever the ``receiver``.
+        own: For a user's algorithm, the function and what is declared of it.
     """
 
     name: str
@@ -60,6 +62,7 @@ class Algorithm:
     improves_on: str | None = None
     receivers: tuple[Receiver, ...] = ()
     is_reference: bool = False
+    own: Own | None = dataclasses.field(default=None, repr=False)
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,39 +1,67 @@
-"""A user's own function from (H, snr_db) to a precoder, and the checks of what it returns."""
+"""Calling a user's own function from (H, snr_db) to a design."""
 
 import dataclasses
 import inspect
 from collections.abc import Callable
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms
-from hbf_algorithms.base.checks import one_of
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
-from hbf_algorithms.beamformers.reduced import nearest_beams
+from hbf_algorithms.beamformers.declared import Own
+from hbf_algorithms.beamformers.options import Iterative
+from hbf_algorithms.beamformers.returned import checked_solution, joined, parts_of
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, Solution
 
-_TOLERANCE = 1e-6  # of the power, and of the distance from the claimed architecture
+_NUMBERED = {"rng", "realization"}
+_DRAWS_OF_ALGORITHMS = 1  # keeps a function's generator apart from a user's channel model's
+
+
+class _Filled:
+    def __repr__(self) -> str:
+        return "<filled in>"
+
+
+_FILLED = _Filled()
 
 
 def custom_algorithm(
-    function: Callable[..., Any], *, multi_user: bool = False, architecture: str = "digital"
+    function: Callable[..., Any],
+    *,
+    multi_user: bool | None = None,
+    architecture: str | None = None,
+    analog: str | None = None,
+    phase_bits: int | None = None,
+    attenuator_step_db: float | None = None,
+    attenuator_range_db: float | None = None,
+    rotate: bool | None = None,
+    batch: bool | None = None,
 ) -> Algorithm:
     """Make your own function usable wherever an algorithm's name is.
 
+    A keyword that is left out here is taken from the function's ``declare``, if it has one.
+
     Args:
-        function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)`` and returns a
-            precoder ``(n_tx, n_streams)`` of power 1. Its further parameters are its options,
-            except ``n_rf``, ``n_streams`` and ``wideband``, which are filled in if it has them.
-            With ``wideband=True``, H and the precoder lead with a subcarrier axis. An option
-            that is given ``Paths`` gets those of the one channel.
-        multi_user: Whether row k of H is a user who wants stream k.
-        architecture: "digital", "connected", "full", "subarray" or "analog". The precoder's shape,
-            power and fit to this architecture are checked on every call.
+        function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)``. It returns a
+            precoder ``(n_tx, n_streams)`` of power 1, a tuple ``(analog, digital)``, which may go
+            on with a combiner and a trace, or a dict. Its further parameters are its options, but
+            ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
+            ``realization`` if they have no default. An option that is given ``Paths`` gets those of
+            the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
+        multi_user: Whether row k of H is a user who wants stream k. By default, not.
+        architecture: "digital", the default, "connected", "full", "subarray" or "analog". The
+            weights' shape, power and fit to this architecture are checked on every call.
+        analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
+            for. That is checked too, and a power model charges for it.
+        rotate: Give it the final rotation of the streams that built-in designs get.
+        batch: It takes several channels of one SNR at once, on a new first axis. ``rng`` is then a
+            list, and ``realization`` an array.
     """
-    one_of("architecture", architecture, list(Architecture))
+    given = {name: value for name, value in locals().items() if name != "function"}
     name = getattr(function, "__name__", type(function).__name__)
     signature = inspect.signature(function).parameters.values()
     parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
@@ -44,6 +72,8 @@ def custom_algorithm(
         raise ValueError(
             f"{name} has a parameter {taken}, which design() keeps for itself; rename it"
         )
+    asks = {key for key in _NUMBERED & defaults.keys() if defaults[key] is inspect.Parameter.empty}
+    defaults |= dict.fromkeys(asks, _FILLED)
     link = {"n_rf", "n_streams"} & defaults.keys()
     options = dataclasses.make_dataclass(
         "CustomOptions",
@@ -51,14 +81,19 @@ def custom_algorithm(
         frozen=True,
         kw_only=True,
     )
-
-    def solve(problem: Problem, chosen: Any) -> Solution:
-        return _solve_with(function, problem, vars(chosen) | {k: getattr(problem, k) for k in link})
-
-    wiring, wideband = Architecture(architecture), "wideband" in defaults
-    is_hybrid = wiring is not Architecture.DIGITAL
+    own = Own.of(function, given, asks)
+    is_hybrid = own.architecture is not Architecture.DIGITAL
     return Algorithm(
-        name, name, multi_user, wiring, solve, options, wideband, free_amplitudes=is_hybrid
+        name,
+        name,
+        bool(own.facts.get("multi_user")),
+        own.architecture,
+        partial(_solve, own, link),
+        options,
+        wideband="wideband" in defaults,
+        traced=True,
+        free_amplitudes=is_hybrid,
+        own=own,
     )
 
 
@@ -68,65 +103,32 @@ def _default(value: Any) -> Any:
     return dataclasses.field(default_factory=lambda: value)
 
 
-def _solve_with(
-    function: Callable[..., Any], problem: Problem, keywords: dict[str, Any]
-) -> Solution:
-    """Call the function on each channel, then split its precoders into analog and digital."""
-    count, n_subcarriers, _, n_tx = problem.channels.shape
-    wideband = keywords.get("wideband", False)
-    expected = (n_subcarriers, n_tx, problem.n_streams)[not wideband :]
-    V = np.empty((count, n_subcarriers, n_tx, problem.n_streams), complex)
-    for index, (H, amplitude) in enumerate(zip(problem.channels, problem.amplitude, strict=True)):
-        snr_db = round(20 * float(np.log10(amplitude)), 12)
-        own = keywords | {k: _one(v, index) for k, v in keywords.items() if isinstance(v, Paths)}
-        returned = np.asarray(function((H if wideband else H[0]).copy(), snr_db, **own))
-        if returned.shape != expected or returned.dtype.kind not in "iufc":
-            raise ValueError(
-                f"the function must return a numeric precoder of shape {expected}, "
-                f"got {returned.dtype} of shape {returned.shape}"
-            )
-        V[index] = returned
-    if not np.isfinite(V).all():
-        raise ValueError("the function returned a precoder that holds NaN or infinity")
-    power = abs2(V).sum(axis=(2, 3)).mean(axis=1)
-    if (wrong := np.abs(power - 1) > _TOLERANCE).any():
-        raise ValueError(
-            f"the function returned a precoder of power {power[wrong][0]:.7g}; it must be 1, "
-            "so divide it by its Frobenius norm"
-        )
-    return _factor(problem, V)
+def _solve(own: Own, link: set[str], problem: Problem, chosen: Any) -> Solution:
+    keywords = vars(chosen) | {name: getattr(problem, name) for name in link}
+    system, count = problem.system, len(problem.channels)
+    channels = problem.channels if system.wideband else problem.channels[:, 0]
+    snrs = [round(20 * float(np.log10(amplitude)), 12) for amplitude in problem.amplitude]
+    calls: list[Any] = list(range(count))
+    if own.facts.get("batch"):
+        calls = [np.array(list(run)) for _, run in groupby(calls, snrs.__getitem__)]
+    parts = []
+    for index in calls:
+        filled = {name: _filled(name, value, problem, index) for name, value in keywords.items()}
+        returned = own.function(channels[index].copy(), snrs[np.min(index)], **filled)
+        parts.append(parts_of(returned, system, np.shape(index), channels.shape[1:-2]))
+    room = getattr(chosen, "max_iterations", Iterative.max_iterations) + 1 if problem.trace else 0
+    return checked_solution(joined(parts), system, room, bool(own.facts.get("rotate")))
 
 
-def _one(paths: Paths, index: int) -> Paths:
-    """A copy of one channel's, without the filling."""
-    own = paths[index]
-    return own.mapped(lambda array: array[..., own.exists])
-
-
-def _factor(problem: Problem, V: Complex) -> Solution:
-    count, n_subcarriers, n_tx, n_streams = V.shape
-    if problem.architecture is Architecture.DIGITAL:
-        return Solution(None, V)
-    if problem.architecture.has_subarrays:
-        blocks = V.reshape(count, n_subcarriers, problem.n_rf, -1, n_streams)
-        analog, digital = nearest_beams(blocks)
-        if problem.architecture is Architecture.SUBARRAY:
-            digital = digital * np.eye(n_streams)
-        error = blocks - analog[:, None, :, :, None] * digital[:, :, :, None]
-        rule = "each subarray's rows must be one beam times one row of D"
-        if problem.architecture is Architecture.SUBARRAY:
-            rule = "stream i may use subarray i only"
-    else:
-        columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
-        analog = np.linalg.svd(columns, full_matrices=columns.shape[2] < problem.n_rf)[0][
-            ..., : problem.n_rf
-        ]
-        digital = hermitian(analog)[:, None] @ V
-        error = V - analog[:, None] @ digital
-        rule = f"all its columns must lie in the span of {problem.n_rf} beams"
-    if (norms(error.reshape(count, -1)) > _TOLERANCE * np.sqrt(n_subcarriers)).any():
-        raise ValueError(
-            f"the precoder does not fit the architecture '{problem.architecture}' that the "
-            f"algorithm claims: {rule}"
-        )
-    return Solution(analog, digital, as_given=True)
+def _filled(name: str, value: Any, problem: Problem, index: Any) -> Any:
+    """An option's value for one channel, or for an array of them."""
+    if isinstance(value, Paths):
+        own = value[index]
+        return own if np.ndim(index) else own.mapped(lambda array: array[..., own.exists])
+    if value is not _FILLED:
+        return value
+    if name == "realization":
+        return problem.first + index
+    if np.ndim(index):
+        return [_filled(name, value, problem, each) for each in index]
+    return np.random.default_rng([problem.seed, problem.first + index, _DRAWS_OF_ALGORITHMS])

@@ -11,7 +11,7 @@ from hbf_algorithms.base.checks import flag, one_of, suggest, whole
 from hbf_algorithms.base.memory import Workspace, check_memory
 from hbf_algorithms.beamformers.algorithm import FEATURES, Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
-from hbf_algorithms.beamformers.options import Options
+from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.estimation.knowledge import Knowledge
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.system.description import (
@@ -21,7 +21,6 @@ from hbf_algorithms.system.description import (
     chains_and_streams,
     with_combiner,
 )
-from hbf_algorithms.system.hardware import Hardware
 
 
 class SettingWarning(UserWarning):
@@ -61,20 +60,18 @@ class Request:
 
     @property
     def trace_length(self) -> int:
-        return self.options.max_iterations + 1 if self.trace else 0
+        return _most_iterations(self.options) + 1 if self.trace else 0
 
     @property
     def warnings(self) -> list[str]:
         notes = [*self._notes, *_ours(self.options).idle_settings()]
         notes += _ours(self.options).idle_in(self.system, self.algorithm.receivers)
-        if self.trace and self.is_paired:
+        is_paired = (
+            self.system.has_combiner and self.system.receiver not in self.algorithm.receivers
+        )
+        if self.trace and is_paired and self.algorithm.own is None:
             notes.append("the trace is the rate before the analog combiner, which is found last")
         return [f"{self.algorithm.name}: {text}" for text in notes]
-
-    @property
-    def is_paired(self) -> bool:
-        """Whether the search has to find the combiner, since the algorithm does not."""
-        return self.system.has_combiner and self.system.receiver not in self.algorithm.receivers
 
     def watts(self, power_model: PowerModel) -> float:
         """What the hardware of this design draws."""
@@ -118,15 +115,18 @@ def check_design(
     for feature in (name for name in wanted if wanted[name] and not getattr(algorithm, name)):
         raise _unsupported(algorithm, FEATURES[feature], attrgetter(feature))
     knowledge = Knowledge(nmse_db, robust)
-    if nmse_db is not None and "seed" not in algorithm.options:  # it seeds the error alone
+    is_seeded = nmse_db is not None or (algorithm.own is not None and "rng" in algorithm.own.asks)
+    if is_seeded and "seed" not in algorithm.options:  # it seeds the error or the generator alone
         whole("seed", options.pop("seed", 0), 0)
     if "wideband" in algorithm.options:
         options["wideband"] = wideband
     wiring, notes = _receiver(algorithm, receiver, n_rf_rx, options)
-    hardware = _users_hardware(algorithm, options, notes) if wiring != Receiver.DIGITAL else None
+    hardware = None
+    if algorithm.own is not None:
+        hardware = algorithm.own.hardware(algorithm.options, options, wiring, notes)
     chosen = _options(algorithm, options)
     if trace:
-        whole("with trace, max_iterations", chosen.max_iterations, 0, 10**6)
+        whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
 
     architecture = Architecture(getattr(_ours(chosen), "architecture", algorithm.architecture))
     rx_per_user = 1 if algorithm.multi_user else None
@@ -177,19 +177,8 @@ def _receiver(
     return Receiver(str(receiver)), []
 
 
-def _users_hardware(
-    algorithm: Algorithm, options: dict[str, Any], notes: list[str]
-) -> Hardware | None:
-    """That of the combiner that a user's function is paired with; None for our algorithms."""
-    if issubclass(algorithm._options, Options):
-        return None
-    names = [field.name for field in dataclasses.fields(Hardware)]
-    given = algorithm.options | options
-    hardware = Hardware(**{name: given[name] for name in names if given.get(name) is not None})
-    for name in (name for name in names if name in options and name not in algorithm.options):
-        if options.pop(name) not in (None, getattr(Hardware, name)):
-            notes.append(f"{name} holds for its combiner; its precoder is not checked against it")
-    return hardware
+def _most_iterations(options: Any) -> int:
+    return getattr(options, "max_iterations", Iterative.max_iterations)
 
 
 def _ours(options: Any) -> Options:
@@ -217,7 +206,7 @@ def _unsupported(
 
 
 def _options(algorithm: Algorithm, given: dict[str, Any]) -> Any:
-    for name in given.keys() - algorithm.options.keys():
+    for name in sorted(given.keys() - algorithm.options.keys()):
 
         def has_it(other: Algorithm, name: str = name) -> bool:
             return name in other.options

@@ -1,14 +1,16 @@
 """What ``design`` returns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hbf_algorithms.base.arrays import Complex, Integers, Real
+from hbf_algorithms.system.problem import Status
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Read-only arrays that lead with the leading axes of H, written ``...`` here.
 
@@ -47,3 +49,15 @@ class Result:
     trace: Real | None
     energy_efficiency: Real | None
     rx_analog: Complex | None = None
+
+    def __getitem__(self, index: Any) -> "Result":
+        """That of ``H[index]``."""
+        parts: dict[str, Any] = {k: v if v is None else v[index] for k, v in vars(self).items()}
+        return Result(**parts)
+
+    def __repr__(self) -> str:
+        statuses, counts = np.unique(self.status, return_counts=True)
+        ended = [f"{n} {Status(s).name.lower()}" for s, n in zip(statuses, counts, strict=True)]
+        rate = f"mean rate {np.mean(self.rate):.4g} bit/s/Hz" if ended else "no channels"
+        shapes = [f"{k} {v.shape}" for k, v in vars(self).items() if v is not None]
+        return f"Result({', '.join([rate, *ended])};\n  {', '.join(shapes)})"

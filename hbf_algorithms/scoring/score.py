@@ -78,7 +78,7 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
     G = received(known, analog, digital)
     if (Q := _heard(solution)) is not None:
         G = hermitian(Q) @ G
-    if known.system.can_rotate and not solution.as_given:
+    if solution.rotates(known.system):
         # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
         rotation = hermitian(svd(hermitian(G)).Uh)
         digital, G = digital @ rotation, G @ rotation
@@ -111,11 +111,11 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
 
 def _heard(solution: Solution) -> Complex | None:
     """An orthonormal basis of what the combiner passes. In it, the coloured noise is white."""
-    if solution.rx_analog is None:
+    B, W = solution.rx_analog, solution.rx_digital
+    if B is not None:
+        W = B[:, None] if W is None else B[:, None] @ W
+    if W is None:
         return None
-    W = solution.rx_analog[:, None]
-    if solution.rx_digital is not None:
-        W = W @ solution.rx_digital
     Q = W @ orthonormalizer(W)
     return Q @ orthonormalizer(Q)  # again, for columns that nearly coincide
 

@@ -1,6 +1,6 @@
 """What the analog network can set: phases, amplitudes, and how finely."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hbf_algorithms.base.checks import number, one_of, whole
 # Fine settings are refined in ever smaller strides of about these sizes.
 _PHASE_STRIDES = np.pi / np.array([4, 12, 36, 108])
 _GAIN_STRIDES_DB = np.array([6, 2, 0.6, 0.2])
+_FIT = 1e-5  # of a weight, beside the strongest: single precision passes
 _OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings takes the same one
 
 
@@ -77,6 +78,22 @@ class Hardware:
         loss_db = np.minimum(loss_db, self.deepest_db)
         rounded: Complex = direction * 10 ** ((loss_db.min(axis=-1, keepdims=True) - loss_db) / 20)
         return rounded
+
+    def misfit(self, beams: Complex) -> str | None:
+        """The rule that some beam (last axis) breaks, whatever its common phase and gain."""
+        peaks = np.take_along_axis(beams, np.abs(beams).argmax(axis=-1, keepdims=True), axis=-1)
+        weights = (beams * peaks.conj() * reciprocal(np.abs(peaks) ** 2))[peaks[..., 0] != 0]
+        free_phases = replace(self, phase_bits=None)
+        if (np.abs(free_phases.nearest(weights) - weights) > _FIT).any():
+            if self.analog == "phase":
+                return "analog=phase: all weights of a beam must have one modulus"
+            return (
+                f"amplitudes must lie whole steps of {self.attenuator_step_db:g} dB below a beam's "
+                f"strongest, within {self.attenuator_range_db:g} dB"
+            )
+        if (np.abs(self.nearest(weights) - weights) > _FIT).any():
+            return f"phase_bits={self.phase_bits}: a beam's phases must differ by whole steps"
+        return None
 
     def steps(self) -> Complex:
         """(stage, step): factors that take a weight to another setting of discrete hardware."""

@@ -37,6 +37,8 @@ class Problem:
     amplitude: Real  # (channel,): 1 / sqrt(N0)
     trace: bool
     room: Complex | None  # the result's precoder, which a digital design may fill to save a copy
+    first: int = 0  # the number of the first channel
+    seed: int = 0  # of what a user's function draws
 
     @property
     def architecture(self) -> Architecture:
@@ -77,9 +79,12 @@ class Solution:
     iterations: Integers | int = 0
     status: Integers | Status = Status.CONVERGED
     trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
-    as_given: bool = False  # a user's precoder, which is scored without the final rotation
+    rotate: bool | None = None  # whether it gets the final rotation; by default, where D is free
     rx_analog: Complex | None = None  # B, (channel, rx, chain); None leaves it to the search
     rx_digital: Complex | None = None  # (channel, subcarrier, chain, stream), unless it is MMSE
+
+    def rotates(self, system: System) -> bool:
+        return system.can_rotate if self.rotate is None else self.rotate
 
 
 def iteration_status(converged: Flags) -> Integers:

@@ -17,7 +17,7 @@ from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
 SLAB = 2**16
-_KINDS = ("channels", "rates", "trace", "analog", "digital", "rx_analog")
+_KINDS = ("channels", "rates", "trace", "analog", "digital")
 _GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
 # One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
 _GROUP = json.dumps(
@@ -128,7 +128,7 @@ class Checkpoints:
             return rows, False
         if is_new:
             (self.location / name).remove()
-            if _kind(name) not in _KINDS:  # a metric's
+            if _kind(name) not in _KINDS:  # its group is made when first needed
                 (self.location / _kind(name) / "zarr.json").write(_GROUP)
         document = sealed(_metadata(name, [length, *row_shape], block) | {"attributes": about})
         (self.location / name / "zarr.json").write(json.dumps(document, indent=2).encode())
@@ -146,7 +146,12 @@ class Checkpoints:
 
     def discard(self, key: str) -> None:
         """All that is stored of a recipe. An array's metadata goes first, which ends it at once."""
-        for kind in {*_KINDS[1:], *METRICS}:
+        for kind in set(self.location.names()) - {
+            "channels",
+            "inputs",
+            "zarr.json",
+            "published.json",
+        }:
             (self.location / kind / key / "zarr.json").remove()
             (self.location / kind / key).remove()
 

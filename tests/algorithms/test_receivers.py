@@ -174,7 +174,7 @@ def matched(H, snr_db):
 def test_a_users_precoder_gets_the_best_combiner(receiver):
     H, rng = hbf.clustered_channel(3, n_rx=4, n_tx=9), np.random.default_rng(0)
     link = {"n_rf": 2, "receiver": receiver, "analog": "phase"}
-    with pytest.warns(UserWarning, match="analog holds for its combiner"):
+    with pytest.warns(UserWarning, match="holds for its combiner|final rotation"):
         result = hbf.design(H, hbf.custom_algorithm(matched), 5, **link)
     mask = np.eye(2).repeat(2, axis=0) if receiver == "partial" else np.ones((4, 2))
 

@@ -125,8 +125,12 @@ def ours(results, point):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or FIGURES:
-        results = run_sweep(f"experiment={name}", f"output={sys.argv[1]}/{name}")
+    for name, count in zip(FIGURES, (2000, 400, 100, 200, 40, 400), strict=True):
+        axis = next(iter(FIGURES[name][0].at))
+        sweep = f"sweep.{axis}={sorted({point.at[axis] for point in FIGURES[name]})}"
+        results = run_sweep(
+            f"experiment={name}", f"n_realizations={count}", sweep, f"output={sys.argv[1]}/{name}"
+        )
         for point in FIGURES[name]:
             values = ours(results, point)
             error = values.std(ddof=1) / np.sqrt(len(values))

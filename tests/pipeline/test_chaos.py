@@ -9,7 +9,7 @@ import random
 import signal
 import sys
 import time
-from contextlib import chdir
+from contextlib import chdir, suppress
 from pathlib import Path
 
 import pytest
@@ -79,7 +79,8 @@ def interrupted_run(rng, seconds):
     assert ready.wait(120)
     driver.join(rng.uniform(0, 1.3 * seconds))
     if driver.is_alive():
-        os.kill(driver.pid, rng.choice(SIGNALS))
+        with suppress(ProcessLookupError):  # it may just have finished
+            os.kill(driver.pid, rng.choice(SIGNALS))
         driver.join(60)
     assert not driver.is_alive()
 

@@ -95,7 +95,7 @@ def _alternate(
 
     def step(live: Integers) -> Real:
         A[live], D[live], fall = one_round(A[live], F[live])
-        return np.abs(fall) / F.shape[1]
+        return np.abs(fall) / len(F[0])
 
     return A, D, repeat(step, len(A), options)
 

@@ -1,0 +1,189 @@
+"""From whatever a user's function returns to a checked Solution."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms, unit
+from hbf_algorithms.beamformers.reduced import nearest_beams
+from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Solution
+
+_TOLERANCE = 1e-6  # of the power, and of the distance from the claimed architecture
+_IN_ORDER = ("analog", "digital", "combiner", "trace")
+
+
+class Parts(NamedTuple):
+    """Of some channels, laid out as in a ``Solution``, but with A in full."""
+
+    precoder: Complex
+    analog: Complex | None
+    digital: Complex | None
+    rx_analog: Complex | None
+    rx_digital: Complex | None
+    trace: list[NDArray[Any]] | None  # for each channel
+
+
+def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[int, ...]) -> Parts:
+    """``lead`` is (count,) for a batch and () for one channel; ``band`` likewise."""
+    count, n_streams = lead[0] if lead else 1, system.n_streams
+    whole = (*lead, *band, system.n_tx, n_streams)
+
+    def array(name: str, value: Any, *own: int, has_band: bool = True) -> Complex:
+        found, expected = np.asarray(value), (*lead, *band * has_band, *own)
+        if found.shape != expected or found.dtype.kind not in "iufc":
+            raise ValueError(
+                f"the function must return a numeric {name} of shape {expected}, "
+                f"got {found.dtype} of shape {found.shape}"
+            )
+        if not np.isfinite(found).all():
+            raise ValueError(f"the function returned a {name} that holds NaN or infinity")
+        return found.astype(complex).reshape(count, *(-1,) * has_band, *own)
+
+    named = _named(returned, whole)
+    A = D = B = E = None
+    if "precoder" in named:
+        V = array("precoder", named["precoder"], system.n_tx, n_streams)
+    else:
+        is_digital = system.architecture is Architecture.DIGITAL
+        n_rf = (np.shape(named["analog"]) or (0,))[-1] if is_digital else system.n_rf
+        A = array("matrix `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
+        D = array("matrix `digital`", named["digital"], n_rf, n_streams)
+        V = A[:, None] @ D
+    if (combiner := named.get("combiner")) is not None:
+        if not system.one_user:
+            raise ValueError("users with one antenna have no combiner: return None in its place")
+        if not system.has_combiner:
+            E = array("combiner", combiner, system.n_rx, n_streams)
+        else:
+            first, *second = combiner if isinstance(combiner, tuple) else (combiner,)
+            B = array(
+                "combiner's analog matrix", first, system.n_rx, system.n_rf_rx, has_band=False
+            )
+            if second:
+                E = array("combiner's digital matrix", second[0], system.n_rf_rx, n_streams)
+    traces = None
+    if (trace := named.get("trace")) is not None:
+        traces = [np.asarray(each, float) for each in (trace if lead else [trace])]
+        are_sound = all(each.ndim == 1 and each.size and np.isfinite(each).all() for each in traces)
+        if len(traces) != count or not are_sound:
+            raise ValueError("a channel's trace must be a list of finite rates, the start's first")
+    return Parts(V, A, D, B, E, traces)
+
+
+def _named(returned: Any, whole: tuple[int, ...]) -> dict[str, Any]:
+    if isinstance(returned, Mapping):
+        named = {name: value for name, value in returned.items() if value is not None}
+        if named.keys() - {"combiner", "trace"} not in ({"precoder"}, {"analog", "digital"}):
+            raise ValueError(
+                "the function's dict must hold precoder, or analog and digital, and may hold "
+                f"combiner and trace; got {', '.join(map(str, named))}"
+            )
+        return named
+    if not isinstance(returned, tuple) or not 2 <= len(returned) <= len(_IN_ORDER):
+        return {"precoder": returned}
+    shapes = [np.shape(part) for part in returned[:2]]
+    is_one_array = len(returned) == whole[0] and shapes == [whole[1:]] * 2
+    return {"precoder": returned} if is_one_array else dict(zip(_IN_ORDER, returned, strict=False))
+
+
+def joined(parts: list[Parts]) -> Parts:
+    columns: list[Any] = []
+    for name, column in zip(Parts._fields, zip(*parts, strict=True), strict=True):
+        if len({each is None for each in column}) > 1:
+            raise ValueError(f"the function returned {name} for some channels and not for others")
+        if column[0] is None:
+            columns.append(None)
+        else:
+            columns.append(sum(column, []) if name == "trace" else np.concatenate(column))  # noqa: RUF017
+    return Parts(*columns)
+
+
+def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> Solution:
+    """``room`` is the length of the traces to keep, or 0."""
+    power = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1)
+    if (wrong := np.abs(power - 1) > _TOLERANCE).any():
+        raise ValueError(
+            f"the function returned a precoder of power {power[wrong][0]:.7g}; it must be 1, "
+            "so divide it by its Frobenius norm"
+        )
+    analog, digital = _factors(parts, system)
+    B, E = parts.rx_analog, parts.rx_digital
+    if B is not None:
+        beams = _beams(B, system.receiver is Receiver.PARTIAL, "the combiner", "receiver=partial")
+        _check_hardware(beams, system.hardware, "the combiner")
+        B, E = unit(B, 1), None if E is None else E * norms(B, 1).mT[:, None]
+    iterations, trace = (
+        np.array([len(each) - 1 for each in parts.trace] if parts.trace else [0]),
+        None,
+    )
+    if parts.trace and room:
+        if iterations.max() >= room:
+            raise ValueError(
+                f"the trace has {iterations.max() + 1} rates, but there is room for {room}: give "
+                "the function a parameter max_iterations that is large enough"
+            )
+        trace = np.array([np.pad(each, (0, room - len(each))) for each in parts.trace])
+    return Solution(
+        analog, digital, iterations, trace=trace, rotate=rotate, rx_analog=B, rx_digital=E
+    )
+
+
+def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
+    V, wiring = parts.precoder, system.architecture
+    count, n_subcarriers, n_tx, n_streams = V.shape
+    if wiring is Architecture.DIGITAL:
+        return None, V
+    is_connected = not wiring.has_subarrays
+    if parts.analog is not None and parts.digital is not None:
+        beams = _beams(parts.analog, not is_connected, "analog", f"the architecture '{wiring}'")
+        beams, digital = unit(beams), parts.digital * norms(beams)[:, None]
+        used = beams
+    elif is_connected:
+        if system.n_rf > 1 and system.hardware != Hardware():
+            raise ValueError(
+                "a fully connected precoder does not show its analog weights, so its hardware "
+                "cannot be checked: return (analog, digital)"
+            )
+        columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
+        basis = np.linalg.svd(columns, full_matrices=columns.shape[2] < system.n_rf)[0]
+        used = beams = basis[..., : system.n_rf].mT
+        digital = hermitian(beams.mT)[:, None] @ V
+    else:
+        beams, digital = nearest_beams(V.reshape(count, n_subcarriers, system.n_rf, -1, n_streams))
+        used = beams[digital.any(axis=(1, 3))]
+
+    if is_connected:
+        built = beams.mT[:, None] @ digital
+        rule = f"all its columns must lie in the span of {system.n_rf} beams"
+    else:
+        rule = "each subarray's rows must be one beam times one row of D"
+        if wiring is Architecture.SUBARRAY:
+            digital, rule = digital * np.eye(n_streams), "stream i may use subarray i only"
+        built = (beams[:, None, :, :, None] * digital[:, :, :, None]).reshape(V.shape)
+    if (norms((V - built).reshape(count, -1)) > _TOLERANCE * np.sqrt(n_subcarriers)).any():
+        raise ValueError(
+            f"the precoder does not fit the architecture '{wiring}' that the algorithm claims: "
+            f"{rule}"
+        )
+    _check_hardware(used, system.hardware, "the precoder")
+    return beams.mT if is_connected else beams, digital
+
+
+def _beams(matrix: Complex, has_subarrays: bool, name: str, wiring: str) -> Complex:
+    """(channel, chain, antenna), of an analog matrix."""
+    if not has_subarrays:
+        return matrix.mT
+    count, _, chains = matrix.shape
+    blocks = matrix.reshape(count, chains, -1, chains)
+    if (np.abs(blocks) * (1 - np.eye(chains))[:, None]).max() > _TOLERANCE * np.abs(matrix).max():
+        raise ValueError(f"{name} does not fit {wiring}: column i may use subarray i only")
+    return blocks.diagonal(axis1=1, axis2=3).mT
+
+
+def _check_hardware(beams: Complex, hardware: Hardware, name: str) -> None:
+    if hardware != Hardware() and (rule := hardware.misfit(beams)):
+        raise ValueError(f"{name} does not fit its hardware; {rule}")

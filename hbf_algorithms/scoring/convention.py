@@ -1,0 +1,40 @@
+"""One choice among the weights that all give the same rate."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbf_algorithms.base.arrays import Complex, abs2, phases
+
+
+def fix_phases(
+    H: ArrayLike, analog: ArrayLike, digital: ArrayLike, *, multi_user: bool = False
+) -> tuple[Complex, Complex]:
+    """The same design, in a form that moves little when H moves little, as learning needs.
+
+    1. The first weight of each analog beam is real and positive, so phases stay on their grid.
+    2. Fully connected beams are sorted by the power that they deliver, strongest first.
+    3. Each stream arrives real and positive: at its user, or at one user's first antenna.
+
+    Args:
+        H: ``(..., [subcarrier,] n_rx, n_tx)``.
+        analog: ``(..., n_tx, n_rf)``. A digital design's identity stays as it is.
+        digital: ``(..., [subcarrier,] n_rf, n_streams)``.
+        multi_user: Row k of H is a user who wants stream k.
+
+    Returns:
+        ``analog`` and ``digital``.
+    """
+    channels, A, D = (np.asarray(each, complex) for each in (H, analog, digital))
+    is_narrow = D.ndim == A.ndim
+    if is_narrow:
+        channels, D = channels[..., None, :, :], D[..., None, :, :]
+    turns = phases(np.take_along_axis(A, (A != 0).argmax(axis=-2, keepdims=True), axis=-2))
+    A, D = A * turns.conj(), D * turns.mT[..., None, :, :]
+    through = channels @ A[..., None, :, :]
+    has_subarrays = (np.count_nonzero(A, axis=-1) <= 1).all(axis=-1)
+    strength = abs2(through).sum(axis=(-3, -2)) * ~has_subarrays[..., None]
+    order = np.argsort(-strength, axis=-1, kind="stable")
+    G = through @ D
+    arriving = G.diagonal(axis1=-2, axis2=-1) if multi_user else G[..., 0, :]
+    D = np.take_along_axis(D * phases(arriving).conj()[..., None, :], order[..., None, :, None], -2)
+    return np.take_along_axis(A, order[..., None, :], -1), D[..., 0, :, :] if is_narrow else D
