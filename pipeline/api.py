@@ -1,40 +1,97 @@
-"""Running a sweep from a script or a notebook."""
+"""Running a sweep from a script or a notebook, and drawing its results."""
 
+import tempfile
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+# Imports are made late because workers import this package, and must not load Hydra.
 
 
 def run_sweep(
-    *overrides: str, multirun: bool = False, recompute: Sequence[str] = ()
+    *overrides: str,
+    multirun: bool = False,
+    recompute: Sequence[str] = (),
+    channels: "ArrayLike | None" = None,
+    algorithms: Sequence[Any] | None = None,
+    add_algorithms: Sequence[Any] | None = None,
+    metrics: Sequence[str | Callable[..., Any]] | None = None,
 ) -> "xarray.Dataset":
     """Do what ``hbf run`` does with these overrides, and return the results, loaded in memory.
 
     Unlike the command, it defaults to ``cluster=none`` and ``orchestrator=none``. A script that
     asks for ``cluster=local`` needs the usual ``if __name__ == "__main__":`` guard.
-    ``recompute`` names algorithms whose checkpoints are to be replaced.
+
+    Args:
+        *overrides: Settings such as ``"experiment=mu_snr"``.
+        multirun: One job for each value of ``KEY=A,B``.
+        recompute: Names of algorithms whose checkpoints are to be replaced.
+        channels: ``(realization, [subcarrier,] rx, tx)``, in place of the experiment's.
+        algorithms: In place of the experiment's. Each is a name, a function, a
+            ``custom_algorithm``, or an entry as a dict, whose ``function`` may be one of those two.
+            A function's label is its name.
+        add_algorithms: The same, to go beside the experiment's.
+        metrics: Names, or functions ``metric(H, result, snr_db)`` that give one channel's number.
 
     Raises:
         SweepError: For a bad config, and when some designs failed; the rest are then on disk.
     """
-    # Imported here because workers import this package, and must not load Hydra.
     from pipeline.config.compose import compose_study
     from pipeline.errors import SweepError
     from pipeline.orchestration.launch import launch
+    from pipeline.orchestration.objects import Objects, with_channels
     from pipeline.orchestration.sweep import plan_for
     from pipeline.store.results import open_results
 
-    study = compose_study(["cluster=none", "orchestrator=none", *overrides], multirun=multirun)
+    objects = Objects()
+    given = objects.overrides(algorithms, add_algorithms, metrics)
+    arguments = ["cluster=none", "orchestrator=none", *overrides]
+    study = compose_study(arguments, multirun=multirun, given=given)
     names = (recompute,) if isinstance(recompute, str) else tuple(recompute)
-    plan = plan_for(study.model_copy(update={"recompute": names}))
-    for note in plan.layout.notes:
-        warnings.warn(note, stacklevel=2)
-    outcome = launch(plan)
-    for note in outcome.warnings:
+    with tempfile.TemporaryDirectory() as folder:
+        if channels is not None:
+            study = with_channels(study, channels, Path(folder), overrides)
+        plan = plan_for(study.model_copy(update={"recompute": names}), objects.functions)
+        for note in plan.layout.notes:
+            warnings.warn(note, stacklevel=2)
+        outcome = launch(plan)
+    for note in (*outcome.warnings, *outcome.advice):
         warnings.warn(note, stacklevel=2)
     if outcome.problems:
         raise SweepError("\n".join(outcome.problems))
     return open_results(outcome.location).load()
+
+
+def plot(
+    results: "xarray.Dataset",
+    ax: "Axes | None" = None,
+    *,
+    y: str | None = None,
+    reference: str | None = None,
+    bands: bool = True,
+    **place: Any,
+) -> "Axes":
+    """Draw a sweep's mean curves, with the looks and names of our figures.
+
+    Args:
+        results: From ``run_sweep``, or a ``results.zarr`` opened with xarray.
+        ax: Your Matplotlib axes; by default the current ones.
+        y: The metric; by default the experiment's.
+        reference: An algorithm's label. The others are drawn as paired gaps to it.
+        bands: Shade the 95 % intervals.
+        **place: A value for each further axis, such as ``n_rf=4``.
+    """
+    from pipeline.report.own_axes import draw_results
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.gca()
+    draw_results(results.sel(place), ax, y, reference, bands)
+    return ax

@@ -1,5 +1,5 @@
 # @package _global_
-title: "Architectures against the number of RF chains"
+title: "Architectures"
 system: single_user
 algorithms:
   - {name: su_digital_svd, label: "Digital (64 chains)", options: {n_rf: 8}}

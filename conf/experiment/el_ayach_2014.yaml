@@ -21,4 +21,4 @@ options: {analog: phase}
 sweep:
   snr_db: [-40, -35, -30, -25, -20, -15, -10, -5, 0]
   n_streams: [1, 2]
-figure: {x: snr_db, y: log_det_rate, plots: curves}
+figure: {x: snr_db, y: log_det_rate, plots: [curves, gaps]}

@@ -2,7 +2,7 @@
 defaults:
   - override /channel: nyusim
 
-title: "Several users: sum rate against distance, ${environment:}"
+title: "Several users, ${environment:}"
 system: multi_user
 algorithms: [mu_digital_wmmse, mu_digital_zf, mu_full_wmmse, mu_subarray_wmmse, mu_subarray_zf,
              mu_digital_opt, mu_full_opt, mu_subarray_opt]

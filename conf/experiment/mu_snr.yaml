@@ -1,5 +1,5 @@
 # @package _global_
-title: "Several users: sum rate against SNR"
+title: "Several users"
 system: multi_user
 algorithms: [mu_digital_wmmse, mu_digital_zf, mu_full_wmmse, mu_subarray_wmmse, mu_subarray_zf,
              mu_digital_opt, mu_full_opt, mu_subarray_opt]

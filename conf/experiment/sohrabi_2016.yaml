@@ -8,10 +8,12 @@ link: {n_rf: 6, n_streams: 6, receiver: connected}
 algorithms:
   - su_digital_equal
   - su_connected_opt
-  - name: su_sohrabi_yu
-    options: {architecture: connected, water_filling: false, relative_tolerance: 1e-3}
-  - {name: su_omp, options: {paths: true}}
+  - su_sohrabi_yu
+  - su_omp
 options: {analog: phase}
+algorithm_options:
+  su_omp: {paths: true}
+  su_sohrabi_yu: {architecture: connected, water_filling: false, relative_tolerance: 1e-3}
 sweep:
   snr_db: [-10, -8, -6, -4, -2, 0, 2, 4, 6]
-figure: {y: log_det_rate, plots: curves}
+figure: {y: log_det_rate, plots: [curves, gaps]}

@@ -2,7 +2,7 @@
 defaults:
   - override /channel: nyusim
 
-title: "Single user: rate against distance, ${environment:}"
+title: "Single user, ${environment:}"
 system: single_user
 algorithms: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_txrx_zf, su_analog,
              su_full_opt, su_subarray_opt]

@@ -4,6 +4,6 @@ defaults:
   - su_distance_nlos
   - _self_
 
-title: "Single user with 16 antennas: rate against distance, ${environment:}"
+title: "Single user with 16 antennas, ${environment:}"
 channel: {n_rx: 16}
 link: {n_rf: 4}

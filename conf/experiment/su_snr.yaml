@@ -1,5 +1,5 @@
 # @package _global_
-title: "Single user: rate against SNR"
+title: "Single user"
 system: single_user
 algorithms: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_txrx_zf, su_analog,
              su_full_opt, su_subarray_opt]

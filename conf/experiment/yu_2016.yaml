@@ -12,11 +12,16 @@ algorithms:
   - su_connected_opt
   - su_mo_altmin
   - su_pe_altmin
-  - {name: su_omp, options: {rx_target: svd}}
-  - {name: su_full_opt, options: {receiver: partial}}
-  - {name: su_pc_altmin, options: {receiver: partial}}
-  - {name: su_steering, options: {pick: gain}}
+  - su_omp
+  - su_full_opt
+  - su_pc_altmin
+  - su_steering
 options: {analog: phase}
+algorithm_options:
+  su_omp: {rx_target: svd}
+  su_full_opt: {receiver: partial}
+  su_pc_altmin: {receiver: partial}
+  su_steering: {pick: gain}
 sweep:
   snr_db: [-35, -30, -25, -20, -15, -10, -5, 0, 5]
-figure: {y: log_det_rate, plots: curves}
+figure: {y: log_det_rate, plots: [curves, gaps]}

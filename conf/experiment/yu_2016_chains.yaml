@@ -2,7 +2,7 @@
 # Yu, Shen, Zhang and Letaief, IEEE J. Sel. Topics Signal Process., 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 0 dB, 6 streams"
+title: "Yu et al. 2016: 144 x 36 antennas, 6 streams"
 system: single_user
 n_realizations: 32
 channel: {n_tx: 144, n_rx: 36}
@@ -10,10 +10,14 @@ link: {snr_db: 0, n_streams: 6, receiver: connected}
 algorithms:
   - su_digital_equal
   - su_connected_opt
-  - {name: su_mo_altmin, options: {rx_digital: fitted}}
-  - {name: su_pe_altmin, options: {rx_digital: fitted}}
-  - {name: su_omp, options: {rx_target: svd, rx_digital: fitted}}
+  - su_mo_altmin
+  - su_pe_altmin
+  - su_omp
 options: {analog: phase}
+algorithm_options:
+  su_mo_altmin: {rx_digital: fitted}
+  su_pe_altmin: {rx_digital: fitted}
+  su_omp: {rx_target: svd, rx_digital: fitted}
 sweep:
   n_rf: [6, 7, 8, 9, 10, 11]
-figure: {y: log_det_rate, plots: curves}
+figure: {y: log_det_rate, plots: [curves, gaps]}

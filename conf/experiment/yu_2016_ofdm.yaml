@@ -7,13 +7,17 @@ system: single_user
 n_realizations: 10
 channel: {n_tx: 144, n_rx: 36, n_subcarriers: 128}
 link: {n_rf: 5, n_streams: 4, receiver: connected}
-algorithms:  # their code stops at 0.1 on the sum over the band, which is 0.1 / 128 on the mean
+algorithms:
   - su_digital_equal
   - su_connected_opt
-  - {name: su_mo_altmin, options: {tolerance: 0.00078125, rx_digital: fitted}}
-  - {name: su_pe_altmin, options: {tolerance: 0.00078125, rx_digital: fitted}}
-  - {name: su_omp, options: {rx_target: svd, rx_digital: fitted}}
+  - su_mo_altmin
+  - su_pe_altmin
+  - su_omp
 options: {analog: phase}
+algorithm_options:  # their code stops at 0.1 on the sum over the band, which is 0.1 / 128 on the mean
+  su_mo_altmin: {tolerance: 0.00078125, rx_digital: fitted}
+  su_pe_altmin: {tolerance: 0.00078125, rx_digital: fitted}
+  su_omp: {rx_target: svd, rx_digital: fitted}
 sweep:
   snr_db: [-15, -10, -5, 0, 5, 10]
-figure: {y: log_det_rate, plots: curves}
+figure: {y: log_det_rate, plots: [curves, gaps]}

@@ -2,7 +2,7 @@
 # The second figure against RF chains of Yu, Shen, Zhang and Letaief, 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 0 dB, 2 streams"
+title: "Yu et al. 2016: 144 x 36 antennas, 2 streams"
 system: single_user
 n_realizations: 48
 channel: {n_tx: 144, n_rx: 36}
@@ -10,11 +10,16 @@ link: {snr_db: 0, n_streams: 2, receiver: connected}
 algorithms:
   - su_digital_equal
   - su_connected_opt
-  - {name: su_mo_altmin, options: {rx_digital: fitted}}
-  - {name: su_omp, options: {rx_target: svd, rx_digital: fitted}}
-  - {name: su_full_opt, options: {receiver: partial}}
-  - {name: su_pc_altmin, options: {receiver: partial, rx_digital: fitted}}
+  - su_mo_altmin
+  - su_omp
+  - su_full_opt
+  - su_pc_altmin
 options: {analog: phase}
+algorithm_options:
+  su_mo_altmin: {rx_digital: fitted}
+  su_omp: {rx_target: svd, rx_digital: fitted}
+  su_full_opt: {receiver: partial}
+  su_pc_altmin: {receiver: partial, rx_digital: fitted}
 sweep:
   n_rf: [2, 3, 4, 6, 9, 12, 18]
-figure: {y: log_det_rate, plots: curves}
+figure: {y: log_det_rate, plots: [curves, gaps]}

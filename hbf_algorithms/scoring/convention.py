@@ -7,8 +7,8 @@ from hbf_algorithms.base.arrays import Complex, abs2, phases
 
 
 def fix_phases(
-    H: ArrayLike, analog: ArrayLike, digital: ArrayLike, *, multi_user: bool = False
-) -> tuple[Complex, Complex]:
+    H: ArrayLike, analog: ArrayLike | None, digital: ArrayLike, *, multi_user: bool = False
+) -> tuple[Complex | None, Complex]:
     """The same design, in a form that moves little when H moves little, as learning needs.
 
     1. The first weight of each analog beam is real and positive, so phases stay on their grid.
@@ -17,14 +17,17 @@ def fix_phases(
 
     Args:
         H: ``(..., [subcarrier,] n_rx, n_tx)``.
-        analog: ``(..., n_tx, n_rf)``. A digital design's identity stays as it is.
+        analog: ``(..., n_tx, n_rf)``, or None if ``digital`` is the whole precoder.
         digital: ``(..., [subcarrier,] n_rf, n_streams)``.
         multi_user: Row k of H is a user who wants stream k.
 
     Returns:
         ``analog`` and ``digital``.
     """
-    channels, A, D = (np.asarray(each, complex) for each in (H, analog, digital))
+    channels, D = np.asarray(H, complex), np.asarray(digital, complex)
+    if analog is None:
+        return None, _arriving_real(channels, D, multi_user)
+    A = np.asarray(analog, complex)
     is_narrow = D.ndim == A.ndim
     if is_narrow:
         channels, D = channels[..., None, :, :], D[..., None, :, :]
@@ -34,7 +37,11 @@ def fix_phases(
     has_subarrays = (np.count_nonzero(A, axis=-1) <= 1).all(axis=-1)
     strength = abs2(through).sum(axis=(-3, -2)) * ~has_subarrays[..., None]
     order = np.argsort(-strength, axis=-1, kind="stable")
-    G = through @ D
-    arriving = G.diagonal(axis1=-2, axis2=-1) if multi_user else G[..., 0, :]
-    D = np.take_along_axis(D * phases(arriving).conj()[..., None, :], order[..., None, :, None], -2)
+    D = np.take_along_axis(_arriving_real(through, D, multi_user), order[..., None, :, None], -2)
     return np.take_along_axis(A, order[..., None, :], -1), D[..., 0, :, :] if is_narrow else D
+
+
+def _arriving_real(C: Complex, D: Complex, multi_user: bool) -> Complex:
+    G = C @ D
+    arriving = G.diagonal(axis1=-2, axis2=-1) if multi_user else G[..., 0, :]
+    return D * phases(arriving).conj()[..., None, :]

@@ -55,17 +55,19 @@ class PanelSummary:
     cells: list[CellSummary]
     differences: list[Difference]  # each algorithm minus the first one at its point
     unclaimed: list[Difference]  # the converged search minus WMMSE on the same hardware
+    gaps: list[Difference]  # in the figure's metric, to the figure's reference
 
 
 def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
     points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell in panel.cells:
         points[cell.index[1:]].append(cell)
-    summaries, differences, unclaimed = {}, [], []
+    summaries, differences, unclaimed, gaps = {}, [], [], []
     # Plans of version 0.1.0 do not list what their figures ask for.
     metrics = list(dict.fromkeys([*(m.name for m in panel.metrics), *(f.y for f in panel.figures)]))
     for cells in points.values():
         reference = store.field(cells[0].key, cells[0].count)
+        gaps += _gaps(panel, cells, store)
         entries = [panel.curves[panel.label(cell)].entry for cell in cells]
         ideal = {
             (entry.name, cell.ideal_setting): cell
@@ -80,8 +82,22 @@ def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
                 gain = paired(rates, store.field(other.key, other.count))
                 unclaimed.append(Difference(cell, other, gain))
     return PanelSummary(
-        panel, [summaries[index] for index in sorted(summaries)], differences, unclaimed
+        panel, [summaries[index] for index in sorted(summaries)], differences, unclaimed, gaps
     )
+
+
+def _gaps(panel: Panel, cells: list[Cell], store: Checkpoints) -> list[Difference]:
+    spec = panel.figures[cells[0].job]
+    reference = next((cell for cell in cells if spec.reference in (None, panel.label(cell))), None)
+    if "gaps" not in spec.plots or reference is None:
+        return []
+
+    def values(cell: Cell) -> Real:
+        return store.field(cell.key, cell.count, spec.y, cell.watts, cell.own_metrics)
+
+    theirs = values(reference)
+    others = (cell for cell in cells if cell is not reference)
+    return [Difference(cell, reference, paired(values(cell), theirs)) for cell in others]
 
 
 def _summarize_cell(
@@ -90,7 +106,7 @@ def _summarize_cell(
     """The cell's summary, and its rates."""
     means = dict.fromkeys(metrics, Mean())
     rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
-    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts):
+    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts, cell.own_metrics):
         rates[part] = fields["rate"]
         means = {name: mean + Mean.of(fields[name]) for name, mean in means.items()}
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}

@@ -100,7 +100,11 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         help="also check channels, weights, results and every other file",
     )
     report = command(
-        "outputs:report", "rebuild results, figures and report from the checkpoints", "output"
+        "outputs:report",
+        "rebuild results, figures and report from the checkpoints",
+        "output",
+        "overrides",
+        epilog="example:\n  hbf report out/su figure.style=ieee figure.title=",
     )
     compare = command(
         "outputs:compare", "paired differences between two outputs, B minus A", "a", "b"
@@ -115,6 +119,13 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         "outputs:export", "write results as .mat, .nc or long-form .csv", "output", "file"
     )
     export.add_argument("--experiment", help="which one, for the output of `hbf paper`")
+    what = export.add_mutually_exclusive_group()
+    what.add_argument(
+        "--channels", action="store_true", help="the channels instead, as .mat or .npz"
+    )
+    what.add_argument(
+        "--training", metavar="ALGORITHM", help="the channels with its weights, as .h5"
+    )
     for sub in (status, report, compare, export):
         sub.add_argument("--s3-endpoint", metavar="URL", help="for an S3 service other than AWS")
     inspect = command("files:inspect", "show what a channel file holds, and how to load it", "file")

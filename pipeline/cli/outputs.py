@@ -7,7 +7,9 @@ from pathlib import Path
 from hbf_algorithms.toolkit import number
 from pipeline.analysis import compare as comparing
 from pipeline.analysis.status import damaged_files, take_inventory
+from pipeline.config.overrides import parse_overrides
 from pipeline.config.spelling import spell
+from pipeline.plan.figures import restyled
 from pipeline.plan.plan import written_names
 from pipeline.report import export as exporting
 from pipeline.report.terminal import say, show_outcome, show_table, warn
@@ -79,7 +81,8 @@ def _show_damage(output: Location) -> int:
 
 def report(arguments: Namespace) -> int:
     output = _output(arguments)
-    layout = load_layout(output)
+    given = {each.key: each.values[0] for each in parse_overrides(arguments.overrides)}
+    layout = restyled(load_layout(output), given)
     check_output(output, written_names(layout))
     with ExitStack() as stack:
         try:
@@ -119,7 +122,23 @@ def compare(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
+    if arguments.channels or arguments.training:
+        return _export_channels(arguments)
     results = open_results(_with_results(arguments), arguments.experiment)
     exporting.export(results, Path(arguments.file))
     say(arguments.file)
+    return 0
+
+
+def _export_channels(arguments: Namespace) -> int:
+    from pipeline.report import datasets
+
+    output, path = _output(arguments), Path(arguments.file)
+    layout, store, written = load_layout(output), Checkpoints(output), [path]
+    panel = datasets.panel_of(layout, arguments.experiment)
+    if arguments.training:
+        datasets.export_training_set(layout, panel, store, path, arguments.training)
+    else:
+        written = datasets.export_channels(layout, panel, store, path)
+    say("\n".join(map(str, written)))
     return 0

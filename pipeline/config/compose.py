@@ -16,9 +16,16 @@ _MAX_JOBS = 1000
 
 
 def compose_study(
-    arguments: Sequence[str], *, multirun: bool = False, config_dir: str | None = None
+    arguments: Sequence[str],
+    *,
+    multirun: bool = False,
+    config_dir: str | None = None,
+    given: Sequence[Override] = (),
 ) -> Study:
-    """One job, or with ``multirun`` one for each combination of the swept overrides."""
+    """One job, or with ``multirun`` one for each combination of the swept overrides.
+
+    ``given`` are further overrides, which have no text.
+    """
     overrides = parse_overrides(arguments, multirun)
     command = ("run", *["--multirun"] * multirun, *_folder_flag(config_dir), *arguments)
     experiment = [o.choose(o.values[0]) for o in overrides if o.key == "experiment"]
@@ -26,6 +33,9 @@ def compose_study(
         if not multirun:
             raise SweepError("this experiment lists multirun overrides; add --multirun")
         overrides = parse_overrides([*listed, *arguments], multirun)
+    for key in {each.key for each in given} & {each.key for each in overrides}:
+        raise SweepError(f"{key} is given twice, as an override and as an argument; keep one")
+    overrides += given
     swept = [override.key for override in overrides if len(override.values) > 1]
     for key in swept:
         if key.partition(".")[0] in SHARED_BY_JOBS:

@@ -14,10 +14,11 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
+from hbf_algorithms import ALGORITHMS
 from hbf_algorithms.toolkit import suggest
 from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
-from pipeline.config.settings import SECTIONS, split_axis
+from pipeline.config.settings import SECTIONS, section_of, split_axis
 from pipeline.config.user_files import PACKAGED, find_option, packaged_options, read_yaml
 from pipeline.errors import SweepError
 
@@ -50,6 +51,7 @@ def merge(
         # A group on the command line wins over the experiment's values.
         config.merge_with(*map(OmegaConf.to_container, named))
         config.sweep = flattened_axes(OmegaConf.to_container(config.sweep) if config.sweep else {})
+        before = reading.lists.put_back(OmegaConf.to_container(config))
         for override in overrides:
             if override.key not in GROUPS:
                 _apply(config, override.key, reading.lists.set_aside(override.values[0]))
@@ -63,8 +65,32 @@ def merge(
         raise SweepError(str(error).strip().partition("\n")[0]) from None
     if reading.empty and not merged["algorithms"] and not is_a_look:
         raise SweepError(f"{reading.empty} is empty; it needs at least `algorithms: [...]`")
+    _choose_algorithms(merged, before, {override.key for override in overrides})
     name = Path(choices.get("experiment", "su_snr")).stem
     return {"name": name} | {key: value for key, value in merged.items() if value is not None}
+
+
+def _choose_algorithms(merged: dict[str, Any], before: dict[str, Any], typed: set[str]) -> None:
+    """A list may name the experiment's entries, and need not use all the experiment's options."""
+
+    def listed(entries: Any) -> list[Any]:
+        return entries if isinstance(entries, list) else [] if entries is None else [entries]
+
+    if "algorithms" in typed:
+        entries = [each for each in listed(before.get("algorithms")) if isinstance(each, dict)]
+        labelled = {str(each["label"]): each for each in entries if "label" in each}
+        merged["algorithms"] = [
+            labelled.get(each, each) if isinstance(each, str) and each not in ALGORITHMS else each
+            for each in listed(merged.get("algorithms"))
+        ]
+        inherited = [*(before.get("options") or ()), *before["sweep"]]
+        own = {key.rpartition(".")[2] for key in typed}
+        if optional := [name for each in inherited if (name := split_axis(each)[1]) not in own]:
+            merged["optional"] = [
+                name for name in optional if section_of(name) == "options"
+            ] or None
+    if added := listed(merged.pop("add_algorithms", None)):
+        merged["algorithms"] = listed(merged.get("algorithms")) + added
 
 
 @dataclass

@@ -18,7 +18,15 @@ GROUPS = ("experiment", "channel", "cluster")
 NUMBER = r"[-+]?(?:\d[\d_]*(?:\.[\d_]*)?|\.\d[\d_]*)(?:[eE][-+]?\d+)?"
 COLON_RANGE = rf"\[?\s*({NUMBER})\s*:\s*(?:({NUMBER})\s*:\s*)?({NUMBER})\s*\]?"
 # Their values are text whatever they look like, so that spaces, accents and commas need no quotes.
-_TEXT_KEYS = ("output", "title", "name", "schedule.cron", "schedule.baseline", "s3_endpoint")
+_TEXT_KEYS: tuple[str, ...] = (
+    "output",
+    "title",
+    "name",
+    "schedule.cron",
+    "schedule.baseline",
+    "s3_endpoint",
+)
+_TEXT_KEYS += ("figure.title", "figure.xlabel", "figure.ylabel", "figure.reference")
 _TEXT_ENDINGS = ("path", "variable", "pattern", "model", "experiment", "address", "walltime")
 _TEXT_IN_FILES = ("label", "imag_variable", "queue", "account", "log_directory", "lifetime")
 _MAX_VALUES, _MAX_DEPTH = 100_000, 20
@@ -45,7 +53,11 @@ def is_text_key(key: str) -> bool:
 
 
 def _is_text(key: str) -> bool:
-    is_text = key in _TEXT_KEYS or key.rpartition(".")[2] in _TEXT_ENDINGS
+    is_text = (
+        key in _TEXT_KEYS
+        or key.startswith("figure.labels.")
+        or key.rpartition(".")[2] in _TEXT_ENDINGS
+    )
     return is_text and not key.startswith(("sweep.", "tune.")) and ".select." not in f".{key}"
 
 

@@ -1,6 +1,7 @@
 """Every config key, with its type and range. The library checks channel and algorithm settings."""
 
 import os
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -31,6 +32,15 @@ def _is_a_metric(name: str) -> str:
     return name
 
 
+def own_name(reference: str) -> str:
+    """Of file.py:function, or of one of our names."""
+    return reference.rpartition(":")[2]
+
+
+def _is_a_metric_or_function(name: str) -> str:
+    return name if ":" in name else _is_a_metric(name)
+
+
 def _with_unit(size: str) -> str:
     if size.replace(".", "").isdigit() and float(size) < 1e8:  # Dask takes it for bytes
         raise ValueError(f"needs a unit, as in {size}MB or 4GB")
@@ -41,6 +51,7 @@ Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
+Inches = Annotated[Number, Field(ge=1, le=40)]
 MetricName = Annotated[str, AfterValidator(_is_a_metric)]
 
 
@@ -63,7 +74,9 @@ class Link(Frozen):
 class AlgorithmEntry(Frozen):
     name: str | None = None
     function: str | None = None  # the user's own: "file.py:function" or "module:function"
+    file: str | None = None  # or precoders that the user has computed elsewhere
     architecture: str | None = None
+    declare: dict[str, Any] = {}  # further keywords of custom_algorithm
     label: str | None = None
     options: dict[str, Any] = {}
     reference: bool = False  # shown unconstrained beside designs with hardware options
@@ -71,20 +84,28 @@ class AlgorithmEntry(Frozen):
     @model_validator(mode="before")
     @classmethod
     def _from_text(cls, entry: Any) -> Any:
-        return {"function" if ":" in entry else "name": entry} if isinstance(entry, str) else entry
+        if not isinstance(entry, str):
+            return entry
+        is_file = entry.lower().endswith((".mat", ".npz"))
+        return {"file" if is_file else "function" if ":" in entry else "name": entry}
 
     @model_validator(mode="after")
     def _is_ours_or_theirs(self) -> Self:
-        if (self.name is None) == (self.function is None):
-            raise ValueError("give either name (see `hbf list`) or function (file.py:function)")
-        if self.name and self.architecture:
-            raise ValueError("architecture is for your own function; ours take it under options")
+        if [self.name, self.function, self.file].count(None) != 2:
+            raise ValueError(
+                "give either name (see `hbf list`), function (file.py:function) or file"
+            )
+        if self.name and (self.architecture or self.declare):
+            raise ValueError(
+                "architecture and declare are for your own function; ours take them under options"
+            )
         return self
 
     @property
     def key(self) -> str:
         """Its coordinate in the results."""
-        return self.label or self.name or str(self.function).rpartition(":")[2]
+        theirs = PurePath(self.file).stem.strip("_*") if self.file else own_name(str(self.function))
+        return self.label or self.name or theirs
 
 
 class Precision(Frozen):
@@ -94,12 +115,24 @@ class Precision(Frozen):
 
 class Figure(Frozen):
     x: str | None = None
-    y: MetricName = "rate"
-    plots: Annotated[tuple[Literal["curves", "cdf", "heatmap"], ...], BeforeValidator(_listed)] = (
-        "curves",
-        "cdf",
-        "heatmap",
-    )
+    y: str = "rate"
+    plots: Annotated[
+        tuple[Literal["curves", "gaps", "cdf", "heatmap"], ...], BeforeValidator(_listed)
+    ] = ("curves", "gaps", "cdf", "heatmap")
+    reference: str | None = None  # of the gaps; by default the first algorithm
+    style: Literal["default", "ieee"] = "default"
+    size: tuple[Inches, Inches] | None = None
+    formats: Annotated[
+        tuple[Literal["png", "pdf", "svg", "eps"], ...], BeforeValidator(_listed)
+    ] = ("png", "pdf")
+    bands: bool = True
+    title: str | None = None
+    labels: dict[str, str] = {}  # what legends and tables call the algorithms
+    # These four are for the curves of the metric y.
+    xlim: tuple[Number, Number] | None = None
+    ylim: tuple[Number, Number] | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
 
 
 class SweepLimits(Frozen):
@@ -214,9 +247,16 @@ class Config(Frozen):
     link: Link
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_listed), Field(min_length=1)]
     options: dict[str, Any]
+    algorithm_options: dict[
+        str, dict[str, Any]
+    ] = {}  # for the entries of an algorithm, by its name
+    optional: tuple[str, ...] = ()  # options that may reach none of the algorithms
     power: dict[str, Any] | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
-    metrics: Annotated[tuple[MetricName, ...], BeforeValidator(_listed)] = ()
+    metrics: Annotated[
+        tuple[Annotated[str, AfterValidator(_is_a_metric_or_function)], ...],
+        BeforeValidator(_listed),
+    ] = ()
     trace: bool = False
     save_weights: bool = False
     precision: Precision | None = None
@@ -234,7 +274,20 @@ class Config(Frozen):
 
     @property
     def wanted_metrics(self) -> list[str]:
-        return list(dict.fromkeys([*self.metrics, self.figure.y, *self.tune.objectives]))
+        """The built-in ones."""
+        named = [*self.metrics, self.figure.y, *self.tune.objectives]
+        return [name for name in dict.fromkeys(named) if name in METRICS]
+
+    @property
+    def own_metrics(self) -> list[str]:
+        return [name for name in self.metrics if name not in METRICS]
+
+    @model_validator(mode="after")
+    def _plots_a_known_metric(self) -> Self:
+        known = [*METRICS, *map(own_name, self.own_metrics)]
+        if self.figure.y not in known:
+            raise ValueError(f"figure.y should be one of {', '.join(known)}")
+        return self
 
     @property
     def multi_user(self) -> bool:

@@ -12,6 +12,7 @@ from hbf_algorithms.toolkit import Complex
 from pipeline.plan.drawing import blocked_users
 from pipeline.plan.recipes import Recipe
 from pipeline.store.rows import FIELDS, RATES, Values
+from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import running
 
 _warm: set[tuple[Any, ...]] = set()
@@ -20,11 +21,20 @@ _warm: set[tuple[Any, ...]] = set()
 def design_rows(
     recipe: Recipe, H: Complex, estimate: Complex | None, numbers: Sequence[int]
 ) -> Values:
-    """``numbers`` are those of the realisations."""
+    """``numbers`` are those of the realisations, which follow each other."""
     keywords = recipe.keywords
     if recipe.wants_paths:
         keywords = keywords | {"paths": recipe.channel.paths(numbers)}
     with _algorithm(recipe, numbers) as algorithm:
+        if algorithm.own is not None and (asks := algorithm.own.asks - keywords.keys()):
+            if "first" in algorithm.options:
+                raise ValueError(
+                    "rng and realization need the keyword first; rename that parameter"
+                )
+            has_seed = "rng" not in asks or "seed" in algorithm.options
+            keywords = (
+                keywords | {"first": numbers[0]} | ({} if has_seed else {"seed": recipe.code_seed})
+            )
         started = time.perf_counter()
         trace = "trace" in recipe.extras
         result = hbf.design(H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **keywords)
@@ -35,6 +45,8 @@ def design_rows(
     blocked = blocked_users(H) * recipe.method.multi_user
 
     def values(name: str) -> Any:
+        if name in recipe.own_metrics:
+            return _own_metric(recipe, recipe.own_metrics[name], batch, numbers)
         if name not in hbf.METRICS:
             return blocked if name == "blocked_users" else getattr(result, name)
         measure = hbf.METRICS[name].measure
@@ -43,6 +55,19 @@ def design_rows(
 
     rates = np.stack([values(name) for name in FIELDS], axis=1)
     return {kind: values(kind) for kind in recipe.extras} | {RATES: rates}
+
+
+def _own_metric(
+    recipe: Recipe, function: UserFunction, batch: hbf.Measured, numbers: Sequence[int]
+) -> list[float]:
+    """Whatever it draws is the same for all algorithms, so that its differences are paired too."""
+    with running(function, ["metric", recipe.channel.seed], numbers) as call:
+        found = [call(H.copy(), batch.result[i], recipe.snr_db) for i, H in enumerate(batch.H)]
+    if not all(
+        np.ndim(value) == 0 and np.isrealobj(value) and np.isfinite(value) for value in found
+    ):
+        raise ValueError(f"the metric {function.name} must return one finite real number")
+    return list(map(float, found))
 
 
 @contextmanager

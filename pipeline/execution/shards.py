@@ -111,7 +111,8 @@ def _complete(
     with closing(Isolated()) as child, warnings.catch_warnings():
         warnings.simplefilter("ignore", hbf.SettingWarning)  # the plan has passed these on
         design = child.design_rows if isolate else design_rows
-        pending = list(missing[::-1, None]) if isolate or not missing.size else [missing]
+        runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+        pending = list(missing[::-1, None]) if isolate or not missing.size else runs[::-1]
         while pending:
             rows = pending.pop()
             part: Any = rows if len(rows) < len(H) else slice(None)  # no copy of a whole block
@@ -134,5 +135,7 @@ def _complete(
         receipt.hopeless.add(recipe.key)
     if recipe.method.function is not None:
         record_reads(store.output, recipe.method.function, reads | child.reads)
+    for metric in recipe.own_metrics.values():
+        record_reads(store.output, metric, reads_of(metric))
     for kind, array in reversed(stored.arrays.items()):  # the rates last
         array.write_block(block, values[kind])

@@ -35,12 +35,12 @@ def output_of(study: Study) -> Location:
     return Location.parse(study.output, study.config.s3_endpoint)
 
 
-def plan_for(study: Study) -> Plan:
+def plan_for(study: Study, in_memory: dict[str, UserFunction] | None = None) -> Plan:
     """The plan, given what the output holds. The output is only read."""
     output = output_of(study)
 
     def find(reference: str) -> UserFunction:
-        return current_edition(output, find_function(reference))
+        return current_edition(output, (in_memory or {}).get(reference) or find_function(reference))
 
     return make_plan(study, find, Checkpoints(output).block_of)
 

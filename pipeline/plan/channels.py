@@ -53,6 +53,15 @@ class Channel:
         """Realisations of a model. Those of a file are read by the driver alone."""
         return draw(self.model, self.settings, self.seed, self.function, first, count)
 
+    def realization(self, number: int) -> Complex:
+        """Of a model or a file."""
+        if not self.is_file:
+            return self.draw(number, 1)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the plan has passed them on
+            with hbf.open_channels(**self.settings, seed=self.seed) as file:
+                return without_single_subcarrier(file.read(number, 1))
+
     @property
     def has_paths(self) -> bool:
         return self.model in hbf.CHANNEL_MODELS and bool(hbf.CHANNEL_MODELS[self.model].scene)

@@ -50,9 +50,9 @@ def draw(
 def draw_paths(
     model: str, settings: dict[str, Any], seed: int, numbers: Sequence[int]
 ) -> hbf.Paths:
-    """Those behind ``draw``, for realisations in ascending order."""
+    """Those behind ``draw``, for realisations that follow each other."""
     own = model_settings(settings) | {"seed": seed, "first": numbers[0]}
-    count = numbers[-1] + 1 - numbers[0]
+    count = len(numbers)
     paths = hbf.channel_paths(model, count, **own)
     if settings["normalize"] != "none":
         scale = _scale(hbf.CHANNEL_MODELS[model].draw(count, **own), settings["normalize"])
@@ -63,7 +63,7 @@ def draw_paths(
             paths = replace(paths, gain=paths.gain * scale[..., 0])
     if settings.get("n_subcarriers") == 1:
         paths = replace(paths, gain=paths.gain[:, 0])
-    return paths[np.subtract(numbers, numbers[0])]
+    return paths
 
 
 def model_settings(settings: dict[str, Any]) -> dict[str, Any]:

@@ -13,20 +13,13 @@ from pipeline.config.spelling import job_problem, shell_line, spell
 from pipeline.config.yaml_text import dump_yaml
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
+from pipeline.plan.figures import with_figures
 from pipeline.plan.keys import canonical
-from pipeline.plan.layout import Cell, Coordinate, Curve, Layout, Panel
+from pipeline.plan.layout import RESULT_NAMES, Cell, Coordinate, Curve, Layout, Panel
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, SweepPoint
 from pipeline.plan.recipes import Recipe
 from pipeline.user_code.function import find_function
-
-# An axis may not have the name of a variable of the results or of a column of their tables.
-_RESULT_NAMES = {
-    *METRICS,
-    *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
-    *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
-    *("not_converged", "failed", "missing", "dims", "units", "config"),
-}
 
 
 def make_plan(
@@ -133,7 +126,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
     columns = {
-        axis + "_setting" * (axis in _RESULT_NAMES): _as_coordinates(values)
+        axis + "_setting" * (axis in RESULT_NAMES): _as_coordinates(values)
         for axis, values in columns.items()
     }
     places = {
@@ -152,11 +145,15 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             ideal_setting=point.recipe.ideal_setting,
             watts=point.watts,
             precision=job.config.precision,
+            snr_db=point.recipe.snr_db,
+            transmit_power_w=point.recipe.transmit_power_w,
+            own_metrics={each.name: kind for kind, each in point.recipe.own_metrics.items()},
+            could_rotate=point.could_rotate,
         )
         if cells.setdefault(index, cell).key != cell.key:
             raise SweepError(f"the label {point.label!r} stands for different things in two jobs")
     first = expanded[0][0].config
-    return Panel(
+    panel = Panel(
         name=name,
         title=title or first.title or name,
         multi_user=all(job.config.multi_user for job, _ in expanded),
@@ -167,6 +164,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         asked=sorted({name for job, _ in expanded for name in job.config.wanted_metrics}),
         trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
+    return with_figures(panel, panel.figures)
 
 
 def _curves(points: list[SweepPoint]) -> dict[str, Curve]:

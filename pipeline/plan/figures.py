@@ -2,12 +2,15 @@
 
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from hbf_algorithms.toolkit import one_of, suggest
 from pipeline.config.schema import Figure
-from pipeline.plan.layout import Cell, Coordinate, Panel
+from pipeline.config.validation import checked
+from pipeline.errors import SweepError
+from pipeline.plan.layout import Cell, Coordinate, Layout, Panel
 
-_SUFFIXES = {"energy": "_energy", "cdf": "_cdf", "heatmap": "_heatmap"}
+_SUFFIXES = {"energy": "_energy", "gaps": "_gaps", "cdf": "_cdf", "heatmap": "_heatmap"}
 
 
 class FigureSet(NamedTuple):
@@ -17,7 +20,7 @@ class FigureSet(NamedTuple):
     cells: list[Cell]
     spec: Figure
     axes: dict[str, list[Coordinate]]  # those that vary here, with x first
-    stems: dict[str, str]  # by kind: curves, energy, cdf, heatmap
+    stems: dict[str, str]  # by kind: curves, gaps, energy, cdf, heatmap
 
 
 def figure_sets(panel: Panel) -> list[FigureSet]:
@@ -41,12 +44,52 @@ def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> Figur
     has_curves = "curves" in spec.plots
     wanted = {
         "curves": has_curves,
+        "gaps": "gaps" in spec.plots and axes and used["algorithm"][1:] and not panel.trace_length,
         "energy": has_curves and axes and spec.y != "energy_efficiency" and cells[0].watts,
         "cdf": "cdf" in spec.plots,
         "heatmap": "heatmap" in spec.plots and len(axes) > 1,
     }
     stems = {kind: file_name(name) + _SUFFIXES.get(kind, "") for kind, on in wanted.items() if on}
     return FigureSet(title, cells, spec, axes, stems)
+
+
+def with_figures(panel: Panel, figures: list[Figure]) -> Panel:
+    """The panel with these settings, one for each job. They are checked against what it holds."""
+    curves = dict(panel.curves)
+    for spec in figures:
+        for label in filter(None, [spec.reference, *spec.labels]):
+            if label not in curves:
+                raise SweepError(
+                    f"figure: there is no algorithm {label!r}. {suggest(label, curves)}"
+                )
+        for label, title in spec.labels.items():
+            curves[label] = curves[label].model_copy(update={"title": title})
+    return panel.model_copy(update={"figures": figures, "curves": curves})
+
+
+def restyled(layout: Layout, overrides: dict[str, Any]) -> Layout:
+    """With other settings of the figures, which need nothing computed."""
+    changes: dict[str, Any] = {}
+    for key, value in overrides.items():
+        section, _, name = key.partition(".")
+        if section != "figure" or not name:
+            raise SweepError(f"`hbf report` takes figure.* only; for {key}, use `hbf run`")
+        if name.startswith("labels."):
+            changes.setdefault("labels", {})[name.removeprefix("labels.")] = value
+        else:
+            changes[name] = value
+
+    def changed(panel: Panel, spec: Figure) -> Figure:
+        given = {k: v for k, v in (spec.model_dump() | changes).items() if v is not None}
+        spec = checked(Figure, given, "figure.")
+        if changes.get("y"):
+            one_of("figure.y, of the stored metrics,", spec.y, [m.name for m in panel.metrics])
+        if changes.get("x"):
+            one_of("figure.x", spec.x, list(panel.axes)[1:])
+        return spec
+
+    panels = [with_figures(p, [changed(p, spec) for spec in p.figures]) for p in layout.panels]
+    return layout.model_copy(update={"panels": panels})
 
 
 def file_name(text: str) -> str:

@@ -7,6 +7,13 @@ from hbf_algorithms import ALGORITHMS, METRICS, Algorithm, Metric
 from pipeline.config.schema import Figure, Frozen, Precision
 
 Coordinate = bool | int | float | str
+# An axis may not have the name of a variable of the results or of a column of their tables.
+RESULT_NAMES = {
+    *METRICS,
+    *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
+    *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
+    *("not_converged", "failed", "missing", "dims", "units", "config", "legend"),
+}
 
 
 class Cell(Frozen):
@@ -19,6 +26,17 @@ class Cell(Frozen):
     ideal_setting: str = ""  # see Recipe
     watts: float | None = None
     precision: Precision | None = None
+    snr_db: float | None = None
+    transmit_power_w: float | None = None
+    own_metrics: dict[str, str] = {}  # a user's: the kind of each one's array
+    could_rotate: bool = False  # a user's precoder that the final rotation would suit
+
+    @property
+    def level(self) -> str:
+        """For a title. Under a link budget, the SNR is that of a channel without loss."""
+        if self.transmit_power_w is not None:
+            return f"{self.transmit_power_w:g} W"
+        return "" if self.snr_db is None else f"SNR {self.snr_db:g} dB"
 
 
 class Curve(Frozen):
@@ -52,6 +70,9 @@ class Panel(Frozen):
             for each in METRICS.values()
             if each.name in self.asked
             or (each.is_default and each.applies(self.multi_user, has_watts))
+        ] + [
+            Metric(name=name, title=name)
+            for name in dict.fromkeys(name for cell in self.cells for name in cell.own_metrics)
         ]
 
     def coordinates(self, cell: Cell) -> dict[str, Coordinate]:
@@ -61,6 +82,10 @@ class Panel(Frozen):
 
     def label(self, cell: Cell) -> str:
         return str(self.axes["algorithm"][cell.index[0]])
+
+    def title_of(self, cell: Cell) -> str:
+        """What legends and tables call its algorithm."""
+        return self.curves[self.label(cell)].title
 
 
 class Layout(Frozen):

@@ -102,5 +102,11 @@ def figure_stems(layout: Layout) -> list[str]:
 
 def written_names(layout: Layout) -> list[str]:
     """All that a sweep may write into its output, beside the checkpoints."""
-    figures = [f"figures/{stem}.{kind}" for stem in figure_stems(layout) for kind in ("png", "pdf")]
+    figures = [
+        f"figures/{stem}.{kind}"
+        for panel in layout.panels
+        for each in figure_sets(panel)
+        for stem in each.stems.values()
+        for kind in {"png", "csv", *each.spec.formats}
+    ]
     return [*_ALWAYS_WRITTEN, *_RESULTS, *(f"{name}.previous" for name in _RESULTS), *figures]

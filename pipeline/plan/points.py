@@ -8,11 +8,12 @@ from typing import Any
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import suggest, whole
 from pipeline.config.schema import Config, Link
-from pipeline.config.settings import SECTIONS, settings_by_section, split_axis
+from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder, channel_defaults, check_channel
 from pipeline.plan.keys import canonical, content_key
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warning
+from pipeline.plan.own_work import check_own_metrics, check_precoders
 from pipeline.plan.recipes import Recipe, Sources, check_method, make_recipe, shared_options
 
 _DEFAULT_REALIZATIONS = 100
@@ -27,6 +28,7 @@ class SweepPoint:
     settings: dict[str, Any]  # every setting's value, for axes that only other jobs have
     count: int
     watts: float | None
+    could_rotate: bool
 
 
 class Expander:
@@ -45,7 +47,11 @@ class Expander:
             raise SweepError(
                 f"{label!r} appears twice; tell them apart, as in {{name: {label}, label: other}}"
             )
-        base = _sections(config)
+        for name in config.algorithm_options.keys() - hbf.ALGORITHMS.keys():
+            raise SweepError(
+                f"algorithm_options: unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}"
+            )
+        base, metrics = _sections(config), check_own_metrics(config, self._find)
         axes = _axes(config, base, algorithms)
         for values in itertools.product(*config.sweep.values()):
             sections = {name: dict(section) for name, section in base.items()}
@@ -61,8 +67,12 @@ class Expander:
                 link = sections["link"]
                 has_combiner = (link | entry.options).get("receiver") not in (None, "digital")
                 shared = shared_options(entry, algorithm, sections["options"], has_combiner)
-                options = shared | entry.options
-                recipe, request = make_recipe(method, algorithm, sources, link, options, config)
+                options = (
+                    shared | config.algorithm_options.get(entry.name or "", {}) | entry.options
+                )
+                recipe, request = make_recipe(
+                    method, algorithm, sources, link, options, config, metrics
+                )
                 has_budget = recipe.transmit_power_w is not None
                 level = level_warning(recipe.channel.power_db, recipe.snr_db, has_budget)
                 self.notes += filter(None, [level, _estimate_warning(recipe), *request.warnings])
@@ -71,7 +81,12 @@ class Expander:
                 title, watts = entry.label or algorithm.title, None
                 if power is not None:
                     watts = request.watts(self._radiating(power, recipe, sections["power"]))
-                yield SweepPoint(entry.key, title, recipe, coordinates, settings, count, watts)
+                if entry.file is not None:
+                    check_precoders(recipe, count)
+                could_rotate = bool(algorithm.own and algorithm.own.could_rotate(request.system))
+                yield SweepPoint(
+                    entry.key, title, recipe, coordinates, settings, count, watts, could_rotate
+                )
 
     def _radiating(
         self, power: hbf.PowerModel, recipe: Recipe, given: dict[str, Any]
@@ -152,8 +167,12 @@ def _axes(
         "power": settings_by_section()["power"],
         "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
     }
+    known["options"] += config.optional
+    if any(each.phase_only for each in algorithms):
+        known["options"].append("analog")
     wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]
-    if any(wiring not in (None, "digital") for wiring in wirings):  # its combiner has hardware too
+    has_own_hybrid = any(each.own and each.architecture != "digital" for each in algorithms)
+    if has_own_hybrid or any(wiring not in (None, "digital") for wiring in wirings):
         known["options"] += vars(hbf.Hardware())
     axes: list[tuple[str, str]] = []
     for axis, values in config.sweep.items():
@@ -171,7 +190,8 @@ def _axes(
         if name in [other for _, other in axes]:
             raise SweepError(f"two sweep axes are called {name}; keep one")
         axes.append((str(section), name))
-    for name in config.options.keys() - set(known["options"]):
+    unset = {name for name, value in config.options.items() if value is None and section_of(name)}
+    for name in config.options.keys() - {*known["options"], *unset}:
         _refuse(f"options.{name}", name, "options", known, algorithms)
     return axes
 

@@ -15,6 +15,7 @@ from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import design_keywords, snr_db
 from pipeline.user_code.function import UserFunction
+from pipeline.user_code.precoders import from_files
 from pipeline.user_code.running import signature_of
 
 
@@ -25,7 +26,7 @@ class Method:
     name: str
     multi_user: bool
     function: UserFunction | None = None
-    architecture: str = "digital"
+    declared: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def algorithm(self) -> hbf.Algorithm:
@@ -36,7 +37,7 @@ class Method:
 
     def wrapping(self, function: Callable[..., Any]) -> hbf.Algorithm:
         return hbf.custom_algorithm(
-            function, multi_user=self.multi_user, architecture=self.architecture
+            hbf.declare(**self.declared)(function), multi_user=self.multi_user
         )
 
 
@@ -54,6 +55,7 @@ class Recipe:
     transmit_power_w: float | None = None
     code_seed: int = 0  # of what a user's function draws from global generators
     wants_paths: bool = False
+    own_metrics: dict[str, UserFunction] = dataclasses.field(default_factory=dict)  # by array
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
@@ -79,9 +81,10 @@ class Recipe:
 
     def merged_with(self, other: "Recipe | None") -> "Recipe":
         """One recipe that keeps whatever either of two with the same key is to keep."""
-        return (
-            self if other is None else dataclasses.replace(self, extras=other.extras | self.extras)
-        )
+        if other is None:
+            return self
+        metrics = other.own_metrics | self.own_metrics
+        return dataclasses.replace(self, extras=other.extras | self.extras, own_metrics=metrics)
 
 
 class Sources(NamedTuple):
@@ -91,9 +94,17 @@ class Sources(NamedTuple):
 
 
 def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
-    if entry.function is not None:
-        function = find(entry.function)
-        return Method(function.name, config.multi_user, function, entry.architecture or "digital")
+    if entry.name is None:
+        function = from_files(entry.file) if entry.file else find(str(entry.function))
+        declared = entry.declare | (
+            {"architecture": entry.architecture} if entry.architecture else {}
+        )
+        theirs = hbf.custom_algorithm(hbf.declare(**declared)(signature_of(function))).own
+        if theirs and theirs.facts.get("multi_user", config.multi_user) != config.multi_user:
+            raise SweepError(
+                f"{function.name} declares other users than {config.name} has (multi_user)"
+            )
+        return Method(function.name, config.multi_user, function, declared)
     name = str(entry.name)
     if name not in hbf.ALGORITHMS:
         raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
@@ -141,6 +152,7 @@ def make_recipe(
     link: dict[str, Any],
     options: dict[str, Any],
     config: Config,
+    own_metrics: dict[str, UserFunction],
 ) -> tuple[Recipe, hbf.Request]:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
     channel, estimate, seed = sources
@@ -172,12 +184,14 @@ def make_recipe(
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
         code = [
             method.function.digest,
-            method.architecture,
+            request.architecture.value,
             method.multi_user,
             repr(sorted(own.items())),
         ]
+        code += [facts] if (facts := _beyond_architecture(method.declared)) else []
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.survey.is_random
+    is_random |= algorithm.own is not None and "rng" in algorithm.own.asks - own.keys()
     code += [seed] * is_random
     conditions: dict[str, Any] = {
         "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
@@ -189,7 +203,7 @@ def make_recipe(
     is_ideal = request.system.hardware == hbf.Hardware()
     setting = content_key(conditions) if is_ideal else ""
     key = f"{channel.key}-{content_key(content)}"
-    extras = _extras(request, channel, config)
+    extras = _extras(request, channel, config) | dict.fromkeys(own_metrics, ())
     code_seed = seed if is_random else channel.seed
     recipe = Recipe(
         key,
@@ -204,8 +218,13 @@ def make_recipe(
         checked_link.transmit_power_w,
         code_seed,
         wants_paths,
+        own_metrics,
     )
     return recipe, request
+
+
+def _beyond_architecture(declared: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in declared.items() if k not in ("architecture", "multi_user")}
 
 
 def _wants_paths(

@@ -21,7 +21,7 @@ from pipeline.report.files import (
 if TYPE_CHECKING:
     import xarray
 
-_LARGEST_VARIABLE = 2**31 - 2**10  # bytes, in MAT-file version 5 and netCDF-3 alike
+LARGEST_VARIABLE = 2**31 - 2**10  # bytes, in MAT-file version 5 and netCDF-3 alike
 
 
 def export(results: "xarray.Dataset", path: Path) -> None:
@@ -29,7 +29,7 @@ def export(results: "xarray.Dataset", path: Path) -> None:
     kind = path.suffix.lower()
     if kind not in (".mat", ".nc", ".csv"):
         raise SweepError(f"cannot tell the format of {path}: end its name in .mat, .nc or .csv")
-    if kind != ".csv" and max(v.nbytes for v in results.data_vars.values()) > _LARGEST_VARIABLE:
+    if kind != ".csv" and max(v.nbytes for v in results.data_vars.values()) > LARGEST_VARIABLE:
         raise SweepError(
             f"a variable passes the 2 GB that {kind} allows; use .csv, or results.zarr"
         )

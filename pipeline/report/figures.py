@@ -1,30 +1,45 @@
-"""Drawing a panel's figures."""
+"""Drawing a panel's figures, and writing the numbers that they show."""
 
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
 from pipeline.plan.figures import FigureSet, figure_sets
-from pipeline.report.style import curve_styles, figure_file
-from pipeline.report.words import axis_label, place_text, value_text
+from pipeline.report.curves import draw_band, draw_curves
+from pipeline.report.figure_data import FigureData
+from pipeline.report.style import STYLES, curve_styles, figure_file
+from pipeline.report.words import axis_label, description, gap_label, place_text, value_text
 
 _MAX_FACETS = 12
 
 
 def draw_figures(summary: PanelSummary, folder: Path, partial: bool) -> list[Path]:
-    """Returns the PNG files; each has a PDF beside it."""
+    """Returns the PNG files; each has its other formats and its data beside it."""
     painters = [_Painter(summary, each, folder, partial) for each in figure_sets(summary.panel)]
     return [path for painter in painters for path in painter.draw()]
+
+
+class _Chart(NamedTuple):
+    """One figure, with a plot for each combination of the axes ``by``."""
+
+    by: list[str]
+    paint: Callable[[Axes, list[CellSummary]], None]
+    x: str
+    y_label: str
+    subject: str  # what is plotted, in words
+    legend: bool = True
+    only: dict[str, Any] | None = None
 
 
 class _Painter:
@@ -32,174 +47,168 @@ class _Painter:
         places = {cell.index for cell in own.cells}
         self.cells = [cell for cell in summary.cells if cell.cell.index in places]
         self.panel, self.spec, self.axes = summary.panel, own.spec, own.axes
-        self.title = own.title + " (partial)" * partial
+        self.gaps = {each.cell.index: each for each in summary.gaps if each.cell.index in places}
+        self.title, self.is_partial = own.title, partial
         self.stems = {kind: folder / stem for kind, stem in own.stems.items()}
-        self.styles = curve_styles(self.panel.curves)
-        self.doubtful: dict[str, None] = {}  # curves of the figure in hand, in order
+        self.style = STYLES[own.spec.style]
+        self.styles = curve_styles(self.panel.curves, self.style.marker_scale)
+        # Of the figure in hand:
+        self.drawn: dict[str, bool] = {}  # its curves in order, and whether each is doubtful
+        self.data = FigureData([])
 
     def at(self, cell: CellSummary, axis: str) -> Any:
         return self.panel.coordinates(cell.cell)[axis]
 
+    def label(self, name: str) -> str:
+        return axis_label(name, self.panel.multi_user)
+
     def draw(self) -> list[Path]:
-        axes = list(self.axes)
-        if "curves" in self.stems:
-            if any(cell.trace for cell in self.cells):
-                self._facets("curves", axes, self._traces, "iteration", "rate")
-            elif axes:
-                self._metric_curves("curves", self.spec.y)
-            else:
-                self._facets("curves", [], self._dots, self.spec.y, "", legend=False)
-        if "energy" in self.stems:
-            self._metric_curves("energy", "energy_efficiency")
-        if "cdf" in self.stems:  # at the middle of the x axis
-            middle = {
-                axis: values[len(values) // 2] for axis, values in list(self.axes.items())[:1]
-            }
-            self._facets("cdf", axes, self._cdf, "rate", "share of realisations", only=middle)
-        if "heatmap" in self.stems:
-            x, y, *rest = axes
-            self._facets("heatmap", ["algorithm", *rest], self._heatmap, x, y, legend=False)
+        for kind in self.stems:
+            self._figure(kind, self._chart(kind))
         return [Path(f"{stem}.png") for stem in self.stems.values()]
 
-    def _metric_curves(self, kind: str, metric: str) -> None:
-        x, *others = self.axes
-        self._facets(
-            kind, others, lambda plot, cells: self._curves(plot, cells, x, metric), x, metric
-        )
+    def _chart(self, kind: str) -> _Chart:
+        axes, metric = list(self.axes), "energy_efficiency" if kind == "energy" else self.spec.y
+        words, y_label = partial(description, self.panel.multi_user), self.label(metric)
+        if kind == "curves" and any(cell.trace for cell in self.cells):
+            return _Chart(
+                axes, self._traces, "iteration", self.label("rate"), words("rate", "iteration")
+            )
+        if kind == "cdf":  # at the middle of the x axis
+            middle = {axis: self.axes[axis][len(self.axes[axis]) // 2] for axis in axes[:1]}
+            subject = f"Distribution of the {words('rate').lower()}"
+            return _Chart(axes, self._cdf, "rate", "Share of realisations", subject, only=middle)
+        if kind == "heatmap":
+            x, y, *rest = axes
+            return _Chart(
+                ["algorithm", *rest], self._heatmap, x, self.label(y), words(metric, x, y), False
+            )
+        if not axes:
+            return _Chart([], self._dots, metric, "", words(metric), legend=False)
+        means, subject = {c.cell.index: c.means[metric] for c in self.cells}, words(metric, axes[0])
+        if kind == "gaps":
+            means = {index: gap.mean for index, gap in self.gaps.items()}
+            names = {self.panel.title_of(gap.reference) for gap in self.gaps.values()}
+            y_label = gap_label(y_label, " or ".join(sorted(names)))
+            subject = f"Paired gaps in {subject[0].lower()}{subject[1:]}"
+        return _Chart(axes[1:], partial(self._curves, axes[0], means), axes[0], y_label, subject)
 
-    def _facets(
-        self,
-        kind: str,
-        by: list[str],
-        paint: Callable[[Axes, list[CellSummary]], None],
-        x: str,
-        y: str,
-        legend: bool = True,
-        only: dict[str, Any] | None = None,
-    ) -> None:
-        """One figure, with a plot for each combination of the axes ``by``."""
+    def _figure(self, kind: str, chart: _Chart) -> None:
         groups: dict[str, list[CellSummary]] = defaultdict(list)
         for cell in self.cells:
-            if all(self.at(cell, axis) == value for axis, value in (only or {}).items()):
-                groups[place_text({axis: self.at(cell, axis) for axis in by})].append(cell)
+            if all(self.at(cell, axis) == value for axis, value in (chart.only or {}).items()):
+                rest = place_text({a: self.at(cell, a) for a in chart.by if a != "algorithm"})
+                whose = [self.panel.label(cell.cell)] * ("algorithm" in chart.by)
+                groups[", ".join(filter(None, [*map(self._title, whose), rest]))].append(cell)
         shown = list(groups.items())[:_MAX_FACETS]
-        columns = len(shown) if len(shown) < 4 else 2 if len(shown) == 4 else 3
-        rows = math.ceil(len(shown) / columns)
-        labels = list(dict.fromkeys(self.panel.label(cell.cell) for cell in self.cells))
-        longest = max(len(self.panel.curves[label].title) for label in labels)
-        width = 6.2 if columns == 1 else 4.4 * columns
-        per_line = min(max(int(width / (0.7 + 0.07 * longest)), 1), len(labels))
-        height = 3.7 * rows + 0.3 + 0.22 * math.ceil(len(labels) / per_line) * legend
-        self.doubtful.clear()
-        with figure_file(self.stems[kind], width, height) as figure:
-            plots = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
+        titles = [curve.title for curve in self.panel.curves.values()] * chart.legend
+        grid = self.style.grid(len(shown), titles, self.spec.size)
+        self.drawn = {}
+        index = {"cdf": ["share"], "heatmap": list(self.axes)[:2]}.get(kind, [chart.x])
+        self.data = FigureData(index)
+        stem = self.stems[kind]
+        with figure_file(stem, grid.width, grid.height, self.style, self.spec.formats) as figure:
+            plots = figure.subplots(grid.rows, grid.columns, squeeze=False, sharey=True).ravel()
             for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=False)):
-                paint(plot, cells)
-                plot.set_title(textwrap.fill(place.replace("algorithm=", ""), 50))
-                plot.set_xlabel(axis_label(x, self.panel.multi_user))
-                plot.set_ylabel(axis_label(y, self.panel.multi_user) * (number % columns == 0))
+                named = [a for a in chart.by if a != "algorithm" and a not in (chart.only or {})]
+                self.data.facet = place_text({axis: self.at(cells[0], axis) for axis in named})
+                chart.paint(plot, cells)
+                plot.set_title(textwrap.fill(place, int(11 * grid.width / grid.columns)))
+                own = (
+                    self.spec if kind == "curves" else type(self.spec)()
+                )  # its axes are the user's
+                plot.set_xlabel(self.label(chart.x) if own.xlabel is None else own.xlabel)
+                y_label = chart.y_label if own.ylabel is None else own.ylabel
+                plot.set_ylabel(y_label * (number % grid.columns == 0))
+                plot.set(**{k: v for k, v in {"xlim": own.xlim, "ylim": own.ylim}.items() if v})
             for plot in plots[len(shown) :]:
                 plot.remove()
-            if not legend and plots[0].images:
-                label = axis_label(self.spec.y, self.panel.multi_user)
-                figure.colorbar(
-                    plots[0].images[0], ax=list(plots[: len(shown)]), label=label, aspect=20 * rows
-                )
-            note = self._note(int(16 * width)) if self.doubtful else ""
-            if note and not legend:
-                figure.supxlabel(note, fontsize=8)
-            if legend:
-                handles = [Line2D([], [], **self.styles[label]) for label in labels]
-                titles = [self.panel.curves[label].title for label in labels]
-                figure.legend(
-                    handles, titles, loc="outside lower center", ncols=per_line, handlelength=3
-                ).set_title(note)
-            figure.suptitle(self._heading(len(shown), len(groups), int(11 * width)), fontsize=11)
+            if plots[0].images:
+                around, label = list(plots[: len(shown)]), self.label(self.spec.y)
+                figure.colorbar(plots[0].images[0], ax=around, label=label, aspect=20 * grid.rows)
+            self._key(figure, chart, grid.legend_columns, self.style.letters(grid.width))
+            if heading := self._heading(chart, shown, len(groups), self.style.letters(grid.width)):
+                figure.suptitle(heading)
+        self.data.write(Path(f"{stem}.csv"))
 
-    def _heading(self, shown: int, facets: int, width: int) -> str:
-        heading = self.title
-        if failed := sum(cell.failed for cell in self.cells):
-            heading += f" ({failed} failed designs left out)"
-        if shown < facets:
-            heading += f" (first {shown} of {facets} cases)"
-        return textwrap.fill(heading, width)
+    def _title(self, label: str) -> str:
+        return self.panel.curves[label].title
 
-    def _note(self, width: int) -> str:
-        titles = [self.panel.curves[label].title for label in self.doubtful]
-        whose = "all curves" if len(titles) == len(self.panel.curves) > 1 else ", ".join(titles)
-        text = f"Unreliable intervals, from samples too small or skewed: {whose}"
-        return textwrap.fill(text, width)
+    def _key(self, figure: Figure, chart: _Chart, columns: int, letters: int) -> None:
+        """The legend, and a note on the intervals that are drawn but not to be trusted."""
+        titles = {label: self._title(label) for label in self.drawn}
+        doubtful = [titles[label] for label, is_doubtful in self.drawn.items() if is_doubtful]
+        whose = "all curves" if len(doubtful) == len(titles) > 1 else "; ".join(doubtful)
+        note = f"Unreliable intervals, from samples too small or skewed: {whose}" * bool(doubtful)
+        note = textwrap.fill(note, int(1.3 * letters))
+        if chart.legend and titles:
+            handles = [Line2D([], [], **self.styles[label]) for label in titles]
+            figure.legend(
+                handles, titles.values(), loc="outside lower center", ncols=columns
+            ).set_title(note)
+        elif note:
+            figure.supxlabel(note, fontsize=8)
 
-    def _by_label(self, cells: list[CellSummary]) -> dict[str, list[CellSummary]]:
-        groups = defaultdict(list)
-        for cell in cells:
-            groups[self.panel.label(cell.cell)].append(cell)
-        return groups
+    def _heading(
+        self, chart: _Chart, shown: list[tuple[str, list[CellSummary]]], facets: int, letters: int
+    ) -> str:
+        """What a reader must know of gaps in the data stays, even under a title of the user's."""
+        levels = {cell.cell.level for _, cells in shown for cell in cells}
+        subject = chart.subject + (
+            f" at {levels.pop()}" if len(levels) == 1 and all(levels) else ""
+        )
+        lines = [self.title, subject] if self.spec.title is None else [self.spec.title]
+        failed = sum(cell.failed for cell in self.cells)
+        lines[-1] += " (partial)" * self.is_partial
+        lines[-1] += f" ({failed} failed designs left out)" * bool(failed)
+        lines[-1] += f" (first {len(shown)} of {facets} cases)" * (len(shown) < facets)
+        return "\n".join(textwrap.fill(line, letters) for line in lines)
 
-    def _band(
-        self, plot: Axes, label: str, x: Sequence[float], means: list[Mean], **style: Any
-    ) -> None:
-        plot.plot(x, [mean.value for mean in means], **self.styles[label] | style)
-        self.doubtful |= {label: None} if any(mean.doubt for mean in means) else {}
-        low, high = [mean.low for mean in means], [mean.high for mean in means]
-        plot.fill_between(x, low, high, color=self.styles[label]["color"], alpha=0.13, linewidth=0)
+    def _note(self, label: str, means: dict[Any, Mean], has_band: bool) -> None:
+        is_doubtful = has_band and any(mean.doubt for mean in means.values())
+        self.drawn[label] = self.drawn.get(label, False) or is_doubtful
+        self.data.add_means(label, means)
 
-    def _curves(self, plot: Axes, cells: list[CellSummary], x: str, metric: str) -> None:
-        values: list[Any] = self.axes[x]
-        is_number = not isinstance(values[0], str | bool)
-        positions = {value: value if is_number else i for i, value in enumerate(values)}
-        for label, own in self._by_label(cells).items():
-            own.sort(key=lambda cell: positions[self.at(cell, x)])
-            places = [positions[self.at(cell, x)] for cell in own]
-            self._band(plot, label, places, [cell.means[metric] for cell in own])
-        spots = np.sort(np.array(list(positions.values()), float))
-        if spots[0] > 0 and len(spots) > 2 and 2 * _unevenness(np.log(spots)) < _unevenness(spots):
-            plot.set_xscale("log")
-            plot.minorticks_off()
-            spots = np.log(spots)
-        if not is_number or np.diff(spots).min() > 0.08 * np.ptp(spots):  # their labels have room
-            plot.set_xticks(list(positions.values()), list(map(value_text, values)))
+    def _curves(self, x: str, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary]) -> None:
+        curves: dict[str, dict[Any, Mean]] = defaultdict(dict)
+        for cell in (cell for cell in cells if cell.cell.index in means):
+            curves[self.panel.label(cell.cell)][self.at(cell, x)] = means[cell.cell.index]
+        draw_curves(plot, self.axes[x], curves, self.styles, self.spec.bands)
+        for label, own in curves.items():
+            self._note(label, own, self.spec.bands)
 
     def _traces(self, plot: Axes, cells: list[CellSummary]) -> None:
         for cell in cells:
-            every = max(len(cell.trace) // 10, 1)
-            self._band(
-                plot,
-                self.panel.label(cell.cell),
-                range(len(cell.trace)),
-                cell.trace,
-                markevery=every,
-            )
+            label, every = self.panel.label(cell.cell), max(len(cell.trace) // 10, 1)
+            style = self.styles[label] | {"markevery": every}
+            draw_band(plot, range(len(cell.trace)), cell.trace, self.spec.bands, **style)
+            self._note(label, dict(enumerate(cell.trace)), self.spec.bands)
 
     def _cdf(self, plot: Axes, cells: list[CellSummary]) -> None:
         for cell in cells:
-            style = self.styles[self.panel.label(cell.cell)]
-            plot.plot(cell.percentiles, PERCENTILES / 100, markevery=(5, 15), **style)
+            label, shares = self.panel.label(cell.cell), PERCENTILES / 100
+            plot.plot(cell.percentiles, shares, markevery=(5, 15), **self.styles[label])
+            self.drawn[label] = False
+            self.data.add(label, dict(zip(shares.tolist(), cell.percentiles.tolist(), strict=True)))
 
     def _dots(self, plot: Axes, cells: list[CellSummary]) -> None:
-        labels = [self.panel.label(cell.cell) for cell in cells]
-        for row, (cell, label) in enumerate(zip(cells, labels, strict=True)):
-            mean, style = cell.means[self.spec.y], self.styles[label]
-            self.doubtful |= {label: None} if mean.doubt else {}
-            plot.errorbar(mean.value, row, xerr=np.nan_to_num(mean.half_width), capsize=3, **style)
-        plot.set_yticks(range(len(cells)), [self.panel.curves[label].title for label in labels])
+        self.data = FigureData(["point"])
+        for row, cell in enumerate(cells):
+            mean, label = cell.means[self.spec.y], self.panel.label(cell.cell)
+            error = np.nan_to_num(mean.half_width) if self.spec.bands else None
+            plot.errorbar(mean.value, row, xerr=error, capsize=3, **self.styles[label])
+            self._note(label, {0: mean}, self.spec.bands)
+        plot.set_yticks(range(len(cells)), [self.panel.title_of(cell.cell) for cell in cells])
         plot.set_ylim(len(cells) - 0.5, -0.5)
 
     def _heatmap(self, plot: Axes, cells: list[CellSummary]) -> None:
         (x, columns), (y, rows), *_ = self.axes.items()
-        grid = np.full((len(rows), len(columns)), np.nan)
-        for cell in cells:
-            grid[rows.index(self.at(cell, y)), columns.index(self.at(cell, x))] = cell.means[
-                self.spec.y
-            ].value
+        means = {(self.at(cell, x), self.at(cell, y)): cell.means[self.spec.y] for cell in cells}
+        grid = [[means.get((column, row), Mean()).value for column in columns] for row in rows]
+        self.data.add_means(self.panel.label(cells[0].cell), means)
         everywhere = [m.value for cell in self.cells if (m := cell.means[self.spec.y]).count] or [0]
         plot.imshow(grid, origin="lower", aspect="auto", vmin=min(everywhere), vmax=max(everywhere))
         plot.grid(False)
         for axis, values in ((plot.xaxis, columns), (plot.yaxis, rows)):
             ticks = range(0, len(values), math.ceil(len(values) / 10))
             axis.set_ticks(ticks, [value_text(values[i]) for i in ticks])
-
-
-def _unevenness(spots: Real) -> float:
-    gaps = np.diff(spots)
-    return float(gaps.std() / gaps.mean())

@@ -1,9 +1,10 @@
 """What has come of a run, and what a reader must be told about it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from hbf_algorithms import Status
+from hbf_algorithms.toolkit import rotation_note
 from pipeline.analysis.claims import Finding
 from pipeline.analysis.summary import PanelSummary
 from pipeline.plan.layout import Layout
@@ -51,6 +52,17 @@ class Outcome:
                 f"the means (*). To finish it, run: {self.layout.command}"
             )
         return [*self.layout.problems, *problems]
+
+    @property
+    def advice(self) -> list[str]:
+        """For users' functions whose rate would be higher on the terms that ours have."""
+        gains: dict[str, list[float]] = defaultdict(list)
+        for summary in self.summaries:
+            for cell in (cell for cell in summary.cells if cell.cell.could_rotate):
+                gain = cell.means.get("log_det_rate", cell.rate).value - cell.rate.value
+                gains[summary.panel.label(cell.cell)].append(gain)
+        notes = (rotation_note(label, sum(own) / len(own)) for label, own in gains.items())
+        return [note for note in notes if note]
 
     @property
     def remarks(self) -> list[str]:

@@ -9,9 +9,10 @@ import jinja2
 import hbf_algorithms as hbf
 from pipeline.analysis.claims import Claim, Finding, Verdict
 from pipeline.analysis.summary import PanelSummary
+from pipeline.plan.figures import figure_sets
 from pipeline.plan.layout import Layout
 from pipeline.report.tables import Table, differences_table, means_table
-from pipeline.report.words import axis_label, mean_text, place_text
+from pipeline.report.words import axis_label, description, mean_text, place_text
 
 MAX_ROWS = 200
 
@@ -58,7 +59,7 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
     metric = axis_label(panel.figures[0].y, panel.multi_user)
     tables = {f"{metric}: mean and 95 % interval": means_table(summary)}
     if summary.differences:
-        reference = panel.label(summary.differences[0].reference)
+        reference = panel.title_of(summary.differences[0].reference)
         caption = (
             f"Rate minus that of the first algorithm at each point ({reference}), paired by channel"
         )
@@ -68,9 +69,11 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         tables[caption] = differences_table(panel, summary.unclaimed)
     realisations = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     text = f"{realisations} realisations at each point. Bands are 95 % intervals of the mean."
+    axes = ["iteration"] if panel.trace_length else list(figure_sets(panel)[0].axes)[:1]
+    subject = description(panel.multi_user, panel.figures[0].y, *axes)
     return {
         "name": panel.name,
-        "title": panel.title,
+        "title": f"{panel.title}: {subject[0].lower()}{subject[1:]}",
         "text": text,
         "figures": figures,
         "tables": tables,

@@ -1,10 +1,12 @@
 """One look for every figure. Marker and dash tell curves apart where colour cannot."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -58,6 +60,10 @@ _SPARE = [
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
+    "figure.titlesize": 11,
+    "legend.handlelength": 3,
+    "ps.fonttype": 42,
+    "svg.hashsalt": "hbf",
     "axes.grid": True,
     "grid.color": "0.88",
     "axes.axisbelow": True,
@@ -71,7 +77,56 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
+class Grid(NamedTuple):
+    rows: int
+    columns: int
+    legend_columns: int
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Style:
+    """Sizes are in inches."""
+
+    settings: dict[Any, Any]
+    width: float  # of a figure with one plot
+    column: float | None  # of each of several plots; None stacks them within that width
+    row: float
+    marker_scale: float = 1
+    dpi: int = 160
+
+    def letters(self, width: float) -> int:
+        """How many fit in a line of the title."""
+        return int(width * 121 / self.settings["figure.titlesize"])
+
+    def grid(self, plots: int, legend: list[str], size: tuple[float, float] | None) -> Grid:
+        columns = 1 if self.column is None else plots if plots < 4 else 2 if plots == 4 else 3
+        rows, font = math.ceil(plots / columns), self.settings["legend.fontsize"]
+        width = size[0] if size else self.width if columns == 1 else (self.column or 0) * columns
+        entry = font * (0.078 + 0.0072 * max(map(len, legend), default=0))
+        per_line = max(min(int(width / entry), len(legend)), 1)
+        height = self.row * rows + font * (0.05 + 0.024 * math.ceil(len(legend) / per_line))
+        return Grid(rows, columns, per_line, width, size[1] if size else height)
+
+
+_IEEE: dict[Any, Any] = {
+    **dict.fromkeys(["font.size", "axes.titlesize", "figure.titlesize"], 8),
+    **dict.fromkeys(["legend.fontsize", "legend.title_fontsize"], 7),
+    "font.family": "STIXGeneral",  # a Times that comes with Matplotlib
+    "legend.columnspacing": 1,
+    "lines.linewidth": 0.9,
+    "lines.markeredgewidth": 0.7,
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.4,
+}
+STYLES = {
+    "default": Style(_SETTINGS, 6.2, 4.4, 3.7),
+    "ieee": Style(_SETTINGS | _IEEE, 3.5, None, 2.3, marker_scale=0.7, dpi=300),
+}
+
+
+def curve_styles(curves: dict[str, Curve], marker_scale: float = 1) -> dict[str, dict[str, Any]]:
     """Keywords of ``plot`` by label. A user's algorithm, or ours again, gets a spare look."""
     looks: dict[str, tuple[str, str, str]] = {}
     spares = 0
@@ -85,7 +140,7 @@ def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
             "color": color,
             "marker": marker,
             "linestyle": dash,
-            "markersize": 8 if marker in "+12*" else 5.5,
+            "markersize": (8 if marker in "+12*" else 5.5) * marker_scale,
             "markerfacecolor": "white",
         }
         for label, (color, marker, dash) in looks.items()
@@ -93,14 +148,22 @@ def curve_styles(curves: dict[str, Curve]) -> dict[str, dict[str, Any]]:
 
 
 @contextmanager
-def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches, which is then saved as PNG and PDF."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def figure_file(
+    stem: Path,
+    width: float,
+    height: float,
+    style: Style = STYLES["default"],
+    formats: Sequence[str] = ("pdf",),
+) -> Iterator[Figure]:
+    """A figure of this size in inches, which is then saved as PNG and in these formats."""
+    with matplotlib.rc_context(style.settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         add_fallback_fonts(figure)
         stem.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(f"{stem}.png", dpi=160)
+        figure.savefig(f"{stem}.png", dpi=style.dpi)
         figure.set_layout_engine("none")  # laying it out once is enough
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        for kind in set(formats) - {"png"}:
+            undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+            figure.savefig(f"{stem}.{kind}", metadata=undated)

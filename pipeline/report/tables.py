@@ -37,9 +37,9 @@ def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
         | {
             name: mean.value
             for name, mean in cell.means.items()
-            if name != "rate" and METRICS[name].is_repeatable and mean.count
+            if name != "rate" and getattr(METRICS.get(name), "is_repeatable", True) and mean.count
         }
-        | {"ci_warning": cell.rate.doubt}
+        | {"ci_warning": cell.rate.doubt, "legend": summary.panel.title_of(cell.cell)}
         for summary in summaries
         for cell in summary.cells
     ]
@@ -64,7 +64,9 @@ def _pivot(panel: Panel, entries: list[tuple[Cell, str]]) -> Table:
         place = list(map(value_text, panel.coordinates(cell).values()))[1:]
         row = rows.setdefault(cell.index[1:], place + [""] * len(labels))
         row[len(place) + labels.index(panel.label(cell))] = text
-    return Table([*list(panel.axes)[1:], *labels], list(rows.values()))
+    # The legend's name, and below it the label that configs and results use.
+    names = ["\n".join(dict.fromkeys([panel.curves[label].title, label])) for label in labels]
+    return Table([*list(panel.axes)[1:], *names], list(rows.values()))
 
 
 def means_table(summary: PanelSummary) -> Table:

@@ -39,7 +39,10 @@ def show_table(
 ) -> None:
     """A table that is too wide is shown in parts, each with the ``repeated`` first columns."""
     console, lines = _console(), [header, *([str(value) for value in row] for row in rows)]
-    widths = [max(len(line[column]) for line in lines) + 2 for column in range(len(header))]
+    widths = [
+        max(len(part) for line in lines for part in line[column].split("\n")) + 2
+        for column in range(len(header))
+    ]
     parts: list[list[int]] = [list(range(repeated))]
     for column in range(repeated, len(header)):
         if (
@@ -120,5 +123,5 @@ def show_outcome(outcome: "Outcome") -> None:
         say(f"Computed {outcome.computed:,} designs and reused {reused:,}.")
     for name in filter(None, ["report.html", "summary.csv", "figures", outcome.results]):
         say(f"  {outcome.location / name}")
-    for note in (*outcome.layout.notes, *outcome.warnings):
+    for note in (*outcome.layout.notes, *outcome.warnings, *outcome.advice):
         warn(note)

@@ -29,6 +29,19 @@ def axis_label(name: str, multi_user: bool = False) -> str:
     return f"{words} ({unit})" if unit else words
 
 
+def description(multi_user: bool, metric: str, *axes: str) -> str:
+    """Such as "Sum rate against SNR"."""
+    first, *others = (axis_label(name, multi_user).partition(" (")[0] for name in (metric, *axes))
+    others = [words if words[:2].isupper() else words.lower() for words in others]
+    return f"{first} against {' and '.join(others)}" if others else first
+
+
+def gap_label(label: str, reference: str) -> str:
+    """For the axis of a metric's paired gaps."""
+    _, bracket, unit = label.partition(" (")
+    return f"Gap to {reference}{bracket}{unit}"
+
+
 def value_text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 

@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import zarr
 
-from hbf_algorithms import METRICS
+from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
 from pipeline.store.location import Location
@@ -156,12 +157,20 @@ class Checkpoints:
             (self.location / kind / key).remove()
 
     def slabs(
-        self, key: str, count: int, metrics: Iterable[str] = (), watts: float | None = None
+        self,
+        key: str,
+        count: int,
+        metrics: Iterable[str] = (),
+        watts: float | None = None,
+        own: Mapping[str, str] = MappingProxyType({}),
     ) -> Iterator[tuple[slice, dict[str, Real]]]:
-        """A recipe's fields and these metrics, NaN where not done, in runs of bounded size."""
-        wanted = [METRICS[name] for name in metrics if name not in FIELDS]
+        """A recipe's fields and these metrics, NaN where not done, in runs of bounded size.
+
+        ``own`` gives the kinds of the arrays of a user's metrics.
+        """
+        wanted = [METRICS.get(n) or Metric(name=n, title=n) for n in metrics if n not in FIELDS]
         kinds = {RATES, *(metric.source for metric in wanted if metric.source not in FIELDS)}
-        arrays = {kind: self.open(f"{kind}/{key}") for kind in kinds}
+        arrays = {kind: self.open(f"{own.get(kind, kind)}/{key}") for kind in kinds}
         for first in range(0, count, SLAB):
             size = min(SLAB, count - first)
             found = {kind: rows.read(first, size) for kind, rows in arrays.items() if rows}
@@ -172,9 +181,16 @@ class Checkpoints:
                 fields[metric.name] = metric.from_source(source, watts or math.nan)
             yield slice(first, first + size), fields
 
-    def field(self, key: str, count: int, name: str = "rate", watts: float | None = None) -> Real:
+    def field(
+        self,
+        key: str,
+        count: int,
+        name: str = "rate",
+        watts: float | None = None,
+        own: Mapping[str, str] = MappingProxyType({}),
+    ) -> Real:
         values = np.empty(count)
-        for part, fields in self.slabs(key, count, [name], watts):
+        for part, fields in self.slabs(key, count, [name], watts, own):
             values[part] = fields[name]
         return values
 

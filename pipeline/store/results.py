@@ -55,11 +55,14 @@ def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool
         "versions": ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages),
         "complete": int(complete),
     }
-    root = zarr.create_group(path, attributes=attributes)
+    is_single = len(layout.panels) == 1
+    root = zarr.create_group(
+        path, attributes=attributes | (_figure(layout.panels[0]) if is_single else {})
+    )
     for panel in layout.panels:
-        own = attributes | {"title": panel.title}
+        own = attributes | {"title": panel.title} | _figure(panel)
         _write_panel(
-            root if len(layout.panels) == 1 else root.create_group(panel.name, attributes=own),
+            root if is_single else root.create_group(panel.name, attributes=own),
             panel,
             store,
         )
@@ -69,6 +72,12 @@ def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool
     document = json.loads((path / "zarr.json").read_bytes())
     document["attributes"]["contents"] = json.dumps(_contents(Location.parse(str(path))))
     (path / "zarr.json").write_text(json.dumps(sealed(document), indent=2))
+
+
+def _figure(panel: Panel) -> dict[str, str]:
+    """What ``plot`` needs to draw the results as the run did."""
+    curves = {label: curve.model_dump() for label, curve in panel.curves.items()}
+    return {"figure": json.dumps({"y": panel.figures[0].y, "curves": curves})}
 
 
 def _contents(results: Location) -> dict[str, str]:
@@ -152,7 +161,9 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
     channel_id = _Variable(group, "channel_id", points, "int64")
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
-        for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts):
+        for part, fields in store.slabs(
+            cell.key, cell.count, metrics, cell.watts, cell.own_metrics
+        ):
             for name, variable in variables.items():
                 variable[*cell.index, part] = fields[name]
     for variable in (*variables.values(), channel_id):

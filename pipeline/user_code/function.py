@@ -2,13 +2,17 @@
 
 import hashlib
 import importlib.util
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.errors import SweepError
-from pipeline.user_code.sources import Survey, source_digest, survey
+from pipeline.user_code.sources import Survey, is_installed, source_digest, survey
+
+_CALLER = str(Path(__file__).with_name("running.py"))
+IN_MEMORY = "in-memory-"  # begins the reference to a function that run_sweep was given
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ def find_function(reference: str) -> UserFunction:
         raise SweepError(
             f"write a function as file.py:function or module:function, not {reference!r}"
         )
+    if module.startswith(IN_MEMORY):
+        raise SweepError(f"{name} was passed to run_sweep as an object; repeat that call in Python")
     path = Path(module).expanduser() if module.lower().endswith(".py") else Path(f"{module}.py")
     if not path.is_file():
         top = module.partition(".")[0]
@@ -86,7 +92,18 @@ def package_digest(top: str) -> str:
 
 
 def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:400]
+    """With the last line of the user's own code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    inside = frames[
+        max((i for i, f in enumerate(frames) if f.filename == _CALLER), default=len(frames)) :
+    ]
+    theirs = [
+        f
+        for f in inside
+        if not f.filename.startswith("<frozen") and not is_installed(Path(f.filename))
+    ]
+    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+    return f"{type(error).__name__}: {error}"[:400] + place
 
 
 @contextmanager

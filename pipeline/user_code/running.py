@@ -45,6 +45,7 @@ def running(
                 with code.inputs.watching():
                     return theirs(*arguments, **options)
 
+            call.__name__ = function.name
             yield call
 
 

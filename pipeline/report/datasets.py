@@ -1,0 +1,127 @@
+"""A run's channels for other programs, and with their weights as a training set."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import suggest
+from pipeline.errors import SweepError
+from pipeline.plan.figures import file_name
+from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.report.export import LARGEST_VARIABLE
+from pipeline.report.files import holds_variables, refuse_foreign, save_arrays, whole_or_nothing
+from pipeline.report.words import place_text
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.rows import FIELDS, RowSet, RowState, Values
+from pipeline.user_code.precoders import CHECK, ENDINGS, channel_checks
+
+_MARK = "hbf-sweep training set"
+
+
+def panel_of(layout: Layout, experiment: str | None) -> Panel:
+    panels = {panel.name: panel for panel in layout.panels}
+    if experiment not in panels and (experiment is not None or len(panels) > 1):
+        raise SweepError(f"choose one of the experiments with --experiment: {', '.join(panels)}")
+    return panels.get(str(experiment), layout.panels[0])
+
+
+def _blocks(store: Checkpoints, names: list[str], count: int) -> Iterator[tuple[slice, Values]]:
+    stored, unfinished = (
+        store.open_set(names),
+        "the run is unfinished or damaged; repeat its command",
+    )
+    if stored is None:
+        raise SweepError(unfinished)
+    for number, rows in stored.first.blocks(count):
+        values = stored.read(first := number * stored.first.block, rows)
+        if (RowSet.states(values) != RowState.DONE).any():
+            raise SweepError(unfinished)
+        yield slice(first, first + rows), values
+
+
+def export_channels(layout: Layout, panel: Panel, store: Checkpoints, path: Path) -> list[Path]:
+    """One file for each set of channels, which is named after its point if there are several."""
+    if path.suffix.lower() not in ENDINGS:
+        raise SweepError(f"channels are written as {' or '.join(ENDINGS)}, not as {path.name}")
+    users: dict[str, list[Cell]] = {}
+    for cell in panel.cells:
+        users.setdefault(layout.companions[cell.key][0], []).append(cell)
+    targets: dict[str, Path] = {}
+    for number, (name, cells) in enumerate(users.items()):
+        places = [panel.coordinates(cell) for cell in cells]
+        own = {a: v for a, v in places[0].items() if all(place[a] == v for place in places)}
+        ending = file_name(place_text({a: v for a, v in own.items() if len(panel.axes[a]) > 1}))
+        target = path.with_stem(f"{path.stem}_{ending}") if len(users) > 1 else path
+        targets[name] = (
+            target.with_stem(f"{target.stem}_{number}") if target in targets.values() else target
+        )
+        is_ours = holds_variables(targets[name], {"H", CHECK}) and not any(
+            holds_variables(targets[name], {theirs}) for theirs in ("precoder", "analog")
+        )
+        refuse_foreign(targets[name], is_ours, "the export would replace")
+    for name, cells in users.items():
+        count, rows = max(cell.count for cell in cells), store.open(name)
+        if rows is not None and count * rows.blank(1).nbytes > LARGEST_VARIABLE:
+            raise SweepError("the channels pass 2 GB; export fewer, or use --training")
+        H = np.concatenate([values["channels"] for _, values in _blocks(store, [name], count)])
+        snrs = sorted({cell.snr_db for cell in cells if cell.snr_db is not None})
+        with whole_or_nothing(targets[name]) as partial:
+            save_arrays(
+                partial, {"H": H, CHECK: channel_checks(H), "snr_db": np.array(snrs, float)}
+            )
+    return list(targets.values())
+
+
+def export_training_set(
+    layout: Layout, panel: Panel, store: Checkpoints, path: Path, label: str
+) -> None:
+    """HDF5, written block by block: a group for each point, or the root if there is only one."""
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        raise SweepError(f"a training set is written as .h5, not as {path.name}")
+    if label not in panel.curves:
+        raise SweepError(f"the run has no algorithm {label!r}. {suggest(label, panel.curves)}")
+    cells = [cell for cell in panel.cells if panel.label(cell) == label]
+    if any(f"digital/{cell.key}" not in layout.companions[cell.key] for cell in cells):
+        raise SweepError("the run kept no weights; repeat it with save_weights=true")
+    refuse_foreign(path, _is_training_set(path), "the export would replace")
+    with whole_or_nothing(path) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update({"kind": _MARK, "algorithm": label, "config": layout.config_yaml})
+        for cell in cells:
+            place = {a: v for a, v in panel.coordinates(cell).items() if a != "algorithm"}
+            group = file.create_group(place_text(place).replace("/", "_")) if cells[1:] else file
+            group.attrs.update(place | ({} if cell.snr_db is None else {"snr_db": cell.snr_db}))
+            channels, *others = layout.companions[cell.key]
+            weights = [n for n in others if n.startswith(("analog/", "digital/", "rx_analog/"))]
+            for part, values in _blocks(
+                store, [channels, f"rates/{cell.key}", *weights], cell.count
+            ):
+                for name, rows in _examples(values, panel.multi_user).items():
+                    shape = (cell.count, *rows.shape[1:])
+                    group.require_dataset(name, shape, rows.dtype)[part] = rows
+
+
+def _examples(values: Values, multi_user: bool) -> dict[str, Any]:
+    H, digital = values["channels"], values["digital"]
+    found: dict[str, Any] = {"H": H, "rate": values["rates"][:, FIELDS.index("rate")]}
+    if "analog" in values:
+        found["analog"], found["digital"] = hbf.fix_phases(
+            H, values["analog"], digital, multi_user=multi_user
+        )
+    else:
+        found["precoder"] = hbf.fix_phases(H, None, digital, multi_user=multi_user)[1]
+    if "rx_analog" in values:
+        B = values["rx_analog"]
+        unused = np.zeros((*H.shape[:-2], B.shape[-1], 1))
+        found["rx_analog"] = hbf.fix_phases(H.conj().mT, B, unused)[0]
+    return found
+
+
+def _is_training_set(path: Path) -> bool:
+    with suppress(OSError), h5py.File(path) as file:
+        return bool(file.attrs.get("kind") == _MARK)
+    return False

@@ -1,0 +1,138 @@
+"""Functions that exist in memory only, as in a notebook: their content keys, and their travel."""
+
+import hashlib
+import sys
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from pipeline.errors import SweepError
+from pipeline.user_code.function import UserFunction, describe
+from pipeline.user_code.seeding import is_generator
+from pipeline.user_code.sources import Survey, is_installed
+
+_RANDOM_NAMES = {"random", "default_rng", "rvs"}
+_NO_PART_OF_IT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
+_NO_PART_OF_IT |= {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__warningregistry__"}
+
+
+def name_of(function: Any) -> str:
+    while not hasattr(function, "__name__") and hasattr(function, "func"):  # a partial
+        function = function.func
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def from_memory(function: Callable[..., Any]) -> UserFunction:
+    """It travels as a module that unpickles it, and is keyed by all that it can reach."""
+    name, content = name_of(function), _Content()
+    try:
+        content.add(function)
+        ours = content.modules - set(
+            map(sys.modules.get, cloudpickle.list_registry_pickle_by_value())
+        )
+        try:
+            for module in ours:  # a worker would import the file, which may have changed since
+                cloudpickle.register_pickle_by_value(module)
+            pickled = cloudpickle.dumps((function, content.generators))
+        finally:
+            for module in ours:
+                cloudpickle.unregister_pickle_by_value(module)
+    except Exception as error:
+        raise SweepError(
+            f"{name} uses something that cannot be copied to a worker ({describe(error)}). Make it "
+            "inside the function, or put the function in a file and name it as file.py:function."
+        ) from None
+    source = (
+        f"import pickle\nglobals()[{name!r}], _generators = pickle.loads({pickled!r})\n"
+        "globals().update((f'_generator{i}', each) for i, each in enumerate(_generators))\n"
+    )
+    digest, here = content.hash.hexdigest(), str(Path.cwd())
+    is_random = bool(content.generators or content.names & _RANDOM_NAMES)
+    survey = Survey((), (), is_random, False, tuple(sorted(content.texts)))
+    return UserFunction(f"<{name}>", name, digest, digest, source.encode(), survey, (here, here))
+
+
+def _is_library(name: str | None) -> bool:
+    file = getattr(sys.modules.get(name or ""), "__file__", None)
+    if file is None:
+        return name in sys.modules and name != "__main__"
+    return name != "__main__" and (is_installed(Path(file)) or not file.endswith(".py"))
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+class _Content:
+    """A hash that ignores where code was typed, and so survives a restart of the notebook."""
+
+    def __init__(self) -> None:
+        self.hash = hashlib.sha256()
+        self.generators: list[Any] = []
+        self.modules: set[types.ModuleType] = set()
+        self.names: set[str] = set()
+        self.texts: set[str] = set()
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def add(self, value: Any) -> None:
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            self.add((repr(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()))
+        elif type(value) in (str, bytes, int, float, complex, bool, type(None), type(...)):
+            self.hash.update(f"{value!r};".encode())
+            self.texts |= {value} if isinstance(value, str) and len(value) < 256 else set()
+        elif type(value) in (tuple, set, frozenset):
+            self.add(f"{type(value).__name__} {len(value)}")
+            for item in value if isinstance(value, tuple) else sorted(value, key=repr):
+                self.add(item)
+        elif id(value) in self._seen:
+            self.add(f"as {self._seen[id(value)][0]}")
+        else:
+            self._seen[id(value)] = len(self._seen), value  # which keeps its id in use
+            self.add(self._parts(value))
+
+    def _parts(self, value: Any) -> tuple[Any, ...]:
+        if is_generator(value):  # it is seeded before each call
+            self.generators.append(value)
+            return ("generator", type(value).__name__)
+        if type(value) in (list, dict, types.MappingProxyType):
+            return (type(value).__name__, *(value if isinstance(value, list) else value.items()))
+        if isinstance(value, types.CodeType):
+            self.names |= set(value.co_names)
+            shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_varnames
+            return value.co_code, value.co_exceptiontable, value.co_consts, value.co_names, shape
+        if isinstance(value, types.ModuleType | types.FunctionType | type):
+            return self._definition(value)
+        if isinstance(value, staticmethod | classmethod):
+            return (type(value).__name__, value.__func__)
+        if isinstance(value, property):
+            return value.fget, value.fset
+        if isinstance(value, types.GetSetDescriptorType | types.MemberDescriptorType):
+            return (value.__name__,)
+        if isinstance(reduced := value.__reduce_ex__(4), str):  # a name, as of a cached function
+            return reduced, getattr(value, "__wrapped__", None)
+        return tuple(list(part) if isinstance(part, Iterator) else part for part in reduced)
+
+    def _definition(self, value: Any) -> tuple[Any, ...]:
+        is_module = isinstance(value, types.ModuleType)
+        home = value.__name__ if is_module else value.__module__
+        is_closure = (
+            getattr(value, "__closure__", None) and "<locals>" in value.__code__.co_qualname
+        )
+        if _is_library(home) and not is_closure:
+            return home, getattr(value, "__qualname__", "")
+        if home in sys.modules and home != "__main__" and not _is_library(home):
+            self.modules.add(sys.modules[home])
+        if not isinstance(value, types.FunctionType):
+            own = {k: v for k, v in vars(value).items() if k not in _NO_PART_OF_IT}
+            return getattr(value, "__bases__", ()), own
+        reach = {} if _is_library(value.__globals__.get("__name__")) else value.__globals__
+        used = {name: reach[name] for name in sorted(set(_names(value.__code__)) & reach.keys())}
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), used, cells
