@@ -1,9 +1,23 @@
-"""Rewrites the manual's tables that come from the catalogues: python -m docs.tables."""
+"""Rewrites what the manual takes from catalogues and docstrings: python -m docs.tables."""
 
+import inspect
 import re
+import textwrap
+from enum import Enum, EnumType
 from pathlib import Path
+from typing import Any
 
 import hbf_algorithms as hbf
+import pipeline
+from hbf_algorithms import channels
+
+_REFERENCE = "<!-- reference -->\n"
+_CATALOGUES = {
+    "ALGORITHMS": "Every built-in `Algorithm`, by name. [Algorithms](algorithms.md) has the table.",
+    "CHANNEL_MODELS": "The [channel models](channels.md) that configs can name.",
+    "METRICS": "Every built-in `Metric`, by name. [Sweeps](sweeps.md#metrics) has the table.",
+}
+_ONLY_RETURNED = {"Algorithm", "ChannelFile", "NyusimPaths", "Request", "Result", "System"}
 
 
 def algorithms() -> list[list[str]]:
@@ -35,7 +49,38 @@ def metrics() -> list[list[str]]:
     ]
 
 
+def _entry(name: str, value: Any) -> str:
+    """A public name's heading, call and docstring."""
+    if name in _CATALOGUES:
+        return f"### {name}\n\n{_CATALOGUES[name]}\n"
+    lines = []
+    is_plain_class = isinstance(value, type) and issubclass(value, Enum | BaseException)
+    if not is_plain_class and name not in _ONLY_RETURNED:
+        signature = inspect.signature(value)
+        bare = [
+            p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name[0] != "_"
+        ]
+        call = f"{name}{inspect.Signature(bare)}"
+        lines += [textwrap.fill(call, 100, subsequent_indent="    "), ""]
+    lines.append(re.sub(r":\w+:(?=`)", "", inspect.getdoc(value) or ""))
+    if isinstance(value, EnumType):
+        lines += ["", ", ".join(value.__members__)]
+    return f"### {name}\n\n```text\n" + "\n".join(lines).replace("`", "") + "\n```\n"
+
+
+def reference() -> str:
+    parts, seen = [], {"__version__"}
+    for module in (hbf, channels, pipeline):
+        names = sorted(set(module.__all__) - seen, key=str.lower)
+        parts += [f"## {module.__name__}\n", *(_entry(n, getattr(module, n)) for n in names)]
+        seen |= set(names)
+    return "\n".join(parts)
+
+
 def with_tables(text: str) -> str:
+    if _REFERENCE in text:
+        return text.partition(_REFERENCE)[0] + _REFERENCE + reference()
+
     def table(found: re.Match[str]) -> str:
         header, *rows = {"algorithms": algorithms, "metrics": metrics}[found[1]]()
         lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]

@@ -4,7 +4,7 @@ import importlib.util
 
 
 class SweepError(ValueError):
-    """Its message names the cause and the cure, and is shown without a traceback."""
+    """Bad input, or failed designs. Its message names the cause and the cure."""
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

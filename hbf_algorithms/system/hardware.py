@@ -16,7 +16,7 @@ _OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
-    """By default, amplitudes and phases are ideal."""
+    """The analog network's settings, as the options of the same names. By default it is ideal."""
 
     analog: str = "amplitude_phase"
     phase_bits: int | None = None

@@ -128,7 +128,8 @@ class Figure(Frozen):
     bands: bool = True
     title: str | None = None
     labels: dict[str, str] = {}  # what legends and tables call the algorithms
-    # These four are for the curves of the metric y.
+    algorithms: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()  # to draw; by default all
+    # These four are for the first figure that is drawn.
     xlim: tuple[Number, Number] | None = None
     ylim: tuple[Number, Number] | None = None
     xlabel: str | None = None

@@ -34,17 +34,20 @@ def figure_sets(panel: Panel) -> list[FigureSet]:
 
 
 def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> FigureSet:
-    spec, places = panel.figures[cells[0].job], zip(*(cell.index for cell in cells), strict=True)
+    spec = panel.figures[cells[0].job]
+    cells = [cell for cell in cells if panel.label(cell) in spec.algorithms] or cells
+    places = zip(*(cell.index for cell in cells), strict=True)
     used = {
         axis: [values[i] for i in sorted(set(own))]
         for (axis, values), own in zip(panel.axes.items(), places, strict=True)
     }
     varied = [axis for axis, values in used.items() if len(values) > 1 and axis != "algorithm"]
     axes = {axis: used[axis] for axis in sorted(varied, key=lambda axis: axis != spec.x)}
+    has_gaps = set(used["algorithm"]) - {spec.reference or panel.axes["algorithm"][0]}
     has_curves = "curves" in spec.plots
     wanted = {
         "curves": has_curves,
-        "gaps": "gaps" in spec.plots and axes and used["algorithm"][1:] and not panel.trace_length,
+        "gaps": "gaps" in spec.plots and axes and has_gaps and not panel.trace_length,
         "energy": has_curves and axes and spec.y != "energy_efficiency" and cells[0].watts,
         "cdf": "cdf" in spec.plots,
         "heatmap": "heatmap" in spec.plots and len(axes) > 1,
@@ -57,7 +60,7 @@ def with_figures(panel: Panel, figures: list[Figure]) -> Panel:
     """The panel with these settings, one for each job. They are checked against what it holds."""
     curves = dict(panel.curves)
     for spec in figures:
-        for label in filter(None, [spec.reference, *spec.labels]):
+        for label in filter(None, [spec.reference, *spec.labels, *spec.algorithms]):
             if label not in curves:
                 raise SweepError(
                     f"figure: there is no algorithm {label!r}. {suggest(label, curves)}"

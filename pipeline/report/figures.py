@@ -95,9 +95,11 @@ class _Painter:
 
     def _figure(self, kind: str, chart: _Chart) -> None:
         groups: dict[str, list[CellSummary]] = defaultdict(list)
+        in_heading = {"snr_db"} & (chart.only or {}).keys() if self.spec.title is None else ()
+        unsaid = {"algorithm", *in_heading}
         for cell in self.cells:
             if all(self.at(cell, axis) == value for axis, value in (chart.only or {}).items()):
-                rest = place_text({a: self.at(cell, a) for a in chart.by if a != "algorithm"})
+                rest = place_text({a: self.at(cell, a) for a in chart.by if a not in unsaid})
                 whose = [self.panel.label(cell.cell)] * ("algorithm" in chart.by)
                 groups[", ".join(filter(None, [*map(self._title, whose), rest]))].append(cell)
         shown = list(groups.items())[:_MAX_FACETS]
@@ -114,9 +116,7 @@ class _Painter:
                 self.data.facet = place_text({axis: self.at(cells[0], axis) for axis in named})
                 chart.paint(plot, cells)
                 plot.set_title(textwrap.fill(place, int(11 * grid.width / grid.columns)))
-                own = (
-                    self.spec if kind == "curves" else type(self.spec)()
-                )  # its axes are the user's
+                own = self.spec if kind == next(iter(self.stems)) else type(self.spec)()
                 plot.set_xlabel(self.label(chart.x) if own.xlabel is None else own.xlabel)
                 y_label = chart.y_label if own.ylabel is None else own.ylabel
                 plot.set_ylabel(y_label * (number % grid.columns == 0))

@@ -65,7 +65,8 @@ def test_a_report_restyles_without_computing(run, hbf):
     for named in (shown, Path("out/report.html").read_text(), Path("out/summary.csv").read_text()):
         assert "Ours, matched" in named
     assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
-    hbf("report", "out", "figure.plots=[curves]", "figure.size=[5,2]")
+    hbf("report", "out", "figure.plots=[curves]", "figure.size=[5,2]", "figure.algorithms=mu_rzf")
+    assert list(table("mu_snr")) == ["snr_db", "mu_rzf", "mu_rzf_low", "mu_rzf_high"]
     assert b"/MediaBox [ 0 0 360 144 " in Path("out/figures/mu_snr.pdf").read_bytes()
 
 
