@@ -165,6 +165,16 @@ def test_comparing_starts_on_a_sample_of_the_band_loses_little(name, monkeypatch
     assert sampled.rate.mean() > whole.rate.mean() - 0.01
 
 
+def test_coarse_steps_keep_the_order_of_hardware():
+    H = hbf.clustered_channel(12, n_rx=8, n_tx=16, seed=5)
+    link = {"n_rf": 2, "receiver": "partial", "analog": "phase"}
+    most, *simpler = (
+        hbf.design(H, name, 20, phase_bits=bits, **link).rate
+        for name, bits in [("su_full_opt", 2), ("su_full_opt", 1), ("su_subarray_opt", 2)]
+    )
+    assert (most > np.max(simpler, axis=0) - 1e-4).all()
+
+
 def matched(H, snr_db):
     V = H.conj().T[:, :2]
     return V / np.linalg.norm(V)

@@ -1,6 +1,8 @@
 """The search for both ends of one user's link."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +10,12 @@ from hbf_algorithms.base.arrays import Complex, phases
 from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.options import Iterative, Options, is_random
 from hbf_algorithms.beamformers.reduced import reduce_channels
+from hbf_algorithms.beamformers.search.alternation import on_steps
 from hbf_algorithms.beamformers.search.combiner import as_matrix, as_start, fitted, ideal_moves
-from hbf_algorithms.beamformers.search.downlink import digital_matrix, reverse_loading
-from hbf_algorithms.beamformers.search.ladder import Ladder, Rung
+from hbf_algorithms.beamformers.search.downlink import digital_matrix
 from hbf_algorithms.beamformers.search.link import Link
 from hbf_algorithms.beamformers.search.options import HybridSearchOptions
-from hbf_algorithms.beamformers.search.rounding import improve, roundings
-from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, joined, on_grid
+from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, joined
 from hbf_algorithms.beamformers.search.starts import one_or_two, point_for
 from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, spread_over_band
 from hbf_algorithms.kernels.lanes import WIDTH
@@ -25,17 +26,14 @@ _SAMPLED_SUBCARRIERS = 16  # the starts are compared on so many; the winner then
 _RUGGED_STARTS = 21  # with the three that are not random, whole rounds of the lanes
 _SHAKES = 4
 _TOLERANCE = 1e-3  # of the climbs that only compare starts
-_ALTERNATIONS = 3
+_COARSE_BITS = 2  # up to here luck decides much, so simpler hardware is searched too
 
 
 def joint_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
     hardware = problem.system.hardware.simplest()
-    problem = replace(problem, system=replace(problem.system, hardware=hardware))
-    link = Link(problem, ideal_moves(hardware))
-    peak = _continuous(link, options)
+    link = _link(problem, hardware=hardware)
+    peak = _peak(link, options)
     tx, rx, loading = link.parts(peak.point)
-    if hardware.is_discrete:
-        tx, rx, loading = _discrete(link, peak, options)
     if hardware.analog == "phase":
         tx, rx = phases(tx), phases(rx)
     C, mixing = Space.of_antennas(link.forward(rx), Moves.NOTHING).behind(tx)
@@ -48,6 +46,43 @@ def joint_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
         peak.trace,
         rx_analog=as_matrix(rx, problem.system.n_rx),
     )
+
+
+def _link(problem: Problem, **changes: Any) -> Link:
+    system = replace(problem.system, **changes)
+    return Link(replace(problem, system=system), ideal_moves(system.hardware))
+
+
+def _peak(link: Link, options: HybridSearchOptions) -> Peak:
+    """With steps, the record stays that of the continuous search."""
+    peak = _continuous(link, options)
+    if not link.problem.system.hardware.is_discrete:
+        return peak
+
+    def scored(tx: Complex, rx: Complex, loading: Complex) -> Peak:
+        point = link.point(tx, rx, loading)
+        rate = (
+            replace(link, moves=Moves.BOTH)
+            .climb(point.as_start(), Iterative(max_iterations=0))
+            .rate
+        )
+        return peak._replace(**point._asdict(), rate=rate)
+
+    best = scored(*on_steps(link, peak, options))
+    for simpler in _simpler(link) if options.is_global and options.refine else ():
+        best.adopt_better(scored(*simpler.parts(_peak(simpler, options).point)), options.tolerance)
+    return best
+
+
+def _simpler(link: Link) -> Iterator[Link]:
+    """Links whose designs this one's hardware can build as they are."""
+    system, bits = link.problem.system, link.problem.system.hardware.phase_bits
+    if bits is None or bits > _COARSE_BITS:
+        return
+    if bits > 1:
+        yield _link(link.problem, hardware=replace(system.hardware, phase_bits=bits - 1))
+    if system.architecture is Architecture.FULL and system.n_rf == system.n_streams:
+        yield _link(link.problem, architecture=Architecture.SUBARRAY)
 
 
 def _continuous(link: Link, options: HybridSearchOptions) -> Peak:
@@ -136,32 +171,3 @@ def _neighbours(link: Link, best: Point, seed: int) -> Point:
     tx = as_start(np.where(one_or_two(system.n_rf, WIDTH, seed)[..., None], fresh, tx), link.moves)
     redrawn = np.roll(one_or_two(system.n_rf_rx, WIDTH, seed + 1), turn, axis=0)[..., None]
     return link.point(tx, np.where(redrawn, _listening(link, tx, seed), rx))
-
-
-def _discrete(
-    link: Link, ideal: Peak, options: HybridSearchOptions
-) -> tuple[Complex, Complex, Complex]:
-    """Round both ends; then each in turn is a one-sided problem, given the other."""
-    hardware = link.problem.system.hardware
-    *wanted, loading = link.parts(ideal.point)
-    beams = [hardware.nearest(on_grid(each)) for each in wanted]
-    for round_ in range(_ALTERNATIONS * options.refine):
-        for end, view in enumerate((link.forward, link.reverse)):
-            own = view(beams[1 - end])
-            space = Space.of_antennas(own, link.moves)
-            if not link.is_diagonal:
-                loading = reverse_loading(space.behind(beams[end])[0], own.n_streams)
-            here = Point(beams[end], loading)
-            peak = space.climb(here.as_start(), Iterative(max_iterations=0))._replace(
-                **here._asdict()
-            )
-            near = Point(as_start(beams[end] if round_ else wanted[end], link.moves), loading)
-            goal = space.climb(near.as_start(), options)
-            improve(own, peak, roundings(*goal.point, hardware), options)
-            if round_ == 1 and options.is_global:
-                ladder = Ladder(own, replace(options, init=HybridSearchOptions.init))
-                peak.adopt_better(
-                    ladder.peak(Rung(own.architecture, hardware), np.arange(len(loading)))
-                )
-            beams[end], loading = peak.point
-    return beams[0], beams[1], loading
