@@ -32,18 +32,18 @@ _FILLED = _Filled()
 def custom_algorithm(
     function: Callable[..., Any],
     *,
-    multi_user: bool | None = None,
-    architecture: str | None = None,
+    multi_user: bool = False,
+    architecture: str = "digital",
     analog: str | None = None,
     phase_bits: int | None = None,
     attenuator_step_db: float | None = None,
     attenuator_range_db: float | None = None,
-    rotate: bool | None = None,
-    batch: bool | None = None,
+    rotate: bool = False,
+    batch: bool = False,
 ) -> Algorithm:
     """Make your own function usable wherever an algorithm's name is.
 
-    A keyword that is left out here is taken from the function's ``declare``, if it has one.
+    A keyword that is at its default is taken from the function's ``declare``, if it has one.
 
     Args:
         function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)``. It returns a
@@ -52,8 +52,8 @@ def custom_algorithm(
             ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
             ``realization`` if they have no default. An option that is given ``Paths`` gets those of
             the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
-        multi_user: Whether row k of H is a user who wants stream k. By default, not.
-        architecture: "digital", the default, "connected", "full", "subarray" or "analog". The
+        multi_user: Whether row k of H is a user who wants stream k.
+        architecture: "digital", "connected", "full", "subarray" or "analog". The
             weights' shape, power and fit to this architecture are checked on every call.
         analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
             for. That is checked too, and a power model charges for it.
@@ -61,7 +61,8 @@ def custom_algorithm(
         batch: It takes several channels of one SNR at once, on a new first axis. ``rng`` is then a
             list, and ``realization`` an array.
     """
-    given = {name: value for name, value in locals().items() if name != "function"}
+    keywords, usual = locals(), custom_algorithm.__kwdefaults__ or {}
+    given = {key: keywords[key] for key in usual if keywords[key] != usual[key]}
     name = getattr(function, "__name__", type(function).__name__)
     signature = inspect.signature(function).parameters.values()
     parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]

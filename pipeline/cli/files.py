@@ -60,7 +60,7 @@ def inspect(arguments: Namespace) -> int:
 class _DesignConfig(Frozen):
     algorithm: str
     multi_user: bool | None = None  # these two describe the user's own function
-    architecture: str | None = None
+    architecture: str = "digital"
     output: str = "weights.mat"
     plot: bool = False
     n_realizations: Count | None = None

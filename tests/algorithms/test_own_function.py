@@ -110,7 +110,7 @@ def test_the_generator_follows_the_seed_and_the_realisation():
     def many(H, snr_db, rng):
         return np.array([one(H, snr_db, each) for each in rng])
 
-    def rates(function, channels=H, batch=None, **more):
+    def rates(function, channels=H, batch=False, **more):
         return hbf.design(
             channels, hbf.custom_algorithm(function, batch=batch), 0, n_rf=1, **more
         ).rate

@@ -22,7 +22,9 @@ def test_a_flat_band_gives_the_narrowband_answer(name):
     narrow = hbf.design(H, name, 5).rate
     assert_array_equal(hbf.design(H[:, None], name, 5, wideband=True).rate, narrow)
     flat = hbf.design(H[:, None].repeat(5, axis=1), name, 5, wideband=True)
-    assert_allclose(flat.rate, narrow, atol=1e-3 if "opt" in name else 1e-6, rtol=0)
+    # As published, MO-AltMin's inner steps stop on the gradient's sum over the band, so later.
+    stops_elsewhere = "opt" in name or name == "su_mo_altmin"
+    assert_allclose(flat.rate, narrow, atol=1e-3 if stops_elsewhere else 1e-6, rtol=0)
 
 
 @pytest.mark.parametrize("name", WIDEBAND)

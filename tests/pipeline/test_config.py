@@ -201,10 +201,12 @@ def test_hardware_limits_reach_all_hybrid_designs_but_references():
     recipes = plan_of(entries, "snr_db=0", "phase_bits=1").recipes.values()
     assert [recipe.keywords.get("phase_bits") for recipe in recipes] == [1, None, None]
     mine()
-    with pytest.raises(ValueError, match="matched does not support the option phase_bits"):
-        plan_of(
-            "algorithms=[su_full_opt,{function:mine.py:matched,architecture:full}]", "phase_bits=1"
-        )
+    theirs = plan_of("algorithms=[{function:mine.py:matched,architecture:full}]", "phase_bits=1")
+    assert {recipe.request().system.hardware.phase_bits for recipe in theirs.recipes.values()} == {
+        1
+    }
+    with pytest.raises(ValueError, match="su_full_wmmse does not support the option phase_bits"):
+        plan_of("algorithms=[su_full_opt,su_full_wmmse]", "phase_bits=1")
 
 
 def test_null_restores_an_option_s_default():
