@@ -4,7 +4,7 @@ defaults:
   - override /channel: clustered
 title: "Yu et al. 2016: 144 x 36 antennas, 128 subcarriers, 4 streams, 5 chains"
 system: single_user
-n_realizations: 10
+n_realizations: 5
 channel: {n_tx: 144, n_rx: 36, n_subcarriers: 128}
 link: {n_rf: 5, n_streams: 4, receiver: connected}
 algorithms:
