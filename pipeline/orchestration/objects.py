@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 import hbf_algorithms as hbf
 from pipeline.config.overrides import Override, parse_overrides
 from pipeline.config.schema import Study
+from pipeline.config.settings import split_axis
 from pipeline.errors import SweepError
 from pipeline.user_code.function import IN_MEMORY, UserFunction
 from pipeline.user_code.live import from_memory
@@ -73,6 +74,13 @@ def with_channels(
     ((name, jobs),) = study.panels.items()
     changed = []
     for job in jobs:
+        for axis in job.config.sweep:
+            section, setting = split_axis(axis)
+            if section == "channel" and f"sweep.{axis}" not in keys:
+                raise SweepError(
+                    f"the experiment sweeps {setting}, which your channels fix. Choose another "
+                    f"experiment, or add sweep.{axis}=null."
+                )
         own = {k: v for k, v in job.config.channel.items() if f"channel.{k}" in keys}
         update: dict[str, Any] = {
             "channel": {"model": "file", "path": str(path), "axes": _AXES[H.ndim]} | own

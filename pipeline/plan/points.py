@@ -65,11 +65,13 @@ class Expander:
                 config.algorithms, methods, algorithms, strict=True
             ):
                 link = sections["link"]
-                has_combiner = (link | entry.options).get("receiver") not in (None, "digital")
-                shared = shared_options(entry, algorithm, sections["options"], has_combiner)
-                options = (
-                    shared | config.algorithm_options.get(entry.name or "", {}) | entry.options
+                usual = config.algorithm_options.get(entry.name or "", {})
+                has_combiner = (link | usual | entry.options).get("receiver") not in (
+                    None,
+                    "digital",
                 )
+                shared = shared_options(entry, algorithm, sections["options"], has_combiner)
+                options = usual | shared | entry.options
                 recipe, request = make_recipe(
                     method, algorithm, sources, link, options, config, metrics
                 )

@@ -93,16 +93,14 @@ def package_digest(top: str) -> str:
 
 def describe(error: BaseException) -> str:
     """With the last line of the user's own code that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    inside = frames[
-        max((i for i, f in enumerate(frames) if f.filename == _CALLER), default=len(frames)) :
-    ]
-    theirs = [
-        f
-        for f in inside
-        if not f.filename.startswith("<frozen") and not is_installed(Path(f.filename))
-    ]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+    place, is_inside = "", False
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if is_inside and not file.startswith("<frozen") and not is_installed(Path(file)):
+            if file.startswith("<"):  # code that was pickled, or typed into a cell
+                file = frame.f_globals.get("__file__") or f"function {frame.f_code.co_name}"
+            place = f" ({Path(file).name}, line {line})"
+        is_inside |= file == _CALLER
     return f"{type(error).__name__}: {error}"[:400] + place
 
 

@@ -199,6 +199,22 @@ def test_other_channels_are_not_taken_for_the_old_ones():
     assert_allclose(found.rate[0, 0], library.design(2 * USERS, "mu_mrt", 0).rate)
     with pytest.raises(SweepError, match="must be numbers of shape"):
         run_sweep(*QUIET, channels=np.ones(4))
+    with pytest.raises(SweepError, match="sweeps n_tx, which your channels fix"):
+        run_sweep("experiment=mu_antennas", channels=USERS)
+
+
+def test_an_error_in_memory_names_its_line_too():
+    def broken(H, snr_db):
+        return H @ H
+
+    line = broken.__code__.co_firstlineno + 1
+    with pytest.raises(SweepError, match=rf"test_own_work\.py, line {line}"):
+        run_sweep(*QUIET, channels=USERS, algorithms=[broken])
+
+
+def test_a_typed_option_wins_over_the_papers():
+    plan = plan_for(compose_study(["experiment=sohrabi_2016", "paths=false"]))
+    assert not any(recipe.wants_paths for recipe in plan.recipes.values())
 
 
 @pytest.mark.skipif(shutil.which("octave-cli") is None, reason="needs GNU Octave")
