@@ -13,23 +13,29 @@ from pipeline.report.terminal import say, show_table
 
 
 def list_(_: Namespace) -> int:
-    names = packaged_options("experiment")
-    titles = [compose_config([Override("experiment", (name,))]).title for name in names]
-    say(
-        "\n".join(
-            [
-                "Experiments",
-                *(f"  {name:23}{title}" for name, title in zip(names, titles, strict=True)),
-                "",
-            ]
+    say("Experiments")
+    for name in packaged_options("experiment"):
+        config = compose_config([Override("experiment", (name,))])
+        say(
+            f"  {name:23}{config.title}"
+            + f" (sweeps {', '.join(config.sweep)})" * bool(config.sweep)
         )
-    )
+    say()
 
     rows = [
-        [name, each.architecture, *("yes" if able else "-" for able in each.supports.values())]
+        [
+            name,
+            each.architecture,
+            *("yes" if able else "-" for able in each.supports.values()),
+            ", ".join(each.receivers) or "-",
+        ]
         for name, each in hbf.ALGORITHMS.items()
     ]
-    show_table(["Algorithms", "architecture", *hbf.ALGORITHMS["su_analog"].supports], rows, 2)
+    show_table(
+        ["Algorithms", "architecture", *hbf.ALGORITHMS["su_analog"].supports, "own combiner"],
+        rows,
+        2,
+    )
     say("Every algorithm also takes an imperfect estimate (nmse_db, robust) and a power model.\n")
 
     settings = {
@@ -40,7 +46,7 @@ def list_(_: Namespace) -> int:
     for section, own in settings.items():
         say(
             textwrap.fill(
-                ", ".join(own), 80, initial_indent=f"  {section:16}", subsequent_indent=" " * 18
+                ", ".join(own), 80, initial_indent=f"  {section:19}", subsequent_indent=" " * 21
             )
         )
     say(f"\nMetrics: {', '.join(hbf.METRICS)}")
