@@ -79,6 +79,8 @@ def plot(
 ) -> "Axes":
     """Draw a sweep's mean curves, with the looks and names of our figures.
 
+    Sizes, limits and axis labels are left to your axes, whatever the run's ``figure`` said.
+
     Args:
         results: From ``run_sweep``, or a ``results.zarr`` opened with xarray.
         ax: Your Matplotlib axes; by default the current ones.
@@ -87,11 +89,11 @@ def plot(
         bands: Shade the 95 % intervals.
         **place: A value for each further axis, such as ``n_rf=4``.
     """
-    from pipeline.report.own_axes import draw_results
+    from pipeline.report.own_axes import draw_results, selected
 
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.gca()
-    draw_results(results.sel(place), ax, y, reference, bands)
+    draw_results(selected(results, place), ax, y, reference, bands)
     return ax

@@ -33,7 +33,14 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
     whole = (*lead, *band, system.n_tx, n_streams)
 
     def array(name: str, value: Any, *own: int, has_band: bool = True) -> Complex:
-        found, expected = np.asarray(value), (*lead, *band * has_band, *own)
+        expected = (*lead, *band * has_band, *own)
+        try:
+            found = np.asarray(value)
+        except ValueError:
+            raise ValueError(
+                f"the {name} must be one array of shape {expected}. Return analog and digital as a "
+                "tuple; a combiner in two parts needs receiver=connected or partial."
+            ) from None
         if found.shape != expected or found.dtype.kind not in "iufc":
             raise ValueError(
                 f"the function must return a numeric {name} of shape {expected}, "

@@ -120,6 +120,9 @@ class _Painter:
                 plot.set_xlabel(self.label(chart.x) if own.xlabel is None else own.xlabel)
                 y_label = chart.y_label if own.ylabel is None else own.ylabel
                 plot.set_ylabel(y_label * (number % grid.columns == 0))
+                is_numeric = not isinstance(self.axes.get(chart.x, [0])[0], str | bool)
+                if own.xlim and is_numeric and plot.get_xscale() == "linear" and not plot.images:
+                    plot.set_xscale("linear")  # which frees the ticks from the swept values
                 plot.set(**{k: v for k, v in {"xlim": own.xlim, "ylim": own.ylim}.items() if v})
             for plot in plots[len(shown) :]:
                 plot.remove()

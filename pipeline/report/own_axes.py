@@ -18,6 +18,16 @@ if TYPE_CHECKING:
     import xarray
 
 
+def selected(results: "xarray.Dataset", place: dict[str, Any]) -> "xarray.Dataset":
+    for axis, wanted in place.items():
+        if axis not in results.dims:
+            raise SweepError(f"{axis} is not one of the axes {', '.join(map(str, results.dims))}")
+        values = results[axis].values.tolist()
+        if any(each not in values for each in (wanted if isinstance(wanted, list) else [wanted])):
+            raise SweepError(f"{axis}={wanted!r} is not among {values}")
+    return results.sel(place)
+
+
 def draw_results(
     results: "xarray.Dataset", plot: Axes, y: str | None, reference: str | None, bands: bool
 ) -> None:

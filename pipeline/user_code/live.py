@@ -38,6 +38,7 @@ def from_memory(function: Callable[..., Any]) -> UserFunction:
             for module in ours:  # a worker would import the file, which may have changed since
                 cloudpickle.register_pickle_by_value(module)
             pickled = cloudpickle.dumps((function, content.generators))
+            _forget_classes(pickled)
         finally:
             for module in ours:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -54,6 +55,15 @@ def from_memory(function: Callable[..., Any]) -> UserFunction:
     is_random = bool(content.generators or content.names & _RANDOM_NAMES)
     survey = Survey((), (), is_random, False, tuple(sorted(content.texts)))
     return UserFunction(f"<{name}>", name, digest, digest, source.encode(), survey, (here, here))
+
+
+def _forget_classes(pickled: bytes) -> None:
+    """Else unpickling here would give the user's own classes methods with frozen globals."""
+    tracking = cloudpickle.cloudpickle
+    for kind, number in list(tracking._DYNAMIC_CLASS_TRACKER_BY_CLASS.items()):
+        if number.encode() in pickled:
+            del tracking._DYNAMIC_CLASS_TRACKER_BY_CLASS[kind]
+            tracking._DYNAMIC_CLASS_TRACKER_BY_ID.pop(number, None)
 
 
 def _is_library(name: str | None) -> bool:
@@ -122,6 +132,8 @@ class _Content:
     def _definition(self, value: Any) -> tuple[Any, ...]:
         is_module = isinstance(value, types.ModuleType)
         home = value.__name__ if is_module else value.__module__
+        if isinstance(value, types.FunctionType):  # functools.wraps copies another's __module__
+            home = value.__globals__.get("__name__")
         is_closure = (
             getattr(value, "__closure__", None) and "<locals>" in value.__code__.co_qualname
         )

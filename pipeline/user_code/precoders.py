@@ -49,7 +49,7 @@ def from_files(pattern: str) -> UserFunction:
 def _read(path: Path) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat
 
-    wanted = ("precoder", "analog", "digital", "combiner", "snr_db", CHECK)
+    wanted = ("precoder", "analog", "digital", "combiner", "rx_analog", "snr_db", CHECK)
     try:
         with path.open("rb") as file:
             found = np.load(file) if path.suffix == ".npz" else loadmat(file, variable_names=wanted)
@@ -89,8 +89,10 @@ def stored(digests: dict[str, str]) -> Callable[..., Any]:
                 shapes = {"precoder": (*band, n_tx, n_streams)}
                 if "precoder" not in arrays:
                     shapes = {"analog": (n_tx, n_rf), "digital": (*band, n_rf, n_streams)}
-                if "combiner" in arrays:
-                    raise SweepError(f"{name}: combiners are not read from files; leave it out")
+                for theirs in sorted(arrays.keys() & {"combiner", "rx_analog"}):
+                    raise SweepError(
+                        f"{name}: receivers are not read from files; leave {theirs} out"
+                    )
                 return {
                     part: _at_snr(f"{part} in {name}", arrays, part, own, snr_db)[realization]
                     for part, own in shapes.items()

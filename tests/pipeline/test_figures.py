@@ -95,3 +95,5 @@ def test_one_call_draws_on_the_users_axes(run):
     assert_allclose(right.lines[0].get_ydata(), means[1, 1] - means[0, 1])
     with pytest.raises(SweepError, match="snr_db, n_tx"):
         plot(results, left)
+    with pytest.raises(SweepError, match=r"not among \[8, 16\]"):
+        plot(results, left, n_tx=9)

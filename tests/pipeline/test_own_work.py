@@ -41,6 +41,13 @@ def leak(H, result, snr_db):
     G = np.abs(H @ result.precoder) ** 2
     return G.sum() - G.trace()
 """
+INDIRECT = """
+@functools.wraps(np.linalg.pinv)
+def inverse(H): return H.conj().T @ np.linalg.inv(H @ H.conj().T + loading * np.eye(4))
+def wrapped(H, snr_db): return inverse(H) / np.linalg.norm(inverse(H))
+class Net:
+    def __call__(self, H, snr_db): return wrapped(H, snr_db)
+"""
 CELL = """
 import sys, numpy as np
 from pipeline import run_sweep
@@ -193,6 +200,19 @@ def test_a_cells_function_is_keyed_by_all_that_it_reaches():
     assert edited[1] == 2 * first[1]
 
 
+@pytest.mark.parametrize("name", ["Net()", "wrapped"])
+def test_an_edit_behind_a_method_or_a_wrapper_is_seen(name):
+    cell = {"__name__": "__main__", "np": np, "functools": functools, "loading": 1.0}
+    exec(INDIRECT, cell)
+    for loading in (1.0, 1e3):
+        cell["loading"] = loading
+        found = run_sweep(*QUIET, channels=USERS, algorithms=[eval(name, cell)])
+        V = USERS.conj().mT @ np.linalg.inv(USERS @ USERS.conj().mT + loading * np.eye(4))
+        V /= np.linalg.norm(V, axis=(1, 2), keepdims=True)
+        assert_allclose(found.rate[0, 1], library.rate(USERS, V, 10, multi_user=True))
+    assert cell["Net"].__call__.__globals__ is cell
+
+
 def test_other_channels_are_not_taken_for_the_old_ones():
     run_sweep(*QUIET, channels=USERS, algorithms=["mu_mrt"])
     found = run_sweep(*QUIET, channels=2 * USERS, algorithms=["mu_mrt"])
@@ -259,6 +279,10 @@ def test_files_of_precoders_are_matched_to_their_channels_or_refused(run, hbf):
         assert message in run(*theirs, override, "output=refused", expect=2).err
     scipy.io.savemat("bare.mat", {"precoder": ours})
     assert "which channels" in run(*base, "add_algorithms=bare.mat", "output=refused", expect=2).err
+    with np.load(path) as file:
+        np.savez("both.npz", precoder=ours, rx_analog=ours, channel_check=file["channel_check"])
+    both = ("sweep.n_tx=[16]", "add_algorithms=both.npz", "output=refused")
+    assert "leave rx_analog out" in run(*base, *both, expect=2).err
     assert not Path("refused").exists()
 
 
