@@ -18,6 +18,7 @@ from hbf_algorithms.channels import (
     nyusim_channel,
     nyusim_paths,
     open_channels,
+    rayleigh_channel,
     ula_channel,
 )
 from hbf_algorithms.scoring.convention import fix_phases
@@ -60,5 +61,6 @@ __all__ = [
     "nyusim_paths",
     "open_channels",
     "rate",
+    "rayleigh_channel",
     "ula_channel",
 ]

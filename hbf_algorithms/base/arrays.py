@@ -45,10 +45,30 @@ def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
-def mean_gain(H: Complex, per_user: bool) -> Real:
-    """Mean ``|h|^2`` of each realisation, or of each of its rows; it broadcasts against ``H``."""
+def by_user(matrices: Complex, n_users: int) -> Complex:
+    """The runs of rows, (..., user, row, column)."""
+    return matrices.reshape(*matrices.shape[:-2], n_users, -1, matrices.shape[-1])
+
+
+def diagonal_blocks(matrices: Complex, count: int) -> Complex:
+    """(..., block, row, column)."""
+    *lead, rows, columns = matrices.shape
+    split = matrices.reshape(*lead, count, rows // count, count, columns // count)
+    return np.moveaxis(split.diagonal(axis1=-4, axis2=-2), -1, -3)
+
+
+def block_diagonal(blocks: Complex) -> Complex:
+    """The inverse of ``diagonal_blocks``."""
+    *lead, count, rows, columns = blocks.shape
+    spread: Complex = blocks[..., None, :] * np.eye(count)[:, None, :, None]
+    return spread.reshape(*lead, count * rows, count * columns)
+
+
+def mean_gain(H: Complex, per_user: bool, rx_per_user: int = 1) -> Real:
+    """Mean ``|h|^2`` of each realisation, or of each of its users; it broadcasts against ``H``."""
     # Summing along one contiguous axis keeps the order of additions the same in any batch.
     power = np.ascontiguousarray(np.moveaxis(H.real**2 + H.imag**2, -2, 1))
-    n_means = H.shape[-2] if per_user else 1
+    n_means = H.shape[-2] // rx_per_user if per_user else 1
     means: Real = power.reshape(len(H), n_means, -1).mean(axis=-1)
-    return means.reshape(len(H), *(1,) * (H.ndim - 3), n_means, 1)
+    means = means.repeat(rx_per_user, axis=1) if per_user else means
+    return means.reshape(len(H), *(1,) * (H.ndim - 3), -1, 1)

@@ -67,3 +67,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def user_rows(rx_per_user: Any, n_rx: int) -> int:
+    """``rx_per_user`` as an int that divides the rows; None stands for 1."""
+    rows = 1 if rx_per_user is None else whole("rx_per_user", rx_per_user)
+    if n_rx % rows:
+        raise ValueError(
+            f"n_rx={n_rx} counts the antennas of all users, and does not divide into users of "
+            f"rx_per_user={rows}: make it a multiple of {rows}"
+        )
+    return rows

@@ -15,7 +15,7 @@ class Paths:
 
     The arrays lead with the leading axes of H, and end with the path. A channel with fewer paths
     than another is filled up with zeros. A path of one independent user has an ``rx_response``
-    that is 1 in this user's row and 0 elsewhere.
+    that is 0 outside this user's rows.
 
     Attributes:
         gain: ``(..., [subcarrier,] path)``, complex, with the phase of the delay.

@@ -9,6 +9,7 @@ from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._noisy import noisy_estimate
 from hbf_algorithms.channels._nyusim.model import nyusim_channel, nyusim_paths
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths
+from hbf_algorithms.channels._rayleigh import rayleigh_channel
 from hbf_algorithms.files.channel_file import ChannelFile
 from hbf_algorithms.files.inspection import VariableInfo, inspect_channels
 from hbf_algorithms.files.loading import load_channels, open_channels
@@ -34,5 +35,6 @@ __all__ = [
     "nyusim_channel",
     "nyusim_paths",
     "open_channels",
+    "rayleigh_channel",
     "ula_channel",
 ]

@@ -87,7 +87,12 @@ class AntennaArray:
 
 
 def antenna_array(
-    end: str, size: int, spacing: float, kind: ArrayType = "ULA", shape: Sequence[int] | None = None
+    end: str,
+    size: int,
+    spacing: float,
+    kind: ArrayType = "ULA",
+    shape: Sequence[int] | None = None,
+    size_name: str = "",
 ) -> AntennaArray:
     """The checked array at ``end`` (``"tx"`` or ``"rx"``). A URA defaults to the squarest shape."""
     size, spacing = whole(f"n_{end}", size, 1, MOST_OF_AN_AXIS), positive("spacing", spacing)
@@ -104,6 +109,7 @@ def antenna_array(
     if rows * columns != size:
         raise ValueError(
             f"a URA of {end}_shape=[{rows},{columns}] has {rows * columns} elements, but "
-            f"n_{end}={size}: change either, or leave {end}_shape out for the squarest array"
+            f"{size_name or 'n_' + end}={size}: change either, or leave {end}_shape out for the "
+            "squarest array"
         )
     return AntennaArray(kind, rows, columns, spacing)

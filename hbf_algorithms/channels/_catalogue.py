@@ -10,6 +10,7 @@ from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.channels._clustered import clustered_channel
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel
+from hbf_algorithms.channels._rayleigh import rayleigh_channel
 from hbf_algorithms.channels._scene import Scene
 
 
@@ -43,6 +44,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
         "ula": ChannelModel(ula_channel),
         "nyusim": ChannelModel(nyusim_channel),
         "clustered": ChannelModel(clustered_channel, offers_paths=True),
+        "rayleigh": ChannelModel(rayleigh_channel),
     }
 )
 

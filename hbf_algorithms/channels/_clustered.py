@@ -16,7 +16,7 @@ from hbf_algorithms.channels._antennas import (
     phasor,
 )
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._scene import Scene, Seating, ray_model
 from hbf_algorithms.channels._synthesis import Radio, Rays, Users
 
 _BANDWIDTH_MHZ = 1000  # the model has none: with this one, tap c has a delay of c ns
@@ -98,6 +98,7 @@ def clustered_channel(
     seed: int = 0,
     first: int = 0,
     users: Users | None = None,
+    rx_per_user: int | None = None,
     n_subcarriers: int | None = None,
     rx_array: ArrayType = "URA",
     tx_array: ArrayType = "URA",
@@ -109,6 +110,8 @@ def clustered_channel(
     rx_azimuth_deg: Sequence[float] | None = None,
     rx_elevation_deg: Sequence[float] | None = None,
     sector: bool = False,
+    turn_sector: bool | None = None,
+    least_amplitude: float | None = None,
 ) -> Scene:
     r"""Draw :math:`H_k = L^{-1/2} \sum_l \alpha_l\, e^{-2 \pi j k c_l / K} a_{r,l}\, a_{t,l}^H`.
 
@@ -117,15 +120,17 @@ def clustered_channel(
 
     Args:
         n_realizations: How many channels to return.
-        n_rx: Receive antennas, or single-antenna users.
+        n_rx: Receive antennas, of all users together.
         n_tx: Transmit antennas.
         n_clusters, n_rays: The clusters, and the rays in each.
         angle_spread_deg: The standard deviation of a ray's Laplacian offset from its cluster's
             mean. The offsets of its four angles are independent.
         seed: With the settings and a realisation's number, fixes that realisation bit for bit.
         first: Number of the first realisation returned.
-        users: ``"independent"`` gives each row its own clusters. ``"shared_paths"`` and ``None``
+        users: ``"independent"`` gives each user its own clusters. ``"shared_paths"`` and ``None``
             give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
+        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
+            users independent, unless ``users`` says otherwise.
         n_subcarriers: Adds an axis of K subcarriers. Cluster c sits on delay tap c, and subcarrier
             0 is the narrowband channel.
         rx_array, tx_array: Uniform rectangular array, or a linear one, which has no elevation.
@@ -136,13 +141,17 @@ def clustered_channel(
             clusters' uniform means, by default ``[0, 360]``. Elevation counts from the zenith.
         sector: The transmit elements radiate within the transmit ranges only, as in El Ayach et
             al., 2014. The rays that remain are scaled up to keep the mean power 1.
+        turn_sector: Turn each link's transmit azimuths together by an angle that is uniform on the
+            circle, so that each user has a sector of its own, as in Ni and Dong, 2016.
+        least_amplitude: Scale each link by a factor that is uniform between this and 1.
 
     Returns:
         Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     n_clusters, n_rays = whole("n_clusters", n_clusters, 1, 1000), whole("n_rays", n_rays, 1, 1000)
     spread = number("angle_spread_deg", angle_spread_deg, 0, 360)
-    rx = antenna_array("rx", n_rx, spacing, rx_array, rx_shape)
+    seating = Seating.checked(n_rx, users, rx_per_user)
+    rx = seating.array(spacing, rx_array, rx_shape)
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
     radio = Radio(rx, tx, n_subcarriers, _BANDWIDTH_MHZ)
     leaving = _angles("tx", tx, tx_azimuth_deg, tx_elevation_deg, spread)
@@ -152,6 +161,9 @@ def clustered_channel(
     limited = leaving if sector else []
     power = 1 / (n_clusters * n_rays * math.prod(angle.share_held for angle in limited))
 
+    is_turned = turn_sector is not None and flag("turn_sector", turn_sector)
+    least = 1.0 if least_amplitude is None else number("least_amplitude", least_amplitude, 0, 1)
+
     def draw_rays(links: Draws, radio: Radio) -> Rays:
         clusters = links.children(n_clusters)
         rays = clusters.children(n_rays)
@@ -159,6 +171,10 @@ def clustered_channel(
         amplitude = rays.complex_normal("gain", power).ravel()
         for limits, drawn in zip(limited, angles, strict=False):
             amplitude[~limits.holds(drawn)] = 0
+        if is_turned:
+            angles[0] += 360 * links.uniform("turn").repeat(n_clusters * n_rays)
+        if least < 1:
+            amplitude *= 1 - (1 - least) * links.uniform("amplitude").repeat(n_clusters * n_rays)
         taps = np.tile(np.arange(n_clusters, dtype=float).repeat(n_rays), len(links))
         # The radio counts frequency from the middle of the band, this model from subcarrier 0.
         amplitude = np.multiply(amplitude, phasor(taps * radio.offsets_ghz[0]))
@@ -172,4 +188,4 @@ def clustered_channel(
         )
 
     sources = Draws.seeded(seed, "clustered").child(realization_numbers(n_realizations, first))
-    return Scene(sources, radio, users, draw_rays, n_clusters * n_rays)
+    return Scene(sources, radio, seating.n_links, draw_rays, n_clusters * n_rays)

@@ -6,7 +6,7 @@ from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.base.checks import flag, number, positive, whole
 from hbf_algorithms.channels._antennas import antenna_array, cos_sin
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._scene import Scene, Seating, ray_model
 from hbf_algorithms.channels._synthesis import Radio, Rays, Users
 
 
@@ -19,6 +19,7 @@ def ula_channel(
     seed: int = 0,
     first: int = 0,
     users: Users | None = None,
+    rx_per_user: int | None = None,
     n_paths: int = 5,
     spacing: float = 0.5,
     n_subcarriers: int | None = None,
@@ -34,14 +35,16 @@ def ula_channel(
 
     Args:
         n_realizations: How many channels to return.
-        n_rx: Receive antennas, or single-antenna users.
+        n_rx: Receive antennas, of all users together.
         n_tx: Transmit antennas.
         seed: With the settings and a realisation's number, fixes that realisation bit for bit.
         first: Number of the first realisation returned.
-        users: ``"independent"`` gives each row its own paths. ``"shared_paths"`` and ``None``
+        users: ``"independent"`` gives each user its own paths. ``"shared_paths"`` and ``None``
             give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
             Neighbouring antennas look alike: at 0 dB, zero forcing reaches 4.4 bit/s/Hz on them,
             and 15.3 on independent users.
+        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
+            users independent, unless ``users`` says otherwise.
         n_paths: Paths :math:`L` of each link.
         spacing: Element spacing :math:`s` in carrier wavelengths, at both ends.
         n_subcarriers: Adds a subcarrier axis. One subcarrier is the narrowband channel.
@@ -58,7 +61,8 @@ def ula_channel(
     frequency_ghz = positive("frequency_ghz", frequency_ghz)
     if flag("beam_squint", beam_squint) and n_subcarriers is None:
         raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
-    rx, tx = antenna_array("rx", n_rx, spacing), antenna_array("tx", n_tx, spacing)
+    seating = Seating.checked(n_rx, users, rx_per_user)
+    rx, tx = seating.array(spacing), antenna_array("tx", n_tx, spacing)
     radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None)
     radio.check_band(frequency_ghz)
 
@@ -82,4 +86,6 @@ def ula_channel(
         )
 
     numbers = realization_numbers(n_realizations, first)
-    return Scene(Draws.seeded(seed, "geometric").child(numbers), radio, users, draw_rays, n_paths)
+    return Scene(
+        Draws.seeded(seed, "geometric").child(numbers), radio, seating.n_links, draw_rays, n_paths
+    )

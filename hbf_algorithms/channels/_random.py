@@ -20,6 +20,7 @@ from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
+_BLOCK_ENTRIES = 2**15
 _NAMES_START = 2**63  # keeps named draws apart from numbered children
 
 
@@ -89,6 +90,16 @@ class Draws:
         """Poisson, by inversion; 60 terms exhaust double precision for means up to 10."""
         terms = np.cumprod(np.concatenate([[np.exp(-mean)], mean / np.arange(1, 60)]))
         return np.searchsorted(np.cumsum(terms), self.uniform(name))
+
+
+def add_noise(values: Complex, sources: Draws, name: str, variance: Real) -> None:
+    """Circular Gaussian noise for (source, ...). An entry's follows from its indices alone."""
+    step = max(_BLOCK_ENTRIES // max(values[:1].size, 1), 1)
+    for first in range(0, len(values), step):
+        entries = sources[first : first + step]
+        for size in values.shape[1:]:
+            entries = entries.children(size)
+        values[first : first + step] += entries.complex_normal(name, variance[first : first + step])
 
 
 def realization_numbers(n_realizations: int, first: int) -> Indices:

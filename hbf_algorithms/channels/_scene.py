@@ -3,16 +3,22 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import ParamSpec
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, ParamSpec
 
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex
-from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.base.checks import is_list, one_of, user_rows, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.channels._antennas import (
+    MOST_OF_AN_AXIS,
+    AntennaArray,
+    ArrayType,
+    antenna_array,
+)
 from hbf_algorithms.channels._random import Draws
 from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Rays, Users, blocks
 
@@ -21,59 +27,75 @@ _BLOCK_ENTRIES = 2**20
 _FEWER = "ask for fewer at once (see first), or for fewer antennas, subcarriers or paths"
 
 
+class Seating(NamedTuple):
+    """The rows of H are so many links, with so many antennas each."""
+
+    n_links: int
+    antennas: int
+
+    @classmethod
+    def checked(cls, n_rx: int, users: Users | None, rx_per_user: int | None) -> "Seating":
+        one_of("users", users, (None, "independent", "shared_paths"))
+        n_rx = whole("n_rx", n_rx, 1, MOST_OF_AN_AXIS)
+        rows = user_rows(rx_per_user, n_rx)
+        is_shared = users == "shared_paths" or (users is None and rx_per_user is None)
+        return cls(1, n_rx) if is_shared else cls(n_rx // rows, rows)
+
+    def array(
+        self, spacing: float, kind: ArrayType = "ULA", shape: Sequence[int] | None = None
+    ) -> AntennaArray:
+        """Of one link. A single antenna has no shape, so there one of all the rows is let pass."""
+        if self.antennas == 1 and is_list(shape) and list(shape) != [1, 1]:
+            antenna_array("rx", self.n_links, spacing, kind, shape)
+            shape = None
+        name = "n_rx" if self.n_links == 1 else "rx_per_user"
+        return antenna_array("rx", self.antennas, spacing, kind, shape, name)
+
+
 @dataclass(frozen=True)
 class Scene:
-    """One channel for each source in ``realizations``. A link has about ``n_rays``.
+    """One channel for each source in ``realizations``: ``n_links`` of this radio, stacked as rows.
 
-    Independent users are single-antenna links, stacked as rows.
+    A link has about ``n_rays``.
     """
 
     realizations: Draws
     radio: Radio
-    users: Users | None
+    n_links: int
     draw_rays: Callable[[Draws, Radio], Rays]
     n_rays: int = 64
 
-    def __post_init__(self) -> None:
-        one_of("users", self.users, (None, "independent", "shared_paths"))
-
-    def _links(self) -> tuple[int, Radio]:
-        """How many a realisation has, and the radio of one."""
-        radio = self.radio
-        if self.users != "independent":
-            return 1, radio
-        return radio.rx.size, replace(radio, rx=replace(radio.rx, rows=1, columns=1))
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one realisation."""
+        *band, rows, n_tx = self.radio.shape
+        return (*band, self.n_links * rows, n_tx)
 
     def _rays(self, block: slice) -> Rays:
-        n_links, radio = self._links()
-        return self.draw_rays(Draws(self.realizations[block].children(n_links).keys.ravel()), radio)
+        links = self.realizations[block].children(self.n_links)
+        return self.draw_rays(Draws(links.keys.ravel()), self.radio)
 
     def channels(self) -> Complex:
-        """Shape ``(n, *radio.shape)``."""
-        count, radio = len(self.realizations), self.radio
-        n_bins, entries = radio.n_subcarriers or 1, math.prod(radio.shape)
-        responses = n_bins * radio.rx.size
+        count, radio, shape = len(self.realizations), self.radio, self.shape
+        n_bins, entries = radio.n_subcarriers or 1, math.prod(shape)
+        responses = n_bins * shape[-2]
         responses += radio.tx.size * (n_bins if radio.squint_carrier_ghz else 1)
         check_memory(
-            16 * ((count + 2) * entries + self.n_rays * (responses + 8 * radio.rx.size)),
-            f"{count:,} channels of shape {radio.shape}",
+            16 * ((count + 2) * entries + self.n_rays * (responses + 8 * shape[-2])),
+            f"{count:,} channels of shape {shape}",
             _FEWER,
         )
-        H = np.empty((count, *radio.shape), np.complex128)
-        n_links, radio = self._links()
+        H = np.empty((count, *shape), np.complex128)
         most_links = min(LINKS_PER_BLOCK, _BLOCK_ENTRIES // self.n_rays)
-        for block in blocks(count, min(most_links // n_links, _BLOCK_ENTRIES // entries)):
-            matrices = radio.matrices(self._rays(block))
-            if n_links > 1:
-                by_user = matrices[..., 0, :].reshape(-1, n_links, *radio.shape[:-2], radio.tx.size)
-                matrices = np.moveaxis(by_user, 1, -2)
-            H[block] = matrices
+        for block in blocks(count, min(most_links // self.n_links, _BLOCK_ENTRIES // entries)):
+            links = radio.matrices(self._rays(block)).reshape(-1, self.n_links, *radio.shape)
+            H[block] = np.moveaxis(links, 1, -3).reshape(-1, *shape)
         return H
 
     def paths(self) -> Paths:
         """Those of ``channels``, without the rays that carry nothing."""
-        count, (n_links, radio) = len(self.realizations), self._links()
-        each = (radio.n_subcarriers or 1) + self.radio.rx.size + radio.tx.size + 8
+        count, n_links, radio = len(self.realizations), self.n_links, self.radio
+        each = (radio.n_subcarriers or 1) + self.shape[-2] + radio.tx.size + 8
         check_memory(
             32 * count * n_links * self.n_rays * each, f"the paths of {count:,} channels", _FEWER
         )
@@ -90,10 +112,11 @@ class Scene:
 
         gain = by_realization(radio.weights(rays.amplitude[kept], rays.delay_ns[kept]))
         arriving = radio.rx.response(rays.rx_steps[:, kept])
+        arriving = (np.eye(n_links)[:, None, user] * arriving).reshape(self.shape[-2], -1)
         return Paths(
             gain[:, 0] if radio.n_subcarriers is None else gain,
             by_realization(radio.tx.response(rays.tx_steps[:, kept])),
-            by_realization(arriving if n_links == 1 else np.eye(n_links, dtype=complex)[:, user]),
+            by_realization(arriving),
             *(by_realization(angle[None, kept])[:, 0] for angle in rays.angles_deg),
         )
 

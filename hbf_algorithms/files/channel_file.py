@@ -54,6 +54,7 @@ class ChannelFile:
     ) -> None:
         one_of("normalize", normalize, get_args(Normalization))
         self.path, self._settings, self._normalize = path, layout, normalize
+        self._rows = layout.rx_per_user
         self._conjugate = flag("conjugate", conjugate)
         self._n_users = None if n_users is None else whole("n_users", n_users)
         self._draws = Draws.seeded(seed, "users")
@@ -113,21 +114,21 @@ class ChannelFile:
             if self._normalize == "dataset":
                 H[block] /= math.sqrt(self._totals[0])
             elif self._normalize != "none":
-                power = mean_gain(values, per_user=self._normalize == "user")
+                power = mean_gain(values, self._normalize == "user", self._rows)
                 H[block] /= np.sqrt(np.where(power > 0, power, 1))  # blocked users stay zero
         return H
 
     def count_blocked(self) -> int:
-        """All-zero rows over all realisations. It reads everything, and so finds any NaN too."""
+        """All-zero users over all realisations. It reads everything, and so finds any NaN too."""
         return self._totals[1]
 
     @cached_property
     def _totals(self) -> tuple[float, int]:
-        """Mean ``|h|^2`` and the number of all-zero rows."""
+        """Mean ``|h|^2`` and the number of all-zero users."""
         powers, blocked = [], 0
         for _, H in self._blocks(0, self.shape[0]):
             powers.append(mean_gain(H, per_user=False).ravel())
-            blocked += int(np.count_nonzero(mean_gain(H, per_user=True) == 0))
+            blocked += int(np.count_nonzero(mean_gain(H, True, self._rows) == 0)) // self._rows
         return float(np.concatenate(powers).mean()), blocked
 
     def _view(self, number: int) -> View:
@@ -164,11 +165,11 @@ class ChannelFile:
         self._stored_entries = math.prod(shapes[0][1:])
         count, *band, n_rx, n_tx = int(self._bounds[-1]), *shapes[0][1:]
         self._is_pool = self._view(len(shapes) - 1).is_pool
-        if count == len(shapes) > 1 == n_rx < (self._n_users or 0):
+        if count == len(shapes) > 1 == n_rx // self._rows < (self._n_users or 0):
             self._is_pool = True  # a file for each user
         if self._n_users is None:
             return (count, *band, n_rx, n_tx)
-        available = count if self._is_pool else n_rx
+        available = count if self._is_pool else n_rx // self._rows
         if self._n_users > available:
             raise ChannelFileError(
                 f"{self.path}: n_users={self._n_users}, but there are only {available} to draw "
@@ -179,7 +180,7 @@ class ChannelFile:
             self._shuffled = np.argsort(self._draws.children(count).keys[0])
             self._stored_entries *= self._n_users
             count //= self._n_users
-        return (count, *band, self._n_users, n_tx)
+        return (count, *band, self._n_users * self._rows, n_tx)
 
     def _check_contents(self) -> None:
         """Read until a complex entry shows, which for a sound file is within the first block."""
@@ -211,11 +212,13 @@ class ChannelFile:
             return self._stored(numbers)
         if self._is_pool:
             groups = self._shuffled[numbers[:, None] * self._n_users + np.arange(self._n_users)]
-            users = self._stored(groups.ravel()).reshape(*groups.shape, *self.shape[1:-2], -1)
-            return np.moveaxis(users, 1, -2)
+            users = self._stored(groups.ravel()).reshape(
+                *groups.shape, *self.shape[1:-2], self._rows, -1
+            )
+            return np.moveaxis(users, 1, -3).reshape(len(numbers), *self.shape[1:])
         H = self._stored(numbers)
-        ranking = np.argsort(self._draws.child(numbers).children(H.shape[-2]).keys)
-        rows = np.sort(ranking[:, : self._n_users])
+        ranking = np.argsort(self._draws.child(numbers).children(H.shape[-2] // self._rows).keys)
+        rows = np.sort(ranking[:, : self._n_users])[..., None] * self._rows + np.arange(self._rows)
         return np.take_along_axis(H, rows.reshape(len(H), *(1,) * (H.ndim - 3), -1, 1), axis=-2)
 
     def _stored(self, items: Indices) -> Complex:

@@ -24,6 +24,7 @@ def open_channels(
     select: Mapping[str, int | Sequence[int]] | None = None,
     conjugate: bool = False,
     n_users: int | None = None,
+    rx_per_user: int | None = None,
     seed: int = 0,
     normalize: Normalization = "none",
     imag_variable: str | None = None,
@@ -50,13 +51,15 @@ def open_channels(
         variable: The array's name, needed when several could be the channel. Members of cells,
             structs and groups are named like ``data/user/0/H``; ``*`` stacks all that match along
             a new first axis.
-        axes: A name for each stored axis: ``realization``, ``subcarrier``, ``rx`` or ``user``,
+        axes: A name for each stored axis: ``realization``, ``subcarrier``, ``user``, ``rx``,
             ``tx``, ``path`` (summed), ``re_im`` (the two parts), or any other for ``select``.
         preset: The axis order of a known program, in place of ``axes``.
         select: By axis name, one index (which removes the axis) or a list of them.
         conjugate: Take the complex conjugate, for files that store h where y = h^H x.
-        n_users: Draw so many rows from each realisation. Without a realisation axis, the users
+        n_users: Draw so many users from each realisation. Without a realisation axis, the users
             are a pool that is dealt into disjoint groups, one a realisation.
+        rx_per_user: The antennas of each user, who gets a run of the rows. An array with several
+            users along a ``user`` axis and several antennas along ``rx`` needs it.
         seed: Fixes the draw of users.
         normalize: Scale the mean ``|h|^2`` to 1 over the whole ``"dataset"``, in each
             ``"realization"`` or for each ``"user"``, after the users are drawn.
@@ -78,7 +81,10 @@ def open_channels(
     arguments = locals()
     table = TableSettings(**{field.name: arguments[field.name] for field in fields(TableSettings)})
     limits = SizeLimits(max_memory_gib, max_file_gib)
-    layout = FileSettings(variable, imag_variable, axes, preset, reshape, select, table, limits)
+    rows = 1 if rx_per_user is None else whole("rx_per_user", rx_per_user)
+    layout = FileSettings(
+        variable, imag_variable, axes, preset, reshape, select, table, limits, rows
+    )
     return ChannelFile(
         as_path(path),
         pattern,
@@ -99,6 +105,7 @@ def load_channels(
     select: Mapping[str, int | Sequence[int]] | None = None,
     conjugate: bool = False,
     n_users: int | None = None,
+    rx_per_user: int | None = None,
     seed: int = 0,
     normalize: Normalization = "none",
     n_realizations: int | None = None,

@@ -58,6 +58,7 @@ class FileSettings:
     select: Selection | None
     table: TableSettings
     limits: SizeLimits
+    rx_per_user: int = 1
 
     def __post_init__(self) -> None:
         one_of("preset", self.preset, (None, *get_args(Preset)))
@@ -87,7 +88,7 @@ class FileSettings:
         array = self._reshaped(array) if is_reshaped else self._in_blocks(array)
         self._check_named(array, preset, is_hdf5(path) and "coeff_re" in chosen.name)
         names, advice = name_axes(array, self.axes, preset), sibling_advice(preset)
-        view = View(array, names, self.select, self.limits, pool, advice)
+        view = View(array, names, self.select, self.limits, pool, advice, self.rx_per_user)
         notes = array.notes
         if advice and array.shape[-2] > 1 == array.shape[-1] and names[-2] == "time":
             notes += (

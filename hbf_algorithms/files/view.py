@@ -29,6 +29,7 @@ class View:
     """The selected part of an array with named axes.
 
     Its items are realisations. With ``pool`` set and no realisation axis, they are single users.
+    The rows of several users of ``rx_per_user`` antennas follow each other.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class View:
         limits: SizeLimits,
         pool: bool,
         advice: str = "",
+        rx_per_user: int = 1,
     ) -> None:
         limits.check_file(array.size)
         self._array, self._names, self._limits = array, list(names), limits
@@ -50,12 +52,19 @@ class View:
                 f"{PARTS_AXIS} must be an axis of length 2 in a real array, but the array is "
                 f"{array.dtype} {array.shape}: check the order of axes"
             )
-        rows = self._row_axis()
+        rows = self._row_axes(rx_per_user)
         self.is_pool = pool and ("realization" not in names or "realization" in fixed)
         band = ["subcarrier"] if "subcarrier" in set(names) - fixed else []
-        # An absent axis has length 1, so a name that no axis has stands for one.
-        self._kept = [rows, *band, "", "tx"] if self.is_pool else ["realization", *band, rows, "tx"]
-        self.shape = tuple(self._length(name) for name in self._kept)
+        if self.is_pool and len(rows) == 1 < rx_per_user:
+            raise ChannelFileError(
+                f"to deal out users of rx_per_user={rx_per_user} antennas, the array needs both a "
+                "user and an rx axis: name them in axes, after a reshape if need be"
+            )
+        lead = rows.pop(0) if self.is_pool else "realization"
+        self._kept = [lead, *band, *rows, "tx"]
+        self.shape = tuple(
+            math.prod(map(self._length, names)) for names in ([lead], *zip(band), rows, ["tx"])
+        )
         for name in names:
             if name not in (*CHANNEL_AXES, PARTS_AXIS) and self._length(name) > 1:
                 raise ChannelFileError(
@@ -97,18 +106,31 @@ class View:
                 fixed.add(name)
         return fixed
 
-    def _row_axis(self) -> str:
+    def _row_axes(self, rx_per_user: int) -> list[str]:
         n_users, n_antennas = self._length("user"), self._length("rx")
+        if n_users > 1 and "rx" in self._names and rx_per_user > 1:
+            if n_antennas != rx_per_user:
+                raise ChannelFileError(
+                    f"rx_per_user={rx_per_user}, but each user has {n_antennas} in the file: set "
+                    f"rx_per_user={n_antennas}, or take some of them with select={{rx:[0,1]}}"
+                )
+            return ["user", "rx"]
         if n_users > 1 and n_antennas > 1:
-            cures = "select={rx:0} for single-antenna users, or select={user:0} for one receiver"
+            cures = f"rx_per_user={n_antennas} to keep them all, "
+            cures += "select={rx:0} for single-antenna users, or select={user:0} for one receiver"
             if "realization" not in self._names:
                 renamed = ["realization" if name == "user" else name for name in self._names]
                 cures += f", or {as_override('axes', renamed)} for each user as a realisation"
             raise ChannelFileError(
-                f"there are {n_users} users of {n_antennas} antennas each, but the rows of H are "
-                f"either users or antennas: set {cures}"
+                f"there are {n_users} users of {n_antennas} antennas each, so say what the rows "
+                f"of H are: set {cures}"
             )
-        return "user" if n_users > 1 else "rx"
+        if (rows := n_users * n_antennas) % rx_per_user:
+            raise ChannelFileError(
+                f"the {rows} rows do not divide into users of rx_per_user={rx_per_user}: "
+                "check it, and the order of axes"
+            )
+        return ["user" if n_users > 1 else "rx"]
 
     def read(self, items: Indices) -> Complex:
         """The given items, in any order, shape ``(len(items), *shape[1:])``."""

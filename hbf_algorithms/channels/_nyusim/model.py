@@ -11,7 +11,7 @@ from hbf_algorithms.channels._nyusim.parameters import Scenario
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths, as_rays, concatenate
 from hbf_algorithms.channels._nyusim.propagation import Building, LineOfSight, Propagation
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, ray_model
+from hbf_algorithms.channels._scene import Scene, Seating, ray_model
 from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Users, blocks
 
 
@@ -53,7 +53,7 @@ def nyusim_paths(
         frequency_ghz: From 0.5 to 100 (InH: 150).
         seed: With the settings and a drop's number, fixes that drop bit for bit.
         first: Number of the first drop returned.
-        user: The row of ``nyusim_channel(users="independent")`` whose paths are wanted.
+        user: The user of ``nyusim_channel(users="independent")`` whose paths are wanted.
         bandwidth_mhz: RF bandwidth. Paths closer than ``2000 / bandwidth_mhz`` ns merge, which
             lowers the rank, so keep 800 for a frequency-flat study.
         mast_height_m: From 10 to 150. Only RMa's path loss depends on it.
@@ -82,6 +82,7 @@ def nyusim_channel(
     seed: int = 0,
     first: int = 0,
     users: Users | None = None,
+    rx_per_user: int | None = None,
     n_subcarriers: int | None = None,
     bandwidth_mhz: float = 800.0,
     rx_array: ArrayType = "ULA",
@@ -101,11 +102,13 @@ def nyusim_channel(
     :func:`nyusim_paths` describes the model and its settings. The further ones are:
 
     Args:
-        n_rx: Receive antennas, or single-antenna users.
+        n_rx: Receive antennas, of all users together.
         n_tx: Transmit antennas.
-        users: ``"independent"`` makes each row a drop of its own at the same distance.
+        users: ``"independent"`` makes each user a drop of its own at the same distance.
             ``"shared_paths"`` and ``None`` give the rows of one multi-antenna receiver.
             **For ``mu_`` algorithms, choose one**: users who share paths get far lower rates.
+        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
+            users independent, unless ``users`` says otherwise.
         n_subcarriers: Adds an axis of subcarriers, which divide ``bandwidth_mhz`` evenly.
         rx_array, tx_array: Uniform linear or rectangular array.
         rx_shape, tx_shape: ``[rows, columns]`` of a URA; by default as square as possible.
@@ -115,10 +118,14 @@ def nyusim_channel(
         Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     link, realizations = _link_and_sources(locals())
-    rx = antenna_array("rx", n_rx, spacing, rx_array, rx_shape)
+    seating = Seating.checked(n_rx, users, rx_per_user)
+    rx = seating.array(spacing, rx_array, rx_shape)
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
     radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz)
     radio.check_band(frequency_ghz)
     return Scene(
-        realizations, radio, users, lambda drops, radio: as_rays(draw_drops(drops, link), radio)
+        realizations,
+        radio,
+        seating.n_links,
+        lambda drops, radio: as_rays(draw_drops(drops, link), radio),
     )

@@ -1,0 +1,2 @@
+# Independent complex Gaussian entries of unit power.
+model: rayleigh
