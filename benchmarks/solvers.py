@@ -90,7 +90,7 @@ def search():
 def phase():
     print("Phase-only search, all starts (target: 10 iterations of plain.full_wmmse)")
     for name, algorithm in hbf.ALGORITHMS.items():
-        if "phase_bits" in algorithm.options:
+        if "refine" in algorithm.options:
             _search_cost(name, analog="phase")
 
 
@@ -104,6 +104,14 @@ def links():
             *ours, theirs = side_by_side(*runs, partial(plain_wmmse("su_full", 5), small), rounds=3)
             costs = (f"{time / len(H) / theirs * 100:5.1f}" for time in ours)
             print(f"  {name:18} {receiver:10}", *costs, f"iterations at {SNRS} dB")
+
+
+def users():
+    print("Digital search, 4 users of 4 antennas, 8 streams (target: 10 iterations of plain)")
+    H, small = hbf.ula_channel(20, n_rx=16, rx_per_user=4), channels("mu", 1)[0]
+    runs = [partial(hbf.design, H, "mu_digital_opt", s, rx_per_user=4, n_streams=8) for s in SNRS]
+    *ours, theirs = side_by_side(*runs, partial(plain_wmmse("mu_full", 5), small), rounds=3)
+    print(" ", *(f"{time / len(H) / theirs * 100:5.1f}" for time in ours), f"at {SNRS} dB")
 
 
 def closed():
@@ -151,6 +159,6 @@ def memory():
 
 
 if __name__ == "__main__":
-    for section in (wmmse, antennas, large, search, phase, links, closed, wideband, memory):
+    for section in (wmmse, antennas, large, search, phase, links, users, closed, wideband, memory):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

@@ -39,7 +39,11 @@ def algorithms() -> list[list[str]]:
 
 def metrics() -> list[list[str]]:
     def when(metric: hbf.Metric) -> str:
-        needs = [metric.users and f"{metric.users} user" + "s" * (metric.users == "several")]
+        needs = [
+            {"several": "several users", "antennas": "users with several antennas"}.get(
+                str(metric.users)
+            )
+        ]
         needs += [metric.per_watt and "a power model", not metric.is_default and "on request"]
         return ", ".join(filter(None, needs)) or "always"
 

@@ -15,6 +15,7 @@ from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_a
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.scoring.on_air import on_air
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.scoring.score import as_result, new_outputs, received, score
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
@@ -34,6 +35,10 @@ def design(
     n_streams: int | None = None,
     receiver: str | None = None,
     n_rf_rx: int | None = None,
+    rx_per_user: int | None = None,
+    user_weights: ArrayLike | None = None,
+    objective: str | None = None,
+    power_limit: str | None = None,
     wideband: bool = False,
     trace: bool = False,
     estimate: ArrayLike | None = None,
@@ -49,16 +54,25 @@ def design(
     depends on the channel's number: its place in H, plus ``first``.
 
     Args:
-        H: ``(..., n_rx, n_tx)``. For several users, row k is user k. Draw those with
+        H: ``(..., n_rx, n_tx)``. For several users, the rows are theirs in turn. Draw those with
             ``users="independent"``: by default the models give the antennas of one receiver.
         algorithm: A name from ``ALGORITHMS``, or a ``custom_algorithm``.
         snr_db: 10 log10(P / N0) with H as given; a number, or one for each channel.
-        n_rf: RF chains, by default ``n_rx``. Subarray i is the i-th run of n_tx / n_rf antennas.
-        n_streams: By default the smaller of ``n_rx`` and ``n_rf``. Each user gets one.
-        receiver: ``"digital"``, the default, or one user's analog combiner: ``"connected"`` or
+        n_rf: RF chains; by default ``n_rx`` for one user, and one for each stream for several.
+            Subarray i is the i-th run of n_tx / n_rf antennas.
+        n_streams: Of all users, who get equal runs of them. By default as many as ``n_rx`` and
+            ``n_rf`` can carry; without ``n_rf``, several users get one each.
+        receiver: ``"digital"``, the default, or each user's analog combiner: ``"connected"`` or
             ``"partial"``. The hardware options then hold at both ends. Digital references stay
             digital, and an algorithm that designs no combiner gets the search's best.
-        n_rf_rx: The chains behind that combiner, by default as many as the transmitter's.
+        n_rf_rx: The chains behind that combiner. By default one user has as many as the
+            transmitter, and several have one for each of their streams.
+        rx_per_user: For ``mu_`` algorithms, the antennas of each user; 1 by default.
+        user_weights: One number for each user. The ``rate`` stays the unweighted sum.
+        objective: ``"sum_rate"``, the default, or ``"max_min"``: the least of the users' rates,
+            each divided by its weight. Users whom no signal can reach are left out.
+        power_limit: ``"total"``, the default, or ``"per_antenna"``: each at most 1 / n_tx. A design
+            that is not made for this is scaled down, with a warning and its own status.
         wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
         trace: Keep the rate after each iteration.
         estimate: Design for this array, shaped like H, and score on H.
@@ -86,6 +100,10 @@ def design(
         n_streams=n_streams,
         receiver=receiver,
         n_rf_rx=n_rf_rx,
+        rx_per_user=rx_per_user,
+        user_weights=user_weights,
+        objective=objective,
+        power_limit=power_limit,
         wideband=wideband,
         trace=trace,
         nmse_db=nmse_db,
@@ -118,7 +136,7 @@ def design(
             guess = given.batch(part, amplitude[part])[0]
         known = request.knowledge.known(true, guess)
         # Solve.
-        solution = request.algorithm._solve(known, option_rows(chosen, part))
+        solution = on_air(known.system, request.algorithm._solve(known, option_rows(chosen, part)))
         if request.system.has_combiner and solution.rx_analog is None:
             solution = _paired(known, solution)
         # Score.

@@ -4,14 +4,17 @@ from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, mea
 from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.declared import rotation_note
+from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, checked_weights
 
 __all__ = [
+    "SERVICE_KEYWORDS",
     "Complex",
     "Flags",
     "Integers",
     "Real",
     "abs2",
     "check_memory",
+    "checked_weights",
     "mean_gain",
     "number",
     "one_of",

@@ -33,7 +33,9 @@ MODEL_VARIANTS = {
     "ula": [{"n_subcarriers": 3, "beam_squint": True, "n_paths": 2, "spacing": 0.4}],
     "nyusim": [{"scenario": s, "los": "random", "rain_mm_per_h": 5} for s in ("UMi", "RMa")]
     + [{"scenario": "InH", "distance_m": 20, "los": False, "n_subcarriers": 2}],
+    "rayleigh": [{"n_subcarriers": 2}],
     "clustered": [
+        {"turn_sector": True, "tx_azimuth_deg": [-60, 60], "least_amplitude": 0.5},
         {"n_subcarriers": 3, "rx_array": "ULA", "n_clusters": 2, "n_rays": 3},
         {"sector": True, "tx_azimuth_deg": [-30, 30], "tx_elevation_deg": [80, 100]},
     ],
@@ -51,16 +53,24 @@ def algorithm_numbers(name):
     algorithm = hbf.ALGORITHMS[name]
     cases = [{}, {"nmse_db": -10, "robust": True}]
     cases += [case for key, own in VARIANTS.items() if key in algorithm.options for case in own]
+    cases = [case for case in cases if case.keys() <= {*algorithm.options, "nmse_db", "robust"}]
+    cases += [{"objective": "max_min"}] * algorithm.max_min
+    cases += [{"power_limit": "per_antenna"}] * algorithm.per_antenna
     # With spare chains MO-AltMin's fit is exact, and rounding decides where it stops.
-    cases += [{"n_rf": 4}] * (algorithm.architecture != "subarray" and name != "su_mo_altmin")
+    has_no_spare = name in ("su_mo_altmin", "mu_two_stage", "mu_hybrid_bd", "mu_phased_zf")
+    cases += [{"n_rf": 4}] * (algorithm.architecture != "subarray" and not has_no_spare)
     cases += [{"wideband": True}] * algorithm.wideband
     if not (algorithm.multi_user or algorithm.is_reference):
         cases += [{"receiver": "connected", "n_rf": 1}, {"receiver": "partial", "n_rf": 1}]
+    if algorithm.groups:
+        cases += [{"rx_per_user": 2}, {"rx_per_user": 2, "receiver": "connected"}]
+    cases += [{"user_weights": [1, 2]}] * algorithm.weighted
     # WMMSE magnifies rounding errors over hundreds of iterations.
     brief = {"max_iterations": 8} if "max_iterations" in algorithm.options else {}
     numbers = {}
     for case in cases:
         H = channels(3) if "wideband" in case else channels()
+        H = np.concatenate([H, H[::-1, :, ::-1]], axis=1) if "rx_per_user" in case else H
         result = hbf.design(H, name, [-10, 5, 20], **case, **brief)
         numbers[json.dumps(case)] = result.rate.tolist()
     return numbers

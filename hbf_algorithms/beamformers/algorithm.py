@@ -18,6 +18,10 @@ FEATURES: Mapping[str, str] = MappingProxyType(
         "quantized": "quantised",
         "wideband": "wideband channels",
         "traced": "trace",
+        "groups": "rx_per_user",
+        "weighted": "user_weights",
+        "max_min": "max_min",
+        "per_antenna": "per_antenna",
     }
 )
 
@@ -29,7 +33,7 @@ class Algorithm:
     Attributes:
         name: What ``design`` and the configs call it.
         title: What a figure's legend calls it.
-        multi_user: Whether the rows of H are separate users.
+        multi_user: Whether the rows of H belong to separate users.
         architecture: The wiring that it designs for, by default.
         wideband: Whether it accepts ``wideband=True``.
         traced: Whether it accepts ``trace=True``.
@@ -38,6 +42,9 @@ class Algorithm:
         free_amplitudes: Whether it can design analog weights of any modulus.
         phase_only: Whether it can design analog weights of one modulus.
         quantized: Whether it can design for phase shifters and attenuators with steps.
+        groups: Whether it serves several users with several antennas each.
+        weighted, max_min: Whether it designs for ``user_weights``, and for that objective.
+        per_antenna: Whether it designs for that power limit. Else it is scaled down to fit.
         improves_on: The algorithm for the same hardware whose unclaimed rate it shows.
         receivers: The wirings for which it designs the receiver itself. For others, its precoder
             is paired with the best combiner that the search finds.
@@ -59,6 +66,10 @@ class Algorithm:
     free_amplitudes: bool = False
     phase_only: bool = False
     quantized: bool = False
+    groups: bool = False
+    weighted: bool = False
+    max_min: bool = False
+    per_antenna: bool = False
     improves_on: str | None = None
     receivers: tuple[Receiver, ...] = ()
     is_reference: bool = False
@@ -73,6 +84,10 @@ class Algorithm:
             else field.default
             for field in dataclasses.fields(self._options)
         }
+
+    def needs(self, option: str) -> bool:
+        """Whether this option of its own has no default."""
+        return self.options[option] is dataclasses.MISSING
 
     @property
     def supports(self) -> dict[str, bool]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from hbf_algorithms.beamformers import digital, search, wmmse, zero_forcing
 from hbf_algorithms.beamformers.algorithm import Algorithm
-from hbf_algorithms.beamformers.baselines import coordinate, dictionary, factorization
+from hbf_algorithms.beamformers.baselines import coordinate, dictionary, factorization, nulling
 from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Solution
@@ -19,6 +19,8 @@ _PAPER = (
 _EL_AYACH = "El Ayach, Rajagopal, Abu-Surra, Pi and Heath, 2014"
 _LINEAR = "Björnson, public code on optimal multi-user transmit beamforming"
 _ANY_COMBINER = (Receiver.CONNECTED, Receiver.PARTIAL)
+_FOR_USERS = ("groups", "weighted", "max_min")
+_ANY_GOAL: dict[str, Any] = dict.fromkeys((*_FOR_USERS, "per_antenna"), True)
 
 
 def _entry(
@@ -32,6 +34,7 @@ def _entry(
     **facts: Any,
 ) -> Algorithm:
     facts["is_reference"] = architecture == "digital"
+    facts |= {} if multi_user else dict.fromkeys(_FOR_USERS, False)
     return Algorithm(name, title, multi_user, Architecture(architecture), solve, options, **facts)
 
 
@@ -43,6 +46,8 @@ _wmmse = partial(
     free_amplitudes=True,
     wideband=True,
     traced=True,
+    groups=True,
+    weighted=True,
     source=_PAPER,
     revision=2,
 )
@@ -58,6 +63,8 @@ _search = partial(
     wideband=True,
     traced=True,
     revision=2,
+    receivers=_ANY_COMBINER,
+    **_ANY_GOAL,
 )
 _full_search = partial(_search, title="Full-array search", architecture="full")
 _subarray_search = partial(_search, title="Subarray search", architecture="subarray")
@@ -92,14 +99,20 @@ _wmmse_ei = partial(
     phase_only=True,
     source="Zhao, Lin, Zhu and Zhang, 2021",
 )
-_digital_for_users = partial(_entry, multi_user=True, architecture="digital", wideband=True)
+_digital_for_users = partial(
+    _entry, multi_user=True, architecture="digital", wideband=True, groups=True
+)
+_beams_first = partial(
+    _entry, multi_user=True, architecture="connected", phase_only=True, groups=True
+)
 
 _ENTRIES = [
     _entry(
         "su_digital_svd",
         title="Digital SVD",
         architecture="digital",
-        solve=digital.su_digital_svd,
+        solve=search.su_capacity,
+        per_antenna=True,
         wideband=True,
         source=_PAPER,
     ),
@@ -131,9 +144,9 @@ _ENTRIES = [
         free_amplitudes=True,
         source=_PAPER,
     ),
-    _full_search("su_full_opt", receivers=_ANY_COMBINER, improves_on="su_full_wmmse"),
-    _subarray_search("su_subarray_opt", receivers=_ANY_COMBINER, improves_on="su_subarray_wmmse"),
-    _connected_search("su_connected_opt", receivers=_ANY_COMBINER),
+    _full_search("su_full_opt", improves_on="su_full_wmmse"),
+    _subarray_search("su_subarray_opt", improves_on="su_subarray_wmmse"),
+    _connected_search("su_connected_opt"),
     _el_ayach(
         "su_omp",
         title="OMP",
@@ -187,7 +200,11 @@ _ENTRIES = [
         free_amplitudes=False,
     ),
     _digital_for_users(
-        "mu_digital_zf", title="Digital ZF", solve=zero_forcing.mu_digital_zf, source=_PAPER
+        "mu_digital_zf",
+        title="Digital ZF",
+        solve=zero_forcing.mu_digital_zf,
+        options=zero_forcing.ZfOptions,
+        source=_PAPER,
     ),
     _full_wmmse("mu_full_wmmse", multi_user=True),
     _subarray_wmmse("mu_subarray_wmmse", multi_user=True),
@@ -197,17 +214,19 @@ _ENTRIES = [
         multi_user=True,
         architecture="subarray",
         solve=zero_forcing.mu_subarray_zf,
+        groups=True,
         free_amplitudes=True,
         source=_PAPER,
     ),
     _digital_for_users(
         "mu_digital_opt",
         title="Digital search",
-        solve=search.mu_digital_opt,
+        solve=search.digital_opt,
         options=search.SearchOptions,
         traced=True,
         improves_on="mu_digital_wmmse",
         revision=2,
+        **_ANY_GOAL,
     ),
     _full_search("mu_full_opt", multi_user=True, improves_on="mu_full_wmmse"),
     _subarray_search("mu_subarray_opt", multi_user=True, improves_on="mu_subarray_wmmse"),
@@ -221,5 +240,35 @@ _ENTRIES = [
         source=_LINEAR,
     ),
     _digital_for_users("mu_mrt", title="Digital MRT", solve=digital.mu_mrt, source=_LINEAR),
+    _digital_for_users(
+        "mu_digital_bd",
+        title="Digital BD",
+        solve=nulling.mu_digital_bd,
+        source="Spencer, Swindlehurst and Haardt, 2004",
+    ),
+    _beams_first(
+        "mu_two_stage",
+        title="Two-stage",
+        solve=nulling.mu_two_stage,
+        options=nulling.TwoStageOptions,
+        receivers=(Receiver.CONNECTED,),
+        source="Alkhateeb, Leus and Heath, 2015",
+    ),
+    _beams_first(
+        "mu_hybrid_bd",
+        title="Hybrid BD",
+        solve=nulling.mu_hybrid_bd,
+        options=nulling.HybridBdOptions,
+        receivers=(Receiver.CONNECTED,),
+        source="Ni and Dong, 2016",
+    ),
+    _beams_first(
+        "mu_phased_zf",
+        title="Phased ZF",
+        solve=nulling.mu_phased_zf,
+        options=nulling.PhasedZfOptions,
+        quantized=True,
+        source="Liang, Xu and Dong, 2014",
+    ),
 ]
 ALGORITHMS: Mapping[str, Algorithm] = MappingProxyType({each.name: each for each in _ENTRIES})

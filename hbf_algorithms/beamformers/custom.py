@@ -52,7 +52,8 @@ def custom_algorithm(
             ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
             ``realization`` if they have no default. An option that is given ``Paths`` gets those of
             the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
-        multi_user: Whether row k of H is a user who wants stream k.
+        multi_user: Whether the rows of H belong to several users. Parameters named ``rx_per_user``,
+            ``user_weights``, ``objective`` and ``power_limit`` get what ``design`` was given.
         architecture: "digital", "connected", "full", "subarray" or "analog". The
             weights' shape, power and fit to this architecture are checked on every call.
         analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
@@ -94,6 +95,10 @@ def custom_algorithm(
         wideband="wideband" in defaults,
         traced=True,
         free_amplitudes=is_hybrid,
+        groups=True,
+        weighted="user_weights" in defaults,
+        max_min="objective" in defaults,
+        per_antenna="power_limit" in defaults,
         own=own,
     )
 

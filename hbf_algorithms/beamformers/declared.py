@@ -58,9 +58,9 @@ class Own:
             raise ValueError(
                 "a digital design has no analog hardware: declare its architecture too"
             )
-        if facts.get("rotate") and (facts.get("multi_user") or own.architecture == "subarray"):
+        if facts.get("rotate") and own.architecture == "subarray":
             raise ValueError(
-                "rotate=True mixes the streams, so it needs one user and a full digital matrix"
+                "rotate=True mixes a user's streams, so it needs a full digital matrix"
             )
         return own
 
@@ -73,7 +73,7 @@ class Own:
         return {name: self.facts[name] for name in _HARDWARE if name in self.facts}
 
     def could_rotate(self, system: System) -> bool:
-        is_free = system.one_user and system.architecture is not Architecture.SUBARRAY
+        is_free = system.user_streams > 1 and system.architecture is not Architecture.SUBARRAY
         return is_free and not self.facts.get("rotate")
 
     def hardware(

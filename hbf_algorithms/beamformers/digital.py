@@ -9,7 +9,7 @@ from hbf_algorithms.base.checks import one_of, positive
 from hbf_algorithms.base.linalg import svd
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.power import eigenmodes, load_by_direct_gain
-from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels
+from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels, stream_rows
 from hbf_algorithms.system.problem import Problem, Solution
 
 
@@ -41,14 +41,16 @@ def su_analog(problem: Problem, _: Options) -> Solution:
 def mu_mrt(problem: Problem, _: Options) -> Solution:
     """The columns of H^H."""
     space = reduce_channels(problem)
-    return _water_filled(problem, space, hermitian(space.R))
+    rows = stream_rows(problem.system, space.R)
+    return _water_filled(problem, space, rows, hermitian(rows))
 
 
 def mu_rzf(problem: Problem, options: RzfOptions) -> Solution:
     """The columns of H^H (H H^H + c N0 I)^-1."""
     space = reduce_channels(problem)
     c = problem.n_streams if options.regularization == "users" else options.regularization
-    return _water_filled(problem, space, regularized_inverse(space.R, float(c or 1)))
+    rows = stream_rows(problem.system, space.R)
+    return _water_filled(problem, space, rows, regularized_inverse(rows, float(c or 1)))
 
 
 def regularized_inverse(R: Complex, loading: float) -> Complex:
@@ -56,7 +58,7 @@ def regularized_inverse(R: Complex, loading: float) -> Complex:
     return hermitian(rows * ((gains > 0) / (gains + loading))[..., None]) @ Uh
 
 
-def _water_filled(problem: Problem, space: Reduced, columns: Complex) -> Solution:
+def _water_filled(problem: Problem, space: Reduced, rows: Complex, columns: Complex) -> Solution:
     directions = unit(columns, -2)
-    X = load_by_direct_gain(directions, received(space.R, directions))
+    X = load_by_direct_gain(directions, received(rows, directions))
     return Solution(None, space.precoder(X, problem.room))

@@ -45,6 +45,9 @@ class Options:
         """That which the design needs."""
         return Hardware(analog=getattr(self, "analog", Hardware.analog))
 
+    def check_for(self, system: System, name: str) -> None:
+        """Raise a ValueError for sizes that the algorithm of this name cannot serve."""
+
     def idle_settings(self) -> list[str]:
         """A warning for each setting that was changed but has no effect."""
         return []

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, hermitian
-from hbf_algorithms.base.linalg import leading_left_vectors
+from hbf_algorithms.base.arrays import Complex, block_diagonal, by_user, hermitian
+from hbf_algorithms.base.linalg import leading_left_vectors, svd
 from hbf_algorithms.kernels.antennas import expand, factor_blocks
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem
@@ -98,3 +98,14 @@ def nearest_beams(X: Complex) -> tuple[Complex, Complex]:
     gathered = X.transpose(0, 2, 3, 1, 4).reshape(count, blocks, rank, -1)
     beams = leading_left_vectors(gathered, 1)
     return beams[..., 0], (hermitian(beams)[:, None] @ X)[..., 0, :]
+
+
+def strongest_modes(system: System, R: Complex) -> Complex:
+    """Unit receivers (channel, subcarrier, rx, stream): each user's leading singular vectors."""
+    Uh, _, gains = svd(by_user(side_by_side(R), system.n_users))
+    return block_diagonal(hermitian(Uh * (gains > 0)[..., None])[..., : system.user_streams])
+
+
+def stream_rows(system: System, R: Complex) -> Complex:
+    """R with a row for each stream, as if it had a single-antenna user behind those receivers."""
+    return R if system.user_rows == 1 else hermitian(strongest_modes(system, R))[:, :, None] @ R

@@ -1,26 +1,22 @@
 """The first step of a design: checking it from the shape of H alone, before any work is done."""
 
-import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from hbf_algorithms.base.arrays import Complex
-from hbf_algorithms.base.checks import flag, one_of, suggest, whole
+from hbf_algorithms.base.checks import flag, suggest, whole
 from hbf_algorithms.base.memory import Workspace, check_memory
-from hbf_algorithms.beamformers.algorithm import FEATURES, Algorithm
+from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.options import Iterative, Options
+from hbf_algorithms.beamformers.refusals import require, unsupported
+from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, check_service
 from hbf_algorithms.estimation.knowledge import Knowledge
 from hbf_algorithms.scoring.energy import PowerModel
-from hbf_algorithms.system.description import (
-    Architecture,
-    Receiver,
-    System,
-    chains_and_streams,
-    with_combiner,
-)
+from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.sizes import Antennas, chains_and_streams, with_combiner
 
 
 class SettingWarning(UserWarning):
@@ -103,6 +99,10 @@ def check_design(
     n_streams: int | None = None,
     receiver: str | None = None,
     n_rf_rx: int | None = None,
+    rx_per_user: int | None = None,
+    user_weights: ArrayLike | None = None,
+    objective: str | None = None,
+    power_limit: str | None = None,
     wideband: bool = False,
     trace: bool = False,
     nmse_db: float | None = None,
@@ -111,70 +111,55 @@ def check_design(
 ) -> Request:
     """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing."""
     algorithm = _algorithm(algorithm)
-    wanted = {"wideband": flag("wideband", wideband), "traced": flag("trace", trace)}
-    for feature in (name for name in wanted if wanted[name] and not getattr(algorithm, name)):
-        raise _unsupported(algorithm, FEATURES[feature], attrgetter(feature))
+    given = {name: value for name, value in locals().items() if name in SERVICE_KEYWORDS}
+    if flag("wideband", wideband):
+        require(algorithm, "wideband")
+    if flag("trace", trace):
+        require(algorithm, "traced")
     knowledge = Knowledge(nmse_db, robust)
     is_seeded = nmse_db is not None or (algorithm.own is not None and "rng" in algorithm.own.asks)
     if is_seeded and "seed" not in algorithm.options:  # it seeds the error or the generator alone
         whole("seed", options.pop("seed", 0), 0)
     if "wideband" in algorithm.options:
         options["wideband"] = wideband
-    wiring, notes = _receiver(algorithm, receiver, n_rf_rx, options)
+    notes: list[str] = []
+    service = check_service(algorithm, n_rx, given, options, notes)
     hardware = None
     if algorithm.own is not None:
-        hardware = algorithm.own.hardware(algorithm.options, options, wiring, notes)
+        hardware = algorithm.own.hardware(algorithm.options, options, service.receiver, notes)
     chosen = _options(algorithm, options)
-    if trace:
-        whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
 
     architecture = Architecture(getattr(_ours(chosen), "architecture", algorithm.architecture))
-    rx_per_user = 1 if algorithm.multi_user else None
-    listening = 0
-    if wiring is Receiver.DIGITAL:
-        chains, streams = chains_and_streams(architecture, n_rx, n_tx, rx_per_user, n_rf, n_streams)
+    antennas, listening = Antennas(n_tx, n_rx, service.rx_per_user), 0
+    if service.receiver is Receiver.DIGITAL:
+        chains, streams = chains_and_streams(architecture, antennas, n_rf, n_streams)
     else:
-        sizes = n_rx, n_tx, n_rf, n_rf_rx, n_streams
-        chains, listening, streams = with_combiner(architecture, wiring, *sizes)
+        sizes = antennas, n_rf, n_rf_rx, n_streams
+        chains, listening, streams = with_combiner(architecture, service.receiver, *sizes)
     if algorithm.is_reference:
-        wiring, listening = Receiver.DIGITAL, 0
+        service, listening = service._replace(receiver=Receiver.DIGITAL), 0
     system = System(
         architecture=architecture,
         hardware=hardware or _ours(chosen).hardware,
         n_tx=n_tx,
         n_rf=chains,
         n_rx=n_rx,
-        rx_per_user=rx_per_user,
         n_streams=streams,
         wideband=wideband,
-        receiver=wiring,
         n_rf_rx=listening,
+        **service._asdict(),
     )
+    _ours(chosen).check_for(system, algorithm.name)
+    if trace:
+        whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
+        if system.is_max_min or system.is_per_antenna:
+            raise ValueError(
+                "a trace follows one climb of a sum rate under the total power limit, so there is "
+                "none for objective=max_min or power_limit=per_antenna"
+            )
     request = Request(algorithm, system, knowledge, chosen, trace, tuple(notes))
     request.workspace()
     return request
-
-
-def _receiver(
-    algorithm: Algorithm, receiver: str | None, n_rf_rx: int | None, options: dict[str, Any]
-) -> tuple[Receiver, list[str]]:
-    """The wiring, and warnings. A user's own parameters of these names get their values."""
-    given = {"receiver": receiver, "n_rf_rx": n_rf_rx}
-    options |= {k: v for k, v in given.items() if k in algorithm.options and v is not None}
-    if "receiver" in algorithm.options:
-        is_ours_too = isinstance(receiver, str) and receiver in ("connected", "partial")
-        note = "receiver is the function's own parameter; rename it to get an analog combiner"
-        return Receiver.DIGITAL, [note] * is_ours_too
-    one_of("receiver", "digital" if receiver is None else receiver, list(Receiver))
-    if receiver in (None, "digital"):
-        is_idle = n_rf_rx is not None and "n_rf_rx" not in algorithm.options
-        return Receiver.DIGITAL, ["n_rf_rx has no effect on a digital receiver"] * is_idle
-    if algorithm.multi_user:
-        raise ValueError(
-            f"receiver={receiver} combines a user's antennas, but each user of {algorithm.name} "
-            "has one. Leave it out, or use a single-user algorithm."
-        )
-    return Receiver(str(receiver)), []
 
 
 def _most_iterations(options: Any) -> int:
@@ -196,15 +181,6 @@ def _algorithm(algorithm: object) -> Algorithm:
     return ALGORITHMS[algorithm]
 
 
-def _unsupported(
-    algorithm: Algorithm, what: str, has_it: Callable[[Algorithm], bool]
-) -> ValueError:
-    able = [other for other in ALGORITHMS.values() if has_it(other)]
-    alike = [other for other in able if other.multi_user == algorithm.multi_user] or able
-    names = ", ".join(other.name for other in alike)
-    return ValueError(f"{algorithm.name} does not support {what}. These do: {names}.")
-
-
 def _options(algorithm: Algorithm, given: dict[str, Any]) -> Any:
     for name in sorted(given.keys() - algorithm.options.keys()):
 
@@ -212,12 +188,11 @@ def _options(algorithm: Algorithm, given: dict[str, Any]) -> Any:
             return name in other.options
 
         if any(map(has_it, ALGORITHMS.values())):
-            raise _unsupported(algorithm, f"the option {name}", has_it)
+            raise unsupported(algorithm, f"the option {name}", has_it)
         known = [*algorithm.options, "n_rf", "n_streams", "wideband", "trace", "nmse_db", "robust"]
-        known += ["receiver", "n_rf_rx"]
+        known += SERVICE_KEYWORDS
         raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
-    for field in dataclasses.fields(algorithm._options):
-        required = field.default is field.default_factory is dataclasses.MISSING
-        if required and field.name not in given:
-            raise ValueError(f"{algorithm.name} needs the option {field.name}")
+    for name in algorithm.options:
+        if name not in given and algorithm.needs(name):
+            raise ValueError(f"{algorithm.name} needs the option {name}")
     return algorithm._options(**given)

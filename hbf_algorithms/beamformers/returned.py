@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms, unit
+from hbf_algorithms.base.arrays import (
+    Complex,
+    abs2,
+    block_diagonal,
+    diagonal_blocks,
+    hermitian,
+    norms,
+    unit,
+)
 from hbf_algorithms.beamformers.reduced import nearest_beams
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.hardware import Hardware
@@ -61,17 +69,16 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         D = array("matrix `digital`", named["digital"], n_rf, n_streams)
         V = A[:, None] @ D
     if (combiner := named.get("combiner")) is not None:
-        if not system.one_user:
+        if system.rx_per_user == 1:
             raise ValueError("users with one antenna have no combiner: return None in its place")
         if not system.has_combiner:
             E = array("combiner", combiner, system.n_rx, n_streams)
         else:
             first, *second = combiner if isinstance(combiner, tuple) else (combiner,)
-            B = array(
-                "combiner's analog matrix", first, system.n_rx, system.n_rf_rx, has_band=False
-            )
+            chains = system.n_users * system.n_rf_rx
+            B = array("combiner's analog matrix", first, system.n_rx, chains, has_band=False)
             if second:
-                E = array("combiner's digital matrix", second[0], system.n_rf_rx, n_streams)
+                E = array("combiner's digital matrix", second[0], chains, n_streams)
     traces = None
     if (trace := named.get("trace")) is not None:
         traces = [np.asarray(each, float) for each in (trace if lead else [trace])]
@@ -112,15 +119,23 @@ def joined(parts: list[Parts]) -> Parts:
 def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> Solution:
     """``room`` is the length of the traces to keep, or 0."""
     power = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1)
-    if (wrong := np.abs(power - 1) > _TOLERANCE).any():
+    excess = power - 1 if system.is_per_antenna else np.abs(power - 1)
+    if (wrong := excess > _TOLERANCE).any():
         raise ValueError(
             f"the function returned a precoder of power {power[wrong][0]:.7g}; it must be 1, "
             "so divide it by its Frobenius norm"
         )
     analog, digital = _factors(parts, system)
     B, E = parts.rx_analog, parts.rx_digital
+    for part in (part for part in (B, E) if part is not None):
+        own = block_diagonal(diagonal_blocks(part, system.n_users))
+        if np.abs(part - own).max() > _TOLERANCE * np.abs(part).max():
+            raise ValueError("the combiner must be block diagonal: a user hears its own rows only")
     if B is not None:
-        beams = _beams(B, system.receiver is Receiver.PARTIAL, "the combiner", "receiver=partial")
+        each = diagonal_blocks(B, system.n_users).reshape(-1, system.user_rows, system.n_rf_rx)
+        beams = _beams(
+            each, system.receiver is Receiver.PARTIAL, "the combiner", "receiver=partial"
+        )
         _check_hardware(beams, system.hardware, "the combiner")
         B, E = unit(B, 1), None if E is None else E * norms(B, 1).mT[:, None]
     iterations, trace = (

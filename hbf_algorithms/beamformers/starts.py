@@ -11,10 +11,16 @@ from hbf_algorithms.base.arrays import (
     reciprocal,
     unit,
 )
-from hbf_algorithms.base.linalg import leading_left_vectors
+from hbf_algorithms.base.linalg import leading_left_vectors, pinv
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.reduced import Reduced, side_by_side
+from hbf_algorithms.beamformers.reduced import (
+    Reduced,
+    effective_channel,
+    nearest_beams,
+    side_by_side,
+    stream_rows,
+)
 from hbf_algorithms.beamformers.zero_forcing import null_streams, null_users, own_streams
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem
@@ -35,9 +41,31 @@ def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Compl
         return X
     if start == "matched":
         return _matched(problem, space.R)
+    if problem.system.has_groups:
+        return evenly_nulled(problem, stream_rows(problem.system, space.R))
     if not problem.system.one_user:
         return null_users(space.R).precoder()
     return null_streams(space.R, problem.n_streams, Iterative())[0].precoder()
+
+
+def evenly_nulled(problem: Problem, rows: Complex) -> Complex:
+    """ZF for a row of each stream, with equal powers: a stream that starts at zero stays there.
+
+    Subarrays are seldom large enough to null all those rows, so where D can, it does so alone.
+    """
+    if problem.architecture is not Architecture.FULL:
+        return to_full_power(null_users(rows).directions)
+    beams = nearest_beams(own_streams(hermitian(rows)))[0]
+    D = unit(pinv(effective_channel(rows, beams)), -2)
+    return to_full_power(beams[:, None, :, :, None] * D[:, :, :, None])
+
+
+def projected(problem: Problem, rows: Complex) -> Complex:
+    """Digital ZF for those rows with equal powers, cut down to the architecture."""
+    X = unit(pinv(side_by_side(rows)), -2).reshape(*rows.shape[:3], -1, problem.n_streams)
+    is_diagonal = problem.architecture is Architecture.SUBARRAY
+    beams, D = nearest_beams(X * np.eye(problem.n_streams)[:, None] if is_diagonal else X)
+    return beams[:, None, :, :, None] * to_full_power(D)[:, :, :, None]
 
 
 def without_twins(R: Complex, apart: float = np.inf) -> Complex:
@@ -57,8 +85,8 @@ def without_twins(R: Complex, apart: float = np.inf) -> Complex:
 
 
 def _matched(problem: Problem, R: Complex) -> Complex:
-    """Subarray i points at user i, or at the user's i-th strongest mode, with equal powers."""
-    towards = hermitian(R)
+    """Subarray i points at the user and mode of stream i, with equal powers."""
+    towards = hermitian(stream_rows(problem.system, R) if problem.system.has_groups else R)
     if problem.system.one_user:
         towards = towards @ leading_left_vectors(side_by_side(R), problem.n_streams)[:, :, None]
     X = own_streams(towards)

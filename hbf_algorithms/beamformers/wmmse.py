@@ -1,7 +1,7 @@
 """The five WMMSE algorithms: one loop, told which receivers to use and which of A and D to move."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,16 +16,23 @@ from hbf_algorithms.beamformers.reduced import (
     nearest_beams,
     reduce_channels,
     reduced_rank,
+    stream_rows,
 )
 from hbf_algorithms.beamformers.search.space import Point, Space
 from hbf_algorithms.beamformers.search.starts import loading_for
-from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, without_twins
-from hbf_algorithms.beamformers.zero_forcing import Nulling, null_users
+from hbf_algorithms.beamformers.starts import (
+    evenly_nulled,
+    gaussian,
+    named_start,
+    projected,
+    random_beams,
+    without_twins,
+)
+from hbf_algorithms.beamformers.zero_forcing import null_users
 from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.kernels.receivers import ONE_USER
 from hbf_algorithms.kernels.wmmse import Variant
 from hbf_algorithms.kernels.wmmse_lanes import iterate
-from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.scoring.rates import reachable_rates
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
@@ -58,19 +65,19 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     iterations, converged = np.zeros(len(beams), np.int64), np.zeros(len(beams), bool)
     trace = new_trace(problem, len(beams), options.max_iterations)
     variant = Variant(
-        rx_per_user=problem.system.rx_per_user or ONE_USER,
+        n_users=problem.system.n_users,
+        weighted=problem.is_weighted,
         diagonal=problem.architecture is Architecture.SUBARRAY,
         fixed_beams=is_digital,
     )
     limits = int(options.max_iterations), float(options.tolerance)
-    iterate(variant, R, beams, digital, *limits, iterations, converged, trace)
+    weights = problem.user_weights[0]
+    of_streams = weights.repeat(problem.system.user_streams)
+    iterate(variant, R, of_streams, beams, digital, *limits, iterations, converged, trace)
     digital = to_full_power(digital)  # the weighted error can be least inside the power limit
 
     G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital
-    reception = mmse_reception(G, problem.system.rx_per_user)
-    can_rotate = problem.system.can_rotate
-    rates = reception.log_det_rate if can_rotate else reception.stream_rates.sum(axis=-1)
-    rates = rates.mean(axis=1)
+    rates = (reachable_rates(problem.system, G) * weights).sum(axis=-1)
     best = np.arange(count) * n_starts + rates.reshape(count, n_starts).argmax(axis=1)
     status = iteration_status(converged[best])
     if (stopped := np.flatnonzero(converged[best])).size:
@@ -102,8 +109,12 @@ def _starts(
     support = np.eye(*shape) if problem.architecture is Architecture.SUBARRAY else np.ones(shape)
     fixed = np.ones((count, n_rf, 1), complex)
     is_digital = problem.architecture is Architecture.DIGITAL
+
+    def split(X: Complex) -> tuple[Complex, Complex]:
+        return (fixed, X[:, :, 0]) if is_digital else nearest_beams(X)
+
     starts = []
-    for start in _with_ties_broken(problem, space, options):
+    for start in options.init:
         if is_random(start):
             beams = random_beams(R, n_rf, options.random_starts, options.seed)
             for index, D in enumerate(gaussian(options.seed, 1, options.random_starts, *shape)):
@@ -112,18 +123,23 @@ def _starts(
                 )
                 starts.append((fixed if is_digital else beams[:, index], everywhere))
         else:
-            X = (
-                start.precoder()
-                if isinstance(start, Nulling)
-                else named_start(problem, space, start)
-            )
-            starts.append((fixed, X[:, :, 0]) if is_digital else nearest_beams(X))
+            starts.append(split(named_start(problem, space, start)))
+    if any(isinstance(start, str) and start == "zf" for start in options.init):
+        starts += map(split, _further_nullings(problem, space.R))
     return starts
 
 
-def _with_ties_broken(problem: Problem, space: Reduced, options: MultiStart) -> tuple[Any, ...]:
-    """The starts. Where users are twins, "zf" also stands for zero forcing that serves just one."""
-    has_zf = any(isinstance(start, str) and start == "zf" for start in options.init)
-    if not problem.system.one_user and has_zf and (R := without_twins(space.R)) is not space.R:
-        return (*options.init, null_users(R))
-    return tuple(options.init)
+def _further_nullings(problem: Problem, R: Complex) -> Iterator[Complex]:
+    """What "zf" also stands for: serving just one of two twins, and the digital design cut down."""
+    system = problem.system
+    if system.one_user:
+        return
+    rows = stream_rows(system, R)
+    if (distinct := without_twins(rows)) is not rows:
+        yield (
+            evenly_nulled(problem, distinct)
+            if system.has_groups
+            else null_users(distinct).precoder()
+        )
+    if system.has_groups and problem.architecture.has_subarrays:
+        yield projected(problem, rows)

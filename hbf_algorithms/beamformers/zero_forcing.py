@@ -1,5 +1,6 @@
 """Zero forcing with water-filling: per user, and between transmitter and receiver."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,29 @@ from hbf_algorithms.base.arrays import (
     Integers,
     Real,
     abs2,
+    block_diagonal,
+    by_user,
     diagonal,
     hermitian,
     unit,
 )
-from hbf_algorithms.base.linalg import leading_left_vectors, pinv
+from hbf_algorithms.base.checks import flag
+from hbf_algorithms.base.linalg import leading_left_vectors, orthonormalizer, pinv, svd
 from hbf_algorithms.beamformers.options import Iterative, Options
-from hbf_algorithms.beamformers.power import load_by_direct_gain, water_fill
-from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side
+from hbf_algorithms.beamformers.power import load_by_direct_gain, to_full_power, water_fill
+from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side, stream_rows
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
 _LEAK = 1e-10  # interference above this share of a stream's own gain is not nulled
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZfOptions(Options):
+    water_filling: bool | None = None  # true by default; false gives equal powers
+
+    def __post_init__(self) -> None:
+        if self.water_filling is not None:
+            flag("water_filling", self.water_filling)
 
 
 class Nulling(NamedTuple):
@@ -53,6 +66,16 @@ def null_users(R: Complex) -> Nulling:
     reachable = (R != 0).any(axis=-1)[..., None, :]
     directions = own_streams(pinv(R) * reachable)
     return Nulling(directions, received(R, directions))
+
+
+def _null_between_users(rows: Complex, n_users: int) -> Nulling:
+    """For one block. A user's own streams need no nulls: they take its modes in the room left."""
+    room = by_user(null_users(rows).directions[:, :, 0].mT, n_users).mT
+    room = room @ orthonormalizer(room)
+    Uh, modes, gains = svd(by_user(rows[:, :, 0], n_users) @ room)
+    columns = room @ hermitian(unit(modes) * (gains > 0)[..., None])
+    directions = columns.mT.reshape(*rows.shape[:2], 1, -1, rows.shape[4]).mT
+    return Nulling(directions, block_diagonal(Uh) @ received(rows, directions))
 
 
 def null_streams(
@@ -110,12 +133,16 @@ def su_txrx_zf(problem: Problem, options: Iterative) -> Solution:
 
 def mu_subarray_zf(problem: Problem, _: Options) -> Solution:
     space = reduce_channels(problem)
-    nulling = null_users(space.R)
+    nulling = null_users(stream_rows(problem.system, space.R))
     beams, digital = _subarray_weights(nulling)
     return Solution(space.beams(beams), digital, status=nulling.status())
 
 
-def mu_digital_zf(problem: Problem, _: Options) -> Solution:
+def mu_digital_zf(problem: Problem, options: ZfOptions) -> Solution:
     space = reduce_channels(problem)
-    nulling = null_users(space.R)
-    return Solution(None, space.precoder(nulling.precoder(), problem.room), status=nulling.status())
+    rows, system = stream_rows(problem.system, space.R), problem.system
+    has_one = system.user_streams == 1
+    nulling = null_users(rows) if has_one else _null_between_users(rows, system.n_users)
+    is_even = options.water_filling is not None and not options.water_filling
+    X = to_full_power(nulling.directions) if is_even else nulling.precoder()
+    return Solution(None, space.precoder(X, problem.room), status=nulling.status())

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, abs2
+from hbf_algorithms.base.arrays import Complex, abs2, by_user
 from hbf_algorithms.base.checks import flag, number
 from hbf_algorithms.channels._noisy import noisy_estimate
 from hbf_algorithms.system.description import System
@@ -28,7 +28,9 @@ class Knowledge:
         """For the realisations from number ``first`` on; None if the channel is known."""
         if self.nmse_db is None:
             return None
-        return noisy_estimate(H, self.nmse_db, seed=seed, first=first, per_user=not system.one_user)
+        return noisy_estimate(
+            H, self.nmse_db, seed=seed, first=first, rx_per_user=system.rx_per_user
+        )
 
     def known(self, true: Problem, estimate: Complex | None) -> Problem:
         """Given the estimate, the channel is estimate / (1 + nmse) plus an unknown rest.
@@ -41,6 +43,7 @@ class Knowledge:
         known = replace(true, channels=estimate)
         if self.nmse_db is None or not self.robust:
             return known
-        nmse, axes = 10 ** (self.nmse_db / 10), (1, 2, 3) if true.system.one_user else (1, 3)
-        rest = abs2(known.H).mean(axis=axes, keepdims=True) * nmse / (1 + nmse) ** 2
+        nmse, system = 10 ** (self.nmse_db / 10), true.system
+        power = abs2(by_user(known.H, system.n_users)).mean(axis=(1, 3, 4))
+        rest = power.repeat(system.user_rows, axis=1)[:, None, :, None] * nmse / (1 + nmse) ** 2
         return replace(known, channels=estimate / ((1 + nmse) * np.sqrt(1 + rest)))

@@ -5,7 +5,7 @@ beams, orthonormal, that column is (H a - H Q Q^H a) / sqrt(|a|^2 - |Q^H a|^2). 
 numerator and Q^H a up to date makes a trial cost the same for any number of antennas.
 """
 
-from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, save_lane
 from hbf_algorithms.kernels.lanes import (
@@ -19,7 +19,16 @@ from hbf_algorithms.kernels.lanes import (
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.objective import Model, Scratch, loaded_rate, new_scratch, steer
+from hbf_algorithms.kernels.objective import loaded_rate
+from hbf_algorithms.kernels.search_model import (
+    Model,
+    Scratch,
+    Steering,
+    new_scratch,
+    new_steering,
+    set_users,
+)
+from hbf_algorithms.kernels.steering import steer
 
 _MAX_SWEEPS = 20
 _LEAST_GAIN = 1e-7  # relative
@@ -40,6 +49,7 @@ def _improve_beam(
     R: Complex,
     x: LaneArray,
     i: int,
+    beams: Steering,
     work: Scratch,
     sums: LaneArray,
     steps: Complex,
@@ -47,16 +57,16 @@ def _improve_beam(
 ) -> Lanes:
     """Try each step on each weight of beam i, the last if they are connected; return the gain."""
     n_subcarriers, _, n_rx, size = R.shape
-    A, C, Y = work.A, work.C, x[model.n_rf * size :]
-    block, others = (0, i) if model.connected else (i, 0)
-    column, slope, along = sums[0], sums[1], work.triangle[i]
+    A, C, Y = beams.A, beams.C, x[model.tx.chains * size :]
+    block, others = (0, i) if model.tx.per_block > 1 else (i, 0)
+    column, slope, along = sums[0], sums[1], beams.triangle[i]
     energy = splat(0.0)
     for p in range(size):
         energy += abs2(x[i * size + p])
     for f in range(n_subcarriers):
         for k in range(n_rx):
-            column[f, k] = where(work.shrink[i] > 0.0, C[f, k, i] / work.shrink[i], 0.0)
-    before = rate = loaded_rate(model, Y, work, False, Y)
+            column[f, k] = where(beams.shrink[i] > 0.0, C[f, k, i] / beams.shrink[i], 0.0)
+    before = rate = loaded_rate(model, C, Y, work, False, C, Y)
 
     for p in range(size):
         for f in range(n_subcarriers):
@@ -75,10 +85,12 @@ def _improve_beam(
             for j in range(others):
                 left -= abs2(along[j] + conj(A[j, p]) * change)
             shrink = where(left > 1e-9 * whole, 1.0 / sqrt(left), 0.0)
+            if model.tx.gain:
+                shrink = splat(model.tx.gain)
             for f in range(n_subcarriers):
                 for k in range(n_rx):
                     C[f, k, i] = (column[f, k] + slope[f, k] * change) * shrink
-            tried = loaded_rate(model, Y, work, False, Y)
+            tried = loaded_rate(model, C, Y, work, False, C, Y)
             better: Lanes = allowed & (tried > rate * (1 + _LEAST_GAIN))
             if any_lane(better):
                 x[i * size + p] = where(better, weight, present)
@@ -97,36 +109,41 @@ def _sweep(
     model: Model,
     R: Complex,
     x: LaneArray,
+    beams: Steering,
     work: Scratch,
     sums: LaneArray,
     steps: Complex,
     weakest: float,
 ) -> Lanes:
     gain = splat(0.0)
-    for beam in range(model.n_rf):
-        if model.connected:
-            _rotate_beams(x, model.n_rf, R.shape[3])
-        steer(model, R, x, work)
-        i = model.n_rf - 1 if model.connected else beam
-        gain += _improve_beam(model, R, x, i, work, sums, steps, weakest)
+    for beam in range(model.tx.chains):
+        if model.tx.per_block > 1:
+            _rotate_beams(x, model.tx.chains, R.shape[3])
+        steer(model.tx, R, x, beams.shrink, beams)  # no moduli are fixed here
+        i = model.tx.chains - 1 if model.tx.per_block > 1 else beam
+        gain += _improve_beam(model, R, x, i, beams, work, sums, steps, weakest)
     return gain
 
 
 @kernel("points")
-def refine(model: Model, R: Complex, points: Complex, steps: Complex, weakest: float) -> None:
+def refine(
+    model: Model, R: Complex, users: Real, points: Complex, steps: Complex, weakest: float
+) -> None:
     """Improve the WIDTH points of each channel, (channel, lane, variable), in place.
 
     A step multiplies one weight, whose modulus must stay between weakest and 1. Each row of steps
     is tried until it brings no more, then the next. The loading is left as it is.
     """
-    work = new_scratch(model, R.shape[1], R.shape[3], R.shape[4])
+    beams = new_steering(model.tx, R.shape[1], R.shape[3], R.shape[4])
+    work = new_scratch(model, R.shape[1], R.shape[3])
     x, sums = complex_zeros((points.shape[2],)), complex_zeros((2, R.shape[1], R.shape[3]))
     for channel in range(len(R)):
+        set_users(work, users[channel])
         for lane in range(WIDTH):
             load_lane(x, lane, points[channel, lane])
         for stage in range(len(steps)):
             for _ in range(_MAX_SWEEPS):
-                gain = _sweep(model, R[channel], x, work, sums, steps[stage], weakest)
+                gain = _sweep(model, R[channel], x, beams, work, sums, steps[stage], weakest)
                 if not any_lane(gain > _LEAST_SWEEP_GAIN):
                     break
         for lane in range(WIDTH):

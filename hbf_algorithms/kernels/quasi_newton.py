@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex
-from hbf_algorithms.kernels.both_ends import Ends, keep_moduli, rate_and_gradient
 from hbf_algorithms.kernels.compiler import allocator, inner
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, real_zeros
 from hbf_algorithms.kernels.lanes import (
@@ -18,7 +16,6 @@ from hbf_algorithms.kernels.lanes import (
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.objective import Model
 
 _MEMORY = 8  # curvature pairs
 PATIENCE = 3  # a run ends after this many steps in a row below the tolerance
@@ -116,23 +113,19 @@ def _direction(
 
 @inner
 def advance(
-    model: Model,
-    R: Complex,
-    work: Ends,
     climber: Climber,
+    trial_rate: Lanes,
     last: Stride,
     fresh: Lanes,
     tolerance: float,
 ) -> Stride:
-    """Rate the trial point, move there if it pays, and choose the next one.
+    """Move to the trial point, which has been rated, if that pays. Choose the next one.
 
     In the ``fresh`` lanes the trial is a new start. A rejected trial still teaches the curvature,
     so the next one takes a new direction as well as a shorter step, and no lane waits for
     another's line search.
     """
     x, gradient, trial, trial_gradient, direction, history = climber
-    keep_moduli(model, work, trial, fresh)
-    trial_rate = rate_and_gradient(model, R, trial, work, trial_gradient)
     rate = where(fresh, -np.inf, last.rate)
     gain = trial_rate - rate
     accepted = gain >= _ARMIJO * last.promised

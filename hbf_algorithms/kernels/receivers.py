@@ -1,6 +1,7 @@
 """Linear MMSE receivers for y = G s + z with unit noise, G being (receive antenna, stream).
 
-Numbers in brackets are those of the paper's equations.
+Each user has an equal run of the rows and of the streams. The paper's systems are the two ends: one
+user with all the rows, and a user for each. Numbers in brackets are those of the paper's equations.
 """
 
 from hbf_algorithms.base.arrays import Complex, Real
@@ -8,12 +9,14 @@ from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, LaneArray, Lanes, abs2, conj, log2, splat, sqrt
 
-ONE_USER = 0  # as rx_per_user: one group of all the rows
-
 
 @inner
-def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) -> None:
-    """One receiver with all the antennas: E = (I + G^H G)^-1 (10), M = G E (9), errors = diag(E).
+def joint_receiver(
+    G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray, first: int, last: int
+) -> None:
+    """One receiver with all of G: E = (I + G^H G)^-1 (10), M = G E (9), errors = diag(E).
+
+    It wants the streams from first up to last, and fills only their part of M and the errors.
 
     Orthonormalising the columns of [G; I] into [Z1; Z2] gives E = Z2 Z2^H and M = Z1 Z2^H without
     forming G^H G, which would lose half the digits at high SNR. Z is (stream, antenna + stream),
@@ -37,7 +40,7 @@ def joint_receiver(G: LaneArray, Z: LaneArray, M: LaneArray, errors: LaneArray) 
         shrink = 1.0 / sqrt(energy)
         for k in range(n_rx + s + 1):
             Z[s, k] *= shrink
-    for s in range(n_streams):
+    for s in range(first, last):
         error = splat(0.0)
         for t in range(s, n_streams):
             error += abs2(Z[t, n_rx + s])
@@ -64,19 +67,16 @@ def separate_receivers(G: LaneArray, M: LaneArray, errors: LaneArray) -> None:
 
 @inner
 def mmse_receivers(
-    G: LaneArray, rx_per_user: int, Z: LaneArray, M: LaneArray, errors: LaneArray
+    G: LaneArray, n_users: int, Z: LaneArray, M: LaneArray, errors: LaneArray
 ) -> None:
-    """Each user's, over its own rows."""
-    if rx_per_user == ONE_USER:
-        joint_receiver(G, Z, M, errors)
-    else:
+    """Each user's, over its own rows. M is block diagonal, and gets just those blocks."""
+    rows, streams = len(G) // n_users, G.shape[1] // n_users
+    if rows == 1 and n_users > 1:
         separate_receivers(G, M, errors)
-
-
-@inner
-def rows_of(stream: int, rx_per_user: int, n_rx: int) -> tuple[int, int]:
-    """The run of rows that belongs to this stream's user."""
-    return (0, n_rx) if rx_per_user == ONE_USER else (stream, stream + 1)
+        return
+    for user in range(n_users):
+        top, end = user * rows, (user + 1) * rows
+        joint_receiver(G[top:end], Z, M[top:end], errors, user * streams, (user + 1) * streams)
 
 
 @inner
@@ -91,9 +91,17 @@ def sum_rate(errors: LaneArray) -> Lanes:
     return rate
 
 
+@inner
+def weighted_rate(errors: LaneArray, weights: LaneArray) -> Lanes:
+    rate = splat(0.0)
+    for s in range(len(errors)):
+        rate -= weights[s] * log2(errors[s])
+    return rate
+
+
 @kernel("M", "errors", "pivots")
-def receive(G: Complex, rx_per_user: int, M: Complex, errors: Real, pivots: Real) -> None:
-    """The receivers for a batch of G. The product of a joint receiver's pivots is det E."""
+def receive(G: Complex, n_users: int, M: Complex, errors: Real, pivots: Real) -> None:
+    """The receivers for a batch of G. The product of a single user's pivots is det E."""
     count, n_rx, n_streams = G.shape
     G8, M8 = complex_zeros((n_rx, n_streams)), complex_zeros((n_rx, n_streams))
     Z = complex_zeros((n_streams, n_rx + n_streams))
@@ -102,7 +110,7 @@ def receive(G: Complex, rx_per_user: int, M: Complex, errors: Real, pivots: Real
         used = min(WIDTH, count - first)
         for lane in range(used):
             load_lane(G8, lane, G[first + lane])
-        mmse_receivers(G8, rx_per_user, Z, M8, errors8)
+        mmse_receivers(G8, n_users, Z, M8, errors8)
         for s in range(n_streams):
             pivots8[s] = abs2(Z[s, n_rx + s])
         for lane in range(used):

@@ -5,7 +5,8 @@ paper's equations, for one user and for several.
 
 Indices: f subcarrier, i RF chain, k receive antenna or user, p coordinate of a beam, s stream.
 R[f, i] is subarray i's channel divided by the noise amplitude, and a[i] its unit-norm beam.
-With MMSE receivers M and weights W = diag(1 / e_s) held fixed, the weighted error (11, 19) is
+With MMSE receivers M and weights W = diag(w_s / e_s) held fixed, w_s being the weight of stream
+s's user, the weighted error (11, 19) is
 
     |W^(1/2) - P^H V|^2 + constant,    P = H^H M W^(1/2),
 
@@ -26,7 +27,7 @@ from hbf_algorithms.kernels.lanes import (
     where,
 )
 from hbf_algorithms.kernels.power_limited import Equations, new_equations, solve_power_limited
-from hbf_algorithms.kernels.receivers import mmse_receivers, rows_of, sum_rate
+from hbf_algorithms.kernels.receivers import mmse_receivers, sum_rate, weighted_rate
 
 # A stream received below this SNR is set to zero: left to decay, it would reach the subnormal
 # numbers, on which arithmetic is many times slower.
@@ -39,7 +40,8 @@ _EXACT_ITERATIONS = 5
 
 
 class Variant(NamedTuple):
-    rx_per_user: int  # or ONE_USER
+    n_users: int
+    weighted: bool  # whether the users' weights differ
     diagonal: bool  # subarray processing: D is diagonal
     fixed_beams: bool  # a digital design, in which only D moves
 
@@ -54,6 +56,7 @@ class State(NamedTuple):
     errors: LaneArray  # (f, s)
     P: LaneArray  # (f, i, p, s)
     AP: LaneArray  # (i, s): A^H P on one subcarrier
+    weights: LaneArray  # (s,): w
     root_weights: LaneArray  # (f, s)
     for_digital: Equations
     for_analog: Equations
@@ -73,6 +76,7 @@ def new_state(
         real_zeros((n_subcarriers, n_streams)),
         complex_zeros((n_subcarriers, n_rf, rank, n_streams)),
         complex_zeros((n_rf, n_streams)),
+        real_zeros((n_streams,)),
         real_zeros((n_subcarriers, n_streams)),
         new_equations(n_subcarriers, n_rf, n_streams),
         new_equations(n_rf, rank, 1) if variant.diagonal else new_equations(1, n_rf * rank, 1),
@@ -88,7 +92,7 @@ def restart(state: State, fresh: Lanes) -> None:
 
 @inner
 def receiver_step(variant: Variant, state: State) -> Lanes:
-    """The MMSE receivers M (9, 17) and their errors (13, 18). Returns the rate."""
+    """The MMSE receivers M (9, 17) and their errors (13, 18). Returns the weighted rate."""
     R, a, D, G = state.R, state.a, state.D, state.G
     n_subcarriers, n_rf, n_rx, rank = R.shape
     rate = splat(0.0)
@@ -104,8 +108,9 @@ def receiver_step(variant: Variant, state: State) -> Lanes:
                     G[k, s] += through * D[f, i, s]
             for s in range(G.shape[1]):
                 G[k, s] = where(abs2(G[k, s]) > _SWITCHED_OFF, G[k, s], 0.0)
-        mmse_receivers(G, variant.rx_per_user, state.Z, state.M[f], state.errors[f])
-        rate += sum_rate(state.errors[f])
+        errors = state.errors[f]
+        mmse_receivers(G, variant.n_users, state.Z, state.M[f], errors)
+        rate += weighted_rate(errors, state.weights) if variant.weighted else sum_rate(errors)
     return rate / n_subcarriers
 
 
@@ -122,15 +127,19 @@ def transmit_steps(variant: Variant, state: State, iteration: Lanes) -> None:
 
 @inner
 def _weight_step(variant: Variant, state: State) -> Lanes:
-    """W = diag(1 / e_s) (12, 20), and P. Returns tr(W M^H M), the multiplier where it rests."""
+    """W = diag(w_s / e_s) (12, 20), and P. Returns tr(W M^H M), the multiplier where it rests."""
     R, M, P = state.R, state.M, state.P
     n_subcarriers, n_rf, n_rx, rank = R.shape
+    rows, streams = n_rx // variant.n_users, M.shape[2] // variant.n_users
     multiplier = splat(0.0)
     for f in range(n_subcarriers):
         for s in range(M.shape[2]):
             root = 1.0 / sqrt(state.errors[f, s])
+            if variant.weighted:
+                root *= sqrt(state.weights[s])
             state.root_weights[f, s] = root
-            first, last = rows_of(s, variant.rx_per_user, n_rx)
+            first = s // streams * rows
+            last = first + rows
             for k in range(first, last):
                 multiplier += abs2(M[f, k, s] * root)
             for i in range(n_rf):

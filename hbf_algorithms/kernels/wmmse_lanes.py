@@ -13,6 +13,7 @@ from hbf_algorithms.kernels.wmmse import Variant, new_state, receiver_step, rest
 def iterate(
     variant: Variant,
     R: Complex,
+    weights: Real,
     beams: Complex,
     digital: Complex,
     max_iterations: int,
@@ -29,6 +30,8 @@ def iterate(
     n_channels, n_subcarriers, n_rf, n_rx, rank = R.shape
     n_runs = len(digital)
     state = new_state(variant, n_subcarriers, n_rf, n_rx, rank, digital.shape[3])
+    for s in range(len(weights)):
+        state.weights[s] = splat(weights[s])
     runs = np.full(WIDTH, -1)  # -1 for an idle lane
     unscored = np.zeros(WIDTH, np.bool_)
     last_rate = np.zeros(WIDTH)

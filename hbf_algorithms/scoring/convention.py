@@ -3,30 +3,38 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.base.arrays import Complex, abs2, phases
+from hbf_algorithms.base.arrays import Complex, abs2, diagonal_blocks, phases
+from hbf_algorithms.scoring.rates import users_of
 
 
 def fix_phases(
-    H: ArrayLike, analog: ArrayLike | None, digital: ArrayLike, *, multi_user: bool = False
+    H: ArrayLike,
+    analog: ArrayLike | None,
+    digital: ArrayLike,
+    *,
+    multi_user: bool = False,
+    rx_per_user: int | None = None,
 ) -> tuple[Complex | None, Complex]:
     """The same design, in a form that moves little when H moves little, as learning needs.
 
     1. The first weight of each analog beam is real and positive, so phases stay on their grid.
     2. Fully connected beams are sorted by the power that they deliver, strongest first.
-    3. Each stream arrives real and positive: at its user, or at one user's first antenna.
+    3. Each stream arrives real and positive: at its user's first antenna.
 
     Args:
         H: ``(..., [subcarrier,] n_rx, n_tx)``.
         analog: ``(..., n_tx, n_rf)``, or None if ``digital`` is the whole precoder.
         digital: ``(..., [subcarrier,] n_rf, n_streams)``.
         multi_user: Row k of H is a user who wants stream k.
+        rx_per_user: As in ``rate``.
 
     Returns:
         ``analog`` and ``digital``.
     """
     channels, D = np.asarray(H, complex), np.asarray(digital, complex)
+    n_users = users_of(channels.shape[-2], D.shape[-1], multi_user, rx_per_user)
     if analog is None:
-        return None, _arriving_real(channels, D, multi_user)
+        return None, _arriving_real(channels, D, n_users)
     A = np.asarray(analog, complex)
     is_narrow = D.ndim == A.ndim
     if is_narrow:
@@ -37,11 +45,11 @@ def fix_phases(
     has_subarrays = (np.count_nonzero(A, axis=-1) <= 1).all(axis=-1)
     strength = abs2(through).sum(axis=(-3, -2)) * ~has_subarrays[..., None]
     order = np.argsort(-strength, axis=-1, kind="stable")
-    D = np.take_along_axis(_arriving_real(through, D, multi_user), order[..., None, :, None], -2)
+    D = np.take_along_axis(_arriving_real(through, D, n_users), order[..., None, :, None], -2)
     return np.take_along_axis(A, order[..., None, :], -1), D[..., 0, :, :] if is_narrow else D
 
 
-def _arriving_real(C: Complex, D: Complex, multi_user: bool) -> Complex:
+def _arriving_real(C: Complex, D: Complex, n_users: int) -> Complex:
     G = C @ D
-    arriving = G.diagonal(axis1=-2, axis2=-1) if multi_user else G[..., 0, :]
+    arriving = diagonal_blocks(G, n_users)[..., 0, :].reshape(*G.shape[:-2], -1)
     return D * phases(arriving).conj()[..., None, :]

@@ -57,8 +57,8 @@ class PowerModel:
         return (
             sending
             + system.n_rx * (self.lna_w + per_antenna * weight_w)
-            + (system.n_rf_rx or system.n_rx) * self.rf_chain_w
-            + system.n_rx // (system.rx_per_user or system.n_rx) * self.baseband_w
+            + (system.n_users * system.n_rf_rx or system.n_rx) * self.rf_chain_w
+            + system.n_users * self.baseband_w
         )
 
     def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:

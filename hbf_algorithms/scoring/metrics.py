@@ -1,9 +1,11 @@
 """The metrics. From here each reaches results, summaries, figures, exports and tuning."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.scoring.result import Result
@@ -15,11 +17,12 @@ class Measured(NamedTuple):
     result: Result
     H: Complex  # the true channels
     seconds: float  # for each design
+    user_weights: Sequence[float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:
-    """One number for each design.
+    """One number for each design, or for each of its users.
 
     Attributes:
         name: In configs, results and tables.
@@ -28,7 +31,10 @@ class Metric:
         higher_is_better: The direction in which it is tuned.
         measure: Its values for a batch. It is None where ``per_watt`` is set.
         per_watt: It is that other metric over the power drawn, and so needs a power model.
-        users: Whom it applies to, if not to all systems.
+        users: Whom it applies to, if not to all systems: to "several" users, or to those with
+            several "antennas".
+        per_user: Whether it has a last axis of users. Its summary is then their mean.
+        brings: A metric that is computed with it, for its figures.
         is_whole: Whether its values are whole numbers.
         is_repeatable: Whether equal input gives equal values.
         is_default: Whether every sweep has it. Others are computed when a config asks for them.
@@ -41,13 +47,16 @@ class Metric:
     higher_is_better: bool = True
     measure: Callable[[Measured], Any] | None = None
     per_watt: str | None = None
-    users: Literal["one", "several"] | None = None
+    users: Literal["antennas", "several"] | None = None
+    per_user: bool = False
+    brings: str | None = None
     is_whole: bool = False
     is_repeatable: bool = True
     is_default: bool = False
 
-    def applies(self, multi_user: bool, has_power_model: bool) -> bool:
-        is_theirs = self.users in (None, "several" if multi_user else "one")
+    def applies(self, rx_per_user: int | None, has_power_model: bool) -> bool:
+        """``rx_per_user`` is None for a single-user system."""
+        is_theirs = self.users != {None: "several", 1: "antennas"}.get(rx_per_user, "")
         return is_theirs and (has_power_model or self.per_watt is None)
 
     @property
@@ -89,9 +98,10 @@ _METRICS = [
     Metric(
         name="log_det_rate",
         title="Rate with joint decoding",
+        sum_title="Sum rate with joint decoding",
         unit=_RATE,
         measure=lambda batch: batch.result.log_det_rate,
-        users="one",
+        users="antennas",
         is_default=True,
     ),
     Metric(
@@ -105,7 +115,23 @@ _METRICS = [
         name="weakest_user_rate",
         title="Rate of the weakest user",
         unit=_RATE,
-        measure=lambda batch: batch.result.stream_rates.min(axis=-1),
+        measure=lambda batch: batch.result.user_rates.min(axis=-1),
+        users="several",
+        brings="user_rates",
+    ),
+    Metric(
+        name="user_rates",
+        title="Rate of a user",
+        unit=_RATE,
+        measure=lambda batch: batch.result.user_rates,
+        users="several",
+        per_user=True,
+    ),
+    Metric(
+        name="weighted_rate",
+        title="Weighted sum rate",
+        unit=_RATE,
+        measure=lambda batch: np.sum(batch.result.user_rates * (batch.user_weights or 1), axis=-1),
         users="several",
     ),
 ]

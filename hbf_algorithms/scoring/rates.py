@@ -5,29 +5,63 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.base.arrays import Complex, Real
-from hbf_algorithms.kernels.receivers import ONE_USER, receive
+from hbf_algorithms.base.arrays import Complex, Real, by_user, diagonal_blocks, hermitian
+from hbf_algorithms.base.checks import user_rows
+from hbf_algorithms.kernels.receivers import receive
+from hbf_algorithms.system.description import System
 
 
 class Reception(NamedTuple):
-    combiner: Complex  # (..., n_rx, n_streams)
+    combiner: Complex  # (..., n_rx, n_streams), block diagonal
     stream_rates: Real  # (..., n_streams)
-    log_det_rate: Real  # (...), meaningless for several users
+    joint_rates: Real  # (..., n_users): when each decodes its own streams jointly
+
+    @property
+    def log_det_rate(self) -> Real:
+        total: Real = self.joint_rates.sum(axis=-1)
+        return total
+
+    @property
+    def user_rates(self) -> Real:
+        rates: Real = self.stream_rates.reshape(*self.joint_rates.shape, -1).sum(axis=-1)
+        return rates
 
 
-def mmse_reception(G: Complex, rx_per_user: int | None = None) -> Reception:
-    """The MMSE receivers and rates for G = H V / sqrt(N0), of shape (..., n_rx, n_streams).
-
-    ``rx_per_user`` is as in ``System``.
-    """
+def mmse_reception(G: Complex, n_users: int = 1) -> Reception:
+    """The MMSE receivers and rates for G = H V / sqrt(N0), of shape (..., n_rx, n_streams)."""
     *batch, n_rx, n_streams = G.shape
     flat = G.reshape(-1, n_rx, n_streams)
     combiner = np.empty(flat.shape, complex)
     errors, pivots = np.empty((2, len(flat), n_streams))
-    receive(flat, rx_per_user or ONE_USER, combiner, errors, pivots)
-    stream_rates = _bits(errors).reshape(*batch, n_streams)
-    joint = stream_rates if rx_per_user else _bits(pivots).reshape(stream_rates.shape)
-    return Reception(combiner.reshape(G.shape), stream_rates, joint.sum(axis=-1))
+    receive(flat, n_users, combiner, errors, pivots)
+    stream_rates = joint = _bits(errors).reshape(*batch, n_streams)
+    if n_users == 1:
+        joint = _bits(pivots).reshape(stream_rates.shape).sum(axis=-1, keepdims=True)
+    elif n_streams > n_users:
+        joint = mmse_reception(own_links(G, n_users)).log_det_rate
+    return Reception(combiner.reshape(G.shape), stream_rates, joint)
+
+
+def reachable_rates(system: System, G: Complex) -> Real:
+    """(channel, user) for G (channel, subcarrier, rx, stream), after any final rotation."""
+    reception = mmse_reception(G, system.n_users)
+    rates: Real = (reception.joint_rates if system.can_rotate else reception.user_rates).mean(
+        axis=1
+    )
+    return rates
+
+
+def own_links(G: Complex, n_users: int) -> Complex:
+    """(..., user, row, own stream), behind the filter that makes noise and interference white."""
+    if n_users == 1:
+        return G[..., None, :, :]
+    others = 1 - np.eye(n_users).repeat(G.shape[-1] // n_users, axis=1)
+    unwanted = hermitian(by_user(G, n_users) * others[:, None])
+    rows = unwanted.shape[-1]
+    noise = np.broadcast_to(np.eye(rows), (*unwanted.shape[:-2], rows, rows))
+    # The last rows of Q are the inverse of the covariance's root, which is never formed.
+    Q = np.linalg.qr(np.concatenate([unwanted, noise], axis=-2))[0]
+    return hermitian(Q[..., -rows:, :]) @ diagonal_blocks(G, n_users)
 
 
 def _bits(errors: Real) -> Real:
@@ -43,7 +77,26 @@ def _link(H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike) -> Complex:
     return G
 
 
-def rate(H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike, *, multi_user: bool = False) -> Real:
+def users_of(n_rx: int, n_streams: int, multi_user: bool, rx_per_user: int | None) -> int:
+    """How many there are. Raises ValueError if the rows or streams do not divide among them."""
+    if not multi_user and rx_per_user is None:
+        return 1
+    n_users = n_rx // user_rows(rx_per_user, n_rx)
+    if n_users == n_rx != n_streams:
+        raise ValueError(f"{n_users} users need one stream each, got {n_streams} streams")
+    if n_streams % n_users:
+        raise ValueError(f"{n_streams} streams do not divide equally among {n_users} users")
+    return n_users
+
+
+def rate(
+    H: ArrayLike,
+    precoder: ArrayLike,
+    snr_db: ArrayLike,
+    *,
+    multi_user: bool = False,
+    rx_per_user: int | None = None,
+) -> Real:
     """The sum of the stream rates behind linear MMSE receivers, in bit/s/Hz.
 
     Args:
@@ -51,14 +104,20 @@ def rate(H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike, *, multi_user: bo
         precoder: ``(..., n_tx, n_streams)``, used as given: its power is not normalised.
         snr_db: 10 log10(P / N0).
         multi_user: Row k of H is a single-antenna user, who wants stream k.
+        rx_per_user: User k has the k-th run of so many rows, and the k-th run of the streams.
     """
     G = _link(H, precoder, snr_db)
-    if multi_user and G.shape[-2] != G.shape[-1]:
-        raise ValueError(f"{G.shape[-2]} users need one stream each, got {G.shape[-1]} streams")
-    total: Real = mmse_reception(G, 1 if multi_user else None).stream_rates.sum(axis=-1)
+    n_users = users_of(G.shape[-2], G.shape[-1], multi_user, rx_per_user)
+    total: Real = mmse_reception(G, n_users).stream_rates.sum(axis=-1)
     return total
 
 
-def log_det_rate(H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike) -> Real:
-    """log2 det(I + H V V^H H^H / N0): one user who decodes jointly. Arguments as for ``rate``."""
-    return mmse_reception(_link(H, precoder, snr_db)).log_det_rate
+def log_det_rate(
+    H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike, *, rx_per_user: int | None = None
+) -> Real:
+    """log2 det(I + H V V^H H^H / N0): one user who decodes jointly. Arguments as for ``rate``.
+
+    With ``rx_per_user``, the sum over users who each decode their own streams jointly.
+    """
+    G = _link(H, precoder, snr_db)
+    return mmse_reception(G, users_of(G.shape[-2], G.shape[-1], False, rx_per_user)).log_det_rate

@@ -1,6 +1,6 @@
 """What ``design`` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,23 +18,26 @@ class Result:
     their last two, the precoders' mean power is 1, and rates are means over the subcarriers.
 
     Attributes:
-        precoder: V, ``(..., n_tx, n_streams)``, of total power 1.
+        precoder: V, ``(..., n_tx, n_streams)``, of total power 1; at most 1 under a limit for each
+            antenna.
         analog: ``(..., n_tx, n_rf)`` with unit-norm columns; the identity for a digital design.
         digital: ``(..., n_rf, n_streams)``; ``analog @ digital`` is the precoder.
         combiner: The MMSE receivers M, ``(..., n_rx, n_streams)``, for the estimate ``M^H y``.
-            Diagonal for several users. It is the whole receiver, with any analog stage.
+            Block diagonal for several users. It is the whole receiver, with any analog stage.
         stream_rates: ``(..., n_streams)``, bit/s/Hz behind those receivers.
         rate: ``(...)``, their sum.
-        log_det_rate: ``(...)``, bit/s/Hz if one user decodes all streams jointly; None for
-            several users.
+        log_det_rate: ``(...)``, bit/s/Hz if each user decodes its own streams jointly; None
+            for users with one antenna.
         iterations: ``(...)``, of the start that won; 0 for a closed form.
         status: ``(...)``, values of ``Status``.
         trace: ``(..., max_iterations + 1)``, the rate at the start and after each iteration,
             repeating the last value once the run has ended. None unless asked for. In a design for
-            an estimate, it is the rate that the algorithm believes in.
+            an estimate, it is the rate that the algorithm believes in. With ``user_weights`` it is
+            weighted by them, over their mean.
         energy_efficiency: ``(...)``, bit/s/Hz per watt. None without a ``power_model``.
-        rx_analog: ``(..., n_rx, n_rf_rx)`` with unit-norm columns, which span the combiner's. None
-            for a digital receiver.
+        rx_analog: ``(..., n_rx, n_rf_rx)`` with unit-norm columns, which span the combiner's; for
+            several users, theirs as one block-diagonal matrix. None for a digital receiver.
+        user_rates: ``(..., n_users)``, each user's part of ``rate``.
     """
 
     precoder: Complex
@@ -49,6 +52,7 @@ class Result:
     trace: Real | None
     energy_efficiency: Real | None
     rx_analog: Complex | None = None
+    user_rates: Real = field(default_factory=lambda: np.empty(0))
 
     def __getitem__(self, index: Any) -> "Result":
         """That of ``H[index]``."""

@@ -5,13 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.base.arrays import Complex, Flags, Real, hermitian
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Flags,
+    Real,
+    block_diagonal,
+    diagonal_blocks,
+    hermitian,
+)
 from hbf_algorithms.base.linalg import orthonormalizer, svd
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.kernels.antennas import radiate, spread_beams
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.metrics import METRICS
-from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.scoring.rates import mmse_reception, own_links
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem, Solution, Status
@@ -39,8 +46,8 @@ class Outputs(NamedTuple):
 def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
     """``length`` is that of a trace, or 0."""
     count, n_subcarriers, n_rx, n_tx = shape
-    n_rf, n_streams = system.n_rf, system.n_streams
-    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + n_rx * system.n_rf_rx + length / 2
+    n_rf, n_streams, listening = system.n_rf, system.n_streams, system.n_users * system.n_rf_rx
+    entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + n_rx * listening + length / 2
     entries += n_tx * n_rf * (system.architecture is not Architecture.DIGITAL)
     check_memory(16 * count * entries, f"the results for {count:,} channels", "pass fewer at once")
     precoder = np.empty(
@@ -55,7 +62,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         precoder,
         analog,
         digital,
-        np.empty((count, n_rx, system.n_rf_rx), complex),
+        np.empty((count, n_rx, listening), complex),
         np.empty((count, n_subcarriers, n_rx, n_streams), complex),
         np.empty((count, n_streams)),
         np.empty(count),
@@ -74,13 +81,13 @@ def _identity(n: int) -> Complex:
 
 def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
     """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
-    analog, digital, silent = _with_something_on_air(known, solution)
+    analog, digital, n_users = solution.analog, solution.digital, known.system.n_users
     G = received(known, analog, digital)
-    if (Q := _heard(solution)) is not None:
+    if (Q := _heard(solution, n_users)) is not None:
         G = hermitian(Q) @ G
     if solution.rotates(known.system):
         # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
-        rotation = hermitian(svd(hermitian(G)).Uh)
+        rotation = block_diagonal(hermitian(svd(hermitian(own_links(G, n_users))).Uh))
         digital, G = digital @ rotation, G @ rotation
     if true is not known:
         G = received(true, analog, digital)
@@ -93,7 +100,7 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
         out.analog[...] = analog
         out.precoder[...] = analog[:, None] @ digital
 
-    reception = mmse_reception(G, known.system.rx_per_user)
+    reception = mmse_reception(G, n_users)
     combiner = reception.combiner if Q is None else Q @ reception.combiner
     if solution.rx_analog is not None:
         out.rx_analog[...] = solution.rx_analog
@@ -101,7 +108,7 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
     out.stream_rates[...] = reception.stream_rates.mean(axis=1)
     out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
     out.iterations[...] = solution.iterations
-    out.status[...] = np.where(silent | dead, Status.DEGENERATE_CHANNEL, solution.status)
+    out.status[...] = np.where(dead, Status.DEGENERATE_CHANNEL, solution.status)
     if solution.trace is None:
         out.trace[...] = out.stream_rates.sum(axis=1, keepdims=True)
     elif out.trace.size:
@@ -109,15 +116,16 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
 
 
-def _heard(solution: Solution) -> Complex | None:
-    """An orthonormal basis of what the combiner passes. In it, the coloured noise is white."""
+def _heard(solution: Solution, n_users: int) -> Complex | None:
+    """An orthonormal basis of what each combiner passes. In it, the coloured noise is white."""
     B, W = solution.rx_analog, solution.rx_digital
     if B is not None:
         W = B[:, None] if W is None else B[:, None] @ W
     if W is None:
         return None
+    W = diagonal_blocks(W, n_users)
     Q = W @ orthonormalizer(W)
-    return Q @ orthonormalizer(Q)  # again, for columns that nearly coincide
+    return block_diagonal(Q @ orthonormalizer(Q))  # again, for columns that nearly coincide
 
 
 def as_result(
@@ -125,10 +133,12 @@ def as_result(
 ) -> Result:
     """With the leading axes of the user's H."""
     arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
+    by_user = len(outputs.status), system.n_users, system.user_streams
+    arrays["user_rates"] = outputs.stream_rates.reshape(by_user).sum(axis=2)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
     arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
     for name in METRICS.keys() & Result.__dataclass_fields__.keys():
-        if not (metric := METRICS[name]).applies(not system.one_user, power_model is not None):
+        if not (metric := METRICS[name]).applies(system.rx_per_user, power_model is not None):
             arrays[name] = None
         elif metric.per_watt and power_model is not None:
             arrays[name] = metric.from_source(arrays[metric.source], power_model.watts_of(system))
@@ -139,22 +149,6 @@ def as_result(
             shaped.flags.writeable = False
             arrays[name] = shaped[()]  # a single channel's rate is a number, not a 0-d array
     return Result(**arrays)
-
-
-def _with_something_on_air(
-    problem: Problem, solution: Solution
-) -> tuple[Complex | None, Complex, Flags]:
-    """Where a channel offers no direction, any will do: use even weights, so the power is 1."""
-    analog, digital = solution.analog, solution.digital
-    if analog is not None:
-        beams = analog if problem.architecture.has_subarrays else analog.swapaxes(1, 2)
-        idle = beams[..., 0] == 0  # a quick look first: the full one reads every weight
-        idle[idle] = ~beams[idle].any(axis=-1)
-        beams[idle] = 1 / np.sqrt(beams.shape[-1])
-    silent = digital[:, 0, 0, 0] == 0
-    silent[silent] = ~digital[silent].any(axis=(1, 2, 3))
-    digital[silent, :, 0, 0] = 1
-    return analog, digital, silent
 
 
 def received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:

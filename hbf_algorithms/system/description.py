@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from hbf_algorithms.base.checks import whole
 from hbf_algorithms.system.hardware import Hardware
 
 
@@ -29,6 +28,16 @@ class Receiver(StrEnum):
     PARTIAL = "partial"  # subarray i feeds chain i
 
 
+class Objective(StrEnum):
+    SUM_RATE = "sum_rate"
+    MAX_MIN = "max_min"
+
+
+class PowerLimit(StrEnum):
+    TOTAL = "total"
+    PER_ANTENNA = "per_antenna"  # each at most 1 / n_tx, in the mean over the band
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     """Who sends and who listens.
@@ -42,8 +51,11 @@ class System:
             stands for one user with all the rows.
         n_streams: Of all users together.
         wideband: Whether one analog matrix serves several subcarriers.
-        receiver: The receiver's wiring.
+        receiver: Each user's wiring.
         n_rf_rx: The chains behind its analog combiner; 0 if it has none.
+        user_weights: One for each user; None if they count alike.
+        objective: What a design makes as large as it can.
+        power_limit: What holds the precoder back.
     """
 
     architecture: Architecture
@@ -56,18 +68,56 @@ class System:
     wideband: bool
     receiver: Receiver = Receiver.DIGITAL
     n_rf_rx: int = 0
+    user_weights: tuple[float, ...] | None = None
+    objective: Objective = Objective.SUM_RATE
+    power_limit: PowerLimit = PowerLimit.TOTAL
 
     @property
     def has_combiner(self) -> bool:
-        """Whether the receiver has an analog stage."""
+        """Whether the receivers have an analog stage."""
         return self.receiver is not Receiver.DIGITAL
 
-    def with_digital_receiver(self, n_rx: int) -> "System":
-        return replace(self, receiver=Receiver.DIGITAL, n_rf_rx=0, n_rx=n_rx)
+    def with_digital_receivers(self, rows: int) -> "System":
+        """Of so many antennas each."""
+        each = None if self.rx_per_user is None else rows
+        return replace(
+            self, receiver=Receiver.DIGITAL, n_rf_rx=0, n_rx=self.n_users * rows, rx_per_user=each
+        )
 
     @property
     def one_user(self) -> bool:
-        return self.rx_per_user is None
+        """Whether all rows are the antennas of one receiver."""
+        return self.rx_per_user is None or self.rx_per_user == self.n_rx > 1
+
+    @property
+    def n_users(self) -> int:
+        return self.n_rx // self.user_rows
+
+    @property
+    def user_rows(self) -> int:
+        return self.rx_per_user or self.n_rx
+
+    @property
+    def user_streams(self) -> int:
+        return self.n_streams // self.n_users
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether there are several users of several antennas."""
+        return self.n_users > 1 and self.user_rows > 1
+
+    @property
+    def is_max_min(self) -> bool:
+        return self.objective is Objective.MAX_MIN and self.n_users > 1
+
+    @property
+    def is_per_antenna(self) -> bool:
+        return self.power_limit is PowerLimit.PER_ANTENNA
+
+    @property
+    def has_peak_limit(self) -> bool:
+        """Whether each chain is held back by the strongest weight of its beam."""
+        return self.is_per_antenna and self.architecture.has_subarrays
 
     @property
     def n_blocks(self) -> int:
@@ -76,91 +126,8 @@ class System:
 
     @property
     def can_rotate(self) -> bool:
-        """Whether D may mix the streams freely, so that linear receivers reach the log-det rate."""
-        return self.one_user and self.architecture in (Architecture.FULL, Architecture.CONNECTED)
-
-
-def chains_and_streams(
-    architecture: Architecture,
-    n_rx: int,
-    n_tx: int,
-    rx_per_user: int | None,
-    n_rf: int | None,
-    n_streams: int | None,
-) -> tuple[int, int]:
-    """With their defaults filled in. Raises ValueError if they do not fit the system."""
-    for name, count in {"n_rf": n_rf, "n_streams": n_streams}.items():
-        if count is not None:
-            whole(name, count)
-    if architecture is Architecture.ANALOG:
-        if rx_per_user and n_rx > 1:
-            raise ValueError(f"the analog architecture has one RF chain, too few for {n_rx} users")
-        return 1, 1
-    chains = n_rx if n_rf is None else int(n_rf)
-    if rx_per_user:
-        if n_streams not in (None, n_rx):
-            raise ValueError(
-                f"{n_rx} users get one stream each, so leave out n_streams={n_streams}"
-            )
-        streams = n_rx
-    else:
-        streams = min(n_rx, chains, n_tx) if n_streams is None else int(n_streams)
-        if streams > min(n_rx, n_tx):
-            raise ValueError(
-                f"n_streams={streams} is more than n_rx={n_rx} and n_tx={n_tx} antennas can carry"
-            )
-    if architecture is Architecture.DIGITAL:
-        return max(chains, streams), streams
-    if streams > chains:
-        what = "users" if rx_per_user else "streams"
-        raise ValueError(f"{streams} {what} need at least as many RF chains, got n_rf={chains}")
-    if chains > n_tx:
-        raise ValueError(f"n_rf={chains} is more than the n_tx={n_tx} antennas; lower n_rf")
-    if architecture.has_subarrays and n_tx % chains:
-        raise _uneven("n_tx", n_tx, "n_rf", chains)
-    if architecture is Architecture.SUBARRAY and streams != chains:
-        raise ValueError(
-            f"the subarray architecture sends one stream from each RF chain, but n_rf={chains} and "
-            f"there are {streams} streams. Set n_rf={streams}, or use a full-array algorithm."
-        )
-    return chains, streams
-
-
-def with_combiner(
-    architecture: Architecture,
-    receiver: Receiver,
-    n_rx: int,
-    n_tx: int,
-    n_rf: int | None,
-    n_rf_rx: int | None,
-    n_streams: int | None,
-) -> tuple[int, int, int]:
-    """``n_rf``, ``n_rf_rx`` and ``n_streams`` of one user. By default both ends are alike."""
-    for name, count in {"n_rf": n_rf, "n_rf_rx": n_rf_rx, "n_streams": n_streams}.items():
-        if count is not None:
-            whole(name, count)
-    if n_rf is None and n_rf_rx is not None and n_rf_rx <= n_rx:
-        n_rf = max(n_rf_rx, n_streams or 1)
-    chains, streams = chains_and_streams(architecture, n_rx, n_tx, None, n_rf, n_streams)
-    listening = min(chains, n_rx) if n_rf_rx is None else int(n_rf_rx)
-    if listening > n_rx:
-        raise ValueError(f"n_rf_rx={listening} is more than the n_rx={n_rx} antennas; lower it")
-    if receiver is Receiver.PARTIAL and n_rx % listening:
-        raise _uneven("n_rx", n_rx, "n_rf_rx", listening)
-    if n_streams is None and architecture is not Architecture.SUBARRAY:
-        streams = min(streams, listening)
-    if streams > listening:
-        raise ValueError(
-            f"{streams} streams need at least as many RF chains at the receiver, "
-            f"got n_rf_rx={listening}"
-        )
-    return chains, listening, streams
-
-
-def _uneven(antennas_name: str, antennas: int, chains_name: str, chains: int) -> ValueError:
-    divisors = ", ".join(str(d) for d in range(1, antennas + 1) if antennas % d == 0)
-    return ValueError(
-        f"{antennas_name}={antennas} antennas do not divide into {chains_name}={chains} equal "
-        f"subarrays. Make {antennas_name} a multiple of {chains}, or {chains_name} one of "
-        f"{divisors}."
-    )
+        """Whether D may mix a user's streams, so that linear receivers reach the log-det rate."""
+        is_hybrid = self.architecture in (Architecture.FULL, Architecture.CONNECTED)
+        if self.rx_per_user is None:
+            return is_hybrid  # one user's digital designs have orthogonal streams already
+        return self.user_streams > 1 and self.architecture is not Architecture.SUBARRAY

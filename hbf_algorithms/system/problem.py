@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2
 from hbf_algorithms.system.description import Architecture, System
 
 
@@ -26,6 +26,8 @@ class Status(IntEnum):
     """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
     STALLED = 5
     """WMMSE met its stopping rule short of a peak, as at high SNR, where its steps are tiny."""
+    SCALED_TO_FIT = 6
+    """The precoder was not designed for ``power_limit="per_antenna"``, and was scaled down."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Problem:
     room: Complex | None  # the result's precoder, which a digital design may fill to save a copy
     first: int = 0  # the number of the first channel
     seed: int = 0  # of what a user's function draws
+    priorities: Real | None = None  # (channel, user), in place of the system's weights
 
     @property
     def architecture(self) -> Architecture:
@@ -57,18 +60,46 @@ class Problem:
         """The channels scaled so that the noise has power 1, whatever their path loss."""
         return self.channels * self.amplitude[:, None, None, None]
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.priorities is not None or len(set(self.system.user_weights or ())) > 1
+
+    @cached_property
+    def user_weights(self) -> Real:
+        """(channel, user), of mean 1. Max-min leaves out those who cannot be reached."""
+        if self.priorities is not None:
+            return self.priorities
+        system = self.system
+        weights = np.array(system.user_weights or [1.0] * system.n_users)
+        weights = np.tile(weights / weights.mean(), (len(self.channels), 1))
+        return weights * (self.user_gains > 0) if system.is_max_min else weights
+
+    @cached_property
+    def user_gains(self) -> Real:
+        """(channel, user): the SNR of each, summed over the antennas that may serve it."""
+        n_users, power = self.system.n_users, abs2(self.H).mean(axis=1)
+        blocks = power.reshape(len(power), n_users, self.system.user_rows, -1).sum(axis=2)
+        if self.architecture is Architecture.SUBARRAY:
+            blocks = blocks.reshape(len(power), n_users, n_users, -1).diagonal(axis1=1, axis2=2).mT
+        gains: Real = blocks.sum(axis=-1)
+        return gains
+
     def rows(self, index: Integers) -> "Problem":
         """Some of the channels, in ascending order."""
         if len(index) == len(self.channels):
             return self
         return replace(
-            self, channels=self.channels[index], amplitude=self.amplitude[index], room=None
+            self,
+            channels=self.channels[index],
+            amplitude=self.amplitude[index],
+            room=None,
+            priorities=None if self.priorities is None else self.priorities[index],
         )
 
 
 @dataclass(frozen=True)
 class Solution:
-    """V_f = analog @ digital[f], with mean power 1 over the subcarriers.
+    """V_f = analog @ digital[f], with mean power 1 over the subcarriers, or up to its limit.
 
     ``analog`` is None for a digital design and (channel, tx, chain) for a connected one. With
     subarrays it holds just the beams, (channel, chain, antenna of the subarray).
@@ -80,7 +111,7 @@ class Solution:
     status: Integers | Status = Status.CONVERGED
     trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
     rotate: bool | None = None  # whether it gets the final rotation; by default, where D is free
-    rx_analog: Complex | None = None  # B, (channel, rx, chain); None leaves it to the search
+    rx_analog: Complex | None = None  # B, (channel, rx, chain of all users); None leaves it open
     rx_digital: Complex | None = None  # (channel, subcarrier, chain, stream), unless it is MMSE
 
     def rotates(self, system: System) -> bool:

@@ -158,7 +158,7 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
 
     def one_round(live: Integers) -> Real:
         G = H[live] @ V[live]
-        reception = mmse_reception(G, problem.system.rx_per_user)
+        reception = mmse_reception(G, problem.system.n_users)
         # T with T^H T = W, the inverse of the error matrix
         separate = np.exp2(reception.stream_rates / 2)[..., None] * np.eye(G.shape[2])
         root = _root(G) if problem.system.one_user else separate.astype(complex)
@@ -167,7 +167,7 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
         A[live] = _element_iteration(C, root, A[live])
         D[live] = regularized_inverse(hermitian(C) @ A[live], 1.0) @ root
         V[live] = unit(A[live] @ D[live], (1, 2))
-        reached = mmse_reception(H[live] @ V[live], problem.system.rx_per_user).log_det_rate
+        reached = mmse_reception(H[live] @ V[live], problem.system.n_users).log_det_rate
         gain: Real = reached - rates[live]
         rates[live] = reached
         return gain

@@ -20,11 +20,11 @@ from hbf_algorithms.beamformers.options import PhaseOnly, per_channel, receiving
 from hbf_algorithms.system.description import Receiver, System
 from hbf_algorithms.system.problem import Problem, Solution
 
-_TIE = 1e-10  # scores this close count as equal, so that rounding does not choose
+TIE = 1e-10  # scores this close count as equal, so that rounding does not choose
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Dictionary(PhaseOnly):
+class Dictionary(PhaseOnly):
     paths: Paths | bool | None = None  # True promises them to ``check_design``
     oversampling: int = 4  # of the grid that otherwise stands in for them, along each axis
     tx_shape: Sequence[int] | None = None  # of a planar array, whose grid then has two axes
@@ -47,7 +47,7 @@ class _Dictionary(PhaseOnly):
         return [
             f"{n} has no effect beside paths"
             for n in grid
-            if getattr(self, n) != getattr(_Dictionary, n)
+            if getattr(self, n) != getattr(type(self), n)
         ]
 
     def _shape(self, end: str, size: int) -> list[int]:
@@ -60,7 +60,7 @@ class _Dictionary(PhaseOnly):
         return int(size * self.oversampling ** len(self._shape(end, size)) * (not self.paths))
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
-        tx, rx = self._n_atoms("tx", system.n_tx), self._n_atoms("rx", system.n_rx)
+        tx, rx = self._n_atoms("tx", system.n_tx), self._n_atoms("rx", system.user_rows)
         each = 2 * max(tx, rx * system.has_combiner) * system.n_streams * n_subcarriers
         shared = 2 * (tx * system.n_tx + rx * system.n_rx * system.has_combiner)
         return super().workspace(system, n_subcarriers).plus(each, shared)
@@ -77,13 +77,15 @@ class _Dictionary(PhaseOnly):
             return responses
         grid = np.ones((1, 1), complex)
         for length in self._shape(end, size):
-            sines = np.linspace(-1, 1, self.oversampling * length, endpoint=False)
-            grid = np.kron(grid, _linear(sines, length))
+            grid = np.kron(grid, _linear(self._sines(self.oversampling * length), length))
         return grid[None]
+
+    def _sines(self, count: int) -> Real:
+        return np.linspace(-1, 1, count, endpoint=False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class OmpOptions(_Dictionary, FitOptions):
+class OmpOptions(Dictionary, FitOptions):
     departure_angles: Real | None = per_channel(1)  # radians, of the true paths at a ULA
     rx_target: str | None = receiving()  # "mmse", El Ayach's and the default, or "svd", Yu's
 
@@ -110,7 +112,7 @@ class OmpOptions(_Dictionary, FitOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SteeringOptions(_Dictionary):
+class SteeringOptions(Dictionary):
     pick: str = "pair"  # the best direction at each end; "gain" takes the strongest path at both
 
     def __post_init__(self) -> None:
@@ -128,9 +130,9 @@ def _linear(sines: Real, size: int) -> Complex:
     return np.exp(1j * np.pi * sines[..., None] * np.arange(size))
 
 
-def _best(atoms: Complex, scores: Real) -> Complex:
+def best_atom(atoms: Complex, scores: Real) -> Complex:
     """(channel, antenna): the first atom with the highest score; any beam if there is no path."""
-    picks = (scores >= (1 - _TIE) * scores.max(axis=1, keepdims=True)).argmax(axis=1)
+    picks = (scores >= (1 - TIE) * scores.max(axis=1, keepdims=True)).argmax(axis=1)
     beams = atoms[np.arange(len(scores)) % len(atoms), picks]
     return np.where(beams == 0, 1, beams)
 
@@ -146,7 +148,7 @@ def _pursue(atoms: Complex, F: Complex, n_rf: int) -> tuple[Complex, Complex]:
     A, residual = np.zeros((len(F), F.shape[2], n_rf), complex), F
     for chain in range(n_rf):
         # Each subcarrier's residual counts alike, as in Yu's code.
-        A[:, :, chain] = _best(atoms, _matches(atoms, unit(residual, (2, 3))))
+        A[:, :, chain] = best_atom(atoms, _matches(atoms, unit(residual, (2, 3))))
         D = hermitian(pinv(hermitian(A)))[:, None] @ F
         residual = F - A[:, None] @ D
     return A, D
@@ -156,7 +158,7 @@ def _pursue_mmse(atoms: Complex, T: Complex, n_rf: int) -> tuple[Complex, Comple
     """El Ayach's algorithm 2, for T = H V / sqrt(N0). The covariance of y is I + T T^H."""
     B, residual = np.zeros((len(T), T.shape[2], n_rf), complex), T
     for chain in range(n_rf):
-        B[:, :, chain] = _best(atoms, _matches(atoms, residual))
+        B[:, :, chain] = best_atom(atoms, _matches(atoms, residual))
         inverse = hermitian(pinv(hermitian(B)))[:, None]
         heard = B[:, None] @ (inverse @ T)
         error = np.linalg.inv(np.eye(T.shape[3]) + hermitian(heard) @ heard)
@@ -183,13 +185,13 @@ def su_steering(problem: Problem, options: SteeringOptions) -> Solution:
     leaving, arriving = options.atoms("tx", system.n_tx), options.atoms("rx", system.n_rx)
     if isinstance(options.paths, Paths) and options.pick == "gain":
         gains = abs2(options.paths.gain).reshape(len(H), -1, leaving.shape[1]).sum(axis=1)
-        a, b = _best(leaving, gains), _best(arriving, gains)
+        a, b = best_atom(leaving, gains), best_atom(arriving, gains)
     elif system.has_combiner:
         bands = (arriving.conj() @ H[:, f] @ leaving.mT for f in range(H.shape[1]))
-        a = _best(leaving, np.asarray(sum(map(abs2, bands))).max(axis=1))
-        b = _best(arriving, _matches(arriving, H @ a[:, None, :, None]))
+        a = best_atom(leaving, np.asarray(sum(map(abs2, bands))).max(axis=1))
+        b = best_atom(arriving, _matches(arriving, H @ a[:, None, :, None]))
     else:
-        a = b = _best(leaving, _matches(leaving, hermitian(H)))
+        a = b = best_atom(leaving, _matches(leaving, hermitian(H)))
     D = np.ones((*H.shape[:2], 1, 1), complex)
     if system.receiver is not Receiver.CONNECTED:
         return Solution(unit(a)[..., None], D)

@@ -26,7 +26,7 @@ def on_steps(
     beams = [hardware.nearest(on_grid(each)) for each in wanted]
     for round_ in range(_ALTERNATIONS * options.refine):
         for end, view in enumerate((link.forward, link.reverse)):
-            own = view(beams[1 - end])
+            own = replace(view(beams[1 - end]), trace=False)
             space = Space.of_antennas(own, link.moves)
             if not link.is_diagonal:
                 loading = reverse_loading(space.behind(beams[end])[0], own.n_streams)

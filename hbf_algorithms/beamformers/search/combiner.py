@@ -4,7 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, hermitian, phases, unit
+from hbf_algorithms.base.arrays import (
+    Complex,
+    block_diagonal,
+    by_user,
+    diagonal_blocks,
+    hermitian,
+    phases,
+    unit,
+)
 from hbf_algorithms.base.linalg import leading_left_vectors
 from hbf_algorithms.beamformers.search.embedding import beams_for
 from hbf_algorithms.beamformers.search.options import SearchOptions
@@ -13,7 +21,7 @@ from hbf_algorithms.beamformers.search.space import Moves, Point, Space, on_grid
 from hbf_algorithms.beamformers.search.starts import one_or_two
 from hbf_algorithms.beamformers.starts import gaussian, random_beams
 from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.system.description import Architecture, Receiver
+from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem
 
@@ -27,12 +35,15 @@ def reverse_problem(problem: Problem, G: Complex, is_joint: bool) -> Problem:
     """
     system = problem.system
     is_connected = system.receiver is Receiver.CONNECTED
-    reverse = replace(
-        system.with_digital_receiver(G.shape[3]),
+    reverse = System(
         architecture=Architecture.CONNECTED if is_connected else Architecture.FULL,
-        n_tx=system.n_rx,
+        hardware=system.hardware,
+        n_tx=system.user_rows,
         n_rf=system.n_rf_rx,
+        n_rx=G.shape[3],
         rx_per_user=None if is_joint else 1,
+        n_streams=system.n_streams,
+        wideband=system.wideband,
     )
     return Problem(reverse, np.ascontiguousarray(hermitian(G)), np.ones(len(G)), False, None)
 
@@ -46,13 +57,13 @@ def fitted(problem: Problem, V: Complex) -> Complex:
     """Beams of the problem's wiring for a digital design V (channel, subcarrier, tx, stream)."""
     if problem.architecture is Architecture.CONNECTED:
         return beams_for(V, problem.n_rf, problem.system.hardware.analog == "phase")
-    count, n_subcarriers, n_tx, _ = V.shape
+    count, n_subcarriers, n_tx, n_streams = V.shape
     columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
     if n_subcarriers > 1:
-        columns = leading_left_vectors(columns, problem.n_streams)
+        columns = leading_left_vectors(columns, n_streams)
     chains = np.arange(problem.n_rf)
-    blocks = columns.reshape(count, problem.n_rf, -1, problem.n_streams)
-    return blocks[:, chains, :, chains % problem.n_streams].swapaxes(0, 1)
+    blocks = columns.reshape(count, problem.n_rf, -1, n_streams)
+    return blocks[:, chains, :, chains % n_streams].swapaxes(0, 1)
 
 
 def as_start(beams: Complex, moves: Moves) -> Complex:
@@ -61,19 +72,32 @@ def as_start(beams: Complex, moves: Moves) -> Complex:
     return unit(beams if moves is Moves.BOTH else phases(on_grid(unit(beams))))
 
 
-def as_matrix(beams: Complex, n_antennas: int) -> Complex:
-    """(channel, antenna, chain), with unit-norm columns."""
-    count, chains, size = beams.shape
-    if size == n_antennas:
-        return unit(beams).mT
-    return (unit(beams)[..., None] * np.eye(chains)[:, None]).reshape(count, n_antennas, chains)
+def as_matrix(beams: Complex, n_antennas: int, normalize: bool = True) -> Complex:
+    """(channel, antenna, chain), with unit-norm columns. Runs of beams share a block."""
+    return block_diagonal(
+        by_user(unit(beams) if normalize else beams, n_antennas // beams.shape[2]).mT
+    )
 
 
 def best_combiner(problem: Problem, G: Complex, is_joint: bool) -> Complex:
-    """The analog matrix with the highest rate for G = H V / sqrt(N0), a precoder that is fixed."""
-    n_streams, hardware, options = problem.n_streams, problem.system.hardware, SearchOptions()
+    """The analog matrix with the highest rates for G = H V / sqrt(N0), a precoder that is fixed."""
+    return as_matrix(best_beams(problem, G, is_joint), problem.system.n_rx)
+
+
+def best_beams(problem: Problem, G: Complex, is_joint: bool) -> Complex:
+    """Its beams, (channel, chain of all users, antenna). Each user is a problem of its own."""
+    system, n_users = problem.system, problem.system.n_users
+    n_streams, hardware, options = problem.n_streams, system.hardware, SearchOptions()
+    count, is_joint = len(G), is_joint and n_users == 1
+    wanted = diagonal_blocks(G, n_users).swapaxes(1, 2)
+    G, wanted = (
+        each.reshape(-1, *each.shape[2:]) for each in (by_user(G, n_users).swapaxes(1, 2), wanted)
+    )
     # A loading has power 1, and this one must leave G as it is.
     reverse = reverse_problem(problem, G * np.sqrt(n_streams), is_joint)
+    if n_users > 1:  # the others' streams are interference, and their rates do not count
+        own = np.eye(n_users).repeat(system.user_streams, axis=1)
+        reverse = replace(reverse, priorities=np.tile(own, (count, 1)))
     even = np.eye(n_streams).ravel() if is_joint else np.ones(n_streams)
     loading = np.broadcast_to(even + 0j, (*G.shape[:2], len(even)))
     space = replace(Space.of_antennas(reverse, ideal_moves(hardware)), fixed_loading=True)
@@ -83,7 +107,7 @@ def best_combiner(problem: Problem, G: Complex, is_joint: bool) -> Complex:
         return Point(as_start(beams, space.moves), loading[:, None].repeat(beams.shape[1], axis=1))
 
     beams = random_beams(space.R, reverse.n_rf, WIDTH * (1 + has_subarrays), 0)
-    beams[:, 0] = fitted(reverse, G)
+    beams[:, 0] = fitted(reverse, wanted)
     peak = space.climb(starting(beams), options)
     for seed in map(options.seed_for, range(_SHAKES * has_subarrays)):
         redrawn = one_or_two(reverse.n_rf, WIDTH, seed)[..., None]
@@ -96,4 +120,4 @@ def best_combiner(problem: Problem, G: Complex, is_joint: bool) -> Complex:
         peak = peak._replace(beams=nearest, rate=space.score(Point(nearest, loading)))
         improve(reverse, peak, roundings(ideal, loading, hardware), options, fixed_loading=True)
     is_level = hardware.analog == "phase"
-    return as_matrix(phases(peak.beams) if is_level else peak.beams, problem.system.n_rx)
+    return (phases(peak.beams) if is_level else peak.beams).reshape(count, -1, peak.beams.shape[2])

@@ -23,7 +23,9 @@ def one_step_up(problem: Problem, point: Point) -> Point:
         return Point(beams.reshape(len(beams), problem.n_rf, -1), point.loading)
     C = Space.of_antennas(problem, Moves.NOTHING).behind(point.beams)[0]
     if not problem.system.one_user:
-        return Point(point.beams, uplink_loading(C, abs2(to_full_power(point.loading))))
+        return Point(
+            point.beams, uplink_loading(problem.system, C, abs2(to_full_power(point.loading)))
+        )
     return Point(point.beams, reverse_loading(C, problem.n_streams))
 
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, norms, phases, unit
-from hbf_algorithms.beamformers.options import is_random
+from hbf_algorithms.beamformers.digital import su_digital_svd
+from hbf_algorithms.beamformers.options import Iterative, Options, is_random
 from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.reduced import reduce_channels
+from hbf_algorithms.beamformers.reduced import Reduced, reduce_channels, strongest_modes
+from hbf_algorithms.beamformers.search.downlink import as_loading, digital_matrix, reverse_loading
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.space import (
     Moves,
@@ -20,7 +22,7 @@ from hbf_algorithms.beamformers.search.space import (
 )
 from hbf_algorithms.beamformers.search.starts import (
     neighbours,
-    other_users,
+    other_streams,
     point_for,
     random_loadings,
     random_points,
@@ -28,10 +30,11 @@ from hbf_algorithms.beamformers.search.starts import (
 from hbf_algorithms.beamformers.starts import named_start
 from hbf_algorithms.kernels.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture
-from hbf_algorithms.system.problem import Problem
+from hbf_algorithms.system.problem import Problem, new_trace
 
 _SHAKES = 2  # rounds of starts around the best point, each of half as many as the random starts
 _SUBSETS_FOR_A_START = 6  # all subsets of the users are tried while they are no more than this
+_STARTS_OF_GROUPS = 22
 
 
 def explore(
@@ -41,7 +44,10 @@ def explore(
 
     The beams of the hint and of the peak are antenna weights.
     """
-    reduced, is_free = reduce_channels(problem), moves is Moves.BOTH
+    reduced, is_free = (
+        reduce_channels(problem),
+        moves is Moves.BOTH and not problem.system.has_peak_limit,
+    )
     space = Space(problem, reduced.R) if is_free else Space.of_antennas(problem, moves)
 
     def climb_from(starts: Point) -> Peak:
@@ -62,14 +68,12 @@ def explore(
     peak = climb_from(joined(starts))
 
     count = options.random_starts // 2 * options.is_global
-    # One user's subarrays can share out the paths in many ways, each of them a local optimum.
-    is_rugged = (
-        problem.architecture is Architecture.SUBARRAY and is_free and problem.system.one_user
-    )
+    # Subarrays can share out a user's paths in many ways, each of them a local optimum.
+    is_rugged = problem.architecture is Architecture.SUBARRAY and problem.system.rx_per_user != 1
+    is_rugged &= is_free or problem.system.has_peak_limit
     # Several users in a wide band must also be chosen anew for each subcarrier, as the beams move.
-    is_selective = (
-        not problem.system.one_user and problem.channels.shape[1] > 1 and options.is_global
-    )
+    is_selective = not (problem.system.one_user or problem.system.is_max_min)
+    is_selective &= problem.channels.shape[1] > 1 and options.is_global
 
     def reselect() -> None:
         loading = _subcarriers_alone(problem, space.behind(peak.beams)[0], peak.loading, options)
@@ -86,8 +90,14 @@ def explore(
 
 
 def explore_digital(problem: Problem, options: SearchOptions) -> Peak:
-    """For several users. There are no beams: only the users' powers are searched."""
+    """Its beams are the precoder itself, (channel, subcarrier, tx, stream)."""
+    if problem.system.one_user:
+        return eigenmode_peak(problem, options)
     reduced = reduce_channels(problem)
+    return digital_peak_at(problem, reduced, _best_loading(problem, reduced, options))
+
+
+def _best_loading(problem: Problem, reduced: Reduced, options: SearchOptions) -> Peak:
     C = reduced.R[:, :, 0]
     loadings = [
         point_for(problem, reduced.R, named_start(problem, reduced, start), 0).loading[:, None]
@@ -96,9 +106,11 @@ def explore_digital(problem: Problem, options: SearchOptions) -> Peak:
     ]
     if not options.is_global:
         return fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
-    if C.shape[1] == 1:
-        return _choose_users(problem, C, loadings, options)
+    if C.shape[1] == 1 or problem.system.is_max_min:
+        return _choose_streams(problem, C, loadings, options)
     even = np.ones(C.shape[:3], complex)
+    if problem.system.has_groups:
+        even = as_loading(problem.system, strongest_modes(problem.system, reduced.R))
     loadings.append(_subcarriers_alone(problem, C, even, options)[:, None])
     peak = fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
     again = _subcarriers_alone(problem, C, peak.loading, options)  # at the powers that they now get
@@ -106,26 +118,31 @@ def explore_digital(problem: Problem, options: SearchOptions) -> Peak:
     return peak
 
 
-def _choose_users(
+def _choose_streams(
     problem: Problem, C: Complex, loadings: list[Complex], options: SearchOptions
 ) -> Peak:
-    """The best loading behind a narrowband C: try subsets, then add, drop or swap while it pays."""
-    n_users = C.shape[2]
-    loadings = [
-        *loadings,
-        random_loadings(problem, C.shape[:3], options.random_starts, options.seed),
-    ]
-    is_exhaustive = 2**n_users <= _SUBSETS_FOR_A_START * options.random_starts
-    if is_exhaustive and 2**n_users > options.random_starts // 2:  # else those cover them already
-        subsets = np.arange(1, 2**n_users)[:, None, None] >> np.arange(n_users) & 1
+    """The best loading behind C: try subsets, then add, drop or swap while it pays."""
+    system, count = problem.system, options.random_starts
+    n_streams, n_near = system.n_streams, 4 * count
+    if system.has_groups:  # each climb costs far more
+        count = n_near = options.starts or _STARTS_OF_GROUPS
+    elif system.is_max_min:  # on one subcarrier there is a single peak
+        count, n_near = options.starts or (count if C.shape[1] > 1 else 1), 0
+    loadings = [*loadings, random_loadings(problem, C.shape, count, options.seed)]
+    is_exhaustive = 2**n_streams <= _SUBSETS_FOR_A_START * count
+    is_exhaustive &= not (system.has_groups or system.is_max_min)
+    if is_exhaustive and 2**n_streams > count // 2:  # else those cover them already
+        subsets = np.arange(1, 2**n_streams)[:, None, None] >> np.arange(n_streams) & 1
         loadings.append(np.broadcast_to(subsets + 0j, (len(C), *subsets.shape)))
     peak = fit_loading(problem, C, np.concatenate(loadings, axis=1), options)
-    live = np.arange(0 if is_exhaustive else len(C))
-    for shake in range(n_users):
+    live = np.arange(0 if is_exhaustive or not n_near else len(C))
+    for shake in range(n_streams):
         if not live.size:
             break
-        near = other_users(peak.loading[live], 4 * options.random_starts, options.seed_for(shake))
-        found = fit_loading(problem, C[live], near, options)
+        # Only max-min reads the channels of the problem, and only there are they those of C.
+        own = problem.rows(live) if system.is_max_min else problem
+        near = other_streams(own, peak.loading[live], n_near, options.seed_for(shake))
+        found = fit_loading(own, C[live], near, options)
         wins = np.flatnonzero(found.rate > peak.rate[live] + 1e3 * options.tolerance)
         peak.put(live[wins], found.rows(wins))
         live = live[wins]
@@ -140,5 +157,21 @@ def _subcarriers_alone(
     amplitudes = np.maximum(norms(loading), 0.1)  # one that is off may yet be worth having
     alone = (C * amplitudes[..., None]).reshape(-1, 1, *C.shape[2:])
     present = loading.reshape(len(alone), 1, 1, -1)
-    chosen = _choose_users(replace(problem, trace=False), alone, [present], options).loading
+    chosen = _choose_streams(replace(problem, trace=False), alone, [present], options).loading
     return unit(chosen.reshape(loading.shape)) * amplitudes
+
+
+def digital_peak_at(problem: Problem, reduced: Reduced, peak: Peak) -> Peak:
+    """With the precoder itself, (channel, subcarrier, tx, stream), in place of the beams."""
+    D = digital_matrix(problem, reduced.R[:, :, 0], peak.loading)
+    return peak._replace(beams=reduced.precoder(D[:, :, None]))
+
+
+def eigenmode_peak(problem: Problem, options: Iterative) -> Peak:
+    """The same for one user, in closed form."""
+    V = su_digital_svd(replace(problem, room=None), Options()).digital
+    G = problem.H @ V
+    rate = np.log2(1 + (np.abs(G) ** 2).sum(axis=2)).sum(axis=2).mean(axis=1)
+    trace = new_trace(problem, len(V), options.max_iterations) + rate[:, None]
+    ended = np.zeros(len(V), np.int64), np.ones(len(V), bool)
+    return Peak(V, reverse_loading(problem.H, problem.n_streams), rate, *ended, trace)

@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, phases
+from hbf_algorithms.base.arrays import Complex, hermitian, phases
 from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.options import Iterative, Options, is_random
 from hbf_algorithms.beamformers.reduced import reduce_channels
 from hbf_algorithms.beamformers.search.alternation import on_steps
 from hbf_algorithms.beamformers.search.combiner import as_matrix, as_start, fitted, ideal_moves
-from hbf_algorithms.beamformers.search.downlink import digital_matrix
+from hbf_algorithms.beamformers.search.downlink import digital_matrix, reverse_loading
 from hbf_algorithms.beamformers.search.link import Link
 from hbf_algorithms.beamformers.search.options import HybridSearchOptions
-from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, joined
+from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, joined
 from hbf_algorithms.beamformers.search.starts import one_or_two, point_for
+from hbf_algorithms.beamformers.search.terminals import behind
+from hbf_algorithms.beamformers.search.weights import design_at
 from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, spread_over_band
 from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.system.description import Architecture, Receiver
+from hbf_algorithms.system.description import Architecture, PowerLimit, Receiver
 from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
 _SAMPLED_SUBCARRIERS = 16  # the starts are compared on so many; the winner then climbs on all
@@ -31,16 +33,21 @@ _COARSE_BITS = 2  # up to here luck decides much, so simpler hardware is searche
 
 def joint_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
     hardware = problem.system.hardware.simplest()
-    link = _link(problem, hardware=hardware)
+    link = _link(problem, hardware=hardware, power_limit=PowerLimit.TOTAL)
     peak = _peak(link, options)
     tx, rx, loading = link.parts(peak.point)
+    if problem.system.is_per_antenna:  # the combiner hardly depends on that limit
+        if not link.is_diagonal:
+            loading = reverse_loading(
+                hermitian(link.heard(rx))[:, None] @ link.space.behind(tx)[0], problem.n_streams
+            )
+        return behind(problem, rx, Point(tx, loading), options)
     if hardware.analog == "phase":
         tx, rx = phases(tx), phases(rx)
-    C, mixing = Space.of_antennas(link.forward(rx), Moves.NOTHING).behind(tx)
-    A = as_matrix(tx, tx.shape[2])
+    design = design_at(link.forward(rx), peak._replace(beams=tx, loading=loading))
     return Solution(
-        A.mT if problem.architecture.has_subarrays else A,
-        mixing @ digital_matrix(problem, C, loading),
+        design.analog(problem.architecture),
+        design.digital,
         peak.iterations,
         iteration_status(peak.converged),
         peak.trace,

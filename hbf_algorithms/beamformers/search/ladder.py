@@ -13,11 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, unit
-from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.option_arrays import option_rows
-from hbf_algorithms.beamformers.options import Options
-from hbf_algorithms.beamformers.reduced import reduce_channels
-from hbf_algorithms.beamformers.search.downlink import digital_matrix, reverse_loading
 from hbf_algorithms.beamformers.search.embedding import beams_for, one_step_up
 from hbf_algorithms.beamformers.search.explore import explore, explore_digital
 from hbf_algorithms.beamformers.search.options import (
@@ -35,9 +31,9 @@ from hbf_algorithms.beamformers.search.rounding import (
 )
 from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space, on_grid
 from hbf_algorithms.beamformers.search.starts import point_for
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.description import Architecture, PowerLimit
 from hbf_algorithms.system.hardware import Hardware
-from hbf_algorithms.system.problem import Problem, new_trace
+from hbf_algorithms.system.problem import Problem
 
 _SLACK = 0.05  # bit/s/Hz: a simpler design that can be ahead by no more is not searched
 # Coarser settings lose several times as much as finer ones, unless a beam has so few weights that
@@ -59,8 +55,17 @@ class Rung(NamedTuple):
 class Ladder:
     """The peaks of one batch of channels. Each rung is searched once for a channel, on demand."""
 
-    def __init__(self, problem: Problem, options: SearchOptions, refine: bool = True) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: SearchOptions,
+        refine: bool = True,
+        hint: Point | None = None,
+    ) -> None:
+        """The hint is a further start for the problem's own wiring with continuous weights."""
         self._problem, self._options, self._refine = problem, options, refine
+        self._hint, self.all_rows = hint, np.arange(len(problem.channels))
+        self._hinted = Rung(problem.architecture, Hardware(analog=problem.system.hardware.analog))
         self._found: dict[Rung, tuple[Peak, Flags]] = {}
         self._nearly_ideal = _SLACK if has_few_weights(problem) else _NEARLY_IDEAL
 
@@ -77,20 +82,25 @@ class Ladder:
             is_known[missing] = True
         return peak.rows(rows)
 
-    def _task(self, rung: Rung, rows: Integers) -> tuple[Problem, HybridSearchOptions]:
+    def task(self, rung: Rung, rows: Integers) -> tuple[Problem, HybridSearchOptions]:
         system = replace(self._problem.system, **rung._asdict())
         problem = replace(self._problem.rows(rows), system=system)
         return problem, options_for(*rung, option_rows(self._options, rows))
 
     def _search(self, rung: Rung, rows: Integers) -> Peak:
-        problem, options = self._task(rung, rows)
+        problem, options = self.task(rung, rows)
         if rung.architecture is Architecture.DIGITAL:
-            return _digital_peak(problem, options)
+            return explore_digital(problem, options)
         peak = (
             self._discrete(rung, rows)
             if rung.hardware.is_discrete
             else self._continuous(rung, rows)
         )
+        if self._hint is not None and rung == self._hinted:
+            space = Space.of_antennas(problem, continuous_moves(rung.hardware))
+            peak.adopt_better(
+                space.climb(Point(*(part[rows] for part in self._hint)).as_start(), options)
+            )
         for simpler in self._simpler(rung) if options.is_global and self._refine else ():
             behind = np.arange(len(rows))
             for rival, lead in self._hurdles(rung, simpler):
@@ -124,11 +134,15 @@ class Ladder:
             yield Rung(Architecture.SUBARRAY, hardware)
 
     def _continuous(self, rung: Rung, rows: Integers) -> Peak:
-        problem, options = self._task(rung, rows)
+        problem, options = self.task(rung, rows)
         moves = continuous_moves(rung.hardware)
         if rung.architecture is not Architecture.CONNECTED:
             is_led = moves is Moves.PHASE and not problem.system.one_user and options.is_global
             hint = self.peak(Rung(rung.architecture, _IDEAL), rows).point if is_led else None
+            if problem.system.has_peak_limit and options.is_global and not is_led:
+                total = replace(problem.system, power_limit=PowerLimit.TOTAL)
+                usual = options_for(rung.architecture, _IDEAL, options)
+                hint = explore(replace(problem, system=total), Moves.BOTH, usual).point
             return explore(problem, moves, options, hint)
         is_narrow = problem.channels.shape[1] == 1
         is_exact = is_narrow and (moves is Moves.BOTH or problem.n_rf >= 2 * problem.n_streams)
@@ -139,7 +153,7 @@ class Ladder:
         return peak if is_exact else explore(problem, moves, options, peak.point)
 
     def _discrete(self, rung: Rung, rows: Integers) -> Peak:
-        problem, options = self._task(rung, rows)
+        problem, options = self.task(rung, rows)
         ideal = self.peak(rung.ideals()[-1], rows)
         peak = rounded(problem, ideal, options)
         given = [_as_point(problem, V) for V in options.init if isinstance(V, np.ndarray)]
@@ -153,14 +167,14 @@ class Ladder:
             improve(problem, peak, roundings(beams, loading, rung.hardware), options)
         short = np.flatnonzero(peak.rate < ideal.rate - self._nearly_ideal)
         if continuous_moves(rung.hardware) and options.is_global and short.size:
-            ours, (problem, options) = peak.rows(short), self._task(rung, rows[short])
+            ours, (problem, options) = peak.rows(short), self.task(rung, rows[short])
             shake(problem, ours, ideal.beams[short], options)
             peak.put(short, ours)
         return peak
 
     def _catch_up(self, rung: Rung, simpler: Rung, rows: Integers, peak: Peak) -> None:
         """Take over the simpler rung's design, and improve it with this one's freedom."""
-        problem, options = self._task(rung, rows)
+        problem, options = self.task(rung, rows)
         theirs = self.peak(simpler, rows)
         point = theirs.point
         if simpler.architecture is not rung.architecture:
@@ -181,17 +195,3 @@ def _as_point(problem: Problem, V: Complex) -> Point:
     beams, loading = point_for(problem, antennas, unit(X, (1, 2, 3, 4)) * len(X[0]) ** 0.5, 0)
     strongest = np.abs(on_grid(beams)).argmax(axis=-1, keepdims=True)
     return Point(beams * np.take_along_axis(beams, strongest, axis=-1).conj(), loading)
-
-
-def _digital_peak(problem: Problem, options: HybridSearchOptions) -> Peak:
-    """Its beams are the precoder itself, (channel, subcarrier, tx, stream)."""
-    if not problem.system.one_user:
-        reduced, peak = reduce_channels(problem), explore_digital(problem, options)
-        D = digital_matrix(problem, reduced.R[:, :, 0], peak.loading)
-        return peak._replace(beams=reduced.precoder(D[:, :, None]))
-    V = su_digital_svd(replace(problem, room=None), Options()).digital
-    G = problem.H @ V
-    rate = np.log2(1 + (np.abs(G) ** 2).sum(axis=2)).sum(axis=2).mean(axis=1)
-    trace = new_trace(problem, len(V), options.max_iterations) + rate[:, None]
-    ended = np.zeros(len(V), np.int64), np.ones(len(V), bool)
-    return Peak(V, reverse_loading(problem.H, problem.n_streams), rate, *ended, trace)

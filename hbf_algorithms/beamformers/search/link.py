@@ -1,11 +1,12 @@
 """The space that a climb of both ends moves in. ``kernels/both_ends.py`` defines its variables."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, hermitian, unit
+from hbf_algorithms.base.arrays import Complex, block_diagonal, diagonal_blocks, hermitian, unit
 from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.search.combiner import as_matrix, reverse_problem
@@ -27,31 +28,43 @@ class Link:
 
     @property
     def is_diagonal(self) -> bool:
-        """Only then is there a loading."""
         return self.problem.architecture is Architecture.SUBARRAY
+
+    @property
+    def _rx_shape(self) -> tuple[int, int]:
+        system = self.problem.system
+        blocks = 1 if system.receiver is Receiver.CONNECTED else system.n_rf_rx
+        return system.n_users * system.n_rf_rx, system.user_rows // blocks
+
+    @property
+    def _loading_shape(self) -> tuple[int, int]:
+        """That of the transmitter's own problem; one user with a full D has none."""
+        system = self.problem.system
+        rows = 1 if self.is_diagonal else system.n_rf_rx * (system.n_users > 1)
+        return self.problem.channels.shape[1], rows * system.n_streams
 
     def point(self, tx: Complex, rx: Complex, loading: Complex | None = None) -> Point:
         """The arrays lead with (channel,) or (channel, start). By default the loading is even."""
         lead, parts = tx.shape[:-2], [unit(rx)]
-        if self.is_diagonal:
-            even = np.ones((*lead, self.problem.channels.shape[1], self.problem.n_streams), complex)
+        if self._loading_shape[1]:
+            even = np.ones((*lead, *self._loading_shape), complex)
             parts.append(unit(even if loading is None else loading, (-2, -1)))
         return Point(unit(tx), np.concatenate([p.reshape(*lead, 1, -1) for p in parts], axis=-1))
 
     def parts(self, point: Point) -> tuple[Complex, Complex, Complex]:
         """The inverse of ``point``."""
-        system, lead = self.problem.system, point.beams.shape[:-2]
-        size = system.n_rx * (system.n_rf_rx if system.receiver is Receiver.CONNECTED else 1)
-        rx, loading = np.split(point.loading, [size], axis=-1)
-        shape = self.problem.channels.shape[1], self.problem.n_streams * self.is_diagonal
-        return point.beams, rx.reshape(*lead, system.n_rf_rx, -1), loading.reshape(*lead, *shape)
+        lead = point.beams.shape[:-2]
+        rx, loading = np.split(point.loading, [math.prod(self._rx_shape)], axis=-1)
+        return (
+            point.beams,
+            rx.reshape(*lead, *self._rx_shape),
+            loading.reshape(*lead, *self._loading_shape),
+        )
 
     def climb(self, starts: Point, options: Iterative) -> Peak:
-        system = self.problem.system
-        model = self.space.model._replace(
-            n_rf_rx=system.n_rf_rx, rx_connected=system.receiver is Receiver.CONNECTED
-        )
-        return self.space.climb_as(model, starts, options)
+        system, (chains, size) = self.problem.system, self._rx_shape
+        rx = self.space.stage(chains, chains * size // system.n_rx)
+        return self.space.climb_as(self.space.model, starts, options, rx)
 
     def reverse(self, tx: Complex) -> Problem:
         """The receiver's own problem, behind these transmit beams."""
@@ -60,7 +73,12 @@ class Link:
     def forward(self, rx: Complex) -> Problem:
         """The transmitter's own problem, before these receive beams."""
         system = self.problem.system
-        B = as_matrix(rx, system.n_rx)
-        channels = hermitian(B @ orthonormalizer(B))[:, None] @ self.problem.H
-        seen = system.with_digital_receiver(system.n_rf_rx)
-        return Problem(seen, channels, np.ones(len(B)), False, None)
+        channels = hermitian(self.heard(rx))[:, None] @ self.problem.H
+        seen = system.with_digital_receivers(system.n_rf_rx)
+        return Problem(seen, channels, np.ones(len(rx)), self.problem.trace, None)
+
+    def heard(self, rx: Complex) -> Complex:
+        """(channel, rx, chain): orthonormal columns that span each user's beams."""
+        system = self.problem.system
+        B = diagonal_blocks(as_matrix(rx, system.n_rx), system.n_users)
+        return block_diagonal(B @ orthonormalizer(B))

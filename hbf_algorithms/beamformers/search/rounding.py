@@ -43,7 +43,7 @@ def rounded(problem: Problem, ideal: Peak, options: SearchOptions) -> Peak:
     beams = problem.system.hardware.nearest(on_grid(ideal.beams))
     C = Space.of_antennas(problem, Moves.NOTHING).behind(beams)[0]
     # All streams too: rounding can make one worth having that the ideal design left off.
-    every = random_loadings(problem, C.shape[:3], 1, options.seed)
+    every = random_loadings(problem, C.shape, 1, options.seed)
     loadings = np.concatenate([ideal.loading[:, None], every], axis=1)
     fit = fit_loading(problem, C, loadings, options)
     own = ideal.rows(np.arange(len(beams)))
@@ -64,9 +64,12 @@ def improve(
     space = replace(space, fixed_loading=fixed_loading)
     R, x = space.snapped(starts.packed())
     model = Space.of_antennas(problem, Moves.BOTH).model
+    if space.is_peak_limited:  # these variables are the weights, of modulus up to 1
+        model = model._replace(tx=model.tx._replace(gain=R.shape[4] ** -0.5, fold=0.0))
     discrete.refine(
         model,
         R,
+        space.users(),
         x,
         on_grid(problem.system.hardware.steps(), 2.0**-32),
         problem.system.hardware.weakest,

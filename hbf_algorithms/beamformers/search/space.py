@@ -6,17 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, unit
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, norms, reciprocal, unit
 from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.reduced import as_fixed_beams, effective_channel
-from hbf_algorithms.kernels.objective import Model
 from hbf_algorithms.kernels.search_lanes import climb
+from hbf_algorithms.kernels.search_model import Beams, Model
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, new_trace
 
 _GRID = 2.0**-16  # of the noise's amplitude; what is rounded away costs some 1e-10 bit/s/Hz
 _LEAST_SIZE = 16  # so that a faint channel keeps 20 bits too
+_FAIRNESS, _LAST_FAIRNESS = 5, 8  # of ``Model``, while exploring and while levelling the users
+_LEVELLING = 4
+_OFF = 1e-5
+_BELOW_PEAK = 0.999
 
 
 class Point(NamedTuple):
@@ -107,24 +111,54 @@ class Space:
         )
 
     @property
+    def is_peak_limited(self) -> bool:
+        return self.problem.system.has_peak_limit and not self.separate_beams
+
+    @property
     def model(self) -> Model:
-        problem = self.problem
+        problem, system = self.problem, self.problem.system
         connected = problem.architecture is Architecture.CONNECTED and not self.separate_beams
+        diagonal = problem.architecture is Architecture.SUBARRAY
+        tx = self.stage(problem.n_rf, problem.n_rf) if connected else self.stage(self.R.shape[2], 1)
+        if self.is_peak_limited:
+            tx = tx._replace(gain=1.0, fold=float(self.R.shape[4]) * (not tx.fixed_amplitudes))
         return Model(
-            one_user=problem.system.one_user,
-            diagonal=problem.architecture is Architecture.SUBARRAY,
-            connected=connected,
-            fixed_amplitudes=Moves.AMPLITUDE not in self.moves,
-            n_rf=problem.n_rf if connected else self.R.shape[2],
-            n_streams=problem.n_streams,
-            fixed_phases=Moves.PHASE not in self.moves,
-            fixed_loading=self.fixed_loading,
+            tx,
+            system.n_users,
+            problem.n_streams,
+            diagonal,
+            self.fixed_loading,
+            problem.is_weighted,
+            fairness=(_FAIRNESS if problem.priorities is None else _LAST_FAIRNESS)
+            * system.is_max_min,
+            levelling=_LEVELLING * (diagonal and system.is_per_antenna),
         )
 
+    def stage(self, count: int, per_block: int) -> Beams:
+        return Beams(
+            count, per_block, Moves.AMPLITUDE not in self.moves, Moves.PHASE not in self.moves
+        )
+
+    def users(self, scales: Real | float = 1.0) -> Real:
+        """As the kernels take them: (channel, weight or scale, user)."""
+        problem = self.problem
+        users = np.ones((len(self.R), 2, problem.system.n_users))
+        if problem.system.is_max_min or problem.priorities is not None:
+            users[:, 0], users[:, 1] = problem.user_weights, scales
+        elif problem.is_weighted:
+            users[:, 0] = problem.user_weights[0]
+        return users
+
     def behind(self, beams: Complex) -> tuple[Complex, Complex]:
-        """C = H A T and the matrix T that makes the columns of A T orthonormal."""
+        """C = H A T, for unit beams A and the matrix T that makes the columns of A T orthonormal.
+
+        Under a peak limit, T takes each beam to that limit instead.
+        """
         beams = unit(beams)
         C = effective_channel(self.R, beams)
+        if self.is_peak_limited:
+            sizes = norms(_at_peak(beams)).mT[:, None]
+            return C * sizes, (sizes * np.eye(self.problem.n_rf)).astype(complex)
         if self.problem.architecture is not Architecture.CONNECTED:
             return C, np.eye(self.problem.n_rf, dtype=complex)
         mixing = orthonormalizer(beams.swapaxes(1, 2))[:, None]
@@ -138,27 +172,93 @@ class Space:
         the scale of H has done to its last digits.
         """
         size = np.ldexp(1.0, np.frexp(np.abs(self.R).max(axis=(1, 2, 3, 4)) * 1.01)[1])
+        faintest = size
+        if self.problem.system.is_max_min:  # there the weakest user counts most
+            faintest = size * np.where(scales := usual_scales(self.problem), scales, 1).min(axis=1)
         return (
-            on_grid(self.R, _GRID * np.minimum(size / _LEAST_SIZE, 1)),
+            on_grid(self.R, _GRID * np.minimum(faintest / _LEAST_SIZE, 1)),
             on_grid(x, _GRID / np.maximum(size, _LEAST_SIZE)),
         )
 
     def climb(self, starts: Point, options: Iterative) -> Peak:
         """From each of the starts (channel, start, ...); the best run is kept."""
-        scaled = Point(unit(starts.beams), unit(starts.loading, (-2, -1)))
-        return self.climb_as(self.model, scaled, options)
+        model, loading = self.model, unit(starts.loading, (-2, -1))
+        beams = _at_peak(starts.beams) if self.is_peak_limited else unit(starts.beams)
+        if not (fold := model.tx.fold):
+            return self.climb_as(model, Point(beams, loading), options)
+        # A weight at its very peak has no slope in its modulus, and would never leave.
+        beams = beams * (_BELOW_PEAK if options.max_iterations else 1)
+        unfolded = beams / (1 + np.sqrt(np.maximum(1 - fold * abs2(beams), 0)))
+        peak = self.climb_as(model, Point(unfolded, loading), options)
+        return peak._replace(beams=2 * peak.beams / (1 + fold * abs2(peak.beams)))
 
-    def climb_as(self, model: Model, starts: Point, options: Iterative) -> Peak:
-        R, x = self.snapped(starts.packed())
+    def climb_as(
+        self, model: Model, starts: Point, options: Iterative, rx: Beams | None = None
+    ) -> Peak:
+        """With ``rx``, the points' loadings begin with those beams."""
+        first = starts.beams[0, 0].size + (rx.per_block * self.R.shape[3] if rx else 0)
+        x, loading = starts.packed(), np.s_[..., first:]
+        scales = usual_scales(self.problem) if model.fairness else np.ones((1, 1))
+        if model.fairness:
+            x[loading] = _all_served(x[loading], scales, model.n_streams)
+        best, rate, *record = self.run(model, x, self.users(scales), options, rx)
+        if model.fairness:
+            best[loading] = unit(
+                best[loading] * spread(scales, model.n_streams, best[loading].shape[1])
+            )
+        return Peak(*starts.unpacked(best), rate, *record)
+
+    def run(
+        self,
+        model: Model,
+        x: Complex,
+        users: Real,
+        options: Iterative,
+        rx: Beams | None = None,
+        doublings: int | None = None,
+    ) -> list[Any]:
+        """The kernel's climb: the best variables, and the rest of a ``Peak``."""
+        R, x = self.snapped(x)
         count, best = len(R), x[:, 0].copy()
-        rate, iterations, converged = np.zeros(count), np.zeros(count, int), np.zeros(count, bool)
         trace = new_trace(self.problem, count, options.max_iterations)
-        limits = int(options.max_iterations), float(options.tolerance)
-        climb(model, R, x, *limits, best, rate, iterations, converged, trace)
-        return Peak(*starts.unpacked(best), rate, iterations, converged, trace)
+        rate, iterations, converged = np.zeros(count), np.zeros(count, int), np.zeros(count, bool)
+        found, slope = (best, rate, iterations, converged, trace), np.empty(x.shape[2], complex)
+        most, tolerance = int(options.max_iterations), float(options.tolerance)
+        climb(model, rx, doublings, R, users, x, most, tolerance, *found, slope)
+        return list(found)
 
     def score(self, point: Point) -> Real:
         return self.climb(point.as_start(), Iterative(max_iterations=0)).rate
+
+
+def _at_peak(beams: Complex) -> Complex:
+    """Scaled so that the strongest weight is that of an even beam of unit norm."""
+    return beams * reciprocal(np.abs(beams).max(axis=-1, keepdims=True) * np.sqrt(beams.shape[-1]))
+
+
+def usual_scales(problem: Problem) -> Real:
+    """(channel, user): powers of two near the amplitudes that would give all the same SNR.
+
+    Max-min climbs in these units, as path loss sets its powers many orders apart. Users who are
+    left out get 0.
+    """
+    wanted = np.sqrt(reciprocal(problem.user_gains)) * (problem.user_weights > 0)
+    relative = wanted * reciprocal(wanted.max(axis=1, keepdims=True))
+    return np.where(relative > 0, np.ldexp(1.0, np.frexp(relative * 1.01)[1] - 1), 0)
+
+
+def spread(of_users: Real, n_streams: int, length: int) -> Real:
+    """For each entry of a loading, whose fastest axis is that of the streams."""
+    return np.tile(of_users.repeat(n_streams // of_users.shape[-1], axis=-1), length // n_streams)
+
+
+def _all_served(loading: Complex, scales: Real, n_streams: int) -> Complex:
+    """The variables of loadings (channel, start, :). A user that is off would stay off."""
+    x = unit(loading * spread(reciprocal(scales), n_streams, loading.shape[-1])[:, None])
+    by_user = x.reshape(*x.shape[:2], -1, scales.shape[1], n_streams // scales.shape[1])
+    is_off = norms(by_user, (2, 4)) < _OFF
+    fill = 0.1 * np.exp(1j * np.arange(x.shape[2]) ** 2).reshape(by_user.shape[2:])
+    return np.where(is_off, fill / np.sqrt(x.shape[2]), by_user).reshape(x.shape)
 
 
 def fit_loading(problem: Problem, C: Complex, loadings: Complex, options: Iterative) -> Peak:

@@ -1,16 +1,22 @@
 """Where the converged search starts. ``kernels/objective.py`` defines its variables.
 
-Local optima differ in which users are served and in which path each subarray takes. So the
-random starts cover the subsets of the users, and later starts shake up the best point so far.
+Local optima differ in which streams are sent and in which path each subarray takes. So the
+random starts cover their subsets, and later starts shake up the best point so far.
 """
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Flags, abs2, hermitian, norms, unit
-from hbf_algorithms.beamformers.power import stream_powers
-from hbf_algorithms.beamformers.reduced import effective_channel, nearest_beams, received
-from hbf_algorithms.beamformers.search.downlink import reverse_loading, uplink_loading
-from hbf_algorithms.beamformers.search.space import Point
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, abs2, hermitian, norms, unit
+from hbf_algorithms.beamformers.power import stream_powers, to_full_power
+from hbf_algorithms.beamformers.reduced import (
+    effective_channel,
+    nearest_beams,
+    received,
+    side_by_side,
+    strongest_modes,
+)
+from hbf_algorithms.beamformers.search.downlink import as_sent, reverse_loading, uplink_loading
+from hbf_algorithms.beamformers.search.space import Point, spread, usual_scales
 from hbf_algorithms.beamformers.starts import gaussian, random_beams, spread_over_band
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import Architecture
@@ -33,27 +39,40 @@ def loading_for(problem: Problem, R: Complex, X: Complex, beams: Complex) -> Com
     if problem.architecture is Architecture.SUBARRAY:
         return np.sqrt(powers) + 0j
     if not problem.system.one_user:
-        return uplink_loading(received(R, unit(X, (2, 3))), powers)
+        return uplink_loading(problem.system, received(R, unit(X, (2, 3))), powers)
     return reverse_loading(effective_channel(R, beams), problem.n_streams)
 
 
 def random_loadings(problem: Problem, shape: tuple[int, ...], count: int, seed: int) -> Complex:
-    """(channel, start, subcarrier, :), for channels of the shape (channel, subcarrier, rx)."""
-    n_channels, n_subcarriers, n_rx = shape
-    is_matrix = problem.system.one_user and problem.architecture is not Architecture.SUBARRAY
-    loadings = gaussian(seed, 2, count, 1, problem.n_streams * (n_rx if is_matrix else 1))
-    if not problem.system.one_user:
-        loadings = (1 + np.abs(loadings) + 0j) * _user_subsets(n_rx, count, seed)[:, None]
+    """(channel, start, subcarrier, :), for channels of the shape (channel, subcarrier, ...)."""
+    system, (n_channels, n_subcarriers, *_) = problem.system, shape
+    rows = 1 if problem.architecture is Architecture.SUBARRAY else system.user_rows
+    # Max-min serves everyone, but not on every subcarrier.
+    bins = n_subcarriers if system.is_max_min else 1
+    loadings = gaussian(seed, 2, count, bins, rows * system.n_streams)
+    if not system.one_user and rows == 1:
+        loadings = 1 + np.abs(loadings) + 0j
+    if system.is_max_min:
+        return _in_usual_scales(problem, loadings)
+    if not system.one_user:
+        loadings = loadings * np.tile(_subsets(system.n_streams, count, seed), rows)[:, None]
     return np.broadcast_to(loadings, (n_channels, count, n_subcarriers, loadings.shape[2]))
 
 
+def _in_usual_scales(problem: Problem, loadings: Complex) -> Complex:
+    return (
+        loadings
+        * spread(usual_scales(problem), problem.n_streams, loadings.shape[-1])[:, None, None]
+    )
+
+
 def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
-    loadings = random_loadings(problem, (*R.shape[:2], R.shape[3]), count, seed)
+    loadings = random_loadings(problem, R.shape, count, seed)
     return _aimed(problem, R, Point(random_beams(R, problem.n_rf, count, seed), loadings), seed)
 
 
 def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int) -> Point:
-    """Points that differ from the best in one or two beams, and in one or two users served."""
+    """Points that differ from the best in one or two beams, and in one or two streams."""
     fresh = random_points(problem, R, count, seed)
     redrawn = one_or_two(problem.n_rf, count, seed)
     beams = np.where(redrawn[..., None], fresh.beams, unit(best.beams)[:, None])
@@ -61,16 +80,27 @@ def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int)
         if problem.architecture is Architecture.SUBARRAY:
             beams[:, 1::2] = _traded(R, best.beams, count // 2, seed)
         return Point(beams, fresh.loading)
-    return _aimed(problem, R, Point(beams, other_users(best.loading, count, seed)), seed)
+    near = Point(beams, other_streams(problem, best.loading, count, seed))
+    return _aimed(problem, R, near, seed, best)
 
 
-def other_users(loading: Complex, count: int, seed: int) -> Complex:
-    """Even loadings (channel, start, ...) that differ from this one in one or two users served."""
-    amplitudes = np.abs(loading)[:, None]
-    strongest = amplitudes.max(axis=-1, keepdims=True)
-    served = (amplitudes > 0.02 * strongest) ^ one_or_two(loading.shape[-1], count, seed)[:, None]
-    served |= ~served.any(axis=-1, keepdims=True)
-    return np.asarray(served, complex)
+def other_streams(problem: Problem, loading: Complex, count: int, seed: int) -> Complex:
+    """Even loadings (channel, start, ...) in which one or two streams are switched on or off.
+
+    Where users have several antennas, in every other pass they take another direction instead.
+    """
+    Y = loading.reshape(len(loading), 1, loading.shape[1], -1, problem.n_streams)
+    amplitudes, rows = norms(Y, 3), Y.shape[3]
+    was_on = amplitudes > 0.02 * amplitudes.max(axis=-1, keepdims=True)
+    changed = one_or_two(problem.n_streams, count, seed)[:, None, None]
+    is_on = (was_on ^ changed) | problem.system.is_max_min
+    if problem.system.has_groups:
+        is_on[:, 1::2] |= changed[1::2]
+    is_on |= ~is_on.any(axis=-1, keepdims=True)
+    fresh = unit(gaussian(seed, 14, count, 1, rows, problem.n_streams), 2)
+    directions = np.where(changed | ~was_on, fresh, unit(Y, 3)) if rows > 1 else 1 + 0j
+    loadings: Complex = (is_on * directions).reshape(len(Y), count, *loading.shape[1:])
+    return _in_usual_scales(problem, loadings) if problem.system.is_max_min else loadings
 
 
 def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
@@ -81,15 +111,15 @@ def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
     return unit((receivers[:, 0, orders, None] @ R[:, :1])[..., 0, :].conj())
 
 
-def _user_subsets(n_users: int, count: int, seed: int) -> Flags:
-    """(start, user): everyone in every other start; between them all subsets, or random ones."""
-    subsets = np.ones((count, n_users), bool)
+def _subsets(size: int, count: int, seed: int) -> Flags:
+    """(start, stream): all in every other start; between them all subsets, or random ones."""
+    subsets = np.ones((count, size), bool)
     others = np.arange(count // 2)[:, None]
-    if n_users <= 5:
-        subsets[1::2] = (others % (2**n_users - 1) + 1) >> np.arange(n_users) & 1
+    if size <= 5:
+        subsets[1::2] = (others % (2**size - 1) + 1) >> np.arange(size) & 1
     else:
-        ranks = gaussian(seed, 5, len(others), n_users).real.argsort(axis=1)
-        subsets[1::2] = ranks <= others * 0.618034 % 1 * n_users
+        ranks = gaussian(seed, 5, len(others), size).real.argsort(axis=1)
+        subsets[1::2] = ranks <= others * 0.618034 % 1 * size
     return subsets
 
 
@@ -102,26 +132,54 @@ def one_or_two(size: int, count: int, seed: int) -> Flags:
     return chosen
 
 
-def _aimed(problem: Problem, R: Complex, points: Point, seed: int) -> Point:
-    """Give each subarray the MMSE beam for one of the users served, where that pays.
+def _aimed(
+    problem: Problem, R: Complex, points: Point, seed: int, best: Point | None = None
+) -> Point:
+    """Give each subarray the MMSE beam for one of the streams sent, where that pays.
 
     It does for subarray processing, where a random beam would drown the other users, and the
     climb would switch most of them off. Full-array designs get such beams in half of the starts.
     """
     if problem.system.one_user or not problem.architecture.has_subarrays:
         return points
-    count, n_users = points.beams.shape[1], R.shape[3]
+    count, n_streams = points.beams.shape[1], problem.n_streams
     subcarriers = spread_over_band(count, R.shape[1])
-    loading = points.loading[:, np.arange(count), subcarriers]
+    loading, rows = points.loading[:, np.arange(count), subcarriers], R[:, subcarriers]
+    if problem.system.has_groups:
+        if problem.architecture is Architecture.SUBARRAY:
+            U = _listening(problem, R, subcarriers, seed, best)
+        else:
+            U = as_sent(problem.system, loading)
+            loading = norms(U, -2)[..., 0, :].astype(complex)
+        rows = hermitian(unit(U, -2))[:, :, None] @ rows
     powers = abs2(unit(loading))[:, :, None]
     if problem.architecture is Architecture.SUBARRAY:
-        users = np.arange(n_users)[None, None]
+        streams = np.arange(n_streams)[None, None]
     else:
-        luck = abs2(gaussian(seed, 7, count, problem.n_rf, n_users))
-        users = (luck * (powers > 0)).argmax(axis=-1)
-    system = np.eye(n_users) + powers[..., None] * (R @ hermitian(R))[:, subcarriers]
-    mix = np.linalg.solve(system, np.eye(n_users)[users][..., None])
-    aimed = unit((hermitian(R[:, subcarriers]) @ mix)[..., 0])
+        luck = abs2(gaussian(seed, 7, count, problem.n_rf, n_streams))
+        streams = (luck * (powers > 0)).argmax(axis=-1)
+    system = np.eye(n_streams) + powers[..., None] * (rows @ hermitian(rows))
+    mix = np.linalg.solve(system, np.eye(n_streams)[streams][..., None])
+    aimed = unit((hermitian(rows) @ mix)[..., 0])
     if problem.architecture is Architecture.FULL:
         aimed = np.where((np.arange(count) % 4 < 2)[:, None, None], points.beams, aimed)
     return Point(np.where(norms(aimed) > 0, aimed, points.beams), points.loading)
+
+
+def _listening(
+    problem: Problem, R: Complex, subcarriers: Integers, seed: int, best: Point | None
+) -> Complex:
+    """Receivers (channel, start, rx, stream) to aim at: random ones, in the strong modes mostly.
+
+    Near a best point, they are its own but for one or two.
+    """
+    system, count, H = problem.system, len(subcarriers), side_by_side(R)[:, subcarriers]
+    own = as_sent(system, np.ones(system.user_rows * system.n_streams, complex))
+    U = own * (H @ gaussian(seed, 15, count, H.shape[3], system.n_streams))
+    if best is None:
+        U[:, :2] = strongest_modes(system, R[:, subcarriers[:2]])
+        return U
+    G = effective_channel(R, unit(best.beams)) * np.abs(to_full_power(best.loading))[..., None, :]
+    present = mmse_reception(G[:, subcarriers], system.n_users).combiner
+    is_kept = ~one_or_two(system.n_streams, count, seed)[:, None] & (norms(present, -2) > 0)
+    return np.where(is_kept, present, U)

@@ -1,0 +1,209 @@
+"""Baselines for several users that fix their beams first, and then null in baseband."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Real,
+    abs2,
+    block_diagonal,
+    by_user,
+    hermitian,
+    norms,
+    phases,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms.base.checks import flag
+from hbf_algorithms.base.linalg import pinv, svd
+from hbf_algorithms.base.memory import Workspace
+from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.beamformers.baselines.dictionary import TIE, Dictionary, best_atom
+from hbf_algorithms.beamformers.baselines.phase_only import hybrid_solution
+from hbf_algorithms.beamformers.options import Options, PhaseOnly
+from hbf_algorithms.beamformers.power import water_fill
+from hbf_algorithms.beamformers.reduced import reduce_channels, stream_rows
+from hbf_algorithms.beamformers.zero_forcing import Nulling
+from hbf_algorithms.system.description import Receiver, System
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Problem, Solution, Status
+
+_NO_ROOM = 1e-20  # of a stream's own gain: what nulling leaves of it is rounding noise
+
+
+def _check_chains(system: System, name: str, each: int) -> None:
+    """The transmitter has the chains of all users, and so does any combiner that it designs."""
+    if system.n_rf != each * system.n_users:
+        raise ValueError(
+            f"{name} has {each} RF chain{'s' * (each > 1)} for each of the {system.n_users} users: "
+            f"set n_rf={each * system.n_users}, not {system.n_rf}"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HybridBdOptions(PhaseOnly):
+    def check_for(self, system: System, name: str) -> None:
+        beams = min(system.n_rf // system.n_users, system.user_rows)
+        _check_chains(
+            system, name, system.n_rf_rx if system.receiver is Receiver.CONNECTED else beams
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhasedZfOptions(PhaseOnly):
+    phase_bits: int | None = None
+    water_filling: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "phase_bits", self.hardware.phase_bits)  # checked, and whole
+        flag("water_filling", self.water_filling)
+
+    @property
+    def hardware(self) -> Hardware:
+        return Hardware(analog="phase", phase_bits=self.phase_bits)
+
+    def check_for(self, system: System, name: str) -> None:
+        _check_chains(system, name, system.user_streams)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoStageOptions(Dictionary):
+    oversampling: int = 1  # the DFT codebook
+    baseband: bool = True  # whether the second stage nulls, or the beams are sent as they are
+    water_filling: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        flag("baseband", self.baseband)
+        flag("water_filling", self.water_filling)
+
+    def _sines(self, count: int) -> Real:
+        return np.linspace(0, -2, count, endpoint=False)
+
+    def check_for(self, system: System, name: str) -> None:
+        if system.user_streams > 1 or (
+            system.receiver is Receiver.CONNECTED and system.n_rf_rx > 1
+        ):
+            raise ValueError(
+                f"{name} sends each user one stream through one beam at each end: "
+                f"set n_rf={system.n_users} and n_streams={system.n_users}, and leave out n_rf_rx"
+            )
+        _check_chains(system, name, 1)
+
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        pairs = self._n_atoms("tx", system.n_tx) * self._n_atoms("rx", system.user_rows)
+        return super().workspace(system, n_subcarriers).plus(3 * system.n_users * pairs)
+
+
+def _block_diagonalized(C: Complex, n_users: int, n_streams: int) -> tuple[Complex, np.ndarray]:
+    """The water-filled precoder for C (channel, subcarrier, rx, :), and its status."""
+    own, each = by_user(C, n_users), n_streams // n_users
+    level = unit(own, (-2, -1))  # so that the rank does not depend on the users' path loss
+    left = own.copy()
+    for user in range(n_users if n_users > 1 else 0):
+        others = np.delete(level, user, axis=2).reshape(*C.shape[:2], -1, C.shape[3])
+        _, sizes, Z = np.linalg.svd(others, full_matrices=False)
+        Z *= (sizes > max(others.shape[2:]) * np.finfo(float).eps * sizes[..., :1])[..., None]
+        for _ in range(2):  # again, for a user who lies almost wholly in that span
+            left[:, :, user] -= left[:, :, user] @ hermitian(Z) @ Z
+    _, modes, gains = svd(left)
+    possible = svd(own).gains[..., :each]
+    gains = gains[..., :each] * (gains[..., :each] > _NO_ROOM * possible[..., :1])
+    powers = water_fill(gains.reshape(*C.shape[:2], -1)) * (gains > 0).reshape(*C.shape[:2], -1)
+    V = hermitian(unit(modes[..., :each, :]).reshape(*C.shape[:2], n_streams, -1))
+    is_short = (gains == 0).any(axis=(1, 2, 3))
+    return V * np.sqrt(powers)[..., None, :], np.where(
+        is_short, Status.DEGENERATE_CHANNEL, Status.CONVERGED
+    )
+
+
+def mu_digital_bd(problem: Problem, _: Options) -> Solution:
+    """Each user's streams are nulled at all antennas of the others."""
+    space = reduce_channels(problem)
+    X, status = _block_diagonalized(space.R[:, :, 0], problem.system.n_users, problem.n_streams)
+    return Solution(None, space.precoder(X[:, :, None], problem.room), status=status)
+
+
+def mu_hybrid_bd(problem: Problem, _: Options) -> Solution:
+    """DFT beams at the users, equal gain at the transmitter, block diagonalisation between them."""
+    system, H = problem.system, by_user(problem.H[:, 0], problem.system.n_users)
+    dft = np.fft.fft(np.eye(system.user_rows), norm="ortho")
+    scores = np.abs(hermitian(dft) @ H).sum(axis=-1)
+    # Rounded, so that rounding noise does not choose between equals.
+    scores = np.round(scores * reciprocal(scores.max(axis=-1, keepdims=True)) / TIE)
+    picks = np.argsort(-scores, axis=-1, kind="stable")[..., : system.n_rf // system.n_users]
+    B = block_diagonal(dft[picks].mT)
+    E = hermitian(B) @ problem.H[:, 0]
+    A = phases(hermitian(E)) / np.sqrt(system.n_tx)
+    D, status = _block_diagonalized((E @ A)[:, None], system.n_users, system.n_streams)
+    return _with(problem, hybrid_solution(problem, A, D, None), status, B)
+
+
+def mu_phased_zf(problem: Problem, options: PhasedZfOptions) -> Solution:
+    """The phases of H^H, then zero forcing. A user's rows are its strongest modes."""
+    E = stream_rows(problem.system, problem.H[:, :, None])[:, 0, 0]
+    A = phases(hermitian(E))
+    if options.phase_bits is not None:
+        step = 2 * np.pi / 2**options.phase_bits
+        A = np.exp(1j * step * np.round(np.angle(A) / step))
+    return _zero_forced(problem, E, A, pinv(E @ A), options.water_filling)
+
+
+def mu_two_stage(problem: Problem, options: TwoStageOptions) -> Solution:
+    """Each user's best pair of beams, or those of its strongest path; then zero forcing."""
+    has_paths = isinstance(options.paths, Paths)
+    A, rx = _strongest_paths(problem, options) if has_paths else _best_pairs(problem, options)
+    B = block_diagonal(unit(rx)[..., None])
+    E = hermitian(B) @ problem.H[:, 0]
+    D = pinv(E @ A) if options.baseband else np.eye(problem.n_rf, dtype=complex)
+    found = _zero_forced(problem, E, A, D, options.water_filling)
+    return _with(problem, found, found.status if options.baseband else Status.CONVERGED, B)
+
+
+def _strongest_paths(problem: Problem, options: TwoStageOptions) -> tuple[Complex, Complex]:
+    """A (channel, tx, user), and the receive beams (channel, user, antenna)."""
+    assert isinstance(options.paths, Paths)
+    paths, (count, n_users) = options.paths, (len(problem.channels), problem.system.n_users)
+    arriving = by_user(paths.rx_response, n_users).mT
+    gains = (abs2(paths.gain)[:, None] * abs2(arriving).sum(axis=-1)).reshape(count * n_users, -1)
+    tx = best_atom(paths.tx_response.mT.repeat(n_users, axis=0), gains)
+    rx = best_atom(arriving.reshape(len(gains), *arriving.shape[2:]), gains)
+    return tx.reshape(count, n_users, -1).mT, phases(rx).reshape(count, n_users, -1)
+
+
+def _best_pairs(problem: Problem, options: TwoStageOptions) -> tuple[Complex, Complex]:
+    """As above. The strongest user chooses first, and a beam that is taken is not offered again."""
+    system, channels = problem.system, np.arange(len(problem.channels))
+    leaving, arriving = (
+        options.atoms("tx", system.n_tx)[0],
+        options.atoms("rx", system.user_rows)[0],
+    )
+    scores = abs2(arriving.conj() @ by_user(problem.H[:, 0], system.n_users) @ leaving.T)
+    top = scores.max(axis=(2, 3), keepdims=True)
+    scores = np.round(scores * reciprocal(top) / TIE)
+    picks = np.zeros((2, len(channels), system.n_users), int)
+    order = np.round(top * reciprocal(top.max(axis=1, keepdims=True)) / TIE)[..., 0, 0]
+    for users in np.argsort(-order, axis=1, kind="stable").T:
+        best = scores[channels, users].reshape(len(channels), -1).argmax(axis=1)
+        picks[:, channels, users] = np.divmod(best, len(leaving))
+        scores[channels, :, :, best % len(leaving)] = -1
+    return leaving[picks[1]].mT, arriving[picks[0]]
+
+
+def _zero_forced(
+    problem: Problem, E: Complex, A: Complex, D: Complex, water_filling: bool
+) -> Solution:
+    """A D with its columns at equal or water-filled powers. E has a row for each stream."""
+    D = D * reciprocal(norms(A @ D, 1)) * (norms(E) > 0).mT
+    nulling = Nulling(D[:, None], (E @ A @ D)[:, None])
+    digital = nulling.precoder() if water_filling else nulling.directions
+    return replace(hybrid_solution(problem, A, digital, None), status=nulling.status())
+
+
+def _with(
+    problem: Problem, solution: Solution, status: np.ndarray | Status, B: Complex
+) -> Solution:
+    is_used = problem.system.receiver is Receiver.CONNECTED
+    return replace(solution, status=status, rx_analog=B if is_used else None)
