@@ -9,7 +9,7 @@ from hbf_algorithms import Status
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
-from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.checkpoints import Checkpoints, of_each_design
 
 PERCENTILES = np.arange(101)
 
@@ -22,6 +22,7 @@ class CellSummary:
     statuses: dict[Status, int]
     blocked_users: int
     trace: list[Mean]  # for each iteration
+    user_percentiles: Real  # of the rates of all users together, if they were asked for
 
     @property
     def rate(self) -> Mean:
@@ -104,17 +105,22 @@ def _summarize_cell(
     cell: Cell, store: Checkpoints, metrics: list[str], trace_length: int
 ) -> tuple[CellSummary, Real]:
     """The cell's summary, and its rates."""
-    means = dict.fromkeys(metrics, Mean())
+    means, users = dict.fromkeys(metrics, Mean()), [np.empty(0)]
     rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
     for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts, cell.own_metrics):
         rates[part] = fields["rate"]
-        means = {name: mean + Mean.of(fields[name]) for name, mean in means.items()}
+        means = {name: mean + Mean.of(of_each_design(fields[name])) for name, mean in means.items()}
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}
         blocked += int(np.nansum(fields["blocked_users"]))
-    scored = rates[~np.isnan(rates)] if means["rate"].count else np.array([np.nan])
-    percentiles = np.percentile(scored, PERCENTILES, overwrite_input=True)
+        users += [fields[name].ravel() for name in metrics if name == "user_rates"]
     trace = _trace(cell, store) if trace_length else []
-    return CellSummary(cell, means, percentiles, statuses, blocked, trace), rates
+    of_users = _percentiles(np.concatenate(users))
+    return CellSummary(cell, means, _percentiles(rates), statuses, blocked, trace, of_users), rates
+
+
+def _percentiles(values: Real) -> Real:
+    scored = values[~np.isnan(values)]
+    return np.percentile(scored if scored.size else [np.nan], PERCENTILES, overwrite_input=True)
 
 
 def _trace(cell: Cell, store: Checkpoints) -> list[Mean]:

@@ -15,6 +15,7 @@ from pipeline.config.settings import keyword_defaults
 from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
+from pipeline.plan.channels import share_rx_per_user
 from pipeline.plan.drawing import blocked_users, mean_power_db, without_single_subcarrier
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warning, snr_db
 from pipeline.report.terminal import say, show_table, warn
@@ -120,7 +121,10 @@ def design(arguments: Namespace) -> int:
     output = Path(config.output)
     if output.suffix.lower() not in (".mat", ".npz"):
         raise SweepError(f"output={output} must end in .mat or .npz")
-    files = [{"path": arguments.file} | config.channel]
+    link, section = config.link.model_dump(), config.channel | {"model": "file"}
+    rows = share_rx_per_user(link, section)
+    config = config.model_copy(update={"link": checked(Link, link, "link.")})
+    files = [{"path": arguments.file} | {k: v for k, v in section.items() if k != "model"}]
     files += [files[0] | config.estimate] if config.estimate else []
     targets = (output.resolve(), output.with_suffix(".csv").resolve())
     if any(Path(each["path"]).resolve() in targets for each in files):
@@ -171,7 +175,7 @@ def design(arguments: Namespace) -> int:
     for status in list(hbf.Status)[1:]:
         if count := int((result.status == status).sum()):
             say(f"{count} designs have the status {status.name.lower()}")
-    if blocked := blocked_users(H).sum():
+    if blocked := blocked_users(H, rows).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
     for path in written:
         say(f"  {path}")

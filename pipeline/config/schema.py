@@ -61,6 +61,10 @@ class Link(Frozen):
     n_streams: Count | None = None
     receiver: Literal["digital", "connected", "partial"] | None = None
     n_rf_rx: Count | None = None
+    rx_per_user: Count | None = None
+    user_weights: list[Number] | None = None
+    objective: Literal["sum_rate", "max_min"] | None = None
+    power_limit: Literal["total", "per_antenna"] | None = None
     transmit_power_w: Positive | None = None  # when set, the link budget gives the SNR
     noise_density_dbm_hz: Number = -174
     noise_bandwidth_mhz: Positive = 800
@@ -277,7 +281,10 @@ class Config(Frozen):
     def wanted_metrics(self) -> list[str]:
         """The built-in ones."""
         named = [*self.metrics, self.figure.y, *self.tune.objectives]
-        return [name for name in dict.fromkeys(named) if name in METRICS]
+        ours = [METRICS[name] for name in named if name in METRICS]
+        return list(
+            dict.fromkeys(filter(None, (n for each in ours for n in (each.name, each.brings))))
+        )
 
     @property
     def own_metrics(self) -> list[str]:

@@ -41,8 +41,8 @@ def design_rows(
         seconds = time.perf_counter() - started
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")
-    batch = hbf.Measured(result, H, seconds / len(H))
-    blocked = blocked_users(H) * recipe.method.multi_user
+    batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights)
+    blocked = blocked_users(H, H.shape[-2] // result.user_rates.shape[1]) * recipe.method.multi_user
 
     def values(name: str) -> Any:
         if name in recipe.own_metrics:
@@ -51,7 +51,9 @@ def design_rows(
             return blocked if name == "blocked_users" else getattr(result, name)
         measure = hbf.METRICS[name].measure
         found = measure(batch) if measure else None
-        return np.broadcast_to(np.nan if found is None else found, len(H))
+        return np.broadcast_to(
+            np.nan if found is None else found, (len(H), *recipe.extras.get(name, ()))
+        )
 
     rates = np.stack([values(name) for name in FIELDS], axis=1)
     return {kind: values(kind) for kind in recipe.extras} | {RATES: rates}
@@ -81,12 +83,18 @@ def _algorithm(recipe: Recipe, numbers: Sequence[int]) -> Iterator[hbf.Algorithm
 
 def warm_up(recipe: Recipe) -> None:
     """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
+    system = recipe.request().system
     name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
-    discrete = any(recipe.keywords.get(key) for key in ("phase_bits", "attenuator_step_db"))
-    if recipe.keywords["receiver"] in ("connected", "partial"):  # its kernels pair any precoder
-        name = "su_full_opt"
-    if (name, discrete) not in _warm:
-        can_step = hbf.ALGORITHMS[name].quantized
-        options: dict[str, Any] = {"phase_bits": 1} if discrete and can_step else {}
-        hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
-        _warm.add((name, discrete))
+    stepped = {"phase_bits": 1} if system.hardware.is_discrete else {}
+    jobs: list[tuple[str, dict[str, Any]]] = [
+        (name, stepped if hbf.ALGORITHMS[name].quantized else {})
+    ]
+    is_search = hbf.ALGORITHMS[name].per_antenna and system.architecture != "digital"
+    if system.has_combiner:  # the search climbs both ends, and pairs any other precoder
+        jobs.append(("su_full_opt", stepped | ({"receiver": "partial"} if is_search else {})))
+    if is_search and system.is_per_antenna:
+        jobs.append((name, {"power_limit": "per_antenna", "analog": "phase"}))
+    for name, options in jobs:
+        if (job := (name, *options)) not in _warm:
+            hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
+            _warm.add(job)

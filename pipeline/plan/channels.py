@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, one_of, suggest
+from hbf_algorithms.toolkit import Complex, one_of, suggest, whole
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
 from pipeline.plan.drawing import (
@@ -39,6 +39,7 @@ class Channel:
     function: UserFunction | None = None
     fingerprint: str | None = None  # of a file
     description: str = field(default="", compare=False)  # of what was taken from a file
+    user_rows: int = 1  # that ``normalize=user`` scales together
 
     @property
     def is_file(self) -> bool:
@@ -51,7 +52,9 @@ class Channel:
 
     def draw(self, first: int, count: int) -> Complex:
         """Realisations of a model. Those of a file are read by the driver alone."""
-        return draw(self.model, self.settings, self.seed, self.function, first, count)
+        return draw(
+            self.model, self.settings, self.seed, self.function, first, count, self.user_rows
+        )
 
     def realization(self, number: int) -> Complex:
         """Of a model or a file."""
@@ -88,12 +91,29 @@ def channel_defaults(model: object) -> dict[str, Any]:
     return own | {"users": "independent", "normalize": "none"}
 
 
+def share_rx_per_user(link: dict[str, Any], section: dict[str, Any]) -> int:
+    """It is one setting of the link and of our channels: either section gives it to the other."""
+    name, model = "rx_per_user", section.get("model")
+    is_ours = model == "file" or model in hbf.CHANNEL_MODELS
+    given = [each[name] for each in [link, section][: 1 + is_ours] if each.get(name) is not None]
+    if not given:
+        return 1
+    if given[0] != given[-1]:
+        raise SweepError(f"link.{name}={given[0]}, but channel.{name}={given[1]}. Keep one.")
+    link[name] = rows = whole(name, given[0])
+    if is_ours:
+        section[name] = rows if rows > 1 else None
+    elif name in channel_defaults(model) and section.get(name) is None:
+        section[name] = rows
+    return rows
+
+
 def check_channel(
-    section: dict[str, Any], seed: int, multi_user: bool, notes: list[str], find: Finder
+    section: dict[str, Any], seed: int, multi_user: bool, notes: list[str], find: Finder, rows: int
 ) -> Channel:
     model = section.get("model")
     defaults = channel_defaults(model)
-    given = {name: value for name, value in section.items() if name != "model"}
+    given = {k: v for k, v in section.items() if k != "model" and (v is not None or k in defaults)}
     for name in given.keys() - defaults.keys():
         raise SweepError(f"channel={model} has no setting {name!r}. {suggest(name, defaults)}")
     # null means the default, except where a model gives None a meaning of its own
@@ -112,7 +132,7 @@ def check_channel(
         if given.get("users") is not None:
             raise SweepError("channel.users is for experiments with system=multi_user")
         settings["users"] = None
-    sample = draw(str(model), settings, seed, function, 0, 2)
+    sample = draw(str(model), settings, seed, function, 0, 2, rows)
     if function is not None and function.survey.is_random and (sample[0] == sample[1]).all():
         notes.append(f"{function.name} gives the same channel twice; does it seed inside a call?")
     if function is None:
@@ -120,9 +140,20 @@ def check_channel(
             [model, hbf.CHANNEL_MODELS[str(model)].revision, without_unset(settings), seed]
         )
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
-        key = content_key([function.digest, function.name, repr(sorted(given.items())), seed])
+        grouped = [rows] * (rows > 1 and settings["normalize"] == "user")
+        key = content_key(
+            [function.digest, function.name, repr(sorted(given.items())), seed, *grouped]
+        )
     return Channel(
-        key, str(model), settings, seed, sample.shape[1:], mean_power_db(sample), None, function
+        key,
+        str(model),
+        settings,
+        seed,
+        sample.shape[1:],
+        mean_power_db(sample),
+        None,
+        function,
+        user_rows=rows,
     )
 
 

@@ -18,9 +18,10 @@ def without_single_subcarrier(H: Complex) -> Complex:
     return H[:, 0] if H.ndim == 4 and H.shape[1] == 1 else H
 
 
-def blocked_users(H: Complex) -> Integers:
-    """How many rows of each realisation are zero on every subcarrier."""
-    counts: Integers = np.sum(~H.any(axis=(1, 3) if H.ndim == 4 else 2), axis=1)
+def blocked_users(H: Complex, rx_per_user: int = 1) -> Integers:
+    """How many users of each realisation are zero on every antenna and subcarrier."""
+    users = H.reshape(len(H), -1, H.shape[-2] // rx_per_user, rx_per_user * H.shape[-1])
+    counts: Integers = np.sum(~users.any(axis=(1, 3)), axis=1)
     return counts
 
 
@@ -36,6 +37,7 @@ def draw(
     function: UserFunction | None,
     first: int,
     count: int,
+    user_rows: int,
 ) -> Complex:
     own = model_settings(settings)
     if function is None:
@@ -43,7 +45,11 @@ def draw(
     else:
         H = _draw_theirs(function, own, seed, range(first, first + count))
     if settings["normalize"] != "none":
-        H = H * _scale(H, settings["normalize"])
+        if H.shape[-2] % user_rows:
+            raise SweepError(
+                f"{H.shape[-2]} rows do not divide into users of rx_per_user={user_rows}"
+            )
+        H = H * _scale(H, settings["normalize"], user_rows)
     return without_single_subcarrier(H)
 
 
@@ -55,7 +61,11 @@ def draw_paths(
     count = len(numbers)
     paths = hbf.channel_paths(model, count, **own)
     if settings["normalize"] != "none":
-        scale = _scale(hbf.CHANNEL_MODELS[model].draw(count, **own), settings["normalize"])
+        scale = _scale(
+            hbf.CHANNEL_MODELS[model].draw(count, **own),
+            settings["normalize"],
+            own["rx_per_user"] or 1,
+        )
         # Shared paths have one gain for all users, so a user's factor goes into its response.
         if settings["normalize"] == "user":
             paths = replace(paths, rx_response=paths.rx_response * scale.reshape(count, -1, 1))
@@ -70,8 +80,8 @@ def model_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name != "normalize"}
 
 
-def _scale(H: Complex, normalize: str) -> Real:
-    return np.sqrt(reciprocal(mean_gain(H, per_user=normalize == "user")))
+def _scale(H: Complex, normalize: str, user_rows: int) -> Real:
+    return np.sqrt(reciprocal(mean_gain(H, normalize == "user", user_rows)))
 
 
 def _draw_theirs(

@@ -101,10 +101,11 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
             f"figure.x={config.figure.x} is not a swept axis: {', '.join(axes) or 'none is'}"
         )
     for metric in (METRICS[name] for name in config.wanted_metrics):
-        if not metric.applies(config.multi_user, has_power_model=True):
-            whom = "a single user" if config.multi_user else "several users"
+        rows = max(point.system.user_rows for point in points) if config.multi_user else None
+        if not metric.applies(rows, has_power_model=True):
+            whom = "a single user, or those with several antennas" if rows else "several users"
             raise SweepError(f"{metric.name} is for {whom}")
-        if not metric.applies(config.multi_user, points[0].watts is not None):
+        if not metric.applies(rows, points[0].watts is not None):
             raise SweepError(f"{metric.name} needs a power model: add power.radiated_power_w=1")
 
 
@@ -125,8 +126,10 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         columns[axis] = [p.coordinates.get(axis, p.settings.get(axis)) for _, _, p in rows]
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
+    asked = sorted({name for job, _ in expanded for name in job.config.wanted_metrics})
+    taken = RESULT_NAMES | {"user" for name in asked if METRICS[name].per_user}
     columns = {
-        axis + "_setting" * (axis in RESULT_NAMES): _as_coordinates(values)
+        axis + "_setting" * (axis in taken): _as_coordinates(values)
         for axis, values in columns.items()
     }
     places = {
@@ -149,6 +152,8 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             transmit_power_w=point.recipe.transmit_power_w,
             own_metrics={each.name: kind for kind, each in point.recipe.own_metrics.items()},
             could_rotate=point.could_rotate,
+            n_users=point.system.n_users * job.config.multi_user,
+            rx_per_user=point.system.rx_per_user or 1,
         )
         if cells.setdefault(index, cell).key != cell.key:
             raise SweepError(f"the label {point.label!r} stands for different things in two jobs")
@@ -161,14 +166,16 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         curves=_curves([point for _, _, point in rows]),
         cells=list(cells.values()),
         figures=[job.config.figure for job, _ in expanded],
-        asked=sorted({name for job, _ in expanded for name in job.config.wanted_metrics}),
+        asked=asked,
         trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
     return with_figures(panel, panel.figures)
 
 
 def _curves(points: list[SweepPoint]) -> dict[str, Curve]:
-    titles = {point.label: point.title for point in points}
+    # Where a sweep marks a title at some points only, the mark stays.
+    last = {point.label: point for point in sorted(points, key=lambda point: len(point.title))}
+    titles = {point.label: last[point.label].title for point in points}
     taken = list(titles.values())
     return {
         point.label: Curve(
@@ -176,7 +183,7 @@ def _curves(points: list[SweepPoint]) -> dict[str, Curve]:
             is_ours=point.recipe.method.function is None,
             title=point.title if taken.count(point.title) == 1 else point.label,
         )
-        for point in {point.label: point for point in points}.values()
+        for point in map(last.__getitem__, titles)
     }
 
 

@@ -10,8 +10,6 @@ from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Cell, Coordinate, Layout, Panel
 
-_SUFFIXES = {"energy": "_energy", "gaps": "_gaps", "cdf": "_cdf", "heatmap": "_heatmap"}
-
 
 class FigureSet(NamedTuple):
     """The figures of one experiment."""
@@ -20,7 +18,7 @@ class FigureSet(NamedTuple):
     cells: list[Cell]
     spec: Figure
     axes: dict[str, list[Coordinate]]  # those that vary here, with x first
-    stems: dict[str, str]  # by kind: curves, gaps, energy, cdf, heatmap
+    stems: dict[str, str]  # by kind: curves, gaps, energy, cdf, users_cdf, heatmap
 
 
 def figure_sets(panel: Panel) -> list[FigureSet]:
@@ -50,9 +48,12 @@ def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> Figur
         "gaps": "gaps" in spec.plots and axes and has_gaps and not panel.trace_length,
         "energy": has_curves and axes and spec.y != "energy_efficiency" and cells[0].watts,
         "cdf": "cdf" in spec.plots,
+        "users_cdf": "cdf" in spec.plots and "user_rates" in panel.asked,
         "heatmap": "heatmap" in spec.plots and len(axes) > 1,
     }
-    stems = {kind: file_name(name) + _SUFFIXES.get(kind, "") for kind, on in wanted.items() if on}
+    stems = {
+        kind: file_name(name) + f"_{kind}" * (kind != "curves") for kind, on in wanted.items() if on
+    }
     return FigureSet(title, cells, spec, axes, stems)
 
 

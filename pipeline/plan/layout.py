@@ -30,6 +30,8 @@ class Cell(Frozen):
     transmit_power_w: float | None = None
     own_metrics: dict[str, str] = {}  # a user's: the kind of each one's array
     could_rotate: bool = False  # a user's precoder that the final rotation would suit
+    n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
+    rx_per_user: int = 1
 
     @property
     def level(self) -> str:
@@ -64,12 +66,12 @@ class Panel(Frozen):
 
     @property
     def metrics(self) -> list[Metric]:
+        rows = max(cell.rx_per_user for cell in self.cells) if self.multi_user else None
         has_watts = any(cell.watts for cell in self.cells)
         return [
             each
             for each in METRICS.values()
-            if each.name in self.asked
-            or (each.is_default and each.applies(self.multi_user, has_watts))
+            if each.name in self.asked or (each.is_default and each.applies(rows, has_watts))
         ] + [
             Metric(name=name, title=name)
             for name in dict.fromkeys(name for cell in self.cells for name in cell.own_metrics)

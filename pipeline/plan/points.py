@@ -1,20 +1,28 @@
 """Expanding one job's sweep axes into points, each checked down to the last option."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import suggest, whole
+from hbf_algorithms.toolkit import SERVICE_KEYWORDS, suggest, whole
 from pipeline.config.schema import Config, Link
 from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel, Finder, channel_defaults, check_channel
+from pipeline.plan.channels import (
+    Channel,
+    Finder,
+    channel_defaults,
+    check_channel,
+    share_rx_per_user,
+)
 from pipeline.plan.keys import canonical, content_key
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warning
+from pipeline.plan.methods import Settings, check_method, settings_for, shared_options
 from pipeline.plan.own_work import check_own_metrics, check_precoders
-from pipeline.plan.recipes import Recipe, Sources, check_method, make_recipe, shared_options
+from pipeline.plan.recipes import Recipe, Sources, make_recipe
 
 _DEFAULT_REALIZATIONS = 100
 
@@ -29,6 +37,7 @@ class SweepPoint:
     count: int
     watts: float | None
     could_rotate: bool
+    system: hbf.System
 
 
 class Expander:
@@ -71,23 +80,36 @@ class Expander:
                     "digital",
                 )
                 shared = shared_options(entry, algorithm, sections["options"], has_combiner)
-                options = usual | shared | entry.options
-                recipe, request = make_recipe(
-                    method, algorithm, sources, link, options, config, metrics
+                chosen = settings_for(
+                    method, algorithm, sources.channel, link, usual | shared | entry.options
                 )
-                has_budget = recipe.transmit_power_w is not None
-                level = level_warning(recipe.channel.power_db, recipe.snr_db, has_budget)
-                self.notes += filter(None, [level, _estimate_warning(recipe), *request.warnings])
+                *band, n_rx, n_tx = sources.channel.shape
+                request = hbf.check_design(
+                    algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **chosen.keywords
+                )
+                request.workspace(math.prod(band))
+                recipe = make_recipe(method, request, sources, chosen, config, metrics)
+                self.notes += filter(None, _warnings(recipe, request, chosen))
                 known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
                 settings = sections["options"] | sections["link"] | sources.channel.settings | known
                 title, watts = entry.label or algorithm.title, None
+                if request.system.is_per_antenna and not algorithm.per_antenna:
+                    title += ", scaled to fit"
                 if power is not None:
                     watts = request.watts(self._radiating(power, recipe, sections["power"]))
                 if entry.file is not None:
                     check_precoders(recipe, count)
                 could_rotate = bool(algorithm.own and algorithm.own.could_rotate(request.system))
                 yield SweepPoint(
-                    entry.key, title, recipe, coordinates, settings, count, watts, could_rotate
+                    entry.key,
+                    title,
+                    recipe,
+                    coordinates,
+                    settings,
+                    count,
+                    watts,
+                    could_rotate,
+                    request.system,
                 )
 
     def _radiating(
@@ -105,12 +127,13 @@ class Expander:
 
     def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
         seed = whole("seed", sections["top"]["seed"], 0)
-        channel = self._channel(sections["channel"], seed, config)
+        rows = share_rx_per_user(sections["link"], sections["channel"])
+        channel = self._channel(sections["channel"], seed, config, rows)
         if config.estimate is None:
             return Sources(channel, None, seed)
         if not channel.is_file:
             raise SweepError("an estimate from a file needs channel=file; or set link.nmse_db")
-        estimate = self._channel(sections["channel"] | config.estimate, seed, config)
+        estimate = self._channel(sections["channel"] | config.estimate, seed, config, rows)
         if (estimate.available, estimate.shape) != (channel.available, channel.shape):
             raise SweepError(
                 f"the estimate holds {estimate.available} channels of shape {estimate.shape}, but "
@@ -118,11 +141,11 @@ class Expander:
             )
         return Sources(channel, estimate, seed)
 
-    def _channel(self, section: dict[str, Any], seed: int, config: Config) -> Channel:
-        key = content_key([section, seed, config.multi_user])
+    def _channel(self, section: dict[str, Any], seed: int, config: Config, rows: int) -> Channel:
+        key = content_key([section, seed, config.multi_user, rows])
         if key not in self._channels:
             self._channels[key] = check_channel(
-                section, seed, config.multi_user, self.notes, self._find
+                section, seed, config.multi_user, self.notes, self._find, rows
             )
         return self._channels[key]
 
@@ -136,6 +159,19 @@ class Expander:
                 f"{held}; each is used once"
             )
         return min(asked, held)
+
+
+def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Iterator[str | None]:
+    yield level_warning(recipe.channel.power_db, recipe.snr_db, recipe.transmit_power_w is not None)
+    yield _estimate_warning(recipe)
+    yield from request.warnings
+    for name in settings.unheeded:
+        yield f"{recipe.method.name} cannot design for link.{name}, and is shown as it is without."
+    if (system := request.system).one_user and system.rx_per_user:
+        yield (
+            f"n_rx={system.n_rx} counts the antennas of all users, so rx_per_user={system.n_rx} "
+            "leaves a single user."
+        )
 
 
 def _estimate_warning(recipe: Recipe) -> str | None:
@@ -180,6 +216,12 @@ def _axes(
     for axis, values in config.sweep.items():
         usual, name = split_axis(axis)
         holders = [part for part, names in known.items() if name in names]
+        if (
+            len(holders) > 1
+            and name in SERVICE_KEYWORDS
+            and not _suit_the_link(name, values, config)
+        ):
+            holders.remove("link")
         section = usual if "." in axis or not holders else holders[0]
         if section not in holders:
             _refuse(f"sweep.{axis}", name, section, known, algorithms)
@@ -196,6 +238,16 @@ def _axes(
     for name in config.options.keys() - {*known["options"], *unset}:
         _refuse(f"options.{name}", name, "options", known, algorithms)
     return axes
+
+
+def _suit_the_link(name: str, values: list[Any], config: Config) -> bool:
+    """If not, the axis is a parameter of the user's own that happens to have such a name."""
+    try:
+        for value in values:
+            Link.model_validate({name: value})
+    except ValueError:
+        return False
+    return config.multi_user or name not in ("rx_per_user", "user_weights", "objective")
 
 
 def _refuse(

@@ -2,43 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import suggest
-from pipeline.config.schema import AlgorithmEntry, Config, Link
-from pipeline.config.validation import checked
-from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel, Finder
+from hbf_algorithms.toolkit import SERVICE_KEYWORDS, checked_weights
+from pipeline.config.schema import Config
+from pipeline.plan.channels import Channel
 from pipeline.plan.keys import content_key, without_unset
-from pipeline.plan.link import design_keywords, snr_db
+from pipeline.plan.link import snr_db
+from pipeline.plan.methods import Method, Settings
 from pipeline.user_code.function import UserFunction
-from pipeline.user_code.precoders import from_files
-from pipeline.user_code.running import signature_of
 
-
-@dataclass(frozen=True)
-class Method:
-    """An algorithm, named so that any worker can load it."""
-
-    name: str
-    multi_user: bool
-    function: UserFunction | None = None
-    declared: dict[str, Any] = dataclasses.field(default_factory=dict)
-
-    @property
-    def algorithm(self) -> hbf.Algorithm:
-        """To check settings with. A user's function is called through ``running`` only."""
-        if self.function is None:
-            return hbf.ALGORITHMS[self.name]
-        return self.wrapping(signature_of(self.function))
-
-    def wrapping(self, function: Callable[..., Any]) -> hbf.Algorithm:
-        return hbf.custom_algorithm(
-            hbf.declare(**self.declared)(function), multi_user=self.multi_user
-        )
+WEIGHTS = ("analog", "digital", "rx_analog")  # the kinds of its arrays that are complex
 
 
 @dataclass(frozen=True)
@@ -56,12 +32,12 @@ class Recipe:
     code_seed: int = 0  # of what a user's function draws from global generators
     wants_paths: bool = False
     own_metrics: dict[str, UserFunction] = dataclasses.field(default_factory=dict)  # by array
+    user_weights: tuple[float, ...] | None = None  # of the link, whether it designs for them or not
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
         return {
-            k: math.prod(shape) * (16 if k in ("analog", "digital", "rx_analog") else 8)
-            for k, shape in self.extras.items()
+            k: math.prod(shape) * (16 if k in WEIGHTS else 8) for k, shape in self.extras.items()
         }
 
     def channels(self) -> list[Channel]:
@@ -93,163 +69,91 @@ class Sources(NamedTuple):
     seed: int
 
 
-def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
-    if entry.name is None:
-        function = from_files(entry.file) if entry.file else find(str(entry.function))
-        declared = entry.declare | (
-            {"architecture": entry.architecture} if entry.architecture else {}
-        )
-        theirs = hbf.custom_algorithm(hbf.declare(**declared)(signature_of(function))).own
-        if theirs and theirs.facts.get("multi_user", config.multi_user) != config.multi_user:
-            raise SweepError(
-                f"{function.name} declares other users than {config.name} has (multi_user)"
-            )
-        return Method(function.name, config.multi_user, function, declared)
-    name = str(entry.name)
-    if name not in hbf.ALGORITHMS:
-        raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
-    if hbf.ALGORITHMS[name].multi_user != config.multi_user:
-        kinds = ["single-user", "multi-user"][:: -1 if config.multi_user else 1]
-        own, other = ("mu", "su") if config.multi_user else ("su", "mu")
-        raise SweepError(
-            f"{name} is a {kinds[1]} algorithm, but {config.name} is a {kinds[0]} experiment. Use "
-            f"an algorithm that starts with {own}_, or experiment={other}_snr."
-        )
-    return Method(name, config.multi_user)
-
-
-def shared_options(
-    entry: AlgorithmEntry,
-    algorithm: hbf.Algorithm,
-    shared: dict[str, Any],
-    has_combiner: bool = False,
-) -> dict[str, Any]:
-    """Those of the experiment's options that go to this algorithm.
-
-    It gets the options that it has. It also gets, and so refuses, hardware limits that it lacks:
-    else its curve would pass for a constrained one. Digital designs have no such hardware.
-    """
-    hardware = dataclasses.asdict(hbf.Hardware()) | {"refine": True}
-    if algorithm.phase_only and not algorithm.free_amplitudes:
-        hardware["analog"] = "phase"
-
-    def applies(name: str) -> bool:
-        if name not in hardware:
-            return name in algorithm.options
-        has_hardware = algorithm.architecture != "digital" or (
-            has_combiner and not algorithm.is_reference
-        )
-        is_limited = has_hardware and shared[name] not in (None, hardware[name])
-        return not entry.reference and (name in algorithm.options or is_limited)
-
-    return {name: value for name, value in shared.items() if applies(name)}
-
-
 def make_recipe(
     method: Method,
-    algorithm: hbf.Algorithm,
+    request: hbf.Request,
     sources: Sources,
-    link: dict[str, Any],
-    options: dict[str, Any],
+    settings: Settings,
     config: Config,
     own_metrics: dict[str, UserFunction],
-) -> tuple[Recipe, hbf.Request]:
-    """``options`` may also hold link settings, which then apply to this algorithm alone."""
-    channel, estimate, seed = sources
-    settings = Link.model_fields.keys() - (algorithm.options.keys() & {"receiver", "n_rf_rx"})
-    own_link = {name: options[name] for name in options.keys() & settings}
-    checked_link = checked(Link, link | own_link, "link.")
-    if own_link.get("nmse_db", 0) is None:  # this entry asks for perfect knowledge
-        estimate = None
-    # For our algorithms, null restores an option's default.
-    own = {
-        k: v for k, v in options.items() if k not in own_link and (v is not None or method.function)
+) -> Recipe:
+    (channel, estimate, seed), link, system = sources, settings.link, request.system
+    estimate = None if settings.is_informed else estimate
+    error_seed = seed if link.nmse_db is not None and estimate is None else 0
+    conditions: dict[str, Any] = {
+        "link": [snr_db(link), request.n_rf, request.n_streams, link.nmse_db, link.robust],
+        "estimate": estimate.key if estimate else error_seed,
     }
-    for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
-        raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
-    wants_paths = _wants_paths(method, algorithm, own, channel)
-    own |= {"paths": True} if wants_paths else {}
-    if method.function is None and not wants_paths:  # a grid must suit the array
-        shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}
-        own = shapes | own
-    keywords = design_keywords(checked_link, channel.shape) | own
-    n_rx, n_tx = channel.shape[-2:]
-    request = hbf.check_design(algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **keywords)
-    request.workspace(math.prod(channel.shape[:-2]))
+    # What is at its default is left out, so that the keys of earlier versions still hold.
+    if system.has_combiner:
+        conditions["receiver"] = [system.receiver.value, system.n_rf_rx]
+    if (system.rx_per_user or 1) > 1:
+        conditions["rx_per_user"] = system.rx_per_user
+    weights = checked_weights(link.user_weights, system.n_users)
+    goals = {
+        "user_weights": weights,
+        "max_min": system.is_max_min,
+        "per_antenna": system.is_per_antenna,
+    }
+    goals = {name: value for name, value in goals.items() if value}
+    goals |= {"is_weighted": True} if system.user_weights else {}
+    code, is_random = _code(method, request, settings, seed)
+    content = conditions | goals | {"algorithm": [method.name, code]}
+    return Recipe(
+        key=f"{channel.key}-{content_key(content)}",
+        channel=channel,
+        estimate=estimate,
+        method=method,
+        snr_db=snr_db(link),
+        keywords=settings.keywords,
+        error_seed=error_seed,
+        extras=_extras(request, channel, config) | dict.fromkeys(own_metrics, ()),
+        ideal_setting=content_key(conditions)
+        if system.hardware == hbf.Hardware() and not goals
+        else "",
+        transmit_power_w=link.transmit_power_w,
+        code_seed=seed if is_random else channel.seed,
+        wants_paths=settings.wants_paths,
+        own_metrics=own_metrics,
+        user_weights=weights,
+    )
 
-    snr = snr_db(checked_link)
-    error_seed = seed if checked_link.nmse_db is not None and estimate is None else 0
+
+def _code(
+    method: Method, request: hbf.Request, settings: Settings, seed: int
+) -> tuple[list[Any], bool]:
+    """What stands for the algorithm and its options in a key, and whether it draws numbers."""
+    algorithm, system = request.algorithm, request.system
     if method.function is None:
-        code: Any = [algorithm.revision, without_unset(vars(request.options))]
+        code: list[Any] = [algorithm.revision, without_unset(vars(request.options))]
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
+        passed = {k: settings.keywords[k] for k in SERVICE_KEYWORDS if k in algorithm.options}
+        given = without_unset(passed) | settings.own
         code = [
             method.function.digest,
             request.architecture.value,
             method.multi_user,
-            repr(sorted(own.items())),
+            repr(sorted(given.items())),
         ]
-        code += [facts] if (facts := _beyond_architecture(method.declared)) else []
+        facts = {
+            k: v for k, v in method.declared.items() if k not in ("architecture", "multi_user")
+        }
+        code += [facts] if facts else []
+    if system.has_combiner and system.receiver not in algorithm.receivers:
+        code.append({"paired": hbf.ALGORITHMS["su_full_opt"].revision})
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.survey.is_random
-    is_random |= algorithm.own is not None and "rng" in algorithm.own.asks - own.keys()
-    code += [seed] * is_random
-    conditions: dict[str, Any] = {
-        "link": [snr, request.n_rf, request.n_streams, checked_link.nmse_db, checked_link.robust],
-        "estimate": estimate.key if estimate else error_seed,
-    }
-    if request.system.has_combiner:
-        conditions["receiver"] = [request.system.receiver.value, request.system.n_rf_rx]
-    content = conditions | {"algorithm": [method.name, code]}
-    is_ideal = request.system.hardware == hbf.Hardware()
-    setting = content_key(conditions) if is_ideal else ""
-    key = f"{channel.key}-{content_key(content)}"
-    extras = _extras(request, channel, config) | dict.fromkeys(own_metrics, ())
-    code_seed = seed if is_random else channel.seed
-    recipe = Recipe(
-        key,
-        channel,
-        estimate,
-        method,
-        snr,
-        keywords,
-        error_seed,
-        extras,
-        setting,
-        checked_link.transmit_power_w,
-        code_seed,
-        wants_paths,
-        own_metrics,
-    )
-    return recipe, request
-
-
-def _beyond_architecture(declared: dict[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in declared.items() if k not in ("architecture", "multi_user")}
-
-
-def _wants_paths(
-    method: Method, algorithm: hbf.Algorithm, options: dict[str, Any], channel: Channel
-) -> bool:
-    """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default."""
-    if "paths" not in algorithm.options:
-        return False
-    default = algorithm.options["paths"]
-    is_required = default is dataclasses.MISSING
-    is_offered = channel.has_paths and hbf.CHANNEL_MODELS[channel.model].offers_paths
-    is_usual = is_required or (is_offered and method.function is None)
-    wanted = options.get("paths", is_usual) is True and (is_required or default is None)
-    if wanted and not channel.has_paths:
-        remedy = "give its parameter paths a default" if is_required else "set options.paths=false"
-        raise SweepError(
-            f"{method.name} asks for the paths, but channel={channel.model} has none. Use one of "
-            f"{', '.join(hbf.CHANNEL_MODELS)}, or {remedy}."
-        )
-    return wanted
+    is_random |= algorithm.own is not None and "rng" in algorithm.own.asks - settings.own.keys()
+    return code + [seed] * is_random, is_random
 
 
 def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
     sources = [hbf.METRICS[hbf.METRICS[name].source] for name in config.wanted_metrics]
-    extras: dict[str, tuple[int, ...]] = {each.name: () for each in sources if not each.is_default}
+    extras: dict[str, tuple[int, ...]] = {
+        each.name: (request.system.n_users,) * each.per_user
+        for each in sources
+        if not each.is_default
+    }
     if config.trace:
         extras["trace"] = (request.trace_length,)
     if config.save_weights:
@@ -260,5 +164,8 @@ def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str,
             extras["analog"] = (request.n_tx, request.n_rf)
             extras["digital"] = (*band, request.n_rf, request.n_streams)
         if request.system.has_combiner:
-            extras["rx_analog"] = (request.system.n_rx, request.system.n_rf_rx)
+            extras["rx_analog"] = (
+                request.system.n_rx,
+                request.system.n_users * request.system.n_rf_rx,
+            )
     return extras

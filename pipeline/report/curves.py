@@ -39,6 +39,8 @@ def draw_curves(
         plot.minorticks_off()
         spots = np.log(spots)
     has_room = len(spots) < 2 or np.diff(spots).min() > 0.08 * np.ptp(spots)
+    if not is_number:
+        plot.margins(x=0.12)
     if not is_number or has_room:
         plot.set_xticks(list(positions.values()), list(map(value_text, values)))
 

@@ -13,6 +13,7 @@ from hbf_algorithms.toolkit import suggest
 from pipeline.errors import SweepError
 from pipeline.plan.figures import file_name
 from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.plan.recipes import WEIGHTS
 from pipeline.report.export import LARGEST_VARIABLE
 from pipeline.report.files import holds_variables, refuse_foreign, save_arrays, whole_or_nothing
 from pipeline.report.words import place_text
@@ -96,28 +97,32 @@ def export_training_set(
             group = file.create_group(place_text(place).replace("/", "_")) if cells[1:] else file
             group.attrs.update(place | ({} if cell.snr_db is None else {"snr_db": cell.snr_db}))
             channels, *others = layout.companions[cell.key]
-            weights = [n for n in others if n.startswith(("analog/", "digital/", "rx_analog/"))]
+            weights = [n for n in others if n.partition("/")[0] in WEIGHTS]
             for part, values in _blocks(
                 store, [channels, f"rates/{cell.key}", *weights], cell.count
             ):
-                for name, rows in _examples(values, panel.multi_user).items():
+                for name, rows in _examples(
+                    values, cell.rx_per_user if panel.multi_user else None
+                ).items():
                     shape = (cell.count, *rows.shape[1:])
                     group.require_dataset(name, shape, rows.dtype)[part] = rows
 
 
-def _examples(values: Values, multi_user: bool) -> dict[str, Any]:
+def _examples(values: Values, rx_per_user: int | None) -> dict[str, Any]:
     H, digital = values["channels"], values["digital"]
     found: dict[str, Any] = {"H": H, "rate": values["rates"][:, FIELDS.index("rate")]}
     if "analog" in values:
         found["analog"], found["digital"] = hbf.fix_phases(
-            H, values["analog"], digital, multi_user=multi_user
+            H, values["analog"], digital, rx_per_user=rx_per_user
         )
     else:
-        found["precoder"] = hbf.fix_phases(H, None, digital, multi_user=multi_user)[1]
+        found["precoder"] = hbf.fix_phases(H, None, digital, rx_per_user=rx_per_user)[1]
     if "rx_analog" in values:
         B = values["rx_analog"]
         unused = np.zeros((*H.shape[:-2], B.shape[-1], 1))
-        found["rx_analog"] = hbf.fix_phases(H.conj().mT, B, unused)[0]
+        # Sorting beams by strength would mix up those of several users.
+        reverse = H.conj().mT * (rx_per_user is None)
+        found["rx_analog"] = hbf.fix_phases(reverse, B, unused)[0]
     return found
 
 

@@ -45,6 +45,13 @@ def export(results: "xarray.Dataset", path: Path) -> None:
             results.drop_encoding().to_netcdf(partial, engine="scipy")
         else:
             axes = [str(axis) for axis in results.rate.dims]
+            for name in [
+                n for n, v in results.data_vars.items() if v.dims[-1] == "user" not in axes
+            ]:
+                columns = {
+                    f"{name}_{k}": results[name].sel(user=k, drop=True) for k in results.user.values
+                }
+                results = results.drop_vars([name]).assign(columns)
             names = [str(name) for name in results.data_vars if name != "trace"]
             write_csv(partial, axes + names, _long_rows(results, axes[:-1], names))
 

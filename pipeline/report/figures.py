@@ -74,8 +74,12 @@ class _Painter:
             return _Chart(
                 axes, self._traces, "iteration", self.label("rate"), words("rate", "iteration")
             )
-        if kind == "cdf":  # at the middle of the x axis
-            middle = {axis: self.axes[axis][len(self.axes[axis]) // 2] for axis in axes[:1]}
+        middle = {axis: self.axes[axis][len(self.axes[axis]) // 2] for axis in axes[:1]}
+        if kind == "users_cdf":  # words have no middle
+            only = {axis: at for axis, at in middle.items() if not isinstance(at, str)}
+            paint, subject = partial(self._cdf, of_users=True), "Distribution of the users' rates"
+            return _Chart(axes, paint, "user_rates", "Share of users", subject, only=only)
+        if kind == "cdf":
             subject = f"Distribution of the {words('rate').lower()}"
             return _Chart(axes, self._cdf, "rate", "Share of realisations", subject, only=middle)
         if kind == "heatmap":
@@ -106,11 +110,15 @@ class _Painter:
         titles = [curve.title for curve in self.panel.curves.values()] * chart.legend
         grid = self.style.grid(len(shown), titles, self.spec.size)
         self.drawn = {}
-        index = {"cdf": ["share"], "heatmap": list(self.axes)[:2]}.get(kind, [chart.x])
+        index = {"cdf": ["share"], "users_cdf": ["share"], "heatmap": list(self.axes)[:2]}.get(
+            kind, [chart.x]
+        )
         self.data = FigureData(index)
         stem = self.stems[kind]
         with figure_file(stem, grid.width, grid.height, self.style, self.spec.formats) as figure:
-            plots = figure.subplots(grid.rows, grid.columns, squeeze=False, sharey=True).ravel()
+            plots = figure.subplots(
+                grid.rows, grid.columns, squeeze=False, sharex=kind == "users_cdf", sharey=True
+            ).ravel()
             for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=False)):
                 named = [a for a in chart.by if a != "algorithm" and a not in (chart.only or {})]
                 self.data.facet = place_text({axis: self.at(cells[0], axis) for axis in named})
@@ -187,12 +195,13 @@ class _Painter:
             draw_band(plot, range(len(cell.trace)), cell.trace, self.spec.bands, **style)
             self._note(label, dict(enumerate(cell.trace)), self.spec.bands)
 
-    def _cdf(self, plot: Axes, cells: list[CellSummary]) -> None:
+    def _cdf(self, plot: Axes, cells: list[CellSummary], of_users: bool = False) -> None:
         for cell in cells:
+            rates = cell.user_percentiles if of_users else cell.percentiles
             label, shares = self.panel.label(cell.cell), PERCENTILES / 100
-            plot.plot(cell.percentiles, shares, markevery=(5, 15), **self.styles[label])
+            plot.plot(rates, shares, markevery=(5, 15), **self.styles[label])
             self.drawn[label] = False
-            self.data.add(label, dict(zip(shares.tolist(), cell.percentiles.tolist(), strict=True)))
+            self.data.add(label, dict(zip(shares.tolist(), rates.tolist(), strict=True)))
 
     def _dots(self, plot: Axes, cells: list[CellSummary]) -> None:
         self.data = FigureData(["point"])

@@ -73,6 +73,7 @@ class Outcome:
             Status.ITERATION_LIMIT: "Stopped at the iteration limit",
             Status.STALLED: "WMMSE stalled short of a peak",
             Status.CANNOT_NULL: "Zero forcing could not null the interference",
+            Status.SCALED_TO_FIT: "Scaled down to each antenna's limit, not designed for it",
         }.items():
             counts, totals = Counter[str](), Counter[str]()
             for label, cell in (each for each in cells if not each[1].trace):  # those run in full

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
-from hbf_algorithms import ALGORITHMS
+from hbf_algorithms import ALGORITHMS, METRICS
 from hbf_algorithms.toolkit import one_of
 from pipeline.analysis.statistics import Mean
 from pipeline.errors import SweepError
@@ -41,6 +41,8 @@ def draw_results(
     values = (
         results[metric] if "algorithm" in results.dims else results[metric].expand_dims("algorithm")
     )
+    if metric in METRICS and METRICS[metric].per_user and "user" in values.dims:
+        values = values.mean("user")
     axes = [str(axis) for axis in values.dims if axis not in ("algorithm", "realization")]
     varied = [axis for axis in axes if values.sizes[axis] > 1] or axes[:1]
     if len(varied) != 1:

@@ -47,6 +47,10 @@ _LOOKS = {
     "mu_wmmse_ei": (_SKY, "P", "-."),
     "mu_rzf": (_PINK, "<", ":"),
     "mu_mrt": (_BROWN, ">", "-."),
+    "mu_digital_bd": ("black", "s", ":"),
+    "mu_two_stage": (_GREEN, "*", "-"),
+    "mu_hybrid_bd": (_SKY, "h", "-"),
+    "mu_phased_zf": (_GREY, "p", "-"),
 }
 _SPARE = [
     (_ORANGE, "o", "-"),
@@ -129,11 +133,12 @@ STYLES = {
 def curve_styles(curves: dict[str, Curve], marker_scale: float = 1) -> dict[str, dict[str, Any]]:
     """Keywords of ``plot`` by label. A user's algorithm, or ours again, gets a spare look."""
     looks: dict[str, tuple[str, str, str]] = {}
-    spares = 0
+    taken = {_LOOKS[each.algorithm][0] for each in curves.values() if each.algorithm in _LOOKS}
+    spare, spares = sorted(_SPARE, key=lambda look: look[0] in taken), 0
     for label, curve in curves.items():
         look = _LOOKS.get(curve.algorithm) if curve.is_ours else None
         if look is None or look in looks.values():
-            look, spares = _SPARE[spares % len(_SPARE)], spares + 1
+            look, spares = spare[spares % len(spare)], spares + 1
         looks[label] = look
     return {
         label: {

@@ -33,6 +33,7 @@ _FIELDS = (
 def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[str, Any]) -> Path:
     """Returns the path of the table, which lies beside the arrays."""
     arrays = {name: getattr(result, name) for name in _FIELDS}
+    arrays["user_rates"] = result.user_rates
     if result.rx_analog is not None:
         arrays["rx_analog"] = result.rx_analog
     if is_digital:

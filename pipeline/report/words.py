@@ -12,6 +12,7 @@ _NAMES = {
     "nmse": "NMSE of the estimate",
     "n_tx": "Transmit antennas",
     "n_rx": "Receive antennas or users",
+    "rx_per_user": "Antennas of each user",
     "n_rf": "RF chains",
     "n_streams": "Streams",
     "n_paths": "Paths",

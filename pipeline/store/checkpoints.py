@@ -12,6 +12,7 @@ import zarr
 from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
+from pipeline.plan.recipes import WEIGHTS
 from pipeline.store.location import Location
 from pipeline.store.rows import DAMAGE, FIELDS, RATES, Rows, RowSet
 from pipeline.store.seal import parsed, seal_state, sealed
@@ -43,12 +44,17 @@ def rates_array(key: str) -> str:
     return f"{RATES}/{key}"
 
 
+def of_each_design(values: Real) -> Real:
+    """A metric's values; those of a metric of users are their means."""
+    return values if values.ndim == 1 else np.asarray(values.mean(axis=1))
+
+
 def _kind(name: str) -> str:
     return name.partition("/")[0]
 
 
 def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
-    is_real = _kind(name) not in ("channels", "analog", "digital", "rx_analog")
+    is_real = _kind(name) not in ("channels", *WEIGHTS)
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -176,6 +182,9 @@ class Checkpoints:
             found = {kind: rows.read(first, size) for kind, rows in arrays.items() if rows}
             rates = found.pop(RATES) if RATES in found else np.full((size, len(FIELDS)), np.nan)
             fields = dict(zip(FIELDS, rates.T, strict=True))
+            # Users with one antenna have nothing to decode jointly.
+            joint = fields["log_det_rate"]
+            fields["log_det_rate"] = np.where(np.isnan(joint), fields["rate"], joint)
             for metric in wanted:
                 source = (fields | found).get(metric.source, np.full(size, np.nan))
                 fields[metric.name] = metric.from_source(source, watts or math.nan)
@@ -191,7 +200,7 @@ class Checkpoints:
     ) -> Real:
         values = np.empty(count)
         for part, fields in self.slabs(key, count, [name], watts, own):
-            values[part] = fields[name]
+            values[part] = of_each_design(fields[name])
         return values
 
     def extent(self, key: str) -> int:

@@ -124,7 +124,8 @@ class _Variable:
         is_small = math.prod(shape) <= _SMALL
         rows = max(SLAB // sizes.get("iteration", 1), 1)
         pieces = [
-            {"realization": min(rows, n), "iteration": n}.get(axis, 1) for axis, n in sizes.items()
+            {"realization": min(rows, n), "iteration": n, "user": n}.get(axis, 1)
+            for axis, n in sizes.items()
         ]
         attributes: dict[str, Any] = {"units": unit} if (unit := name_and_unit(name)[1]) else {}
         if name == "status":
@@ -157,7 +158,12 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
     sizes = points | {"realization": max(cell.count for cell in panel.cells)}
     metrics = {each.name: "int32" if each.is_whole else "float64" for each in panel.metrics}
     types = metrics | {"status": "int8"} | ({"blocked_users": "int32"} if panel.multi_user else {})
-    variables = {name: _Variable(group, name, sizes, dtype) for name, dtype in types.items()}
+    users = {"user": max(cell.n_users for cell in panel.cells)}
+    of_users = {each.name for each in panel.metrics if each.per_user}
+    variables = {
+        name: _Variable(group, name, sizes | users if name in of_users else sizes, dtype)
+        for name, dtype in types.items()
+    }
     channel_id = _Variable(group, "channel_id", points, "int64")
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
@@ -165,13 +171,18 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
             cell.key, cell.count, metrics, cell.watts, cell.own_metrics
         ):
             for name, variable in variables.items():
-                variable[*cell.index, part] = fields[name]
+                if name not in of_users:
+                    variable[*cell.index, part] = fields[name]
+                elif fields[name].ndim == 2:
+                    variable[*cell.index, part, : cell.n_users] = fields[name]
     for variable in (*variables.values(), channel_id):
         variable.close()
 
     coordinates: dict[str, Any] = dict(panel.axes) | {
         "realization": np.arange(sizes["realization"])
     }
+    if of_users:
+        coordinates["user"] = np.arange(users["user"])
     if panel.trace_length:
         coordinates["iteration"] = np.arange(panel.trace_length)
         _write_traces(

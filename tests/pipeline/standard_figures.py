@@ -1,6 +1,7 @@
 """Means that public codes give for the standard figures, under Octave or recoded in NumPy.
 
-``python -m tests.pipeline.standard_figures FOLDER`` runs the comparison of docs/gallery.md.
+``python -m tests.pipeline.standard_figures FOLDER [WORD]`` runs the comparison of docs/gallery.md,
+for the figures whose names hold that word.
 """
 
 import sys
@@ -114,23 +115,61 @@ FIGURES = {
             (1.24, 0.03),
         ),
     ],
+    "alkhateeb_2015": [
+        *_snr("mu_two_stage", 300, {-20: (1.39, 0.03), -5: (5.26, 0.06), 10: (10.11, 0.07)}),
+        *_snr("Beam steering only", 300, {-20: (1.38, 0.02), -5: (4.02, 0.07), 10: (5.57, 0.10)}),
+    ],
+    "ni_dong_2016": [
+        *_snr("mu_digital_bd", 100, {-30: (0.085, 0.001), -15: (2.208, 0.009), 0: (31.05, 0.06)}),
+        *_snr("mu_hybrid_bd", 100, {-30: (0.077, 0.001), -15: (1.977, 0.011), 0: (27.92, 0.10)}),
+    ],
+    "ni_dong_2016 n_tx=256 n_rx=128 rx_per_user=16": [
+        *_snr("mu_digital_bd", 20, {-30: (0.344, 0.001), -15: (8.56, 0.02), 0: (62.74, 0.07)}),
+        *_snr("mu_hybrid_bd", 20, {-30: (0.322, 0.001), -15: (7.84, 0.02), 0: (60.54, 0.06)}),
+    ],
+    "ni_dong_2016_mmwave": [
+        *_snr("mu_digital_bd", 150, {-30: (0.78, 0.02), -15: (10.74, 0.13), 0: (62.2, 0.4)}),
+        *_snr("mu_hybrid_bd", 150, {-30: (0.92, 0.02), -15: (11.86, 0.12), 0: (65.3, 0.4)}),
+    ],
+    "liang_2014": [
+        *_snr("mu_digital_zf", 400, {-20: (1.549, 0.011), -10: (7.99, 0.04), 0: (19.72, 0.05)}),
+        *_snr("mu_phased_zf", 400, {-20: (1.270, 0.010), -10: (7.05, 0.04), 0: (18.47, 0.05)}),
+        *_snr("Phased ZF, 2 bits", 100, {-20: (1.05, 0.02), -10: (6.22, 0.07), 0: (17.29, 0.10)}),
+    ],
+    "liang_2014 channel=rayleigh n_paths=null": [
+        *_snr("mu_digital_zf", 400, {-20: (1.568, 0.003), -10: (8.17, 0.01), 0: (20.03, 0.01)}),
+        *_snr("mu_phased_zf", 400, {-20: (1.261, 0.003), -10: (7.13, 0.01), 0: (18.65, 0.01)}),
+        *_snr("Phased ZF, 2 bits", 100, {-20: (1.039, 0.005), -10: (6.28, 0.02), 0: (17.47, 0.03)}),
+    ],
 }
+COUNTS = dict(
+    zip(FIGURES, (2000, 400, 100, 200, 40, 400, 2000, 1000, 100, 300, 2000, 2000), strict=True)
+)
+
+
+def published_part(name):
+    """Overrides for the algorithms and the points that have published means."""
+    points, axis = FIGURES[name], next(iter(FIGURES[name][0].at))
+    labels = list(
+        dict.fromkeys([*(p.algorithm for p in points), *(SVD for p in points if p.is_gap)])
+    )
+    sweep = f"sweep.{axis}={sorted({point.at[axis] for point in points})}"
+    return [*f"experiment={name}".split(), f"algorithms={labels}", sweep]
 
 
 def ours(results, point):
     """The realisations behind a published mean."""
-    rates = results.log_det_rate.sel(point.at)
+    if "user_rates" in results:  # Alkhateeb et al. plot the rate of one user
+        return results.user_rates.sel(point.at | {"algorithm": point.algorithm}).mean("user").values
+    rates = results.get("log_det_rate", results.rate).sel(point.at)
     own = rates.sel(algorithm=point.algorithm).values
     return rates.sel(algorithm=SVD).values - own if point.is_gap else own
 
 
 if __name__ == "__main__":
-    for name, count in zip(FIGURES, (2000, 400, 100, 200, 40, 400), strict=True):
-        axis = next(iter(FIGURES[name][0].at))
-        sweep = f"sweep.{axis}={sorted({point.at[axis] for point in FIGURES[name]})}"
-        results = run_sweep(
-            f"experiment={name}", f"n_realizations={count}", sweep, f"output={sys.argv[1]}/{name}"
-        )
+    for number, name in enumerate(name for name in FIGURES if "".join(sys.argv[2:]) in name):
+        output = f"output={sys.argv[1]}/{name.split()[0]}_{number}"
+        results = run_sweep(*published_part(name), f"n_realizations={COUNTS[name]}", output)
         for point in FIGURES[name]:
             values = ours(results, point)
             error = values.std(ddof=1) / np.sqrt(len(values))

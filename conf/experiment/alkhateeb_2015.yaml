@@ -1,0 +1,25 @@
+# @package _global_
+# Alkhateeb, Leus and Heath, IEEE Trans. Wireless Commun., 2015, as in their public code, with one path.
+defaults:
+  - override /channel: clustered
+title: "Alkhateeb et al. 2015: 64 antennas, 4 users of 16, one path each"
+system: multi_user
+n_realizations: 300
+channel:
+  n_tx: 64
+  n_rx: 64
+  n_clusters: 1
+  n_rays: 1
+  angle_spread_deg: 0
+  tx_elevation_deg: [-90, 90]
+  rx_elevation_deg: [-90, 90]
+link: {rx_per_user: 16, receiver: connected}
+algorithms:
+  - mu_digital_bd
+  - mu_connected_opt
+  - mu_two_stage
+  - {name: mu_two_stage, label: "Beam steering only", options: {baseband: false}}
+options: {analog: phase}
+sweep:
+  snr_db: [-20, -15, -10, -5, 0, 5, 10]
+figure: {y: user_rates}

@@ -1,0 +1,17 @@
+# @package _global_
+title: "What fairness and a power limit for each antenna cost"
+system: multi_user
+n_realizations: 100
+link: {snr_db: 5}
+algorithms:
+  - mu_digital_opt
+  - mu_connected_opt
+  - mu_full_opt
+  - mu_subarray_opt
+  - {name: mu_digital_zf, options: {objective: sum_rate}}
+options: {analog: phase}
+metrics: [weakest_user_rate]
+sweep:
+  power_limit: [total, per_antenna]
+  objective: [sum_rate, max_min]
+figure: {plots: [curves, cdf]}

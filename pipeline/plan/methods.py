@@ -1,0 +1,159 @@
+"""An entry of a config's algorithms, and which of the config's settings go to it."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import SERVICE_KEYWORDS, suggest
+from pipeline.config.schema import AlgorithmEntry, Config, Link
+from pipeline.config.validation import checked
+from pipeline.errors import SweepError
+from pipeline.plan.channels import Channel, Finder
+from pipeline.plan.link import design_keywords
+from pipeline.user_code.function import UserFunction
+from pipeline.user_code.precoders import from_files
+from pipeline.user_code.running import signature_of
+
+
+@dataclass(frozen=True)
+class Method:
+    """An algorithm, named so that any worker can load it."""
+
+    name: str
+    multi_user: bool
+    function: UserFunction | None = None
+    declared: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def algorithm(self) -> hbf.Algorithm:
+        """To check settings with. A user's function is called through ``running`` only."""
+        if self.function is None:
+            return hbf.ALGORITHMS[self.name]
+        return self.wrapping(signature_of(self.function))
+
+    def wrapping(self, function: Callable[..., Any]) -> hbf.Algorithm:
+        return hbf.custom_algorithm(
+            hbf.declare(**self.declared)(function), multi_user=self.multi_user
+        )
+
+
+class Settings(NamedTuple):
+    """Of one algorithm at one point."""
+
+    link: Link
+    own: dict[str, Any]  # its options
+    keywords: dict[str, Any]  # of design()
+    wants_paths: bool
+    is_informed: bool  # its entry asks for perfect knowledge
+    unheeded: list[str]  # goals of the link that it cannot design for
+
+
+def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
+    if entry.name is None:
+        function = from_files(entry.file) if entry.file else find(str(entry.function))
+        declared = entry.declare | (
+            {"architecture": entry.architecture} if entry.architecture else {}
+        )
+        theirs = Method(function.name, False, function, declared).algorithm.own
+        if theirs and theirs.facts.get("multi_user", config.multi_user) != config.multi_user:
+            raise SweepError(
+                f"{function.name} declares other users than {config.name} has (multi_user)"
+            )
+        return Method(function.name, config.multi_user, function, declared)
+    name = str(entry.name)
+    if name not in hbf.ALGORITHMS:
+        raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
+    if hbf.ALGORITHMS[name].multi_user != config.multi_user:
+        kinds = ["single-user", "multi-user"][:: -1 if config.multi_user else 1]
+        own, other = ("mu", "su") if config.multi_user else ("su", "mu")
+        raise SweepError(
+            f"{name} is a {kinds[1]} algorithm, but {config.name} is a {kinds[0]} experiment. Use "
+            f"an algorithm that starts with {own}_, or experiment={other}_snr."
+        )
+    return Method(name, config.multi_user)
+
+
+def shared_options(
+    entry: AlgorithmEntry,
+    algorithm: hbf.Algorithm,
+    shared: dict[str, Any],
+    has_combiner: bool = False,
+) -> dict[str, Any]:
+    """Those of the experiment's options that go to this algorithm.
+
+    It gets the options that it has. It also gets, and so refuses, hardware limits that it lacks:
+    else its curve would pass for a constrained one. Digital designs have no such hardware.
+    """
+    hardware = dataclasses.asdict(hbf.Hardware()) | {"refine": True}
+    if algorithm.phase_only and not algorithm.free_amplitudes:
+        hardware["analog"] = "phase"
+
+    def applies(name: str) -> bool:
+        if name not in hardware:
+            return name in algorithm.options
+        has_hardware = algorithm.architecture != "digital" or (
+            has_combiner and not algorithm.is_reference
+        )
+        is_limited = has_hardware and shared[name] not in (None, hardware[name])
+        return not entry.reference and (name in algorithm.options or is_limited)
+
+    return {name: value for name, value in shared.items() if applies(name)}
+
+
+def settings_for(
+    method: Method,
+    algorithm: hbf.Algorithm,
+    channel: Channel,
+    link: dict[str, Any],
+    options: dict[str, Any],
+) -> Settings:
+    """``options`` may also hold link settings, which then apply to this algorithm alone."""
+    names = Link.model_fields.keys() - (algorithm.options.keys() & {*SERVICE_KEYWORDS})
+    own_link = {name: options[name] for name in options.keys() & names}
+    checked_link = checked(Link, link | own_link, "link.")
+    # For our algorithms, null restores an option's default.
+    own = {
+        k: v for k, v in options.items() if k not in own_link and (v is not None or method.function)
+    }
+    for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
+        raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
+    wants_paths = _wants_paths(method, algorithm, own, channel)
+    own |= {"paths": True} if wants_paths else {}
+    if method.function is None and not wants_paths:  # a grid must suit the array
+        shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}
+        own = shapes | own
+    keywords = design_keywords(checked_link, channel.shape) | own
+    # A baseline's rates are true whatever the others aim at, so it may stand beside them.
+    lacks = {
+        "user_weights": checked_link.user_weights is not None and not algorithm.weighted,
+        "objective": checked_link.objective == "max_min" and not algorithm.max_min,
+    }
+    unheeded = [
+        name for name in lacks if lacks[name] and name not in own_link and method.multi_user
+    ]
+    keywords |= dict.fromkeys(unheeded)
+    return Settings(
+        checked_link, own, keywords, wants_paths, own_link.get("nmse_db", 0) is None, unheeded
+    )
+
+
+def _wants_paths(
+    method: Method, algorithm: hbf.Algorithm, options: dict[str, Any], channel: Channel
+) -> bool:
+    """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default."""
+    if "paths" not in algorithm.options:
+        return False
+    default = algorithm.options["paths"]
+    is_required = default is dataclasses.MISSING
+    is_offered = channel.has_paths and hbf.CHANNEL_MODELS[channel.model].offers_paths
+    is_usual = is_required or (is_offered and method.function is None)
+    wanted = options.get("paths", is_usual) is True and (is_required or default is None)
+    if wanted and not channel.has_paths:
+        remedy = "give its parameter paths a default" if is_required else "set options.paths=false"
+        raise SweepError(
+            f"{method.name} asks for the paths, but channel={channel.model} has none. Use one of "
+            f"{', '.join(hbf.CHANNEL_MODELS)}, or {remedy}."
+        )
+    return wanted
