@@ -133,15 +133,17 @@ def as_result(
 ) -> Result:
     """With the leading axes of the user's H."""
     arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
-    by_user = len(outputs.status), system.n_users, system.user_streams
-    arrays["user_rates"] = outputs.stream_rates.reshape(by_user).sum(axis=2)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
     arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
     for name in METRICS.keys() & Result.__dataclass_fields__.keys():
         if not (metric := METRICS[name]).applies(system.rx_per_user, power_model is not None):
             arrays[name] = None
-        elif metric.per_watt and power_model is not None:
-            arrays[name] = metric.from_source(arrays[metric.source], power_model.watts_of(system))
+        elif metric.cost and power_model is not None:
+            arrays[name] = metric.from_source(
+                arrays[metric.source], {"watts": power_model.watts_of(system)}
+            )
+    by_user = len(outputs.status), system.n_users, system.user_streams
+    arrays["user_rates"] = outputs.stream_rates.reshape(by_user).sum(axis=2)
     for name, array in arrays.items():
         if array is not None:
             own = array.shape[2:] if array.ndim == 4 and not system.wideband else array.shape[1:]

@@ -10,7 +10,7 @@ import hbf_algorithms as hbf
 from tests.algorithms.peers import PUBLISHED, SNRS, channels_for
 from tests.algorithms.test_properties import awkward_channels, check_result
 
-HYBRID = [name for name, entry in hbf.ALGORITHMS.items() if "phase_bits" in entry.options]
+HYBRID = [name for name, entry in hbf.ALGORITHMS.items() if "refine" in entry.options]
 ATTENUATORS = {"attenuator_step_db": 3, "attenuator_range_db": 10}
 
 

@@ -69,7 +69,7 @@ def test_our_own_weights_score_and_pay_the_same_as_a_function(name, hardware):
         ({}, lambda r: {"analog": r.analog}, "dict must hold"),
         ({}, lambda r: (r.analog, r.digital, None, [np.nan]), "finite rates"),
         ({"architecture": "digital", "analog": "phase"}, None, "no analog hardware"),
-        ({"architecture": "subarray", "rotate": True}, None, "mixes the streams"),
+        ({"architecture": "subarray", "rotate": True}, None, "mixes a user's streams"),
     ],
 )
 def test_what_is_declared_is_checked(declared, form, message):
