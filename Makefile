@@ -42,6 +42,7 @@ wheel: $(VENV)/.installed-dev
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.nyusim
+	$(BIN)/python -m benchmarks.cdl
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.scale
 

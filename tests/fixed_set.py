@@ -33,6 +33,10 @@ MODEL_VARIANTS = {
     "ula": [{"n_subcarriers": 3, "beam_squint": True, "n_paths": 2, "spacing": 0.4}],
     "nyusim": [{"scenario": s, "los": "random", "rain_mm_per_h": 5} for s in ("UMi", "RMa")]
     + [{"scenario": "InH", "distance_m": 20, "los": False, "n_subcarriers": 2}],
+    "cdl": [
+        {"profile": "D", "n_subcarriers": 3, "beam_squint": True, "speed_m_per_s": 3, "time_ms": 1},
+        {"tx_slants_deg": [45, -45], "tx_pattern": "38.901", "tx_orientation_deg": [10, 20, 30]},
+    ],
     "rayleigh": [{"n_subcarriers": 2}],
     "clustered": [
         {"turn_sector": True, "tx_azimuth_deg": [-60, 60], "least_amplitude": 0.5},

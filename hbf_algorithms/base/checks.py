@@ -78,3 +78,9 @@ def user_rows(rx_per_user: Any, n_rx: int) -> int:
             f"rx_per_user={rows}: make it a multiple of {rows}"
         )
     return rows
+
+
+def array_shape(name: str, shape: Any) -> list[int]:
+    if not is_list(shape) or len(shape) not in (2, 3):
+        raise ValueError(f"{name} must be [rows,columns] or [groups,rows,columns], got {shape!r}")
+    return [whole(f"each entry of {name}", length) for length in shape]

@@ -4,6 +4,7 @@ Every channel has the axes ``(realization, [subcarrier,] rx, tx)``, with ``y = H
 """
 
 from hbf_algorithms.channels._catalogue import CHANNEL_MODELS, channel_paths
+from hbf_algorithms.channels._cdl.model import cdl_channel
 from hbf_algorithms.channels._clustered import clustered_channel
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._noisy import noisy_estimate
@@ -27,6 +28,7 @@ __all__ = [
     "NyusimPaths",
     "RealChannelWarning",
     "VariableInfo",
+    "cdl_channel",
     "channel_paths",
     "clustered_channel",
     "inspect_channels",

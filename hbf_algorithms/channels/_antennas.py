@@ -58,8 +58,23 @@ class AntennaArray:
     spacing: float
 
     @property
+    def lengths(self) -> tuple[int, ...]:
+        """Of the axes along which the elements are numbered, the fastest first."""
+        return self.columns, self.rows
+
+    @property
     def size(self) -> int:
-        return self.rows * self.columns
+        return math.prod(self.lengths)
+
+    @property
+    def shape(self) -> list[int]:
+        """``[[groups,] rows, columns]``; the groups share their directions, but not their gains."""
+        groups = self.size // (self.rows * self.columns)
+        return [groups] * (groups > 1) + [self.rows, self.columns]
+
+    @property
+    def widest_spacing(self) -> float:
+        return self.spacing
 
     def phase_steps(self, azimuth_deg: Real, elevation_deg: Real) -> Real:
         """Turns of phase from column to column and from row to row, shape ``(2, paths)``.
@@ -82,8 +97,10 @@ class AntennaArray:
 
     def fill_response(self, response: Complex, steps: Real) -> None:
         """Fill ``response``, shape ``(size, ...)``, from its first element and the phase steps."""
-        extend_progression(response[: self.columns], 1, steps[0])
-        extend_progression(response, self.columns, steps[1])
+        known = 1
+        for length, step in zip(self.lengths, steps, strict=True):
+            extend_progression(response[: known * length], known, step)
+            known *= length
 
 
 def antenna_array(

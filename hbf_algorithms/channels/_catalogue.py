@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.base.checks import one_of
 from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.channels._cdl.model import cdl_channel
 from hbf_algorithms.channels._clustered import clustered_channel
 from hbf_algorithms.channels._geometric import ula_channel
 from hbf_algorithms.channels._nyusim.model import nyusim_channel
@@ -33,10 +34,23 @@ class ChannelModel(NamedTuple):
         radio = self.scene(1, **settings).radio
         arrays = {"tx_shape": radio.tx, "rx_shape": radio.rx}
         return {
-            name: [array.rows, array.columns]
-            for name, array in arrays.items()
-            if min(array.rows, array.columns) > 1
+            name: array.shape for name, array in arrays.items() if max(array.shape) < array.size
         }
+
+    def training_options(self, **settings: Any) -> dict[str, Any]:
+        """What ``estimate_channel`` should be told of the transmit array of these settings."""
+        if self.scene is None:
+            return {}
+        radio = self.scene(1, **settings).radio
+        known: dict[str, Any] = (
+            {"tx_shape": radio.tx.shape} if radio.tx.size > radio.tx.columns else {}
+        )
+        if carrier := radio.squint_carrier_ghz:
+            known |= {
+                "squint": radio.bandwidth_mhz / 1000 / carrier,
+                "spacing": radio.tx.widest_spacing,
+            }
+        return known
 
 
 CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
@@ -44,6 +58,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
         "ula": ChannelModel(ula_channel),
         "nyusim": ChannelModel(nyusim_channel),
         "clustered": ChannelModel(clustered_channel, offers_paths=True),
+        "cdl": ChannelModel(cdl_channel),
         "rayleigh": ChannelModel(rayleigh_channel),
     }
 )

@@ -67,6 +67,16 @@ class Draws:
         """Uniform on the integers from 0 to ``count - 1``."""
         return (self.uniform(name) * count).astype(np.intp)
 
+    def order(self, name: str) -> Indices:
+        """A uniform permutation along the last axis."""
+        size = self.keys.shape[-1]
+        places = np.uint64((1 << size.bit_length()) - 1)
+        keys = self.child(_NAMES_START + zlib.crc32(name.encode())).keys
+        keys &= ~places
+        keys |= np.arange(size, dtype=np.uint64)  # carried along, which is faster than argsort
+        keys.sort()
+        return (keys & places).astype(np.intp)
+
     def exponential(self, name: str) -> Real:
         """Exponential with mean 1."""
         return -np.log(self.uniform(name))

@@ -32,6 +32,7 @@ class Seating(NamedTuple):
 
     n_links: int
     antennas: int
+    is_independent: bool
 
     @classmethod
     def checked(cls, n_rx: int, users: Users | None, rx_per_user: int | None) -> "Seating":
@@ -39,7 +40,12 @@ class Seating(NamedTuple):
         n_rx = whole("n_rx", n_rx, 1, MOST_OF_AN_AXIS)
         rows = user_rows(rx_per_user, n_rx)
         is_shared = users == "shared_paths" or (users is None and rx_per_user is None)
-        return cls(1, n_rx) if is_shared else cls(n_rx // rows, rows)
+        return cls(1, n_rx, False) if is_shared else cls(n_rx // rows, rows, True)
+
+    @property
+    def name(self) -> str:
+        """Of the setting that gives a link's antennas."""
+        return "n_rx" if self.n_links == 1 else "rx_per_user"
 
     def array(
         self, spacing: float, kind: ArrayType = "ULA", shape: Sequence[int] | None = None
@@ -48,15 +54,14 @@ class Seating(NamedTuple):
         if self.antennas == 1 and is_list(shape) and list(shape) != [1, 1]:
             antenna_array("rx", self.n_links, spacing, kind, shape)
             shape = None
-        name = "n_rx" if self.n_links == 1 else "rx_per_user"
-        return antenna_array("rx", self.antennas, spacing, kind, shape, name)
+        return antenna_array("rx", self.antennas, spacing, kind, shape, self.name)
 
 
 @dataclass(frozen=True)
 class Scene:
     """One channel for each source in ``realizations``: ``n_links`` of this radio, stacked as rows.
 
-    A link has about ``n_rays``.
+    A link has about ``n_rays``. ``matrices`` is a model's faster way to their sums, if it has one.
     """
 
     realizations: Draws
@@ -64,6 +69,7 @@ class Scene:
     n_links: int
     draw_rays: Callable[[Draws, Radio], Rays]
     n_rays: int = 64
+    matrices: Callable[[Draws], Complex] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,9 +77,11 @@ class Scene:
         *band, rows, n_tx = self.radio.shape
         return (*band, self.n_links * rows, n_tx)
 
-    def _rays(self, block: slice) -> Rays:
-        links = self.realizations[block].children(self.n_links)
-        return self.draw_rays(Draws(links.keys.ravel()), self.radio)
+    def _links(self, block: slice) -> Draws:
+        return Draws(self.realizations[block].children(self.n_links).keys.ravel())
+
+    def _summed(self, links: Draws) -> Complex:
+        return self.radio.matrices(self.draw_rays(links, self.radio))
 
     def channels(self) -> Complex:
         count, radio, shape = len(self.realizations), self.radio, self.shape
@@ -88,7 +96,9 @@ class Scene:
         H = np.empty((count, *shape), np.complex128)
         most_links = min(LINKS_PER_BLOCK, _BLOCK_ENTRIES // self.n_rays)
         for block in blocks(count, min(most_links // self.n_links, _BLOCK_ENTRIES // entries)):
-            links = radio.matrices(self._rays(block)).reshape(-1, self.n_links, *radio.shape)
+            links = (self.matrices or self._summed)(self._links(block)).reshape(
+                -1, self.n_links, *radio.shape
+            )
             H[block] = np.moveaxis(links, 1, -3).reshape(-1, *shape)
         return H
 
@@ -99,7 +109,7 @@ class Scene:
         check_memory(
             32 * count * n_links * self.n_rays * each, f"the paths of {count:,} channels", _FEWER
         )
-        rays = self._rays(slice(None))
+        rays = self.draw_rays(self._links(slice(None)), radio)
         kept = np.flatnonzero(rays.amplitude)
         realization, user = np.divmod(np.arange(count * n_links).repeat(rays.counts)[kept], n_links)
         place = np.arange(len(kept)) - np.searchsorted(realization, realization)

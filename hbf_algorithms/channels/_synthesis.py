@@ -36,6 +36,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def one_thread() -> Any:
+    """A context for matrix products, whose last bits would else follow the thread count."""
+    return _blas().limit(limits=1)
+
+
 class Rays(NamedTuple):
     """The rays of several links, end to end; link i has ``counts[i]`` of them."""
 
@@ -95,7 +100,7 @@ class Radio:
 
     def matrices(self, rays: Rays) -> Complex:
         """Sum ``amplitude exp(-2 pi j f delay) a_rx a_tx^H`` by link: ``(links, *shape)``."""
-        with _blas().limit(limits=1):  # the last bits of a large product follow the thread count
+        with one_thread():
             return self._sum_by_length(rays)
 
     def _sum_by_length(self, rays: Rays) -> Complex:

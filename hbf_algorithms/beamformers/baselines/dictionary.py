@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real, abs2, hermitian, norms, reciprocal, unit
-from hbf_algorithms.base.checks import is_list, one_of, whole
+from hbf_algorithms.base.checks import array_shape, one_of
 from hbf_algorithms.base.linalg import pinv
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.base.paths import Paths
@@ -27,7 +27,7 @@ TIE = 1e-10  # scores this close count as equal, so that rounding does not choos
 class Dictionary(PhaseOnly):
     paths: Paths | bool | None = None  # True promises them to ``check_design``
     oversampling: int = 4  # of the grid that otherwise stands in for them, along each axis
-    tx_shape: Sequence[int] | None = None  # of a planar array, whose grid then has two axes
+    tx_shape: Sequence[int] | None = None  # of a planar array, whose grid has as many axes
     rx_shape: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
@@ -38,9 +38,7 @@ class Dictionary(PhaseOnly):
         object.__setattr__(self, "paths", self.paths or None)
         for name in ("tx_shape", "rx_shape"):
             if (shape := getattr(self, name)) is not None:
-                if not is_list(shape) or len(shape) != 2:
-                    raise ValueError(f"{name} must be [rows,columns], got {shape!r}")
-                object.__setattr__(self, name, [whole(f"each entry of {name}", n) for n in shape])
+                object.__setattr__(self, name, array_shape(name, shape))
 
     def idle_settings(self) -> list[str]:
         grid = [n for n in ("oversampling", "tx_shape", "rx_shape") if self.paths]

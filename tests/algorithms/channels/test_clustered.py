@@ -72,7 +72,7 @@ def test_the_sector_drops_a_third_of_the_rays():
     assert np.abs(paths.tx_azimuth_deg[paths.exists]).max() <= 30
 
 
-@pytest.mark.parametrize("model", hbf.CHANNEL_MODELS)
+@pytest.mark.parametrize("model", [n for n, each in hbf.CHANNEL_MODELS.items() if each.scene])
 @pytest.mark.parametrize("settings", [{}, {"users": "independent"}, {"n_subcarriers": 3}])
 def test_every_models_paths_sum_to_its_channels(model, settings):
     settings = settings | {"n_rx": 4, "n_tx": 8, "seed": 2, "first": 5}

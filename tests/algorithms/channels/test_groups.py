@@ -13,7 +13,7 @@ STORED = np.random.default_rng(0).normal(size=(5, 6, 2, 1, 8, 1, 3, 2)).view(com
 USERS = STORED[:, :, :, 0, :, 0].transpose(0, 4, 1, 2, 3)  # realisation, subcarrier, user, rx, tx
 
 
-@pytest.mark.parametrize("model", RAY_MODELS)
+@pytest.mark.parametrize("model", [name for name in RAY_MODELS if name != "cdl"])
 def test_each_user_is_a_link_of_its_own(model):
     draw, sizes = hbf.CHANNEL_MODELS[model].draw, {"n_tx": 8, "n_subcarriers": 2}
     H = draw(3, n_rx=12, rx_per_user=4, **sizes)

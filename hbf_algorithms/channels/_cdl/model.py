@@ -1,0 +1,114 @@
+"""The CDL model's public face."""
+
+from collections.abc import Sequence
+
+from hbf_algorithms.base.checks import flag, number, one_of
+from hbf_algorithms.channels._cdl.links import Links
+from hbf_algorithms.channels._cdl.panels import Panels
+from hbf_algorithms.channels._cdl.profiles import PROFILES
+from hbf_algorithms.channels._random import Draws, realization_numbers
+from hbf_algorithms.channels._scene import Scene, Seating, ray_model
+from hbf_algorithms.channels._synthesis import Radio, Users
+
+_LIGHT_M_PER_NS = 0.299792458
+
+
+@ray_model
+def cdl_channel(
+    n_realizations: int,
+    *,
+    profile: str = "C",
+    delay_spread_ns: float = 100.0,
+    frequency_ghz: float = 28.0,
+    n_rx: int = 4,
+    n_tx: int = 64,
+    seed: int = 0,
+    first: int = 0,
+    users: Users | None = None,
+    rx_per_user: int | None = None,
+    sector_deg: float | None = None,
+    n_subcarriers: int | None = None,
+    bandwidth_mhz: float = 100.0,
+    beam_squint: bool = False,
+    tx_shape: Sequence[int] | None = None,
+    tx_slants_deg: Sequence[float] | None = None,
+    tx_pattern: str = "isotropic",
+    tx_orientation_deg: Sequence[float] | None = None,
+    tx_spacing: float | Sequence[float] | None = None,
+    tx_panels: Sequence[int] | None = None,
+    tx_panel_spacing: float | Sequence[float] | None = None,
+    rx_shape: Sequence[int] | None = None,
+    rx_slants_deg: Sequence[float] | None = None,
+    rx_pattern: str = "isotropic",
+    rx_orientation_deg: Sequence[float] | None = None,
+    rx_spacing: float | Sequence[float] | None = None,
+    rx_panels: Sequence[int] | None = None,
+    rx_panel_spacing: float | Sequence[float] | None = None,
+    speed_m_per_s: float = 0.0,
+    travel_azimuth_deg: float | str = "random",
+    travel_zenith_deg: float = 90.0,
+    time_ms: float = 0.0,
+) -> Scene:
+    """Draw downlink channels of the clustered delay lines CDL-A to CDL-E.
+
+    This is an independent implementation of 3GPP TR 38.901, clause 7.7.1. It has no path loss. The
+    entries have mean power 1 between upright isotropic elements; gain and mismatch stay in H.
+
+    Args:
+        n_realizations: How many channels to return.
+        profile: ``"A"``, ``"B"`` or ``"C"``; with a direct ray, ``"D"`` or ``"E"``.
+        delay_spread_ns: The RMS delay spread, which scales the profile's delays.
+        frequency_ghz: The carrier, from 0.5 to 100. It matters to motion and beam squint.
+        n_rx, n_tx: The elements at each end, over all slants, panels and users.
+        seed, first, users, rx_per_user, n_subcarriers, beam_squint: As in :func:`ula_channel`.
+        sector_deg: Each independent user lies at a bearing that is uniform over this sector, by
+            default 120. With 0 all are in one place, as in the standard. For one receiver, the
+            default is 0.
+        bandwidth_mhz: The band that the subcarriers divide evenly, up to 2000.
+        tx_shape, rx_shape: ``[rows, columns]`` of a panel's positions; by default the squarest.
+        tx_slants_deg, rx_slants_deg: One element for each at every position: ``[0]``, the default,
+            is vertical, and ``[45, -45]`` or ``[0, 90]`` dual.
+        tx_pattern, rx_pattern: ``"isotropic"``, or ``"38.901"`` for the element of 8 dBi and 65
+            degrees.
+        tx_orientation_deg, rx_orientation_deg: ``[bearing, downtilt, roll]``. By default the
+            arrays face each other: ``[0, 0, 0]`` and ``[180, 0, 0]``.
+        tx_spacing, rx_spacing: In wavelengths, as one number or ``[vertical, horizontal]``; 0.5.
+        tx_panels, rx_panels: ``[rows, columns]`` of panels. Elements are numbered along a row
+            first, then by row, slant, panel column and panel row.
+        tx_panel_spacing, rx_panel_spacing: From centre to centre; by default the grid continues.
+        speed_m_per_s: Of the terminal.
+        travel_azimuth_deg, travel_zenith_deg: Where it goes; ``"random"`` is uniform for each link.
+        time_ms: When the channel is seen. The draws are the same at all times.
+
+    Returns:
+        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+    """
+    settings = dict(locals())
+    one_of("profile", profile, PROFILES)
+    seating = Seating.checked(n_rx, users, rx_per_user)
+    tx = Panels.checked("tx", n_tx, "n_tx", settings)
+    rx = Panels.checked("rx", seating.antennas, seating.name, settings)
+    frequency_ghz = number("frequency_ghz", frequency_ghz, 0.5, 100)
+    if flag("beam_squint", beam_squint) and n_subcarriers is None:
+        raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
+    bandwidth_mhz = number("bandwidth_mhz", bandwidth_mhz, 0, 2000)
+    radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None)
+    radio.check_band(frequency_ghz)
+    moved_m = number("speed_m_per_s", speed_m_per_s, 0) * number("time_ms", time_ms) / 1000
+    if is_drawn := isinstance(travel_azimuth_deg, str):
+        one_of("travel_azimuth_deg, unless a number,", travel_azimuth_deg, ["random"])
+    links = Links(
+        PROFILES[profile],
+        radio,
+        (tx, rx),
+        number("delay_spread_ns", delay_spread_ns, 0),
+        120.0 * seating.is_independent
+        if sector_deg is None
+        else number("sector_deg", sector_deg, 0, 360),
+        moved_m * frequency_ghz / _LIGHT_M_PER_NS,
+        None if is_drawn else number("travel_azimuth_deg", travel_azimuth_deg),
+        number("travel_zenith_deg", travel_zenith_deg, 0, 180),
+    )
+    sources = Draws.seeded(seed, "cdl").child(realization_numbers(n_realizations, first))
+    n_paths = links.profile.amplitudes.size * len(tx.slants_deg) * len(rx.slants_deg)
+    return Scene(sources, radio, seating.n_links, links.rays, n_paths, links.matrices)
