@@ -114,6 +114,16 @@ def users():
     print(" ", *(f"{time / len(H) / theirs * 100:5.1f}" for time in ours), f"at {SNRS} dB")
 
 
+def pilots():
+    print("gridless, 16 subcarriers, 8 slots, 20 dB (target: 10 iterations of plain.full_wmmse)")
+    H, small = channels("mu", 40, n_subcarriers=16), channels("mu", 1)[0]
+    runs = [
+        partial(hbf.estimate_channel, each, "gridless", 20, 8, wideband=True) for each in (H, H[0])
+    ]
+    batch, alone, theirs = side_by_side(*runs, partial(plain_wmmse("mu_full", 5), small))
+    print(f"  {batch / len(H) / theirs * 100:.1f} in a batch, {alone / theirs * 100:.1f} alone")
+
+
 def closed():
     print("Closed forms at 5 dB, batch of 1,000; plain returns no rate (target: 10 times faster)")
     noise = 10**-0.5
@@ -159,6 +169,18 @@ def memory():
 
 
 if __name__ == "__main__":
-    for section in (wmmse, antennas, large, search, phase, links, users, closed, wideband, memory):
+    for section in (
+        wmmse,
+        antennas,
+        large,
+        search,
+        phase,
+        links,
+        users,
+        pilots,
+        closed,
+        wideband,
+        memory,
+    ):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

@@ -10,6 +10,7 @@ from hbf_algorithms.beamformers.declared import declare
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
+    cdl_channel,
     channel_paths,
     clustered_channel,
     inspect_channels,
@@ -21,6 +22,9 @@ from hbf_algorithms.channels import (
     rayleigh_channel,
     ula_channel,
 )
+from hbf_algorithms.estimation.estimators import ESTIMATORS
+from hbf_algorithms.estimation.knowledge import Estimate
+from hbf_algorithms.estimation.pilots import estimate_channel
 from hbf_algorithms.scoring.convention import fix_phases
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.metrics import METRICS, Measured, Metric
@@ -33,8 +37,10 @@ from hbf_algorithms.system.problem import Status
 __all__ = [
     "ALGORITHMS",
     "CHANNEL_MODELS",
+    "ESTIMATORS",
     "METRICS",
     "Algorithm",
+    "Estimate",
     "Hardware",
     "Measured",
     "Metric",
@@ -46,12 +52,14 @@ __all__ = [
     "Status",
     "System",
     "__version__",
+    "cdl_channel",
     "channel_paths",
     "check_design",
     "clustered_channel",
     "custom_algorithm",
     "declare",
     "design",
+    "estimate_channel",
     "fix_phases",
     "inspect_channels",
     "load_channels",

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.declared import rotation_note
 from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.beamformers.search.combiner import best_combiner
+from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.on_air import on_air
 from hbf_algorithms.scoring.result import Result
@@ -41,7 +43,7 @@ def design(
     power_limit: str | None = None,
     wideband: bool = False,
     trace: bool = False,
-    estimate: ArrayLike | None = None,
+    estimate: ArrayLike | Estimate | None = None,
     nmse_db: float | None = None,
     first: int | None = None,
     robust: bool = False,
@@ -75,12 +77,13 @@ def design(
             that is not made for this is scaled down, with a warning and its own status.
         wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
         trace: Keep the rate after each iteration.
-        estimate: Design for this array, shaped like H, and score on H.
+        estimate: Design for this, and score on H: the result of ``estimate_channel``, or an array
+            shaped like H.
         nmse_db: The estimate's error, relative to the channel's (each user's) mean power. Without
             ``estimate``, one is drawn by ``noisy_estimate`` from the option ``seed``.
         first: The number of the first channel in H. In a loop, ``design(H[i], ..., first=i)`` draws
             the same errors, and gives your function the same ``rng``, as one call for all of H.
-        robust: Count that error as further noise while designing.
+        robust: Count that error, or an estimator's own, as further noise while designing.
         power_model: Also give the energy efficiency.
         **options: The algorithm's own; ``ALGORITHMS[name].options`` lists them.
 
@@ -108,6 +111,7 @@ def design(
         trace=trace,
         nmse_db=nmse_db,
         robust=robust,
+        estimate=estimate,
         **options,
     )
     is_drawn = nmse_db is not None and estimate is None
@@ -118,6 +122,10 @@ def design(
     )
     for text in request.warnings + numbering:
         warnings.warn(text, SettingWarning, stacklevel=2)
+    variance = None
+    if isinstance(estimate, Estimate):
+        variance = _error_variance(estimate, (*lead, n_rx))
+        estimate = estimate.estimate
     if estimate is not None and np.shape(estimate) != np.shape(H):
         raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
     given = None if estimate is None else ChannelArray("estimate", estimate, wideband)
@@ -134,7 +142,7 @@ def design(
             guess = request.estimate(batch, seed=true.seed, first=true.first)
         else:
             guess = given.batch(part, amplitude[part])[0]
-        known = request.knowledge.known(true, guess)
+        known = request.knowledge.known(true, guess, None if variance is None else variance[part])
         # Solve.
         solution = on_air(known.system, request.algorithm._solve(known, option_rows(chosen, part)))
         if request.system.has_combiner and solution.rx_analog is None:
@@ -146,6 +154,13 @@ def design(
         if note := rotation_note(request.algorithm.name, gain):
             warnings.warn(note, SettingWarning, stacklevel=2)
     return as_result(outputs, request.system, lead, power_model)
+
+
+def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
+    variance = np.asarray(estimate.error_variance, float)
+    if variance.shape != shape or not (np.isfinite(variance) & (variance >= 0)).all():
+        raise ValueError(f"error_variance must hold numbers of at least 0, in the shape {shape}")
+    return variance.reshape(-1, shape[-1])
 
 
 def _paired(problem: Problem, solution: Solution) -> Solution:

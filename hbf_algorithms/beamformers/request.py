@@ -13,7 +13,7 @@ from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.beamformers.refusals import require, unsupported
 from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, check_service
-from hbf_algorithms.estimation.knowledge import Knowledge
+from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.sizes import Antennas, chains_and_streams, with_combiner
@@ -107,16 +107,20 @@ def check_design(
     trace: bool = False,
     nmse_db: float | None = None,
     robust: bool = False,
+    estimate: object = None,
     **options: Any,
 ) -> Request:
-    """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing."""
+    """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing.
+
+    The class ``Estimate`` may stand for an ``estimate`` of that kind.
+    """
     algorithm = _algorithm(algorithm)
     given = {name: value for name, value in locals().items() if name in SERVICE_KEYWORDS}
     if flag("wideband", wideband):
         require(algorithm, "wideband")
     if flag("trace", trace):
         require(algorithm, "traced")
-    knowledge = Knowledge(nmse_db, robust)
+    knowledge = Knowledge(nmse_db, robust, estimate is Estimate or isinstance(estimate, Estimate))
     is_seeded = nmse_db is not None or (algorithm.own is not None and "rng" in algorithm.own.asks)
     if is_seeded and "seed" not in algorithm.options:  # it seeds the error or the generator alone
         whole("seed", options.pop("seed", 0), 0)

@@ -1,1 +1,1 @@
-"""What the transmitter knows of the channel."""
+"""What the transmitter knows of the channel, and how it learns that from pilots."""

@@ -1,14 +1,33 @@
 """The second step of a design: from the true channel to the problem that the transmitter sees."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, abs2, by_user
+from hbf_algorithms.base.arrays import Complex, Real, abs2, by_user
 from hbf_algorithms.base.checks import flag, number
 from hbf_algorithms.channels._noisy import noisy_estimate
 from hbf_algorithms.system.description import System
 from hbf_algorithms.system.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What an estimator makes of some channels.
+
+    Attributes:
+        estimate: Shaped like H. It is shrunk already, as the mean of H given the pilots is.
+        error_variance: ``(..., n_rx)``: the estimator's own figure for the mean of
+            ``|H - estimate|^2`` over each row's entries.
+    """
+
+    estimate: Complex
+    error_variance: Real
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        """That of ``H[index]``."""
+        return Estimate(self.estimate[index], self.error_variance[index])
 
 
 @dataclass(frozen=True)
@@ -17,10 +36,18 @@ class Knowledge:
 
     nmse_db: float | None = None
     robust: bool = False
+    has_variance: bool = False  # an ``Estimate`` is given
 
     def __post_init__(self) -> None:
-        if flag("robust", self.robust) and self.nmse_db is None:
-            raise ValueError("robust=True needs nmse_db, the size of the estimate's error")
+        if flag("robust", self.robust) and self.nmse_db is None and not self.has_variance:
+            raise ValueError(
+                "robust=True needs nmse_db, the size of the estimate's error, or the whole "
+                "result of an estimator"
+            )
+        if self.has_variance and self.nmse_db is not None:
+            raise ValueError(
+                "nmse_db and an estimator are two sources of imperfect knowledge: keep one"
+            )
         if self.nmse_db is not None:
             number("nmse_db", self.nmse_db, -300, 60)
 
@@ -32,8 +59,8 @@ class Knowledge:
             H, self.nmse_db, seed=seed, first=first, rx_per_user=system.rx_per_user
         )
 
-    def known(self, true: Problem, estimate: Complex | None) -> Problem:
-        """Given the estimate, the channel is estimate / (1 + nmse) plus an unknown rest.
+    def known(self, true: Problem, estimate: Complex | None, variance: Real | None) -> Problem:
+        """The channel is an estimator's result, or estimate / (1 + nmse), plus an unknown rest.
 
         A precoder of power 1 sends that rest's variance to each receiver, and a robust design
         counts it as further noise.
@@ -41,6 +68,9 @@ class Knowledge:
         if estimate is None:
             return true
         known = replace(true, channels=estimate)
+        if self.robust and variance is not None:
+            rest = variance[:, None, :, None] * true.amplitude[:, None, None, None] ** 2
+            return replace(known, channels=estimate / np.sqrt(1 + rest))
         if self.nmse_db is None or not self.robust:
             return known
         nmse, system = 10 ** (self.nmse_db / 10), true.system

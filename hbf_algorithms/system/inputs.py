@@ -15,7 +15,7 @@ _HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of doub
 class ChannelArray:
     """H or its estimate, as (channel, subcarrier, rx, tx). Values are checked batch by batch."""
 
-    def __init__(self, name: str, H: ArrayLike, wideband: bool) -> None:
+    def __init__(self, name: str, H: ArrayLike, wideband: bool, snr_name: str = "snr_db") -> None:
         array, own = np.asarray(H), 3 if wideband else 2
         if array.dtype.kind not in "iufc":
             raise ValueError(f"{name} must hold numbers, got {array.dtype}")
@@ -23,6 +23,7 @@ class ChannelArray:
             axes = "subcarrier, n_rx, n_tx" if wideband else "n_rx, n_tx"
             raise ValueError(f"{name} must have shape (..., {axes}), got {array.shape}")
         self.name, self.lead, self.wideband = name, array.shape[:-own], wideband
+        self._snr_name = snr_name
         self.shape = (math.prod(self.lead), array.shape[-3] if wideband else 1, *array.shape[-2:])
         self._values: NDArray[Any] = array.reshape(self.shape)
 
@@ -42,19 +43,19 @@ class ChannelArray:
                 f"{self.name} holds NaN or infinity, first at {place}; drop or mend that channel"
             )
         raise ValueError(
-            f"{self.name}{place} and snr_db give a received SNR above {_HIGHEST_SNR_DB} dB; "
-            "snr_db applies to H as given, so lower it or normalise H"
+            f"{self.name}{place} and {self._snr_name} give a received SNR above {_HIGHEST_SNR_DB} "
+            f"dB; {self._snr_name} applies to H as given, so lower it or normalise H"
         )
 
 
-def amplitudes(snr_db: ArrayLike, lead: tuple[int, ...]) -> Real:
+def amplitudes(snr_db: ArrayLike, lead: tuple[int, ...], name: str = "snr_db") -> Real:
     """1 / sqrt(N0) for each channel."""
     values = np.asarray(snr_db)
     if values.dtype.kind not in "iuf" or not (np.abs(values) <= 1000).all():
-        raise ValueError(f"snr_db must be a number between -1000 and 1000, got {snr_db!r}")
+        raise ValueError(f"{name} must be a number between -1000 and 1000, got {snr_db!r}")
     try:
         return np.broadcast_to(10 ** (values.astype(float) / 20), lead).flatten()
     except ValueError:
         raise ValueError(
-            f"snr_db must be one number or one for each channel, {lead}; got shape {values.shape}"
+            f"{name} must be one number or one for each channel, {lead}; got shape {values.shape}"
         ) from None

@@ -52,7 +52,7 @@ def chains_and_streams(
     if chains > n_tx:
         raise ValueError(f"n_rf={chains} is more than the n_tx={n_tx} antennas; lower n_rf")
     if architecture.has_subarrays and n_tx % chains:
-        raise _uneven("n_tx", n_tx, "n_rf", chains)
+        raise uneven("n_tx", n_tx, "n_rf", chains)
     if architecture is Architecture.SUBARRAY and streams != chains:
         raise ValueError(
             f"the subarray architecture sends one stream from each RF chain, but n_rf={chains} and "
@@ -111,7 +111,7 @@ def with_combiner(
             f"n_rf_rx={listening} is more than the {rows_name}={rows} antennas; lower it"
         )
     if receiver is Receiver.PARTIAL and rows % listening:
-        raise _uneven(rows_name, rows, "n_rf_rx", listening)
+        raise uneven(rows_name, rows, "n_rf_rx", listening)
     if n_streams is None and architecture is not Architecture.SUBARRAY:
         streams = min(streams, n_users * listening)
     if (each := streams // n_users) > listening:
@@ -122,7 +122,7 @@ def with_combiner(
     return chains, listening, streams
 
 
-def _uneven(antennas_name: str, antennas: int, chains_name: str, chains: int) -> ValueError:
+def uneven(antennas_name: str, antennas: int, chains_name: str, chains: int) -> ValueError:
     divisors = ", ".join(str(d) for d in range(1, antennas + 1) if antennas % d == 0)
     return ValueError(
         f"{antennas_name}={antennas} antennas do not divide into {chains_name}={chains} equal "

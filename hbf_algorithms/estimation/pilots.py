@@ -1,0 +1,104 @@
+"""``estimate_channel``: from a true channel, through training, to what an estimator makes of it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbf_algorithms.base.checks import flag, one_of, whole
+from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.channels._synthesis import blocks, one_thread
+from hbf_algorithms.estimation.estimators import ESTIMATORS
+from hbf_algorithms.estimation.knowledge import Estimate
+from hbf_algorithms.estimation.training import Training
+from hbf_algorithms.system.inputs import ChannelArray, amplitudes
+
+_BATCH_ENTRIES = 2**19
+
+
+def estimate_channel(
+    H: ArrayLike,
+    estimator: str,
+    pilot_snr_db: ArrayLike,
+    n_pilots: int,
+    *,
+    n_rf: int | None = None,
+    architecture: str = "full",
+    phase_bits: int | None = None,
+    wideband: bool = False,
+    tx_shape: Sequence[int] | None = None,
+    rx_per_user: int | None = None,
+    squint: float | None = None,
+    spacing: float | None = None,
+    seed: int = 0,
+    first: int = 0,
+) -> Estimate:
+    """Estimate each channel from uplink pilots, heard through the transmitter's analog beams.
+
+    In each slot the array listens through ``n_rf`` unit-norm beams b of random phases, the same on
+    all subcarriers. Each row h of H has its own orthogonal pilot, and gives ``b^H h + noise``. The
+    estimator sees those numbers and the beams, and knows the noise's power.
+
+    Args:
+        H: ``(..., [subcarrier,] n_rx, n_tx)``.
+        estimator: ``"ls"``, ``"omp"`` or ``"gridless"``.
+        pilot_snr_db: Minus the noise's power in dB, for H as given; a number, or one a channel.
+        n_pilots: The slots. ``ls`` needs ``n_tx / n_rf`` of them to see the whole array.
+        n_rf: RF chains; by default one for each row, or with ``rx_per_user`` for each user.
+        architecture: As in ``design``. With ``"full"`` and ``"subarray"`` each beam is that of one
+            subarray, and ``"digital"`` hears every antenna in every slot.
+        phase_bits: Of the phase shifters.
+        wideband: H has a subcarrier axis, along which the directions are the same.
+        tx_shape: ``[rows, columns]`` of a planar array, numbered along a row first; by default it
+            is a line. ``[groups, rows, columns]`` is for several polarisations or panels.
+        rx_per_user: So many rows in a run are one user's antennas, and share their directions.
+        squint: Under beam squint, the bandwidth over the carrier frequency.
+        spacing: Then also the elements' spacing in wavelengths, if it is above 0.5.
+        seed, first: A channel's beams and noise follow from the seed and its number: its place in
+            H, plus ``first``. More slots extend them.
+
+    Returns:
+        What ``design`` takes as ``estimate``.
+    """
+    one_of("estimator", estimator, ESTIMATORS)
+    channels = ChannelArray("H", H, flag("wideband", wideband), "pilot_snr_db")
+    if squint is not None and not wideband:
+        raise ValueError("squint needs a wideband channel: set wideband=True")
+    count, n_subcarriers, n_rx, n_tx = channels.shape
+    training = Training.checked(
+        channels.shape[1:],
+        n_pilots=n_pilots,
+        n_rf=n_rf,
+        architecture=architecture,
+        phase_bits=phase_bits,
+        rx_per_user=rx_per_user,
+        tx_shape=tx_shape,
+        squint=squint,
+        spacing=spacing,
+    )
+    amplitude, first = (
+        amplitudes(pilot_snr_db, channels.lead, "pilot_snr_db"),
+        whole("first", first, 0),
+    )
+    heard, geometry = training.n_pilots * training.n_rf, training.geometry
+    rows = len(geometry.stretches) * min(heard, n_tx)
+    each = heard * (n_tx + n_subcarriers * n_rx) + n_rx * rows * n_tx
+    each += 4 ** len(geometry.lengths) * n_tx * (rows + n_subcarriers * n_rx) * (estimator != "ls")
+    needed = 16 * (4 * each + math.prod(channels.shape))
+    check_memory(needed, f"estimating {count:,} channels", "use fewer at once, or fewer slots")
+
+    found, variance = np.empty(channels.shape, complex), np.empty((count, n_rx))
+    with one_thread():
+        for part in blocks(count, _BATCH_ENTRIES // each):
+            scale = amplitude[part, None, None, None]
+            batch, numbers = (
+                channels.batch(part, amplitude[part])[0],
+                first + np.arange(count)[part],
+            )
+            estimate, errors = ESTIMATORS[estimator].solve(
+                training.listen(batch * scale, seed, numbers), geometry
+            )
+            found[part] = training.as_rows(estimate) / scale
+            variance[part] = errors.repeat(training.rx_per_user, axis=1) / scale[..., 0, 0] ** 2
+    return Estimate(found.reshape(np.shape(H)), variance.reshape(*channels.lead, n_rx))
