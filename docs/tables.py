@@ -15,6 +15,7 @@ _REFERENCE = "<!-- reference -->\n"
 _CATALOGUES = {
     "ALGORITHMS": "Every built-in `Algorithm`, by name. [Algorithms](algorithms.md) has the table.",
     "CHANNEL_MODELS": "The [channel models](channels.md) that configs can name.",
+    "ESTIMATORS": "The [estimators](estimation.md) that `estimate_channel` and configs can name.",
     "METRICS": "Every built-in `Metric`, by name. [Sweeps](sweeps.md#metrics) has the table.",
 }
 _ONLY_RETURNED = {"Algorithm", "ChannelFile", "NyusimPaths", "Request", "Result", "System"}
@@ -44,7 +45,10 @@ def metrics() -> list[list[str]]:
                 str(metric.users)
             )
         ]
-        needs += [metric.per_watt and "a power model", not metric.is_default and "on request"]
+        needs += [
+            {"watts": "a power model", "slots": "`coherence_slots`"}.get(str(metric.cost)),
+            not (metric.is_default or metric.cost) and "on request",
+        ]
         return ", ".join(filter(None, needs)) or "always"
 
     return [["Metric", "Meaning", "Unit", "Better", "Computed"]] + [

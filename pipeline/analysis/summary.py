@@ -94,7 +94,7 @@ def _gaps(panel: Panel, cells: list[Cell], store: Checkpoints) -> list[Differenc
         return []
 
     def values(cell: Cell) -> Real:
-        return store.field(cell.key, cell.count, spec.y, cell.watts, cell.own_metrics)
+        return store.field(cell.key, cell.count, spec.y, cell.costs, cell.own_metrics)
 
     theirs = values(reference)
     others = (cell for cell in cells if cell is not reference)
@@ -107,7 +107,7 @@ def _summarize_cell(
     """The cell's summary, and its rates."""
     means, users = dict.fromkeys(metrics, Mean()), [np.empty(0)]
     rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
-    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.watts, cell.own_metrics):
+    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.costs, cell.own_metrics):
         rates[part] = fields["rate"]
         means = {name: mean + Mean.of(of_each_design(fields[name])) for name, mean in means.items()}
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}

@@ -36,7 +36,7 @@ def list_(_: Namespace) -> int:
         rows,
         2,
     )
-    say("Every algorithm also takes an imperfect estimate (nmse_db, robust) and a power model.\n")
+    say("All take imperfect knowledge (nmse_db, estimator, delay_ms) and a power model.\n")
 
     settings = {
         f"channel={model}": list(channel_defaults(model)) for model in [*hbf.CHANNEL_MODELS, "file"]
@@ -50,5 +50,6 @@ def list_(_: Namespace) -> int:
             )
         )
     say(f"\nMetrics: {', '.join(hbf.METRICS)}")
+    say(f"Estimators: {', '.join(hbf.ESTIMATORS)}")
     say(f"Clusters: {', '.join(packaged_options('cluster'))}")
     return 0

@@ -18,6 +18,7 @@ from pipeline.errors import SweepError
 from pipeline.plan.channels import share_rx_per_user
 from pipeline.plan.drawing import blocked_users, mean_power_db, without_single_subcarrier
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warning, snr_db
+from pipeline.plan.pilots import check_knowledge, refuse_idle_training, training_keywords
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
 from pipeline.user_code.function import explained_failure, find_function
@@ -134,7 +135,12 @@ def design(arguments: Namespace) -> int:
     if level := level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None):
         warn(level)
 
+    if config.link.delay_ms is not None or config.link.coherence_slots is not None:
+        raise SweepError("delay_ms and coherence_slots are for `hbf run`")
+    refuse_idle_training(set(config.link.model_dump(exclude_none=True)))
+    check_knowledge(config.link, bool(estimates))
     keywords = design_keywords(config.link, H.shape[1:]) | config.options
+    keywords["estimate"] = config.link.estimator and hbf.Estimate
     with _algorithm(config, len(H)) as algorithm:
         request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
         is_digital = request.architecture == "digital"
@@ -148,6 +154,11 @@ def design(arguments: Namespace) -> int:
                 )
             if config.link.nmse_db is not None and not config.link.robust:
                 warn(NMSE_BESIDE_FILE)
+        elif config.link.estimator is not None:
+            training = training_keywords(
+                config.link, request.system, H.shape[1:], {"seed": config.seed}
+            )
+            keywords["estimate"] = hbf.estimate_channel(H, **training)
         else:
             keywords["estimate"] = request.estimate(H, seed=config.seed)
         with explained_failure(config.algorithm), warnings.catch_warnings():

@@ -128,7 +128,7 @@ def _values(text: str, argument: str) -> tuple[tuple[Any, ...], bool]:
 
 
 def _qualified(key: str) -> str:
-    section = section_of(key)
+    section = section_of(key.partition(".")[0] if key.startswith("pilot_options.") else key)
     return f"{section}.{key}" if section else key
 
 

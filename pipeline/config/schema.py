@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from hbf_algorithms import ALGORITHMS, METRICS
+from hbf_algorithms.toolkit import SERVICE_KEYWORDS
 from pipeline.errors import SweepError
 
 
@@ -73,6 +74,19 @@ class Link(Frozen):
     rx_gain_db: Number = 0
     nmse_db: Number | None = None
     robust: bool = False
+    estimator: str | None = None
+    n_pilots: Count | None = None
+    pilot_snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = (
+        None  # by default the link's SNR
+    )
+    pilot_options: dict[str, Any] | None = None  # further keywords of estimate_channel
+    coherence_slots: Positive | None = None
+    delay_ms: Annotated[Number, Field(ge=0)] | None = None  # the age of what the transmitter knows
+
+
+TRAINING_KEYS = ("estimator", "n_pilots", "pilot_snr_db", "pilot_options")
+# A user's function or channel model may have had parameters of these names first.
+LATER_KEYS = frozenset({*SERVICE_KEYWORDS, *TRAINING_KEYS, "coherence_slots", "delay_ms"})
 
 
 class AlgorithmEntry(Frozen):

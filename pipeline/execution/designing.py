@@ -19,7 +19,7 @@ _warm: set[tuple[Any, ...]] = set()
 
 
 def design_rows(
-    recipe: Recipe, H: Complex, estimate: Complex | None, numbers: Sequence[int]
+    recipe: Recipe, H: Complex, estimate: Complex | hbf.Estimate | None, numbers: Sequence[int]
 ) -> Values:
     """``numbers`` are those of the realisations, which follow each other."""
     keywords = recipe.keywords
@@ -41,7 +41,8 @@ def design_rows(
         seconds = time.perf_counter() - started
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")
-    batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights)
+    known = estimate.estimate if isinstance(estimate, hbf.Estimate) else estimate
+    batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights, known)
     blocked = blocked_users(H, H.shape[-2] // result.user_rates.shape[1]) * recipe.method.multi_user
 
     def values(name: str) -> Any:

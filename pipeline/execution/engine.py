@@ -53,6 +53,16 @@ class Engine:
             elif missing:
                 ingest(channel, stored, missing)
         self._run("Drawing channels", iter(shards), sum(shard.rows for shard in shards))
+        self._estimate(plan, counts)
+
+    def _estimate(self, plan: Plan, counts: dict[str, int]) -> None:
+        shards = []
+        for pilots, count in plan.pilot_counts(counts).items():
+            channel = pilots.channel
+            stored, is_new = self._arrays(pilots.shapes, count, channel, pilots.keywords)
+            for each in self._missing(next(iter(pilots.shapes)), stored, count, is_new):
+                shards.append(Shard(self.output, code_version(), channel, *each, pilots=pilots))
+        self._run("Estimating channels", iter(shards), sum(shard.rows for shard in shards))
 
     def reuse_unchanged(self, plan: Plan, previous: Layout) -> None:
         """After a channel file has changed, keep the rates of the realisations that have not."""
@@ -125,14 +135,23 @@ class Engine:
             "options": recipe.keywords,
         }
         shapes = {RATES: (len(FIELDS),)} | recipe.extras
-        block = self._blocks[recipe.channel.key]
-        made = [
-            self.store.require(f"{kind}/{recipe.key}", shape, count, block, _plain(about))
-            for kind, shape in shapes.items()
-        ]
-        return RowSet(dict(zip(shapes, (rows for rows, _ in made), strict=True))), any(
-            is_new for _, is_new in made
-        )
+        named = {f"{kind}/{recipe.key}": shape for kind, shape in shapes.items()}
+        return self._arrays(named, count, recipe.channel, about)
+
+    def _arrays(
+        self,
+        shapes: dict[str, tuple[int, ...]],
+        count: int,
+        channel: Channel,
+        about: dict[str, Any],
+    ) -> tuple[RowSet, bool]:
+        block = self._blocks[channel.key]
+        made = {
+            name.partition("/")[0]: self.store.require(name, shape, count, block, _plain(about))
+            for name, shape in shapes.items()
+        }
+        is_new = any(is_new for _, is_new in made.values())
+        return RowSet({kind: rows for kind, (rows, _) in made.items()}), is_new
 
     def _missing(
         self, name: str, stored: RowSet, count: int, is_new: bool

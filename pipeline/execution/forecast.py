@@ -58,7 +58,8 @@ def _seconds_each(recipe: Recipe, most: int) -> float:
         started = time.perf_counter()
         with explained_failure(recipe.method.name):
             H = without_single_subcarrier(H)
-            design_rows(recipe, H, recipe.request().estimate(H), range(count))
+            known = recipe.pilots.estimate(H, 0) if recipe.pilots else recipe.request().estimate(H)
+            design_rows(recipe, H, known, range(count))
         if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count in (
             most,
             fitting,

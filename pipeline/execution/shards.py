@@ -16,11 +16,12 @@ from pipeline.errors import SweepError
 from pipeline.execution.designing import design_rows, warm_up
 from pipeline.execution.isolation import Isolated, IsolatedError
 from pipeline.plan.channels import Channel
+from pipeline.plan.pilots import Pilots
 from pipeline.plan.recipes import Recipe
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.inputs import record_reads
 from pipeline.store.location import Location
-from pipeline.store.rows import FIELDS, RATES, RowSet, RowState
+from pipeline.store.rows import FIELDS, RATES, RowSet, RowState, Values
 from pipeline.user_code.function import describe
 from pipeline.user_code.inputs import Reads
 from pipeline.user_code.running import reads_of
@@ -43,7 +44,7 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Shard:
-    """One block of a channel: draw it if there are no recipes, else run them on it."""
+    """One block of a channel: run the recipes on it; without any, estimate it or draw it."""
 
     output: Location
     version: str
@@ -52,6 +53,7 @@ class Shard:
     rows: int  # of the block that are needed
     work: tuple[tuple[Recipe, int], ...] = ()  # and how many of them each recipe needs
     isolate: bool = False  # it has killed a worker, so find out on which channels
+    pilots: Pilots | None = None
 
     @property
     def size(self) -> int:
@@ -67,13 +69,19 @@ class Shard:
         store, receipt = Checkpoints(self.output, writable=True), Receipt()
         channels = _open(store, self.channel.array)
         first = self.block * channels.first.block
+        if self.pilots is not None:
+            found = self.pilots.estimate(_stored(channels, first, self.rows)["channels"], first)
+            arrays = _open(store, *self.pilots.shapes).arrays.values()
+            for array, values in zip(arrays, (found.estimate, found.error_variance), strict=True):
+                array.write_block(self.block, values)
+            return receipt
         if not self.work:
             H = self.channel.draw(first, self.rows)
             if (model := self.channel.function) is not None:
                 record_reads(self.output, model, reads_of(model))
             channels.first.write_block(self.block, H)
             return receipt
-        H = _stored(channels, first, self.rows)
+        H = _stored(channels, first, self.rows)["channels"]
         for recipe, rows in self.work:
             _complete(store, recipe, self.block, H[:rows], receipt, self.isolate)
         return receipt
@@ -85,11 +93,11 @@ def _open(store: Checkpoints, *names: str) -> RowSet:
     return found
 
 
-def _stored(channels: RowSet, first: int, count: int) -> Complex:
+def _stored(channels: RowSet, first: int, count: int) -> Values:
     values = channels.read(first, count)
     if (channels.states(values) != RowState.DONE).any():
         raise SweepError("stored channels were damaged during the run; repeat the command")
-    return values["channels"]
+    return values
 
 
 def _complete(
@@ -101,10 +109,15 @@ def _complete(
     values = stored.read(first, stored.first.block)
     missing = np.flatnonzero(stored.states(values)[: len(H)] != RowState.DONE)
     has_rate = stored.states({RATES: values[RATES]}) == RowState.DONE
-    if recipe.estimate is None:
+    estimate: Complex | hbf.Estimate | None
+    if recipe.pilots is not None:
+        estimate = hbf.Estimate(
+            *_stored(_open(store, *recipe.pilots.shapes), first, len(H)).values()
+        )
+    elif recipe.estimate is None:
         estimate = recipe.request().estimate(H, seed=recipe.error_seed, first=first)
     else:
-        estimate = _stored(_open(store, recipe.estimate.array), first, len(H))
+        estimate = _stored(_open(store, recipe.estimate.array), first, len(H))["channels"]
 
     warm_up(recipe)
     started, reads = time.perf_counter(), Reads()

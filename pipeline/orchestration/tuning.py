@@ -203,7 +203,7 @@ class Tuning:
         part = slice(min(counts.values()) * fresh, min(upto.values()))
         for name in {"rate", *self._objectives}:
             read = self._engine.store.field
-            samples = [read(cell.key, upto[cell.key], name, cell.watts)[part] for cell in cells]
+            samples = [read(cell.key, upto[cell.key], name, cell.costs)[part] for cell in cells]
             means[name] = Mean.of(np.mean(samples, axis=0))
         return means if 0 < means["rate"].count == part.stop - part.start else None
 

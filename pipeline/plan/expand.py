@@ -100,13 +100,15 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
         raise SweepError(
             f"figure.x={config.figure.x} is not a swept axis: {', '.join(axes) or 'none is'}"
         )
-    for metric in (METRICS[name] for name in config.wanted_metrics):
+    for metric in (METRICS[name] for name in points[0].metrics):
         rows = max(point.system.user_rows for point in points) if config.multi_user else None
         if not metric.applies(rows, has_power_model=True):
             whom = "a single user, or those with several antennas" if rows else "several users"
             raise SweepError(f"{metric.name} is for {whom}")
         if not metric.applies(rows, points[0].watts is not None):
             raise SweepError(f"{metric.name} needs a power model: add power.radiated_power_w=1")
+        if metric.cost == "slots" and any(point.slots is None for point in points):
+            raise SweepError(f"{metric.name} needs link.coherence_slots, for every algorithm")
 
 
 def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoint]]]) -> Panel:
@@ -126,7 +128,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         columns[axis] = [p.coordinates.get(axis, p.settings.get(axis)) for _, _, p in rows]
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
-    asked = sorted({name for job, _ in expanded for name in job.config.wanted_metrics})
+    asked = sorted({name for _, points in expanded for name in points[0].metrics})
     taken = RESULT_NAMES | {"user" for name in asked if METRICS[name].per_user}
     columns = {
         axis + "_setting" * (axis in taken): _as_coordinates(values)
@@ -147,6 +149,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             job=number,
             ideal_setting=point.recipe.ideal_setting,
             watts=point.watts,
+            slots=point.slots,
             precision=job.config.precision,
             snr_db=point.recipe.snr_db,
             transmit_power_w=point.recipe.transmit_power_w,

@@ -18,7 +18,7 @@ class FigureSet(NamedTuple):
     cells: list[Cell]
     spec: Figure
     axes: dict[str, list[Coordinate]]  # those that vary here, with x first
-    stems: dict[str, str]  # by kind: curves, gaps, energy, cdf, users_cdf, heatmap
+    stems: dict[str, str]  # by kind: curves, gaps, energy, nmse, cdf, users_cdf, heatmap
 
 
 def figure_sets(panel: Panel) -> list[FigureSet]:
@@ -47,6 +47,7 @@ def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> Figur
         "curves": has_curves,
         "gaps": "gaps" in spec.plots and axes and has_gaps and not panel.trace_length,
         "energy": has_curves and axes and spec.y != "energy_efficiency" and cells[0].watts,
+        "nmse": has_curves and axes and spec.y != "nmse" and "nmse" in panel.asked,
         "cdf": "cdf" in spec.plots,
         "users_cdf": "cdf" in spec.plots and "user_rates" in panel.asked,
         "heatmap": "heatmap" in spec.plots and len(axes) > 1,

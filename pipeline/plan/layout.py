@@ -25,6 +25,7 @@ class Cell(Frozen):
     job: int
     ideal_setting: str = ""  # see Recipe
     watts: float | None = None
+    slots: float | None = None  # of a coherence block, for each one of data
     precision: Precision | None = None
     snr_db: float | None = None
     transmit_power_w: float | None = None
@@ -32,6 +33,11 @@ class Cell(Frozen):
     could_rotate: bool = False  # a user's precoder that the final rotation would suit
     n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
     rx_per_user: int = 1
+
+    @property
+    def costs(self) -> dict[str, float | None]:
+        """That metrics are divided by."""
+        return {"watts": self.watts, "slots": self.slots}
 
     @property
     def level(self) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS, suggest
-from pipeline.config.schema import AlgorithmEntry, Config, Link
+from hbf_algorithms.toolkit import suggest
+from pipeline.config.schema import LATER_KEYS, AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder
@@ -15,6 +15,8 @@ from pipeline.plan.link import design_keywords
 from pipeline.user_code.function import UserFunction
 from pipeline.user_code.precoders import from_files
 from pipeline.user_code.running import signature_of
+
+_SOURCES = ("nmse_db", "estimator", "delay_ms")  # an entry that unsets one has none of the link's
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Settings(NamedTuple):
     own: dict[str, Any]  # its options
     keywords: dict[str, Any]  # of design()
     wants_paths: bool
-    is_informed: bool  # its entry asks for perfect knowledge
+    is_informed: bool  # its entry declines the link's sources of imperfect knowledge, and any file
     unheeded: list[str]  # goals of the link that it cannot design for
 
 
@@ -110,9 +112,14 @@ def settings_for(
     options: dict[str, Any],
 ) -> Settings:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
-    names = Link.model_fields.keys() - (algorithm.options.keys() & {*SERVICE_KEYWORDS})
+    names = Link.model_fields.keys() - (algorithm.options.keys() & LATER_KEYS)
     own_link = {name: options[name] for name in options.keys() & names}
-    checked_link = checked(Link, link | own_link, "link.")
+    is_informed = any(own_link.get(name, 0) is None for name in _SOURCES)
+    checked_link = checked(Link, link | dict.fromkeys(_SOURCES * is_informed) | own_link, "link.")
+    is_perfect = checked_link.estimator is None and checked_link.nmse_db is None
+    if is_perfect and (is_informed or "estimator" in link):
+        # Beside estimates, perfect knowledge has no error to be robust against.
+        checked_link = checked_link.model_copy(update={"robust": own_link.get("robust", False)})
     # For our algorithms, null restores an option's default.
     own = {
         k: v for k, v in options.items() if k not in own_link and (v is not None or method.function)
@@ -134,9 +141,7 @@ def settings_for(
         name for name in lacks if lacks[name] and name not in own_link and method.multi_user
     ]
     keywords |= dict.fromkeys(unheeded)
-    return Settings(
-        checked_link, own, keywords, wants_paths, own_link.get("nmse_db", 0) is None, unheeded
-    )
+    return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded)
 
 
 def _wants_paths(

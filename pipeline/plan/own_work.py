@@ -33,7 +33,7 @@ def check_own_metrics(config: Config, find: Finder) -> dict[str, UserFunction]:
 def check_precoders(recipe: Recipe, count: int) -> None:
     """Score the first and the last. In the run, each channel is compared with the file's."""
     assert recipe.method.function is not None
-    if recipe.estimate is not None or recipe.keywords["nmse_db"] is not None:
+    if recipe.estimate or recipe.pilots or recipe.keywords["nmse_db"] is not None:
         raise SweepError(
             f"{recipe.method.name} was computed from the true channels; to show it beside designs "
             "for estimates, give its entry options: {nmse_db: null}"

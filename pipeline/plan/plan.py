@@ -10,6 +10,7 @@ from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
 from pipeline.plan.figures import figure_sets
 from pipeline.plan.layout import Layout
+from pipeline.plan.pilots import Pilots
 from pipeline.plan.recipes import Recipe
 
 _RATES_ROW, _RESULTS_ROW = 48, 18  # bytes for a design; the results are compressed
@@ -37,6 +38,14 @@ class Plan:
             for channel in self.recipes[key].channels():
                 needed[channel.key] = channel, max(count, needed.get(channel.key, (channel, 0))[1])
         return dict(needed.values())
+
+    def pilot_counts(self, counts: dict[str, int]) -> dict[Pilots, int]:
+        """The same for the estimators' results."""
+        needed: dict[Pilots, int] = {}
+        for key, count in counts.items():
+            if pilots := self.recipes[key].pilots:
+                needed[pilots] = max(count, needed.get(pilots, 0))
+        return needed
 
     def cap(self, key: str, wanted: int) -> int:
         """As many of the wanted realisations as the recipe's channels offer."""
@@ -73,7 +82,8 @@ class Plan:
         def padded(channel: Channel, count: int) -> int:
             return math.ceil(count / blocks[channel.key]) * blocks[channel.key]
 
-        needed = self.channel_counts(counts).items()
+        needed = [*self.channel_counts(counts).items()]
+        needed += [(pilots.channel, n) for pilots, n in self.pilot_counts(counts).items()]
         total = sum(16 * math.prod(channel.shape) * padded(channel, n) for channel, n in needed)
         for key, count in counts.items():
             extras = self.recipes[key].extra_bytes()

@@ -4,27 +4,35 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS, suggest, whole
-from pipeline.config.schema import Config, Link
-from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
+from hbf_algorithms.toolkit import suggest, whole
+from pipeline.config.schema import AlgorithmEntry, Config
+from pipeline.config.settings import settings_by_section
 from pipeline.errors import SweepError
+from pipeline.plan.axes import checked_axes, sections_of
 from pipeline.plan.channels import (
     Channel,
     Finder,
-    channel_defaults,
     check_channel,
     share_rx_per_user,
 )
-from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.keys import content_key
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warning
-from pipeline.plan.methods import Settings, check_method, settings_for, shared_options
+from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
 from pipeline.plan.own_work import check_own_metrics, check_precoders
+from pipeline.plan.pilots import (
+    check_knowledge,
+    make_pilots,
+    refuse_idle_training,
+    slots_for_one_of_data,
+)
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
+from pipeline.user_code.function import UserFunction
 
 _DEFAULT_REALIZATIONS = 100
+_IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": "net_rate"}
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,21 @@ class SweepPoint:
     settings: dict[str, Any]  # every setting's value, for axes that only other jobs have
     count: int
     watts: float | None
+    slots: float | None  # of a coherence block, for each one of data
     could_rotate: bool
     system: hbf.System
+    metrics: list[str]
+
+
+class _Place(NamedTuple):
+    """What all algorithms share at one point."""
+
+    config: Config
+    sections: dict[str, dict[str, Any]]
+    coordinates: dict[str, Any]
+    sources: Sources
+    metrics: list[str]
+    own_metrics: dict[str, UserFunction]
 
 
 class Expander:
@@ -60,57 +81,91 @@ class Expander:
             raise SweepError(
                 f"algorithm_options: unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}"
             )
-        base, metrics = _sections(config), check_own_metrics(config, self._find)
-        axes = _axes(config, base, algorithms)
+        base, own_metrics = sections_of(config), check_own_metrics(config, self._find)
+        axes = checked_axes(config, base, algorithms)
+        given = {name for section, name in axes if section == "link"} | base["link"].keys()
+        for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
+            own = config.algorithm_options.get(entry.name or "", {}) | entry.options
+            given |= {k for k, v in own.items() if v is not None} - algorithm.options.keys()
+        refuse_idle_training(given)
+        metrics = config.wanted_metrics + [m for key, m in _IMPLIED_METRICS.items() if key in given]
         for values in itertools.product(*config.sweep.values()):
             sections = {name: dict(section) for name, section in base.items()}
             for (section, name), value in zip(axes, values, strict=True):
                 sections[section][name] = value
             coordinates = {name: value for (_, name), value in zip(axes, values, strict=True)}
             sources = self._sources(config, sections)
-            count = self._count(config, sources.channel)
-            power = _power_model(sections["power"]) if sections["power"] else None
-            for entry, method, algorithm in zip(
-                config.algorithms, methods, algorithms, strict=True
-            ):
-                link = sections["link"]
-                usual = config.algorithm_options.get(entry.name or "", {})
-                has_combiner = (link | usual | entry.options).get("receiver") not in (
-                    None,
-                    "digital",
+            place = _Place(config, sections, coordinates, sources, metrics, own_metrics)
+            for each in zip(config.algorithms, methods, algorithms, strict=True):
+                yield self._point(place, *each)
+
+    def _point(
+        self, place: _Place, entry: AlgorithmEntry, method: Method, algorithm: hbf.Algorithm
+    ) -> SweepPoint:
+        config, sections, channel = place.config, place.sections, place.sources.channel
+        link, usual = sections["link"], config.algorithm_options.get(entry.name or "", {})
+        has_combiner = (link | usual | entry.options).get("receiver") not in (None, "digital")
+        shared = shared_options(entry, algorithm, sections["options"], has_combiner)
+        chosen = settings_for(method, algorithm, channel, link, usual | shared | entry.options)
+        check_knowledge(chosen.link, place.sources.estimate is not None and not chosen.is_informed)
+        *band, n_rx, n_tx = channel.shape
+        estimate = chosen.link.estimator and hbf.Estimate
+        request = hbf.check_design(
+            algorithm,
+            n_rx=n_rx,
+            n_tx=n_tx,
+            trace=config.trace,
+            estimate=estimate,
+            **chosen.keywords,
+        )
+        request.workspace(math.prod(band))
+        sources, system = self._knowing(place, entry, chosen, request.system), request.system
+        recipe = make_recipe(
+            method, request, sources, chosen, config, place.metrics, place.own_metrics
+        )
+        self.notes += filter(None, _warnings(recipe, request, chosen))
+        count, watts = self._count(config, channel), None
+        if power := sections["power"]:
+            watts = request.watts(self._radiating(_power_model(power), recipe, power))
+        if entry.file is not None:
+            check_precoders(recipe, count)
+        known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
+        is_scaled = system.is_per_antenna and not algorithm.per_antenna
+        return SweepPoint(
+            label=entry.key,
+            title=(entry.label or algorithm.title) + ", scaled to fit" * is_scaled,
+            recipe=recipe,
+            coordinates=place.coordinates,
+            settings=sections["options"] | link | channel.settings | known,
+            count=count,
+            watts=watts,
+            slots=slots_for_one_of_data(chosen.link),
+            could_rotate=bool(algorithm.own and algorithm.own.could_rotate(system)),
+            system=system,
+            metrics=place.metrics,
+        )
+
+    def _knowing(
+        self, place: _Place, entry: AlgorithmEntry, chosen: Settings, system: hbf.System
+    ) -> Sources:
+        """With what this algorithm designs for."""
+        link, sources, section = chosen.link, place.sources, place.sections["channel"]
+        channel, estimate = sources.channel, None if chosen.is_informed else sources.estimate
+        if link.estimator is not None:
+            bits = None if entry.reference else place.sections["options"].get("phase_bits")
+            return Sources(
+                channel, None, sources.seed, make_pilots(link, system, channel, sources.seed, bits)
+            )
+        if link.delay_ms is not None:
+            if "time_ms" not in channel.settings:
+                raise SweepError(
+                    "link.delay_ms needs a channel that moves, with a time_ms: channel=cdl"
                 )
-                shared = shared_options(entry, algorithm, sections["options"], has_combiner)
-                chosen = settings_for(
-                    method, algorithm, sources.channel, link, usual | shared | entry.options
-                )
-                *band, n_rx, n_tx = sources.channel.shape
-                request = hbf.check_design(
-                    algorithm, n_rx=n_rx, n_tx=n_tx, trace=config.trace, **chosen.keywords
-                )
-                request.workspace(math.prod(band))
-                recipe = make_recipe(method, request, sources, chosen, config, metrics)
-                self.notes += filter(None, _warnings(recipe, request, chosen))
-                known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
-                settings = sections["options"] | sections["link"] | sources.channel.settings | known
-                title, watts = entry.label or algorithm.title, None
-                if request.system.is_per_antenna and not algorithm.per_antenna:
-                    title += ", scaled to fit"
-                if power is not None:
-                    watts = request.watts(self._radiating(power, recipe, sections["power"]))
-                if entry.file is not None:
-                    check_precoders(recipe, count)
-                could_rotate = bool(algorithm.own and algorithm.own.could_rotate(request.system))
-                yield SweepPoint(
-                    entry.key,
-                    title,
-                    recipe,
-                    coordinates,
-                    settings,
-                    count,
-                    watts,
-                    could_rotate,
-                    request.system,
-                )
+            if "speed_m_per_s" not in section:
+                self.notes.append("link.delay_ms has no effect until channel.speed_m_per_s is set.")
+            earlier = section | {"time_ms": channel.settings["time_ms"] - link.delay_ms}
+            estimate = self._channel(earlier, sources.seed, place.config, channel.user_rows)
+        return sources._replace(estimate=None if estimate and link.delay_ms == 0 else estimate)
 
     def _radiating(
         self, power: hbf.PowerModel, recipe: Recipe, given: dict[str, Any]
@@ -176,98 +231,11 @@ def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Itera
 
 def _estimate_warning(recipe: Recipe) -> str | None:
     has_nmse = recipe.keywords["nmse_db"] is not None
-    if "trace" in recipe.extras and (has_nmse or recipe.estimate):
+    if "trace" in recipe.extras and (has_nmse or recipe.estimate or recipe.pilots):
         return "Traces show the rate on the estimate, which is above the rate that is achieved."
     if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
         return NMSE_BESIDE_FILE
     return None
-
-
-def _sections(config: Config) -> dict[str, dict[str, Any]]:
-    link = config.link.model_dump(exclude_unset=True, exclude_none=True)
-    return {
-        "link": link,
-        "channel": config.channel,
-        "power": config.power or {},
-        "options": config.options,
-        "top": {"seed": config.seed},
-    }
-
-
-def _axes(
-    config: Config, base: dict[str, dict[str, Any]], algorithms: list[hbf.Algorithm]
-) -> list[tuple[str, str]]:
-    """(section, setting) of each sweep axis. Every option must reach some algorithm."""
-    known = {
-        "top": ["seed"],
-        "link": list(Link.model_fields),
-        "channel": list(channel_defaults(config.channel.get("model"))),
-        "power": settings_by_section()["power"],
-        "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
-    }
-    known["options"] += config.optional
-    if any(each.phase_only for each in algorithms):
-        known["options"].append("analog")
-    wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]
-    has_own_hybrid = any(each.own and each.architecture != "digital" for each in algorithms)
-    if has_own_hybrid or any(wiring not in (None, "digital") for wiring in wirings):
-        known["options"] += vars(hbf.Hardware())
-    axes: list[tuple[str, str]] = []
-    for axis, values in config.sweep.items():
-        usual, name = split_axis(axis)
-        holders = [part for part, names in known.items() if name in names]
-        if (
-            len(holders) > 1
-            and name in SERVICE_KEYWORDS
-            and not _suit_the_link(name, values, config)
-        ):
-            holders.remove("link")
-        section = usual if "." in axis or not holders else holders[0]
-        if section not in holders:
-            _refuse(f"sweep.{axis}", name, section, known, algorithms)
-        if section != "top" and base[str(section)].get(name) is not None:
-            raise SweepError(
-                f"{section}.{name} is both set and swept. Remove one, or set it to null."
-            )
-        if len({content_key(value) for value in values}) < len(values):
-            raise SweepError(f"sweep.{axis} lists a value twice: {canonical(values)}")
-        if name in [other for _, other in axes]:
-            raise SweepError(f"two sweep axes are called {name}; keep one")
-        axes.append((str(section), name))
-    unset = {name for name, value in config.options.items() if value is None and section_of(name)}
-    for name in config.options.keys() - {*known["options"], *unset}:
-        _refuse(f"options.{name}", name, "options", known, algorithms)
-    return axes
-
-
-def _suit_the_link(name: str, values: list[Any], config: Config) -> bool:
-    """If not, the axis is a parameter of the user's own that happens to have such a name."""
-    try:
-        for value in values:
-            Link.model_validate({name: value})
-    except ValueError:
-        return False
-    return config.multi_user or name not in ("rx_per_user", "user_weights", "objective")
-
-
-def _refuse(
-    key: str,
-    name: str,
-    section: str | None,
-    known: dict[str, list[str]],
-    algorithms: list[hbf.Algorithm],
-) -> None:
-    alike = [
-        each for each in hbf.ALGORITHMS.values() if each.multi_user == algorithms[0].multi_user
-    ]
-    if section == "options" and (able := [each.name for each in alike if name in each.options]):
-        raise SweepError(
-            f"{key}: none of these algorithms supports it. These do: {', '.join(able)}."
-        )
-    choices = (
-        known[section] if section in SECTIONS else [n for names in known.values() for n in names]
-    )
-    raise SweepError(f"unknown key {key!r}. {suggest(name, choices)}")
 
 
 def _power_model(section: dict[str, Any]) -> hbf.PowerModel:

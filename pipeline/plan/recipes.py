@@ -12,6 +12,7 @@ from pipeline.plan.channels import Channel
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
 from pipeline.plan.methods import Method, Settings
+from pipeline.plan.pilots import Pilots
 from pipeline.user_code.function import UserFunction
 
 WEIGHTS = ("analog", "digital", "rx_analog")  # the kinds of its arrays that are complex
@@ -33,6 +34,7 @@ class Recipe:
     wants_paths: bool = False
     own_metrics: dict[str, UserFunction] = dataclasses.field(default_factory=dict)  # by array
     user_weights: tuple[float, ...] | None = None  # of the link, whether it designs for them or not
+    pilots: Pilots | None = None
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
@@ -49,11 +51,18 @@ class Recipe:
 
     def companions(self) -> list[str]:
         """Those that it reads or writes beside its rates."""
-        return [channel.array for channel in self.channels()] + self.arrays()[1:]
+        trained = list(self.pilots.shapes) if self.pilots else []
+        return [channel.array for channel in self.channels()] + trained + self.arrays()[1:]
 
     def request(self) -> hbf.Request:
         n_rx, n_tx = self.channel.shape[-2:]
-        return hbf.check_design(self.method.algorithm, n_rx=n_rx, n_tx=n_tx, **self.keywords)
+        return hbf.check_design(
+            self.method.algorithm,
+            n_rx=n_rx,
+            n_tx=n_tx,
+            estimate=self.pilots and hbf.Estimate,
+            **self.keywords,
+        )
 
     def merged_with(self, other: "Recipe | None") -> "Recipe":
         """One recipe that keeps whatever either of two with the same key is to keep."""
@@ -67,6 +76,7 @@ class Sources(NamedTuple):
     channel: Channel
     estimate: Channel | None
     seed: int
+    pilots: Pilots | None = None
 
 
 def make_recipe(
@@ -75,16 +85,18 @@ def make_recipe(
     sources: Sources,
     settings: Settings,
     config: Config,
+    metrics: list[str],
     own_metrics: dict[str, UserFunction],
 ) -> Recipe:
-    (channel, estimate, seed), link, system = sources, settings.link, request.system
-    estimate = None if settings.is_informed else estimate
+    (channel, estimate, seed, pilots), link, system = sources, settings.link, request.system
     error_seed = seed if link.nmse_db is not None and estimate is None else 0
     conditions: dict[str, Any] = {
         "link": [snr_db(link), request.n_rf, request.n_streams, link.nmse_db, link.robust],
         "estimate": estimate.key if estimate else error_seed,
     }
     # What is at its default is left out, so that the keys of earlier versions still hold.
+    if pilots is not None:
+        conditions["pilots"] = pilots.key
     if system.has_combiner:
         conditions["receiver"] = [system.receiver.value, system.n_rf_rx]
     if (system.rx_per_user or 1) > 1:
@@ -107,7 +119,7 @@ def make_recipe(
         snr_db=snr_db(link),
         keywords=settings.keywords,
         error_seed=error_seed,
-        extras=_extras(request, channel, config) | dict.fromkeys(own_metrics, ()),
+        extras=_extras(request, channel, config, metrics) | dict.fromkeys(own_metrics, ()),
         ideal_setting=content_key(conditions)
         if system.hardware == hbf.Hardware() and not goals
         else "",
@@ -116,6 +128,7 @@ def make_recipe(
         wants_paths=settings.wants_paths,
         own_metrics=own_metrics,
         user_weights=weights,
+        pilots=pilots,
     )
 
 
@@ -147,8 +160,10 @@ def _code(
     return code + [seed] * is_random, is_random
 
 
-def _extras(request: hbf.Request, channel: Channel, config: Config) -> dict[str, tuple[int, ...]]:
-    sources = [hbf.METRICS[hbf.METRICS[name].source] for name in config.wanted_metrics]
+def _extras(
+    request: hbf.Request, channel: Channel, config: Config, metrics: list[str]
+) -> dict[str, tuple[int, ...]]:
+    sources = [hbf.METRICS[hbf.METRICS[name].source] for name in metrics]
     extras: dict[str, tuple[int, ...]] = {
         each.name: (request.system.n_users,) * each.per_user
         for each in sources

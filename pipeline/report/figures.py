@@ -12,7 +12,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
 
+from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
 from pipeline.plan.figures import FigureSet, figure_sets
@@ -68,7 +70,10 @@ class _Painter:
         return [Path(f"{stem}.png") for stem in self.stems.values()]
 
     def _chart(self, kind: str) -> _Chart:
-        axes, metric = list(self.axes), "energy_efficiency" if kind == "energy" else self.spec.y
+        axes, metric = (
+            list(self.axes),
+            {"energy": "energy_efficiency", "nmse": "nmse"}.get(kind, self.spec.y),
+        )
         words, y_label = partial(description, self.panel.multi_user), self.label(metric)
         if kind == "curves" and any(cell.trace for cell in self.cells):
             return _Chart(
@@ -95,7 +100,9 @@ class _Painter:
             names = {self.panel.title_of(gap.reference) for gap in self.gaps.values()}
             y_label = gap_label(y_label, " or ".join(sorted(names)))
             subject = f"Paired gaps in {subject[0].lower()}{subject[1:]}"
-        return _Chart(axes[1:], partial(self._curves, axes[0], means), axes[0], y_label, subject)
+        is_log = kind != "gaps" and metric in METRICS and METRICS[metric].is_logarithmic
+        paint = partial(self._curves, axes[0], means, is_log=is_log)
+        return _Chart(axes[1:], paint, axes[0], y_label, subject)
 
     def _figure(self, kind: str, chart: _Chart) -> None:
         groups: dict[str, list[CellSummary]] = defaultdict(list)
@@ -180,11 +187,21 @@ class _Painter:
         self.drawn[label] = self.drawn.get(label, False) or is_doubtful
         self.data.add_means(label, means)
 
-    def _curves(self, x: str, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary]) -> None:
+    def _curves(
+        self, x: str, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary], is_log: bool
+    ) -> None:
         curves: dict[str, dict[Any, Mean]] = defaultdict(dict)
         for cell in (cell for cell in cells if cell.cell.index in means):
             curves[self.panel.label(cell.cell)][self.at(cell, x)] = means[cell.cell.index]
+        if is_log and (
+            shown := {k: own for k, own in curves.items() if any(m.value > 0 for m in own.values())}
+        ):
+            curves = shown
         draw_curves(plot, self.axes[x], curves, self.styles, self.spec.bands)
+        if is_log and shown:
+            plot.set_yscale("log", nonpositive="mask")
+            plot.yaxis.set_major_formatter("{x:g}")
+            plot.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
         for label, own in curves.items():
             self._note(label, own, self.spec.bands)
 

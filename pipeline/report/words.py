@@ -15,6 +15,8 @@ _NAMES = {
     "rx_per_user": "Antennas of each user",
     "n_rf": "RF chains",
     "n_streams": "Streams",
+    "n_pilots": "Slots of pilots",
+    "pilot_snr": "Pilot SNR",
     "n_paths": "Paths",
     "n_subcarriers": "Subcarriers",
     "phase_bits": "Phase-shifter bits",

@@ -54,7 +54,7 @@ def _kind(name: str) -> str:
 
 
 def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
-    is_real = _kind(name) not in ("channels", *WEIGHTS)
+    is_real = _kind(name) not in ("channels", "estimates", *WEIGHTS)
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -167,7 +167,7 @@ class Checkpoints:
         key: str,
         count: int,
         metrics: Iterable[str] = (),
-        watts: float | None = None,
+        costs: Mapping[str, float | None] = MappingProxyType({}),
         own: Mapping[str, str] = MappingProxyType({}),
     ) -> Iterator[tuple[slice, dict[str, Real]]]:
         """A recipe's fields and these metrics, NaN where not done, in runs of bounded size.
@@ -187,7 +187,7 @@ class Checkpoints:
             fields["log_det_rate"] = np.where(np.isnan(joint), fields["rate"], joint)
             for metric in wanted:
                 source = (fields | found).get(metric.source, np.full(size, np.nan))
-                fields[metric.name] = metric.from_source(source, watts or math.nan)
+                fields[metric.name] = metric.from_source(source, costs)
             yield slice(first, first + size), fields
 
     def field(
@@ -195,11 +195,11 @@ class Checkpoints:
         key: str,
         count: int,
         name: str = "rate",
-        watts: float | None = None,
+        costs: Mapping[str, float | None] = MappingProxyType({}),
         own: Mapping[str, str] = MappingProxyType({}),
     ) -> Real:
         values = np.empty(count)
-        for part, fields in self.slabs(key, count, [name], watts, own):
+        for part, fields in self.slabs(key, count, [name], costs, own):
             values[part] = of_each_design(fields[name])
         return values
 

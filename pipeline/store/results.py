@@ -29,6 +29,9 @@ _UNIT_ENDINGS = {
     "_dbm": "dBm",
     "_mhz": "MHz",
     "_ghz": "GHz",
+    "_m_per_s": "m/s",
+    "_deg": "degrees",
+    "_ms": "ms",
     "_ns": "ns",
     "_m": "m",
     "_w": "W",
@@ -168,7 +171,7 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
         for part, fields in store.slabs(
-            cell.key, cell.count, metrics, cell.watts, cell.own_metrics
+            cell.key, cell.count, metrics, cell.costs, cell.own_metrics
         ):
             for name, variable in variables.items():
                 if name not in of_users:

@@ -72,7 +72,9 @@ def test_rx_per_user_is_one_axis_of_the_link_and_the_channel(run, hbf, model):
         assert float(list(csv.DictReader(file))[-1]["user_rates_1"]) == pytest.approx(
             expected[-1, 1]
         )
-    assert plot(results(), y="user_rates").lines[-1].get_ydata()[1] == pytest.approx(expected.mean())
+    assert plot(results(), y="user_rates").lines[-1].get_ydata()[1] == pytest.approx(
+        expected.mean()
+    )
 
 
 def test_goals_are_axes_and_baselines_are_marked(run):
