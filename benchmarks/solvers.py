@@ -124,6 +124,18 @@ def pilots():
     print(f"  {batch / len(H) / theirs * 100:.1f} in a batch, {alone / theirs * 100:.1f} alone")
 
 
+def bounds():
+    print("Upper bounds, batch of 30 (target: 20 iterations of plain.full_wmmse)")
+    for name, entry in hbf.BOUNDS.items():
+        H, problem = channels(name, 30), name.removesuffix("_bound")
+        for analog in ("amplitude_phase", "phase")[: 1 + entry.phase_only]:
+            runs = [partial(hbf.upper_bound, H, problem, snr, analog=analog) for snr in SNRS]
+            plain_run = partial(plain_wmmse(name[:3] + "full", 5), H[0])
+            *ours, theirs = side_by_side(*runs, plain_run, rounds=2)
+            costs = (f"{time / len(H) / theirs * 100:5.1f}" for time in ours)
+            print(f"  {problem:12} {analog:16}", *costs, f"iterations at {SNRS} dB")
+
+
 def closed():
     print("Closed forms at 5 dB, batch of 1,000; plain returns no rate (target: 10 times faster)")
     noise = 10**-0.5
@@ -178,6 +190,7 @@ if __name__ == "__main__":
         links,
         users,
         pilots,
+        bounds,
         closed,
         wideband,
         memory,

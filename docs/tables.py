@@ -14,6 +14,7 @@ from hbf_algorithms import channels
 _REFERENCE = "<!-- reference -->\n"
 _CATALOGUES = {
     "ALGORITHMS": "Every built-in `Algorithm`, by name. [Algorithms](algorithms.md) has the table.",
+    "BOUNDS": "The [bounds](bounds.md) that a sweep can list among its algorithms.",
     "CHANNEL_MODELS": "The [channel models](channels.md) that configs can name.",
     "ESTIMATORS": "The [estimators](estimation.md) that `estimate_channel` and configs can name.",
     "METRICS": "Every built-in `Metric`, by name. [Sweeps](sweeps.md#metrics) has the table.",

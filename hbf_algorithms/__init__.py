@@ -8,6 +8,8 @@ from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.custom import custom_algorithm
 from hbf_algorithms.beamformers.declared import declare
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
+from hbf_algorithms.bounds.catalogue import BOUNDS
+from hbf_algorithms.bounds.upper import upper_bound
 from hbf_algorithms.channels import (
     CHANNEL_MODELS,
     cdl_channel,
@@ -36,6 +38,7 @@ from hbf_algorithms.system.problem import Status
 
 __all__ = [
     "ALGORITHMS",
+    "BOUNDS",
     "CHANNEL_MODELS",
     "ESTIMATORS",
     "METRICS",
@@ -71,4 +74,5 @@ __all__ = [
     "rate",
     "rayleigh_channel",
     "ula_channel",
+    "upper_bound",
 ]

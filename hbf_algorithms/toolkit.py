@@ -5,8 +5,10 @@ from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.declared import rotation_note
 from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, checked_weights
+from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
 
 __all__ = [
+    "BUILT_IN",
     "SERVICE_KEYWORDS",
     "Complex",
     "Flags",
@@ -15,6 +17,7 @@ __all__ = [
     "abs2",
     "check_memory",
     "checked_weights",
+    "covers",
     "mean_gain",
     "number",
     "one_of",

@@ -49,6 +49,7 @@ class Algorithm:
         receivers: The wirings for which it designs the receiver itself. For others, its precoder
             is paired with the best combiner that the search finds.
         is_reference: Whether it stays digital at both ends, whatever the ``receiver``.
+        is_bound: Whether it is one of ``BOUNDS``, which give a rate but no weights.
         own: For a user's algorithm, the function and what is declared of it.
     """
 
@@ -73,6 +74,7 @@ class Algorithm:
     improves_on: str | None = None
     receivers: tuple[Receiver, ...] = ()
     is_reference: bool = False
+    is_bound: bool = False
     own: Own | None = dataclasses.field(default=None, repr=False)
 
     @property

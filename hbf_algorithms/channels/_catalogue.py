@@ -21,6 +21,7 @@ class ChannelModel(NamedTuple):
     draw: Callable[..., Complex]
     revision: int = 1  # raised whenever its channels change, which retires their checkpoints
     offers_paths: bool = False  # sweeps hand them to our algorithms unasked, as its papers do
+    summary: str = ""  # for reports, with settings in braces
 
     @property
     def scene(self) -> Callable[..., Scene] | None:
@@ -55,11 +56,23 @@ class ChannelModel(NamedTuple):
 
 CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
     {
-        "ula": ChannelModel(ula_channel),
-        "nyusim": ChannelModel(nyusim_channel),
-        "clustered": ChannelModel(clustered_channel, offers_paths=True),
-        "cdl": ChannelModel(cdl_channel),
-        "rayleigh": ChannelModel(rayleigh_channel),
+        "ula": ChannelModel(
+            ula_channel, summary="geometric, with {n_paths} paths between linear arrays"
+        ),
+        "nyusim": ChannelModel(
+            nyusim_channel,
+            summary="NYUSIM's {scenario} at {frequency_ghz} GHz and {distance_m} m, "
+            "with path loss (line of sight: {los})",
+        ),
+        "clustered": ChannelModel(
+            clustered_channel,
+            offers_paths=True,
+            summary="{n_clusters} clusters of {n_rays} rays, spread by {angle_spread_deg} degrees",
+        ),
+        "cdl": ChannelModel(
+            cdl_channel, summary="3GPP CDL-{profile}, with a delay spread of {delay_spread_ns} ns"
+        ),
+        "rayleigh": ChannelModel(rayleigh_channel, summary="Rayleigh"),
     }
 )
 

@@ -1,0 +1,86 @@
+"""``upper_bound``."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.beamformers.request import check_design
+from hbf_algorithms.bounds import one_user, several_users
+from hbf_algorithms.bounds.catalogue import BOUNDS
+from hbf_algorithms.bounds.facts import water_filled
+from hbf_algorithms.channels._synthesis import blocks, one_thread
+from hbf_algorithms.kernels.box_proofs import Wiring
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.inputs import ChannelArray, amplitudes
+
+_BATCH = 256
+_FAINT = 1e-7  # a gain below which the digital capacity has to do
+_MARGIN = 1e-9  # for rounding, beside a part that grows with the channel's amplitude
+
+
+def upper_bound(
+    H: ArrayLike,
+    problem: str,
+    snr_db: ArrayLike,
+    *,
+    n_rf: int | None = None,
+    analog: str = "amplitude_phase",
+    effort: float = 1.0,
+    wideband: bool = False,
+    rx_per_user: int | None = None,
+    user_weights: ArrayLike | None = None,
+) -> Real:
+    """For each channel, a ``rate`` in bit/s/Hz that no linear design on this hardware exceeds.
+
+    It holds for any number of streams, any receivers and any estimate, for hardware with steps, and
+    under a limit for each antenna. For one user it also holds for ``log_det_rate``.
+
+    Args:
+        H: ``(..., n_rx, n_tx)``. For several users, row k is user k.
+        problem: ``"su_full"``, ``"su_subarray"``, ``"mu_full"``, ``"mu_subarray"`` or
+            ``"mu_digital"``. The analog architecture is ``"su_full"`` with one chain.
+        snr_db, n_rf: As in ``design``.
+        analog: ``"phase"`` gives a tighter bound, for beams of one modulus only.
+        effort: Scales the work. More can tighten the bound, and it is valid at any, even 0.
+        wideband, rx_per_user, user_weights: No proof covers these, so they are refused.
+    """
+    one_of("problem", problem, [name.removesuffix("_bound") for name in BOUNDS])
+    if wideband or rx_per_user not in (None, 1) or user_weights is not None:
+        raise ValueError(
+            "no proof covers wide bands, users with several antennas or user_weights. The rate of "
+            "su_digital_svd, with all rows as one user, bounds any unweighted sum rate."
+        )
+    channels, entry = ChannelArray("H", H, False), BOUNDS[f"{problem}_bound"]
+    count, _, n_rx, n_tx = channels.shape
+    hardware: dict[str, Any] = {"analog": analog} if analog != "amplitude_phase" else {}
+    system = check_design(entry, n_rx=n_rx, n_tx=n_tx, n_rf=n_rf, effort=effort, **hardware).system
+    amplitude, bounds = amplitudes(snr_db, channels.lead), np.empty(count)
+    with one_thread():
+        for part in blocks(count, _BATCH):
+            batch = channels.batch(part, amplitude[part])[0][:, 0] * amplitude[part, None, None]
+            bounds[part] = _nats(batch, system, float(effort)) / math.log(2)
+    return bounds.reshape(channels.lead)[()]
+
+
+def _nats(H: Complex, system: System, effort: float) -> Real:
+    gains = np.linalg.svdvals(H) ** 2
+    bounds = water_filled(gains[:, : system.n_rf])
+    if (strong := gains[:, 0] > _FAINT).any():
+        phase_only, is_full = (
+            system.hardware.analog == "phase",
+            system.architecture is Architecture.FULL,
+        )
+        if system.one_user:
+            solve = one_user.su_full if is_full else one_user.su_subarray
+            found = solve(H[strong], system.n_rf, phase_only, effort)
+        else:
+            wiring = Wiring(is_full, phase_only)
+            found = several_users.sum_rate(
+                H[strong], system.n_blocks, wiring, effort, bounds[strong]
+            )
+        bounds[strong] = np.fmin(found, bounds[strong])
+    return np.asarray(bounds * (1 + _MARGIN) + 1e-14 * (np.sqrt(gains[:, 0]) + (bounds > 0)))
