@@ -4,16 +4,22 @@
 # `minus`. It is tested in each of its `experiments`, for `each` algorithm (which fills in terms
 # that name none), at every point of the sweep or those in `where`. A term can fix an axis (`at`),
 # take the next value along one (`step`), or read a trace (`iteration`). The difference must be
-# `above` and `below` the bounds: in bit/s/Hz, or if `relative` as a share of the first term.
+# `above` and `below` the bounds: in bit/s/Hz, or if `relative` as a share of the first term. A
+# term with `share_of` is divided by its own mean at those other values. `readings` are other ways
+# to put the same sentence, and `setups` other systems that the paper's text allows.
 #
-# The paper's words are read by one scale, which was fixed before any run:
+# The paper's words are read by one scale, whose thresholds were fixed before any run:
 #   about equal, close, slight, small   within 10 %
 #   moderate                            10 to 35 %
 #   considerable                        above 20 %
 #   converged                           within 1 % of the rate after 200 iterations
-#   saturated                           a doubling adds under 2 %
 #   an upper bound                      the converged search finds under 1 % more
 # "Low" and "high" mean the two lowest and the two highest values of an axis.
+setups:  # the panels that each reads instead
+  with WMMSE run to convergence: {su_snr: su_snr_converged, mu_snr: mu_snr_converged}
+  with WMMSE stopped at 500 iterations: {su_snr_converged: su_snr, mu_snr_converged: mu_snr}
+  with the text's 16 receive antennas:
+    {su_distance_los: su_distance_los_16rx, su_distance_nlos: su_distance_nlos_16rx}
 claims:
   # Convergence
   - text: Both hybrid WMMSE algorithms make over 90 % of their progress in the first 30 iterations.
@@ -22,6 +28,7 @@ claims:
     <<: &early_progress
       plus: [{iteration: 30}]
       minus: [{iteration: 200, weight: 0.9}, {iteration: 0, weight: 0.1}]
+      word: fast
       above: 0
   - text: Both hybrid WMMSE algorithms make over 90 % of their progress in the first 30 iterations.
     experiments: [mu_convergence]
@@ -97,6 +104,8 @@ claims:
     plus: [{}]
     minus: [{algorithm: su_analog}]
     above: 0
+    readings:
+      if 0 dB counts as low: {where: {snr_db: [5, 10, 15, 20, 25]}}
   - text: At the lowest SNR, one analog stream beats both subarray designs.
     experiments: [su_snr]
     where: {snr_db: [-10]}
@@ -160,13 +169,16 @@ claims:
     plus: [{at: {n_tx: 32}}, {at: {n_tx: 128}, weight: 0.125}]
     minus: [{at: {n_tx: 16}}, {at: {n_tx: 256}, weight: 0.125}]
     above: 0
-  - text: The sum rate saturates for large arrays (128 to 256).
+  - text: "The sum rate saturates: the last doubling of the array adds a smaller share than the first."
     experiments: [mu_antennas]
     each: *mu_all
-    plus: [{at: {n_tx: 256}}]
-    minus: [{at: {n_tx: 128}}]
-    relative: true
-    below: 0.02
+    word: saturates
+    plus: [{at: {n_tx: 128}, share_of: {n_tx: 256}}]
+    minus: [{at: {n_tx: 16}, share_of: {n_tx: 32}}]
+    above: 0
+    readings:
+      if the last must add under 2 %, which no logarithm does:
+        {plus: [{at: {n_tx: 256}}], minus: [{at: {n_tx: 128}}], relative: true, above: null, below: 0.02}
   - text: Subarray WMMSE and digital ZF are about equal for every array size.
     experiments: [mu_antennas]
     <<: *subarray_equals_digital_zf
@@ -190,21 +202,29 @@ claims:
     experiments: [su_distance_los, su_distance_nlos]
     where: {distance_m: [50, 100]}
     <<: *su_subarray_slightly_below
-  - text: Subarray WMMSE falls further behind full-array WMMSE at 500 m than at 50 m.
+  - text: From 50 to 500 m, subarray WMMSE loses a larger share of its rate than full-array WMMSE.
     experiments: [su_distance_los, su_distance_nlos]
-    plus:
-      - {algorithm: su_full_wmmse, at: {distance_m: 500}}
-      - {algorithm: su_subarray_wmmse, at: {distance_m: 50}}
-    minus:
-      - {algorithm: su_subarray_wmmse, at: {distance_m: 500}}
-      - {algorithm: su_full_wmmse, at: {distance_m: 50}}
+    plus: [{algorithm: su_full_wmmse, <<: &kept {at: {distance_m: 500}, share_of: {distance_m: 50}}}]
+    minus: [{algorithm: su_subarray_wmmse, <<: *kept}]
     above: 0
-  - text: From 50 to 500 m, one analog stream loses less rate than any other design.
+    readings:
+      with losses in bit/s/Hz:
+        plus:
+          - {algorithm: su_full_wmmse, at: {distance_m: 500}}
+          - {algorithm: su_subarray_wmmse, at: {distance_m: 50}}
+        minus:
+          - {algorithm: su_subarray_wmmse, at: {distance_m: 500}}
+          - {algorithm: su_full_wmmse, at: {distance_m: 50}}
+  - text: From 50 to 500 m, one analog stream loses a smaller share of its rate than any other design.
     experiments: [su_distance_los, su_distance_nlos]
     each: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_txrx_zf]
-    plus: [{at: {distance_m: 50}}, {algorithm: su_analog, at: {distance_m: 500}}]
-    minus: [{at: {distance_m: 500}}, {algorithm: su_analog, at: {distance_m: 50}}]
+    plus: [{algorithm: su_analog, <<: *kept}]
+    minus: [*kept]
     above: 0
+    readings:
+      with losses in bit/s/Hz:
+        plus: [{at: {distance_m: 50}}, {algorithm: su_analog, at: {distance_m: 500}}]
+        minus: [{at: {distance_m: 500}}, {algorithm: su_analog, at: {distance_m: 50}}]
   - text: Rates are considerably higher with a line of sight than without.
     experiments: [su_distance_los]
     each: *su_all
@@ -212,12 +232,18 @@ claims:
     minus: [{experiment: su_distance_nlos}]
     relative: true
     above: 0.2
-  - text: From 50 to 500 m, rates fall considerably more without a line of sight than with one.
+  - text: From 50 to 500 m, rates fall by a considerably larger share without a line of sight than with one.
     experiments: [su_distance_nlos]
     each: *su_all
-    plus: [{at: {distance_m: 50}, weight: 0.8}, {experiment: su_distance_los, at: {distance_m: 500}}]
-    minus: [{at: {distance_m: 500}, weight: 0.8}, {experiment: su_distance_los, at: {distance_m: 50}}]
-    above: 0
+    word: considerably  # 0.8 (1 - kept without) - (1 - kept with) > 0
+    plus: [{experiment: su_distance_los, <<: *kept}]
+    minus: [{weight: 0.8, <<: *kept}]
+    above: 0.2
+    readings:
+      with losses in bit/s/Hz:
+        plus: [{at: {distance_m: 50}, weight: 0.8}, {experiment: su_distance_los, at: {distance_m: 500}}]
+        minus: [{at: {distance_m: 500}, weight: 0.8}, {experiment: su_distance_los, at: {distance_m: 50}}]
+        above: 0
 
   # Several users, NYUSIM
   - text: Every sum rate falls with distance.
@@ -252,12 +278,18 @@ claims:
     minus: [{experiment: mu_distance_nlos}]
     relative: true
     above: 0.2
-  - text: From 50 to 500 m, sum rates fall considerably more without a line of sight than with one.
+  - text: From 50 to 500 m, sum rates fall by a considerably larger share without a line of sight than with one.
     experiments: [mu_distance_nlos]
     each: *mu_all
-    plus: [{at: {distance_m: 50}, weight: 0.8}, {experiment: mu_distance_los, at: {distance_m: 500}}]
-    minus: [{at: {distance_m: 500}, weight: 0.8}, {experiment: mu_distance_los, at: {distance_m: 50}}]
-    above: 0
+    word: considerably  # 0.8 (1 - kept without) - (1 - kept with) > 0
+    plus: [{experiment: mu_distance_los, <<: *kept}]
+    minus: [{weight: 0.8, <<: *kept}]
+    above: 0.2
+    readings:
+      with losses in bit/s/Hz:
+        plus: [{at: {distance_m: 50}, weight: 0.8}, {experiment: mu_distance_los, at: {distance_m: 500}}]
+        minus: [{at: {distance_m: 500}, weight: 0.8}, {experiment: mu_distance_los, at: {distance_m: 50}}]
+        above: 0
 
   # Conclusion
   - text: Partially connected beamforming beats analog (it is below digital by the claims above).
@@ -274,23 +306,23 @@ claims:
     plus: [{algorithm: mu_full_wmmse}]
     minus: [{algorithm: mu_subarray_wmmse}]
     above: 0
-  - text: Full-array WMMSE is an upper bound for its hardware; the search finds under 1 % more.
-    experiments: [su_snr]
+  - text: Full-array WMMSE, converged, is an upper bound for its hardware; the search finds under 1 % more.
+    experiments: [su_snr_converged]
     plus: [{algorithm: su_full_opt}]
     minus: [{algorithm: su_full_wmmse}]
     <<: &upper_bound {relative: true, below: 0.01}
-  - text: Subarray WMMSE is an upper bound for its hardware; the search finds under 1 % more.
-    experiments: [su_snr]
+  - text: Subarray WMMSE, converged, is an upper bound for its hardware; the search finds under 1 % more.
+    experiments: [su_snr_converged]
     plus: [{algorithm: su_subarray_opt}]
     minus: [{algorithm: su_subarray_wmmse}]
     <<: *upper_bound
-  - text: Full-array WMMSE is an upper bound for its hardware; the search finds under 1 % more.
-    experiments: [mu_snr]
+  - text: Full-array WMMSE, converged, is an upper bound for its hardware; the search finds under 1 % more.
+    experiments: [mu_snr_converged]
     plus: [{algorithm: mu_full_opt}]
     minus: [{algorithm: mu_full_wmmse}]
     <<: *upper_bound
-  - text: Subarray WMMSE is an upper bound for its hardware; the search finds under 1 % more.
-    experiments: [mu_snr]
+  - text: Subarray WMMSE, converged, is an upper bound for its hardware; the search finds under 1 % more.
+    experiments: [mu_snr_converged]
     plus: [{algorithm: mu_subarray_opt}]
     minus: [{algorithm: mu_subarray_wmmse}]
     <<: *upper_bound

@@ -1,5 +1,10 @@
 # What `hbf paper` runs: each panel's experiment and its own overrides.
 title: "Hybrid beamforming with partially connected RF: the paper, reproduced"
+about: >-
+  Our run of the ten figures of M. Majidzadeh, J. Kaleva, N. Tervo, H. Pennanen, A. Tölli and M. Latva-aho,
+  "Hybrid Beamforming for mm-Wave Massive MIMO Systems with Partially Connected RF Architecture".
+  The paper's own figures and code were not available, so this tests the statements of its text, not its numbers.
+  The curves called "search" are ours.
 overrides: [output=out/paper, "figure.plots=[curves]"]
 panels:
   su_convergence: []
@@ -12,3 +17,9 @@ panels:
   mu_distance_los: ["sweep.users=[independent,shared_paths]"]
   su_distance_nlos: []
   mu_distance_nlos: ["sweep.users=[independent,shared_paths]"]
+# Not drawn: they serve the other set-ups of claims.yaml.
+supporting:
+  su_snr_converged: []
+  mu_snr_converged: ["sweep.users=[independent,shared_paths]"]
+  su_distance_los_16rx: &the_papers ["algorithms=[su_digital_svd,su_full_wmmse,su_subarray_wmmse,su_txrx_zf,su_analog]"]
+  su_distance_nlos_16rx: *the_papers

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,9 @@ from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import Checkpoints
 
 USER_MODELS = ("independent", "shared_paths")
+TURNS, NOT_MEASURED = "turns on our choices", "not measured"
+OUTCOMES = ("holds", TURNS, "undecided", "does not hold", NOT_MEASURED)
+KINDS = {"Orderings": True, 'Words like "close"': False}
 
 
 class Term(Frozen):
@@ -25,6 +29,7 @@ class Term(Frozen):
     step: str | None = None  # take the next value along this axis
     iteration: int | None = None
     weight: float = 1
+    share_of: dict[str, Any] | None = None  # divide by its own mean at these other values
 
 
 class Claim(Frozen):
@@ -37,6 +42,16 @@ class Claim(Frozen):
     relative: bool = False  # to the mean of the first term under ``plus``
     above: float | None = None
     below: float | None = None
+    word: str | None = None  # the paper's, if it needs a threshold of ours
+    instead: dict[str, str] = {}  # panels to read in place of those that are named
+    readings: dict[str, dict[str, Any]] = {}  # other ones, by name, as changes to these fields
+
+    @property
+    def is_ordering(self) -> bool:
+        return not (self.word or self.above or self.below)
+
+    def read_as(self, reading: str) -> "Claim":
+        return Claim.model_validate(self.model_dump() | self.readings[reading])
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,22 @@ class Verdict:
 class Finding:
     claim: Claim
     verdicts: dict[str, Verdict]  # by user model, or under "" for a single user
+    others: dict[str, dict[str, Verdict]]  # the same under each other reading
+
+    @property
+    def outcome(self) -> str:
+        """The word of all its verdicts, over the user models and the readings, if they agree."""
+        groups = (self.verdicts, *self.others.values())
+        words = {verdict.word for group in groups for verdict in group.values()} - {NOT_MEASURED}
+        return TURNS if len(words) > 1 else next(iter(words), NOT_MEASURED)
+
+
+def tally(findings: list[Finding]) -> dict[str, Counter[str]]:
+    """How many claims of each kind have each outcome."""
+    return {
+        kind: Counter(each.outcome for each in findings if each.claim.is_ordering == is_ordering)
+        for kind, is_ordering in KINDS.items()
+    }
 
 
 class _NotMeasuredError(Exception):
@@ -64,7 +95,11 @@ def judge(layout: Layout, store: Checkpoints) -> list[Finding]:
     for claim in map(Claim.model_validate, layout.claims):
         panel = reader.panels.get(claim.experiments[0])
         models = USER_MODELS if panel and panel.multi_user else ("",)
-        findings.append(Finding(claim, {model: _verdict(claim, model, reader) for model in models}))
+        verdicts, *others = (
+            {model: _verdict(each, model, reader) for model in models}
+            for each in (claim, *map(claim.read_as, claim.readings))
+        )
+        findings.append(Finding(claim, verdicts, dict(zip(claim.readings, others, strict=True))))
     return findings
 
 
@@ -75,7 +110,7 @@ def _verdict(claim: Claim, users: str, reader: "_Reader") -> Verdict:
     except _NotMeasuredError:
         tests = []
     if not tests:
-        return Verdict("not measured")
+        return Verdict(NOT_MEASURED)
     above = -math.inf if claim.above is None else claim.above
     below = math.inf if claim.below is None else claim.below
 
@@ -95,7 +130,7 @@ def _verdict(claim: Claim, users: str, reader: "_Reader") -> Verdict:
 def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Mean, str]]:
     terms = [(term, term.weight) for term in claim.plus] + [(t, -t.weight) for t in claim.minus]
     for experiment, algorithm in itertools.product(claim.experiments, claim.each):
-        axes = reader.panel(experiment).axes
+        axes = reader.panel(claim.instead.get(experiment, experiment)).axes
         pinned = {"algorithm", "users"} | {
             a for a in axes if all(a in term.at for term, _ in terms)
         }
@@ -105,7 +140,7 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
         for values in itertools.product(*ranges.values()):
             point = dict(zip(ranges, values, strict=True))
             whole = point | {"algorithm": algorithm, "users": users}
-            rates = [reader.rates(term, experiment, whole) for term, _ in terms]
+            rates = [_values(claim, term, experiment, whole, reader) for term, _ in terms]
             shared = min(map(len, rates))
             total = sum(
                 (weight * r[:shared] for r, (_, weight) in zip(rates, terms, strict=True)),
@@ -125,6 +160,21 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
             )
 
 
+def _values(
+    claim: Claim, term: Term, experiment: str, point: dict[str, Any], reader: "_Reader"
+) -> Real:
+    """A share is linearised, so that these values have its mean and its standard error."""
+    name = term.experiment or experiment
+    name = claim.instead.get(name, name)
+    rates = reader.rates(term, name, point)
+    if term.share_of is None:
+        return rates
+    whole = reader.rates(term.model_copy(update={"at": term.at | term.share_of}), name, point)
+    rates, whole = rates[: len(whole)], whole[: len(rates)]
+    share = rates.mean() / whole.mean()
+    return np.asarray(share + (rates - share * whole) / whole.mean())
+
+
 class _Reader:
     def __init__(self, layout: Layout, store: Checkpoints) -> None:
         self.panels = {panel.name: panel for panel in layout.panels}
@@ -137,7 +187,7 @@ class _Reader:
         return self.panels[name]
 
     def rates(self, term: Term, experiment: str, point: dict[str, Any]) -> Real:
-        panel = self.panel(term.experiment or experiment)
+        panel = self.panel(experiment)
         point = point | term.at | ({"algorithm": term.algorithm} if term.algorithm else {})
         if (panel.multi_user and "users" not in panel.axes) or term.at.keys() - panel.axes.keys():
             raise _NotMeasuredError

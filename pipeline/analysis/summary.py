@@ -57,13 +57,14 @@ class PanelSummary:
     differences: list[Difference]  # each algorithm minus the first one at its point
     unclaimed: list[Difference]  # the converged search minus WMMSE on the same hardware
     gaps: list[Difference]  # in the figure's metric, to the figure's reference
+    proven: list[Difference]  # the bound that holds for a design, less the design's rate
 
 
 def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
     points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell in panel.cells:
         points[cell.index[1:]].append(cell)
-    summaries, differences, unclaimed, gaps = {}, [], [], []
+    summaries, differences, unclaimed, gaps, proven = {}, [], [], [], []
     # Plans of version 0.1.0 do not list what their figures ask for.
     metrics = list(dict.fromkeys([*(m.name for m in panel.metrics), *(f.y for f in panel.figures)]))
     for cells in points.values():
@@ -79,11 +80,20 @@ def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
             summaries[cell.index], rates = _summarize_cell(cell, store, metrics, panel.trace_length)
             if cell is not cells[0]:
                 differences.append(Difference(cell, cells[0], paired(rates, reference)))
+            for bound in (each for each in cells if each.index[0] == cell.bound):
+                proven.append(
+                    Difference(cell, bound, paired(store.field(bound.key, bound.count), rates))
+                )
             if entry and (other := ideal.get((entry.improves_on or "", cell.ideal_setting))):
                 gain = paired(rates, store.field(other.key, other.count))
                 unclaimed.append(Difference(cell, other, gain))
     return PanelSummary(
-        panel, [summaries[index] for index in sorted(summaries)], differences, unclaimed, gaps
+        panel,
+        [summaries[index] for index in sorted(summaries)],
+        differences,
+        unclaimed,
+        gaps,
+        proven,
     )
 
 

@@ -50,6 +50,7 @@ def list_(_: Namespace) -> int:
             )
         )
     say(f"\nMetrics: {', '.join(hbf.METRICS)}")
+    say(f"Bounds, listed like algorithms: {', '.join(hbf.BOUNDS)}")
     say(f"Estimators: {', '.join(hbf.ESTIMATORS)}")
     say(f"Clusters: {', '.join(packaged_options('cluster'))}")
     return 0

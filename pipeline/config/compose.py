@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from pipeline.config.merge import flattened_axes, merge, same_setting
 from pipeline.config.overrides import Override, parse_overrides
@@ -69,19 +70,34 @@ def compose_study(
 
 def compose_paper(arguments: Sequence[str]) -> Study:
     """Every panel of the paper, and its claims."""
-    paper = read_yaml(PACKAGED / "paper.yaml")
+    paper, stated = (read_yaml(PACKAGED / name) for name in ("paper.yaml", "claims.yaml"))
     if any(override.key == "experiment" for override in parse_overrides(arguments)):
         raise SweepError("`hbf paper` runs all the paper's experiments; for one, use `hbf run`")
     panels: dict[str, tuple[Job, ...]] = {}
-    for name, own in paper["panels"].items():
-        given = [f"experiment={name}", *paper["overrides"], *own, *arguments]
+    for name, own in (paper["panels"] | paper["supporting"]).items():
+        undrawn = ["figure.plots=[]"] * (name in paper["supporting"])
+        given = [f"experiment={name}", *paper["overrides"], *own, *undrawn, *arguments]
         panels[name] = (Job(config=compose_config(parse_overrides(given))),)
     return Study(
         title=paper["title"],
         arguments=("paper", *arguments),
         panels=panels,
-        claims=read_yaml(PACKAGED / "claims.yaml")["claims"],
+        claims=tuple(_with_setups(claim, stated["setups"]) for claim in stated["claims"]),
+        about=paper["about"],
+        supporting=tuple(paper["supporting"]),
     )
+
+
+def _with_setups(claim: dict[str, Any], setups: dict[str, dict[str, str]]) -> dict[str, Any]:
+    """A set-up multiplies the readings of each claim whose panels it replaces."""
+    readings = claim.get("readings", {})
+    further = {
+        ", ".join(filter(None, [reading, setup])): changes | {"instead": panels}
+        for setup, panels in setups.items()
+        if panels.keys() & {*claim["experiments"]}
+        for reading, changes in ({"": {}} | readings).items()
+    }
+    return claim | {"readings": readings | further}
 
 
 def compose_config(overrides: Sequence[Override], config_dir: str | None = None) -> Config:

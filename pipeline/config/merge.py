@@ -14,8 +14,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
-from hbf_algorithms import ALGORITHMS
-from hbf_algorithms.toolkit import suggest
+from hbf_algorithms.toolkit import BUILT_IN, suggest
 from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
 from pipeline.config.settings import SECTIONS, section_of, split_axis
@@ -80,7 +79,7 @@ def _choose_algorithms(merged: dict[str, Any], before: dict[str, Any], typed: se
         entries = [each for each in listed(before.get("algorithms")) if isinstance(each, dict)]
         labelled = {str(each["label"]): each for each in entries if "label" in each}
         merged["algorithms"] = [
-            labelled.get(each, each) if isinstance(each, str) and each not in ALGORITHMS else each
+            labelled.get(each, each) if isinstance(each, str) and each not in BUILT_IN else each
             for each in listed(merged.get("algorithms"))
         ]
         inherited = [*(before.get("options") or ()), *before["sweep"]]

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from hbf_algorithms import ALGORITHMS, METRICS
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS
+from hbf_algorithms import METRICS
+from hbf_algorithms.toolkit import BUILT_IN, SERVICE_KEYWORDS
 from pipeline.errors import SweepError
 
 
@@ -317,7 +317,7 @@ class Config(Frozen):
         if self.system is not None:
             return self.system == "multi_user"
         if names := [entry.name for entry in self.algorithms if entry.name]:
-            return names[0] in ALGORITHMS and ALGORITHMS[names[0]].multi_user
+            return names[0] in BUILT_IN and BUILT_IN[names[0]].multi_user
         raise SweepError("say whom your function serves: system=single_user or system=multi_user")
 
 
@@ -336,6 +336,8 @@ class Study(Frozen):
     arguments: tuple[str, ...]  # of the command that repeats it
     panels: dict[str, tuple[Job, ...]]
     claims: tuple[dict[str, Any], ...] = ()
+    about: str = ""
+    supporting: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()  # jobs of a multirun whose configs were refused
     recompute: tuple[str, ...] = ()  # algorithms whose checkpoints are to be replaced
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import BUILT_IN
 from pipeline.config.schema import Link
 
 SECTIONS = ("link", "channel", "power", "options")
@@ -25,7 +26,7 @@ def keyword_defaults(function: Callable[..., Any], skip: int = 0) -> dict[str, A
 def settings_by_section() -> dict[str, list[str]]:
     """The settings of everything that is built in."""
     channels = [model.draw for model in hbf.CHANNEL_MODELS.values()] + [hbf.open_channels]
-    options = [name for algorithm in hbf.ALGORITHMS.values() for name in algorithm.options]
+    options = [name for algorithm in BUILT_IN.values() for name in algorithm.options]
     return {
         "link": list(Link.model_fields),
         "channel": list(dict.fromkeys(name for f in channels for name in keyword_defaults(f))),

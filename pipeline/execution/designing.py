@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex
+from hbf_algorithms.toolkit import BUILT_IN, Complex, Real
 from pipeline.plan.drawing import blocked_users
 from pipeline.plan.recipes import Recipe
 from pipeline.store.rows import FIELDS, RATES, Values
@@ -22,6 +23,8 @@ def design_rows(
     recipe: Recipe, H: Complex, estimate: Complex | hbf.Estimate | None, numbers: Sequence[int]
 ) -> Values:
     """``numbers`` are those of the realisations, which follow each other."""
+    if recipe.method.is_bound:
+        return _bound_rows(recipe, H)
     keywords = recipe.keywords
     if recipe.wants_paths:
         keywords = keywords | {"paths": recipe.channel.paths(numbers)}
@@ -60,6 +63,28 @@ def design_rows(
     return {kind: values(kind) for kind in recipe.extras} | {RATES: rates}
 
 
+def _bound_rows(recipe: Recipe, H: Complex) -> Values:
+    started = time.perf_counter()
+    bounds = _bounds(recipe, H)
+    several = recipe.method.multi_user
+    fields: dict[str, Any] = {
+        "status": hbf.Status.CONVERGED,
+        "rate": bounds,
+        "log_det_rate": np.nan if several else bounds,
+        "iterations": 0,
+        "solve_time": (time.perf_counter() - started) / len(H),
+        "blocked_users": blocked_users(H) * several,
+    }
+    rates = np.stack([np.broadcast_to(fields[name], len(H)) for name in FIELDS], axis=1)
+    return dict.fromkeys(recipe.extras, bounds[:, None]) | {RATES: rates}
+
+
+def _bounds(recipe: Recipe, H: Complex) -> Real:
+    request = recipe.request()
+    problem = recipe.method.name.removesuffix("_bound")
+    return hbf.upper_bound(H, problem, recipe.snr_db, n_rf=request.n_rf, **vars(request.options))
+
+
 def _own_metric(
     recipe: Recipe, function: UserFunction, batch: hbf.Measured, numbers: Sequence[int]
 ) -> list[float]:
@@ -85,12 +110,17 @@ def _algorithm(recipe: Recipe, numbers: Sequence[int]) -> Iterator[hbf.Algorithm
 def warm_up(recipe: Recipe) -> None:
     """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
     system = recipe.request().system
+    if recipe.method.is_bound:
+        if (recipe.method.name,) not in _warm:
+            _bounds(
+                replace(recipe, snr_db=0), np.eye(system.n_rx, system.n_tx, dtype=complex)[None]
+            )
+            _warm.add((recipe.method.name,))
+        return
     name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
     stepped = {"phase_bits": 1} if system.hardware.is_discrete else {}
-    jobs: list[tuple[str, dict[str, Any]]] = [
-        (name, stepped if hbf.ALGORITHMS[name].quantized else {})
-    ]
-    is_search = hbf.ALGORITHMS[name].per_antenna and system.architecture != "digital"
+    jobs: list[tuple[str, dict[str, Any]]] = [(name, stepped if BUILT_IN[name].quantized else {})]
+    is_search = BUILT_IN[name].per_antenna and system.architecture != "digital"
     if system.has_combiner:  # the search climbs both ends, and pairs any other precoder
         jobs.append(("su_full_opt", stepped | ({"receiver": "partial"} if is_search else {})))
     if is_search and system.is_per_antenna:

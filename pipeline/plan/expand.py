@@ -1,13 +1,14 @@
 """The plan of a study: its recipes, and the layout of its results."""
 
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from hbf_algorithms import METRICS
-from hbf_algorithms.toolkit import suggest
+from hbf_algorithms import BOUNDS, METRICS
+from hbf_algorithms.toolkit import covers, suggest
 from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
 from pipeline.config.spelling import job_problem, shell_line, spell
 from pipeline.config.yaml_text import dump_yaml
@@ -19,6 +20,7 @@ from pipeline.plan.layout import RESULT_NAMES, Cell, Coordinate, Curve, Layout, 
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, SweepPoint
 from pipeline.plan.recipes import Recipe
+from pipeline.plan.statement import in_full, in_words
 from pipeline.user_code.function import find_function
 
 
@@ -59,6 +61,8 @@ def make_plan(
         panels=panels,
         companions={key: recipe.companions() for key, recipe in recipes.items()},
         claims=study.claims,
+        about=study.about,
+        supporting=study.supporting,
         notes=tuple(dict.fromkeys(expander.notes)),
         problems=tuple(problems),
     )
@@ -139,9 +143,22 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         for axis, values in columns.items()
     }
 
+    indices = [
+        tuple(places[axis][values[row]] for axis, values in columns.items())
+        for row in range(len(rows))
+    ]
+    bounds: dict[tuple[int, ...], list[SweepPoint]] = defaultdict(list)
+    for name_of_bound, analog in itertools.product(BOUNDS, ("phase", "amplitude_phase")):
+        for index, (_, _, point) in zip(indices, rows, strict=True):
+            method = point.recipe.method
+            if method.is_bound and (method.name, point.system.hardware.analog) == (
+                name_of_bound,
+                analog,
+            ):
+                bounds[index[1:]].append(point)
+
     cells: dict[tuple[int, ...], Cell] = {}
-    for row, (number, job, point) in enumerate(rows):
-        index = tuple(places[axis][values[row]] for axis, values in columns.items())
+    for index, (number, job, point) in zip(indices, rows, strict=True):
         cell = Cell(
             key=point.recipe.key,
             index=index,
@@ -150,6 +167,10 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             ideal_setting=point.recipe.ideal_setting,
             watts=point.watts,
             slots=point.slots,
+            bound=next(
+                (places["algorithm"][b.label] for b in bounds[index[1:]] if _is_bounded(point, b)),
+                None,
+            ),
             precision=job.config.precision,
             snr_db=point.recipe.snr_db,
             transmit_power_w=point.recipe.transmit_power_w,
@@ -170,9 +191,17 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         cells=list(cells.values()),
         figures=[job.config.figure for job, _ in expanded],
         asked=asked,
+        system=in_words([point for _, _, point in rows]),
+        settings=in_full([point for _, _, point in rows]),
         trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
     return with_figures(panel, panel.figures)
+
+
+def _is_bounded(point: SweepPoint, bound: SweepPoint) -> bool:
+    ours, theirs = point.recipe, bound.recipe
+    is_alike = (ours.channel, ours.snr_db) == (theirs.channel, theirs.snr_db)
+    return is_alike and not ours.method.is_bound and covers(bound.system, point.system)
 
 
 def _curves(points: list[SweepPoint]) -> dict[str, Curve]:

@@ -18,7 +18,9 @@ class FigureSet(NamedTuple):
     cells: list[Cell]
     spec: Figure
     axes: dict[str, list[Coordinate]]  # those that vary here, with x first
-    stems: dict[str, str]  # by kind: curves, gaps, energy, nmse, cdf, users_cdf, heatmap
+    stems: dict[
+        str, str
+    ]  # by kind: curves, gaps, proven_gaps, energy, nmse, cdf, users_cdf, heatmap
 
 
 def figure_sets(panel: Panel) -> list[FigureSet]:
@@ -46,6 +48,9 @@ def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> Figur
     wanted = {
         "curves": has_curves,
         "gaps": "gaps" in spec.plots and axes and has_gaps and not panel.trace_length,
+        "proven_gaps": "gaps" in spec.plots
+        and axes
+        and any(cell.bound is not None for cell in cells),
         "energy": has_curves and axes and spec.y != "energy_efficiency" and cells[0].watts,
         "nmse": has_curves and axes and spec.y != "nmse" and "nmse" in panel.asked,
         "cdf": "cdf" in spec.plots,

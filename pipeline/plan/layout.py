@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from hbf_algorithms import ALGORITHMS, METRICS, Algorithm, Metric
+from hbf_algorithms import METRICS, Algorithm, Metric
+from hbf_algorithms.toolkit import BUILT_IN
 from pipeline.config.schema import Figure, Frozen, Precision
 
 Coordinate = bool | int | float | str
@@ -31,6 +32,7 @@ class Cell(Frozen):
     transmit_power_w: float | None = None
     own_metrics: dict[str, str] = {}  # a user's: the kind of each one's array
     could_rotate: bool = False  # a user's precoder that the final rotation would suit
+    bound: int | None = None  # the tightest that holds for it, by its place on the algorithm axis
     n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
     rx_per_user: int = 1
 
@@ -56,7 +58,7 @@ class Curve(Frozen):
 
     @property
     def entry(self) -> Algorithm | None:
-        return ALGORITHMS.get(self.algorithm) if self.is_ours else None
+        return BUILT_IN.get(self.algorithm) if self.is_ours else None
 
 
 class Panel(Frozen):
@@ -69,6 +71,8 @@ class Panel(Frozen):
     figures: list[Figure]  # for each job
     trace_length: int = 0
     asked: list[str] = []  # metrics that its configs name
+    system: list[str] = []  # in sentences
+    settings: dict[str, str] = {}  # of the channel and of each algorithm, with their defaults
 
     @property
     def metrics(self) -> list[Metric]:
@@ -103,6 +107,8 @@ class Layout(Frozen):
     panels: list[Panel]
     companions: dict[str, list[str]]  # for each recipe, the arrays that it needs beside its rates
     claims: tuple[dict[str, Any], ...] = ()
+    about: str = ""  # what the claims are from
+    supporting: tuple[str, ...] = ()  # panels that only serve other readings of the claims
     notes: tuple[str, ...] = ()  # warnings for the reader
     problems: tuple[str, ...] = ()  # they make the exit code non-zero
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import suggest
+from hbf_algorithms.toolkit import BUILT_IN, suggest
 from pipeline.config.schema import LATER_KEYS, AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
@@ -17,6 +17,15 @@ from pipeline.user_code.precoders import from_files
 from pipeline.user_code.running import signature_of
 
 _SOURCES = ("nmse_db", "estimator", "delay_ms")  # an entry that unsets one has none of the link's
+_NO_MATTER_TO_BOUNDS = (
+    "n_streams",
+    "receiver",
+    "n_rf_rx",
+    "user_weights",
+    "objective",
+    "power_limit",
+    "robust",
+)
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,12 @@ class Method:
     def algorithm(self) -> hbf.Algorithm:
         """To check settings with. A user's function is called through ``running`` only."""
         if self.function is None:
-            return hbf.ALGORITHMS[self.name]
+            return BUILT_IN[self.name]
         return self.wrapping(signature_of(self.function))
+
+    @property
+    def is_bound(self) -> bool:
+        return self.function is None and self.name in hbf.BOUNDS
 
     def wrapping(self, function: Callable[..., Any]) -> hbf.Algorithm:
         return hbf.custom_algorithm(
@@ -65,9 +78,9 @@ def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
             )
         return Method(function.name, config.multi_user, function, declared)
     name = str(entry.name)
-    if name not in hbf.ALGORITHMS:
-        raise SweepError(f"unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}")
-    if hbf.ALGORITHMS[name].multi_user != config.multi_user:
+    if name not in BUILT_IN:
+        raise SweepError(f"unknown algorithm {name!r}. {suggest(name, BUILT_IN)}")
+    if BUILT_IN[name].multi_user != config.multi_user:
         kinds = ["single-user", "multi-user"][:: -1 if config.multi_user else 1]
         own, other = ("mu", "su") if config.multi_user else ("su", "mu")
         raise SweepError(
@@ -93,8 +106,8 @@ def shared_options(
         hardware["analog"] = "phase"
 
     def applies(name: str) -> bool:
-        if name not in hardware:
-            return name in algorithm.options
+        if name not in hardware or algorithm.is_bound:  # it holds for steps of any size
+            return name in algorithm.options and not (entry.reference and name in hardware)
         has_hardware = algorithm.architecture != "digital" or (
             has_combiner and not algorithm.is_reference
         )
@@ -112,6 +125,17 @@ def settings_for(
     options: dict[str, Any],
 ) -> Settings:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
+    if algorithm.is_bound:
+        # It holds whatever else holds a design back, and whatever that design aims at.
+        link = {name: value for name, value in link.items() if name not in _NO_MATTER_TO_BOUNDS}
+        options = {"nmse_db": None} | options
+        if len(channel.shape) == 3 or (link | options).get("rx_per_user") not in (None, 1):
+            raise SweepError(
+                f"{method.name}: no proof covers wide bands, or users with several antennas"
+            )
+        for name in options.keys() & {*_NO_MATTER_TO_BOUNDS, *_SOURCES}:
+            if options[name] is not None:
+                raise SweepError(f"{method.name} holds whatever {name} is, and so does not take it")
     names = Link.model_fields.keys() - (algorithm.options.keys() & LATER_KEYS)
     own_link = {name: options[name] for name in options.keys() & names}
     is_informed = any(own_link.get(name, 0) is None for name in _SOURCES)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import suggest, whole
-from pipeline.config.schema import AlgorithmEntry, Config
+from hbf_algorithms.toolkit import BUILT_IN, suggest, whole
+from pipeline.config.schema import AlgorithmEntry, Config, Link
 from pipeline.config.settings import settings_by_section
 from pipeline.errors import SweepError
 from pipeline.plan.axes import checked_axes, sections_of
@@ -32,6 +32,7 @@ from pipeline.plan.recipes import Recipe, Sources, make_recipe
 from pipeline.user_code.function import UserFunction
 
 _DEFAULT_REALIZATIONS = 100
+_FILLED_IN = ("rng", "realization")
 _IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": "net_rate"}
 
 
@@ -47,6 +48,8 @@ class SweepPoint:
     slots: float | None  # of a coherence block, for each one of data
     could_rotate: bool
     system: hbf.System
+    link: Link
+    options: dict[str, Any]  # the algorithm's, with their defaults
     metrics: list[str]
 
 
@@ -77,9 +80,9 @@ class Expander:
             raise SweepError(
                 f"{label!r} appears twice; tell them apart, as in {{name: {label}, label: other}}"
             )
-        for name in config.algorithm_options.keys() - hbf.ALGORITHMS.keys():
+        for name in config.algorithm_options.keys() - BUILT_IN.keys():
             raise SweepError(
-                f"algorithm_options: unknown algorithm {name!r}. {suggest(name, hbf.ALGORITHMS)}"
+                f"algorithm_options: unknown algorithm {name!r}. {suggest(name, BUILT_IN)}"
             )
         base, own_metrics = sections_of(config), check_own_metrics(config, self._find)
         axes = checked_axes(config, base, algorithms)
@@ -142,6 +145,8 @@ class Expander:
             slots=slots_for_one_of_data(chosen.link),
             could_rotate=bool(algorithm.own and algorithm.own.could_rotate(system)),
             system=system,
+            link=chosen.link,
+            options={k: v for k, v in vars(request.options).items() if k not in _FILLED_IN},
             metrics=place.metrics,
         )
 

@@ -89,6 +89,7 @@ def make_recipe(
     own_metrics: dict[str, UserFunction],
 ) -> Recipe:
     (channel, estimate, seed, pilots), link, system = sources, settings.link, request.system
+    own_metrics = {} if method.is_bound else own_metrics
     error_seed = seed if link.nmse_db is not None and estimate is None else 0
     conditions: dict[str, Any] = {
         "link": [snr_db(link), request.n_rf, request.n_streams, link.nmse_db, link.robust],
@@ -163,6 +164,8 @@ def _code(
 def _extras(
     request: hbf.Request, channel: Channel, config: Config, metrics: list[str]
 ) -> dict[str, tuple[int, ...]]:
+    if request.algorithm.is_bound:  # it has no weights, and so nothing to measure but its rate
+        return {"trace": (1,)} if config.trace else {}
     sources = [hbf.METRICS[hbf.METRICS[name].source] for name in metrics]
     extras: dict[str, tuple[int, ...]] = {
         each.name: (request.system.n_users,) * each.per_user

@@ -50,6 +50,7 @@ class _Painter:
         self.cells = [cell for cell in summary.cells if cell.cell.index in places]
         self.panel, self.spec, self.axes = summary.panel, own.spec, own.axes
         self.gaps = {each.cell.index: each for each in summary.gaps if each.cell.index in places}
+        self.proven = {each.cell.index: each.mean for each in summary.proven}
         self.title, self.is_partial = own.title, partial
         self.stems = {kind: folder / stem for kind, stem in own.stems.items()}
         self.style = STYLES[own.spec.style]
@@ -95,12 +96,15 @@ class _Painter:
         if not axes:
             return _Chart([], self._dots, metric, "", words(metric), legend=False)
         means, subject = {c.cell.index: c.means[metric] for c in self.cells}, words(metric, axes[0])
+        if kind == "proven_gaps":
+            means, y_label = self.proven, gap_label(self.label("rate"), "the bound")
+            subject = "The most that any design on the same hardware could gain"
         if kind == "gaps":
             means = {index: gap.mean for index, gap in self.gaps.items()}
             names = {self.panel.title_of(gap.reference) for gap in self.gaps.values()}
             y_label = gap_label(y_label, " or ".join(sorted(names)))
             subject = f"Paired gaps in {subject[0].lower()}{subject[1:]}"
-        is_log = kind != "gaps" and metric in METRICS and METRICS[metric].is_logarithmic
+        is_log = "gaps" not in kind and metric in METRICS and METRICS[metric].is_logarithmic
         paint = partial(self._curves, axes[0], means, is_log=is_log)
         return _Chart(axes[1:], paint, axes[0], y_label, subject)
 

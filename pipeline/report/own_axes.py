@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
-from hbf_algorithms import ALGORITHMS, METRICS
-from hbf_algorithms.toolkit import one_of
+from hbf_algorithms import METRICS
+from hbf_algorithms.toolkit import BUILT_IN, one_of
 from pipeline.analysis.statistics import Mean
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Curve
@@ -77,4 +77,4 @@ def draw_results(
 def _curve(label: str, about: dict[str, Any]) -> Curve:
     if label in about.get("curves", {}):
         return Curve(**about["curves"][label])
-    return Curve(algorithm=label, title=ALGORITHMS[label].title if label in ALGORITHMS else label)
+    return Curve(algorithm=label, title=BUILT_IN[label].title if label in BUILT_IN else label)

@@ -7,14 +7,15 @@ from typing import Any
 import jinja2
 
 import hbf_algorithms as hbf
-from pipeline.analysis.claims import Claim, Finding, Verdict
+from pipeline.analysis.claims import KINDS, OUTCOMES, Claim, Finding, Verdict, tally
 from pipeline.analysis.summary import PanelSummary
 from pipeline.plan.figures import figure_sets
-from pipeline.plan.layout import Layout
-from pipeline.report.tables import Table, differences_table, means_table
+from pipeline.report.outcome import Outcome
+from pipeline.report.tables import Table, differences_table, means_table, proven_table
 from pipeline.report.words import axis_label, description, mean_text, place_text
 
 MAX_ROWS = 200
+_USERS = {"independent": "independent users", "shared_paths": "users who share paths"}
 
 
 def render(path: Path, **content: Any) -> None:
@@ -30,27 +31,60 @@ def render(path: Path, **content: Any) -> None:
     path.write_text(page, encoding="utf-8")
 
 
-def write_report(
-    path: Path,
-    layout: Layout,
-    summaries: list[PanelSummary],
-    figures: list[list[Path]],
-    findings: list[Finding],
-    warnings: list[str],
-) -> None:
-    groups = [[f for f in findings if ("" in f.verdicts) == single] for single in (True, False)]
+def write_report(path: Path, outcome: Outcome, figures: list[list[Path]]) -> None:
+    layout, findings = outcome.layout, outcome.findings
+    sections = [_section(*each) for each in zip(outcome.summaries, figures, strict=True)]
+    counts = tally(findings)
+    words = [word for word in OUTCOMES if any(own[word] for own in counts.values())]
     render(
         path,
         title=layout.title,
         command=layout.command,
+        about=layout.about,
         config=layout.config_yaml,
-        warnings=warnings,
-        findings=[group for group in groups if group],
-        criterion=_criterion,
-        evidence=_evidence,
-        unclaimed=_unclaimed(summaries),
-        sections=[_section(summary, own) for summary, own in zip(summaries, figures, strict=True)],
+        warnings=[*outcome.warnings, *outcome.problems, *layout.notes],
+        remarks=[*outcome.remarks, *outcome.advice],
+        n_claims=len(findings),
+        counts=Table(
+            ["Verdict", *counts],
+            [[word, *(str(own[word]) for own in counts.values())] for word in words],
+        ),
+        claims={
+            kind: [_claim(each) for each in findings if each.claim.is_ordering == is_ordering]
+            for kind, is_ordering in KINDS.items()
+        },
+        unclaimed=_unclaimed(outcome.summaries),
+        sections=[each for each in sections if each["name"] not in layout.supporting],
+        supporting=[each for each in sections if each["name"] in layout.supporting],
     )
+
+
+def _claim(finding: Finding) -> dict[str, Any]:
+    """Other readings are listed where they change a verdict, and else only named."""
+    claim = finding.claim
+
+    def lines(reading: str, own: Claim, verdicts: dict[str, Verdict]) -> list[tuple[str, str, str]]:
+        return [
+            (
+                ", ".join(filter(None, [reading, _USERS.get(model)])),
+                verdict.word,
+                _evidence(own, verdict),
+            )
+            for model, verdict in verdicts.items()
+        ]
+
+    def words(verdicts: dict[str, Verdict]) -> list[str]:
+        return [verdict.word for verdict in verdicts.values()]
+
+    shown, alike = lines("", claim, finding.verdicts), []
+    for name, verdicts in finding.others.items():
+        # A reading in another set-up is set against the same reading in ours.
+        base = next((own for n, own in finding.others.items() if name.startswith(f"{n}, ")), None)
+        if words(verdicts) != words(base or finding.verdicts):
+            shown += lines(name, claim.read_as(name), verdicts)
+        elif base is None:
+            alike.append(name)
+    return {"claim": claim, "outcome": finding.outcome, "lines": shown, "alike": alike}
 
 
 def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
@@ -67,14 +101,19 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
     if summary.unclaimed:
         caption = "Rate that the search finds beyond WMMSE on the same hardware, paired by channel"
         tables[caption] = differences_table(panel, summary.unclaimed)
+    if summary.proven:
+        tables["Proven: the most that any design on the same hardware could gain"] = proven_table(
+            summary
+        )
     realisations = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     text = f"{realisations} realisations at each point. Bands are 95 % intervals of the mean."
     axes = ["iteration"] if panel.trace_length else list(figure_sets(panel)[0].axes)[:1]
     subject = description(panel.multi_user, panel.figures[0].y, *axes)
     return {
         "name": panel.name,
-        "title": f"{panel.title}: {subject[0].lower()}{subject[1:]}",
-        "text": text,
+        "title": panel.title + f": {subject[0].lower()}{subject[1:]}" * (":" not in panel.title),
+        "text": " ".join([*panel.system, text]),
+        "settings": panel.settings,
         "figures": figures,
         "tables": tables,
     }
@@ -94,18 +133,15 @@ def _unclaimed(summaries: list[PanelSummary]) -> Table:
     return Table(["experiment", "algorithm", "largest at", "bit/s/Hz unclaimed"], rows)
 
 
-def _criterion(claim: Claim) -> str:
-    def amount(bound: float) -> str:
-        return f"{100 * bound:g} %" if claim.relative else f"{bound:g}"
-
-    bounds = {"above": claim.above, "below": claim.below}
-    return " and ".join(
-        f"{word} {amount(bound)}" for word, bound in bounds.items() if bound is not None
-    )
-
-
 def _evidence(claim: Claim, verdict: Verdict) -> str:
-    mean, unit = (
-        (verdict.difference.scaled(100), " %") if claim.relative else (verdict.difference, "")
+    if not verdict.tested:
+        return ""
+    is_share = claim.relative or claim.plus[0].share_of is not None
+    scale, unit = (100, " %") if is_share else (1, " bit/s/Hz")
+    bounds = {"above": claim.above, "below": claim.below}
+    wanted = " and ".join(f"{word} {scale * at:g}" for word, at in bounds.items() if at is not None)
+    found = mean_text(verdict.difference.scaled(scale), signed=True)
+    return (
+        f"Must be {wanted}{unit}; met at {verdict.passed} of {verdict.tested} points. "
+        f"Least favourable: {found}{f' at {verdict.place}' * bool(verdict.place)}."
     )
-    return mean_text(mean, signed=True, unit=unit) + f" at {verdict.place}" * bool(verdict.place)

@@ -79,5 +79,9 @@ def means_table(summary: PanelSummary) -> Table:
     return _pivot(summary.panel, [(cell.cell, text(cell)) for cell in summary.cells])
 
 
+def proven_table(summary: PanelSummary) -> Table:
+    return _pivot(summary.panel, [(each.cell, mean_text(each.mean)) for each in summary.proven])
+
+
 def differences_table(panel: Panel, differences: list[Difference]) -> Table:
     return _pivot(panel, [(each.cell, mean_text(each.mean, signed=True)) for each in differences])

@@ -1,6 +1,5 @@
 """What the commands print. Results go to standard output, everything else to standard error."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -96,10 +95,11 @@ class ProgressBar(Progress):
 
 
 def show_outcome(outcome: "Outcome") -> None:
-    from pipeline.report.tables import means_table
+    from pipeline.analysis.claims import OUTCOMES, tally
+    from pipeline.report.tables import means_table, proven_table
     from pipeline.report.words import axis_label
 
-    for summary in outcome.summaries:
+    for summary in (s for s in outcome.summaries if s.panel.name not in outcome.layout.supporting):
         panel, (header, rows) = summary.panel, means_table(summary)
         say(
             f"\n{panel.title}\n{axis_label(panel.figures[0].y, panel.multi_user)}, "
@@ -108,12 +108,17 @@ def show_outcome(outcome: "Outcome") -> None:
         show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
         if len(rows) > _MAX_ROWS:
             say(f"... and {len(rows) - _MAX_ROWS} more rows in summary.csv")
+        if summary.proven:
+            say("Proven: no design on the same hardware gains more than this (bit/s/Hz)")
+            header, rows = proven_table(summary)
+            show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
     if outcome.findings:
-        words = Counter(v.word for finding in outcome.findings for v in finding.verdicts.values())
-        say(
-            "Verdicts on the paper's claims: "
-            + ", ".join(f"{word} {n}" for word, n in words.most_common())
-        )
+        say(f"Of the paper's {len(outcome.findings)} claims:")
+        for kind, counts in tally(outcome.findings).items():
+            say(
+                f"  {kind}: "
+                + ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
+            )
     for remark in outcome.remarks:
         say(remark)
     if outcome.damaged:

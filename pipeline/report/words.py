@@ -64,5 +64,6 @@ def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
         0 < max(abs(mean.value), 0 if math.isnan(mean.half_width) else mean.half_width) < 0.01
     )
     form = ".2g" if is_small else ".2f"
-    spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{form}}"
+    own_form = ".2g" if 0 < mean.half_width < 0.005 else form  # never "± 0.00"
+    spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{own_form}}"
     return f"{mean.value:{'+' * signed}{form}}{spread}{unit}" + " ?" * bool(spread and mean.doubt)

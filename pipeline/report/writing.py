@@ -48,14 +48,7 @@ def write_files(outcome: Outcome) -> None:
             outcome.warnings += font_warnings(
                 text for panel in layout.panels for text in _texts(panel)
             )
-        warnings = [
-            *outcome.warnings,
-            *outcome.problems,
-            *layout.notes,
-            *outcome.remarks,
-            *outcome.advice,
-        ]
-        write_report(folder / "report.html", layout, summaries, figures, outcome.findings, warnings)
+        write_report(folder / "report.html", outcome, figures)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
         ledger = Ledger(outcome.location)
         outcome.warnings += ledger.publish(folder)

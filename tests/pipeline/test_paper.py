@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from pipeline.analysis.claims import judge
+from pipeline.analysis.claims import judge, tally
 from pipeline.analysis.statistics import ratio
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
@@ -21,18 +21,55 @@ def findings(claims=None):
 
 
 def test_the_paper_has_ten_panels_and_a_verdict_on_every_claim(hbf):
-    hbf("paper", "n_realizations=4", "output=out", "orchestrator=none")
+    printed = hbf("paper", "n_realizations=4", "output=out", "orchestrator=none").out
     assert len(list(Path("out/figures").glob("*.png"))) == 10
-    assert len({row["experiment"] for row in table()}) == 10
+    assert len({row["experiment"] for row in table()}) == 14  # four serve other set-ups
     assert list(results(group="mu_distance_nlos").users) == ["independent", "shared_paths"]
-    verdicts = [verdict for finding in findings() for verdict in finding.verdicts.values()]
-    assert len(verdicts) > 60
-    assert {verdict.word for verdict in verdicts} == {"holds", "does not hold", "undecided"}
+    found = findings()
+    groups = [group for each in found for group in (each.verdicts, *each.others.values())]
+    words = {verdict.word for group in groups for verdict in group.values()}
+    assert words == {"holds", "does not hold", "undecided"}
+    assert sum(counts.total() for counts in tally(found).values()) == len(found) == 49
+    assert "Of the paper's 49 claims" in printed
+    assert "with losses in bit/s/Hz, with the text's 16 receive antennas" in {
+        name for each in found for name in each.others
+    }
     page = Path("out/report.html").read_text()
     assert page.count("data:image/png") == 10
-    assert "What WMMSE leaves unclaimed" in page
+    order = ["Majidzadeh", "were not available", "We test 49", "has 64 antennas", "data:image/png"]
+    places = [page.index(text) for text in (*order, 'id="claims"', 'class="warning"')]
+    assert places == sorted(places)
     assert "--experiment" in hbf("export", "out", "all.csv", expect=2).err
     hbf("export", "out", "one.nc", "--experiment", "mu_convergence")
+
+
+def test_a_claim_whose_readings_disagree_turns_on_our_choices(run):
+    run(*TWO, "n_realizations=20")
+    means = results().rate.mean("realization").values
+    kept = {"at": {"snr_db": 0}, "share_of": {"snr_db": 10}}
+    claim = {
+        "text": "",
+        "experiments": ["su_snr"],
+        "plus": [{"algorithm": "su_digital_svd"} | kept],
+        "minus": [{"algorithm": "su_full_wmmse"} | kept],
+        "above": 0,
+    }
+    disputed = claim | {"readings": {"stricter": {"above": 0.5}}}
+    found = findings([claim, disputed, claim | {"above": 0.5}])
+    shares = means[:, 0] / means[:, 1]
+    assert found[0].verdicts[""].difference.value == pytest.approx(shares[0] - shares[1])
+    assert tally(found) == {
+        "Orderings": {"holds": 1, "turns on our choices": 1},
+        'Words like "close"': {"does not hold": 1},
+    }
+
+
+def test_every_report_states_its_system(run):
+    run("experiment=su_distance_los", "algorithms=[su_full_opt]", "phase_bits=2", "nmse_db=-10")
+    page = Path("out/report.html").read_text()
+    for text in ("4 RF chains, with 2-bit phases", "50 to 500 m", "10 W", "white error of -10 dB"):
+        assert text in page
+    assert "tolerance = 1e-06" in page  # a default
 
 
 def test_verdicts_follow_the_intervals(run):

@@ -1,0 +1,159 @@
+"""The system of a panel, with its defaults filled in: in words, and setting by setting."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import hbf_algorithms as hbf
+from pipeline.config.spelling import spell
+from pipeline.plan.keys import without_unset
+from pipeline.plan.points import SweepPoint
+
+_USERS = {"independent": "each with its own paths", "shared_paths": "sharing their paths"}
+_BAND_ONLY = ("n_subcarriers", "max_delay_ns", "beam_squint")
+
+
+def in_words(points: list[SweepPoint]) -> list[str]:
+    """Sentences. What differs between the points or the algorithms is given as a range."""
+    designs = [point for point in points if not point.recipe.method.is_bound] or points
+    return [
+        _transmitter(designs),
+        _receivers(designs),
+        _channel(points),
+        _level(points),
+        _knowledge(designs),
+    ]
+
+
+def in_full(points: list[SweepPoint]) -> dict[str, str]:
+    """The settings of the channel, the link and each algorithm."""
+    groups: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for point in points:
+        channel, system = point.recipe.channel, point.system
+        unused = _BAND_ONLY * (len(channel.shape) == 2)
+        own = {k: v for k, v in channel.settings.items() if k not in unused}
+        groups["channel"].append({"model": channel.model, "seed": channel.seed} | own)
+        sizes = {"architecture": system.architecture, "n_streams": system.n_streams}
+        sizes |= {"n_rf": system.n_rf} if system.architecture != "digital" else {}
+        sizes |= (
+            {"receiver": system.receiver, "n_rf_rx": system.n_rf_rx} if system.has_combiner else {}
+        )
+        pilots = {"pilots": point.recipe.pilots.keywords} if point.recipe.pilots else {}
+        groups[point.label].append(sizes | point.options | pilots)
+    return {name: _listed([without_unset(each) for each in own]) for name, own in groups.items()}
+
+
+def _listed(settings: list[dict[str, Any]]) -> str:
+    names = dict.fromkeys(name for each in settings for name in each)
+    return ", ".join(f"{name} = {_span(each.get(name) for each in settings)}" for name in names)
+
+
+def _span(values: Iterable[Any]) -> str:
+    found = list({repr(value): value for value in values}.values())
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in found):
+        ends = dict.fromkeys(f"{value:g}" for value in (min(found), max(found)))
+        return (" to " if len(found) > 2 else " or ").join(ends)
+    return " or ".join(value if isinstance(value, str) else _text(value) for value in found)
+
+
+def _text(value: Any) -> str:
+    is_plain = isinstance(value, int | float | list | tuple | dict | None)
+    return (
+        spell(list(value) if isinstance(value, tuple) else value)
+        if is_plain
+        else type(value).__name__
+    )
+
+
+def _counted(values: Iterable[int], noun: str) -> str:
+    return f"{(span := _span(values))} {noun}{'s' * (span != '1')}"
+
+
+def _transmitter(points: list[SweepPoint]) -> str:
+    systems = [point.system for point in points]
+    hybrid = [each for each in systems if each.architecture not in ("digital", "analog")]
+    text = f"The transmitter has {_counted((each.n_tx for each in systems), 'antenna')}"
+    text += f" and sends {_counted((each.n_streams for each in hybrid or systems), 'stream')}"
+    if hybrid:
+        text += f"; hybrid designs have {_counted((each.n_rf for each in hybrid), 'RF chain')}"
+        text += f", with {_span(_hardware(each.hardware) for each in hybrid)}"
+    limits = ("for each antenna" if each.is_per_antenna else "in total" for each in systems)
+    return f"{text}. Power is limited {_span(limits)}."
+
+
+def _hardware(hardware: hbf.Hardware) -> str:
+    phases = f"{hardware.phase_bits}-bit phases" if hardware.phase_bits else "ideal phases"
+    if hardware.attenuator_step_db is not None:
+        return f"{phases} and attenuators with steps of {hardware.attenuator_step_db:g} dB"
+    return f"{phases} {'alone' if hardware.analog == 'phase' else 'and free amplitudes'}"
+
+
+def _receivers(points: list[SweepPoint]) -> str:
+    systems = [point.system for point in points]
+    text = f"The transmitter serves {_counted((each.n_users for each in systems), 'user')}"
+    text += f" with {_counted((each.user_rows for each in systems), 'antenna')}"
+    kinds = [_USERS.get(str(point.recipe.channel.settings.get("users"))) for point in points]
+    text += f", {_span(kinds)}" if all(kinds) else ""
+    wirings = (
+        f"{each.receiver} combiners of {_counted([each.n_rf_rx], 'chain')}"
+        if each.has_combiner
+        else "digital receivers"
+        for each in systems
+    )
+    text += f", and {_span(wirings)}" * any(each.user_rows > 1 for each in systems)
+    if any(each.is_max_min or each.user_weights for each in systems):
+        goals = (
+            f"{each.objective}"
+            + f" with weights {_text(each.user_weights)}" * bool(each.user_weights)
+            for each in systems
+        )
+        text += f". The objective is {_span(goals)}"
+    return f"{text}."
+
+
+def _channel(points: list[SweepPoint]) -> str:
+    channels, texts = [point.recipe.channel for point in points], []
+    for model in dict.fromkeys(channel.model for channel in channels):
+        own = [channel for channel in channels if channel.model == model]
+        if model in hbf.CHANNEL_MODELS:
+            spans = {name: _span(each.settings[name] for each in own) for name in own[0].settings}
+            texts.append(hbf.CHANNEL_MODELS[model].summary.format(**spans))
+        else:
+            texts.append(f"from {_span(str(each.settings.get('path', model)) for each in own)}")
+    bins = _span(channel.shape[0] if len(channel.shape) == 3 else 1 for channel in channels)
+    band = "in a narrow band" if bins == "1" else f"on {bins} subcarriers"
+    return f"The channel is {' or '.join(texts)}, {band}."
+
+
+def _level(points: list[SweepPoint]) -> str:
+    links = [point.link for point in points if point.link.transmit_power_w is not None]
+    if len(links) < len(points):
+        return f"The SNR is {_span(point.recipe.snr_db for point in points)} dB."
+    span = {
+        name: _span(getattr(link, name) for link in links) for name in type(links[0]).model_fields
+    }
+    return (
+        "The power is {transmit_power_w} W, with gains of {tx_gain_db} and {rx_gain_db} dB, "
+        "against {noise_density_dbm_hz} dBm/Hz over {noise_bandwidth_mhz} MHz and a noise figure "
+        "of {noise_figure_db} dB."
+    ).format(**span)
+
+
+def _knowledge(points: list[SweepPoint]) -> str:
+    ways = ["perfectly"] * any(
+        not (p.recipe.pilots or p.recipe.estimate or p.link.nmse_db is not None) for p in points
+    )
+    if trained := [point.recipe.pilots.keywords for point in points if point.recipe.pilots]:
+        span = {
+            name: _span(each[name] for each in trained)
+            for name in ("estimator", "n_pilots", "pilot_snr_db")
+        }
+        text = "from {n_pilots} slots of pilots at {pilot_snr_db} dB, by {estimator}"
+        ways.append(text.format(**span))
+    if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
+        ways.append(f"as it was {_span(delays)} ms earlier")
+    elif any(point.recipe.estimate for point in points):
+        ways.append("from a file of estimates")
+    elif errors := [point.link.nmse_db for point in points if point.link.nmse_db is not None]:
+        ways.append(f"with a white error of {_span(errors)} dB")
+    return f"Designs know the channel {', or '.join(ways)}."
