@@ -1,20 +1,17 @@
-"""Lazy compilation of the kernels, and the cache that keeps them between processes."""
+"""Lazy compilation of the kernels."""
 
 import functools
-import hashlib
 import inspect
 import logging
-import os
-import tempfile
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
 from numba.core import event
+
+from hbf_algorithms.kernels.cache import cache_folder, enable_cache
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
@@ -87,45 +84,14 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 def _announce_once() -> None:
     folder = cache_folder()
     kept = f"kept in {folder}" if folder else "not kept: set NUMBA_CACHE_DIR to a writable folder"
-    _log.warning("Compiling the solvers for this machine (up to 30 s); they are %s", kept)
+    _log.warning(
+        "Compiling the solvers for this machine (once, some seconds each); they are %s", kept
+    )
 
 
 def _dispatcher(function: Callable[..., Any], allocates: bool) -> Any:
     dispatcher = numba.njit(_nrt=allocates, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
         function
     )
-    if folder := cache_folder():
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = previous
+    enable_cache(dispatcher)
     return dispatcher
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder named after the kernels' source, or None if there is none.
-
-    Numba notices only edits to a kernel's own file, not to the functions that it calls.
-    """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    last_resort = Path(tempfile.gettempdir()) / f"hbf-sweep-{user}"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for base in (
-        Path(chosen) if chosen else platformdirs.user_cache_path("hbf-sweep"),
-        last_resort,
-    ):
-        try:
-            base.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if base == last_resort and base.lstat().st_uid != user:
-                continue  # the cache holds code, so never load another user's
-            folder = base / f"kernels-{digest}"
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None

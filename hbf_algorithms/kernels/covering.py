@@ -12,6 +12,7 @@ from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.box_proofs import Box, Wiring
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.eigenvalue_boxes import judge_eigenvalues
+from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.lane_arrays import load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, in_lane
 from hbf_algorithms.kernels.power_boxes import judge_powers, new_search
@@ -57,12 +58,14 @@ def cover(
     )
     if wiring is not None:
         search = new_search(wiring, G.shape[1], n, G.shape[3], first.shape[3])
+    second = clock()
     for channel in range(len(tops)):
         lo[0], hi[0], sides[0] = 0.0, tops[channel], 0
         if wiring is not None:
             states[0] = first[channel]
         heap, count, best = [(-bounds[channel], 0)], 1, 0.0
         while count <= most:
+            second = heed_interrupts(second)
             used, enough = 0, best + tolerance * min(best, 1.0)
             while used < WIDTH and heap and -heap[0][0] > enough:
                 bound, parent = heapq.heappop(heap)

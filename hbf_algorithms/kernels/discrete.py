@@ -7,6 +7,7 @@ numerator and Q^H a up to date makes a trial cost the same for any number of ant
 
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
+from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, save_lane
 from hbf_algorithms.kernels.lanes import (
     WIDTH,
@@ -137,12 +138,14 @@ def refine(
     beams = new_steering(model.tx, R.shape[1], R.shape[3], R.shape[4])
     work = new_scratch(model, R.shape[1], R.shape[3])
     x, sums = complex_zeros((points.shape[2],)), complex_zeros((2, R.shape[1], R.shape[3]))
+    second = clock()
     for channel in range(len(R)):
         set_users(work, users[channel])
         for lane in range(WIDTH):
             load_lane(x, lane, points[channel, lane])
         for stage in range(len(steps)):
             for _ in range(_MAX_SWEEPS):
+                second = heed_interrupts(second)
                 gain = _sweep(model, R[channel], x, beams, work, sums, steps[stage], weakest)
                 if not any_lane(gain > _LEAST_SWEEP_GAIN):
                     break

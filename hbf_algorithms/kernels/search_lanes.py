@@ -6,6 +6,7 @@ from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
 from hbf_algorithms.kernels.both_ends import combined_rate, new_ends
 from hbf_algorithms.kernels.compiler import kernel
 from hbf_algorithms.kernels.direct import direct_rate, new_direct
+from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.lane_arrays import load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, any_lane, in_lane, only_lane, splat, where
 from hbf_algorithms.kernels.objective import loaded_rate
@@ -54,7 +55,7 @@ def climb(
     x, dx = climber.trial, climber.trial_gradient
     rest, slopes, rx_moduli = x[split:], dx[split:], moduli[split:]
     counts = np.full(WIDTH, -1)  # the iterations of each lane's run; -1 for an idle lane
-    traces = np.zeros((WIDTH, trace.shape[1]))
+    traces, second = np.zeros((WIDTH, trace.shape[1])), clock()
 
     for channel in range(n_channels):
         best_rate[channel], next_start, running, stride = -1.0, 0, 0, first_stride()
@@ -63,7 +64,7 @@ def climb(
             load_lane(climber.trial, lane, starts[channel, 0])
             load_lane(climber.x, lane, starts[channel, 0])
         while running or next_start < n_starts:
-            is_new = splat(0.0)
+            is_new, second = splat(0.0), heed_interrupts(second)
             for lane in range(WIDTH):
                 if counts[lane] < 0 and next_start < n_starts:
                     load_lane(climber.trial, lane, starts[channel, next_start])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import allocator, inner, kernel
 from hbf_algorithms.kernels.eigenvalue_boxes import water_level
+from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.jacobi import decompose
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
 from hbf_algorithms.kernels.lanes import (
@@ -185,6 +186,7 @@ def improve_weighting(
     """
     count, n_blocks, n, width = E.shape
     work, climber = _new_work(n_blocks, n, width), new_climber(x.shape[1])
+    second = clock()
     for first in range(0, count, WIDTH):
         for lane in range(WIDTH):
             channel = min(first + lane, count - 1)
@@ -197,6 +199,7 @@ def improve_weighting(
             for index in range(x.shape[1]):
                 climber.trial[index] = climber.x[index]
             for step in range(steps):
+                second = heed_interrupts(second)
                 _eigenvalues(climber.trial, int(doublings), work)
                 score = _cut_score(work) if points.shape[1] else _subarray_score(work)
                 _descent(climber.trial, work, climber.trial_gradient)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
 from hbf_algorithms.kernels.compiler import kernel
+from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.lane_arrays import load_lane, save_lane
 from hbf_algorithms.kernels.lanes import WIDTH, in_lane, only_lane, splat, where
 from hbf_algorithms.kernels.wmmse import Variant, new_state, receiver_step, restart, transmit_steps
@@ -35,8 +36,9 @@ def iterate(
     runs = np.full(WIDTH, -1)  # -1 for an idle lane
     unscored = np.zeros(WIDTH, np.bool_)
     last_rate = np.zeros(WIDTH)
-    next_run = 0
+    next_run, second = 0, clock()
     while True:
+        second = heed_interrupts(second)
         for lane in range(WIDTH):
             if runs[lane] < 0 and next_run < n_runs:
                 load_lane(state.R, lane, R[next_run // (n_runs // n_channels)])

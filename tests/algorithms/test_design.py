@@ -170,6 +170,8 @@ def test_compiling_is_announced_once_and_cached_when_the_usual_folder_is_unusabl
     assert first.stderr.count("Compiling") == 1
     assert str(tmp_path) in first.stderr
     assert (second.stderr, second.stdout.strip()) == ("", "1.0")
+    min(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_size).write_bytes(b"")
+    assert run_python(code, **places).stdout.strip() == "1.0"  # as after a loss of power
 
 
 def test_claiming_an_architecture_changes_no_rate_and_must_be_possible():
