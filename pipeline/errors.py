@@ -1,6 +1,7 @@
 """Errors that the user can act on."""
 
 import importlib.util
+import sys
 
 
 class SweepError(ValueError):
@@ -12,3 +13,13 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
         raise SweepError(
             f'{purpose} needs {module}. In the source folder, run: pip install ".[{extra}]"'
         )
+
+
+def notify(text: str) -> None:
+    """Tell of trouble that a run is riding out."""
+    print(f"Warning: {text}", file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    size, unit = next(((s, u) for s, u in ((3600, "h"), (60, "min")) if seconds >= 2 * s), (1, "s"))
+    return f"{seconds / size:.3g} {unit}"

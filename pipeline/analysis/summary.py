@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from hbf_algorithms import Status
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
-from pipeline.store.checkpoints import Checkpoints, of_each_design
+from pipeline.store.checkpoints import Checkpoints, Spread, in_turn, of_each_design
 
 PERCENTILES = np.arange(101)
 
@@ -60,41 +62,47 @@ class PanelSummary:
     proven: list[Difference]  # the bound that holds for a design, less the design's rate
 
 
-def summarize(panel: Panel, store: Checkpoints) -> PanelSummary:
+def summarize(panel: Panel, store: Checkpoints, spread: Spread = in_turn) -> PanelSummary:
     points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell in panel.cells:
         points[cell.index[1:]].append(cell)
-    summaries, differences, unclaimed, gaps, proven = {}, [], [], [], []
     # Plans of version 0.1.0 do not list what their figures ask for.
     metrics = list(dict.fromkeys([*(m.name for m in panel.metrics), *(f.y for f in panel.figures)]))
-    for cells in points.values():
-        reference = store.field(cells[0].key, cells[0].count)
-        gaps += _gaps(panel, cells, store)
-        entries = [panel.curves[panel.label(cell)].entry for cell in cells]
-        ideal = {
-            (entry.name, cell.ideal_setting): cell
-            for cell, entry in reversed(list(zip(cells, entries, strict=True)))
-            if entry and cell.ideal_setting
-        }
-        for cell, entry in zip(cells, entries, strict=True):
-            summaries[cell.index], rates = _summarize_cell(cell, store, metrics, panel.trace_length)
-            if cell is not cells[0]:
-                differences.append(Difference(cell, cells[0], paired(rates, reference)))
-            for bound in (each for each in cells if each.index[0] == cell.bound):
-                proven.append(
-                    Difference(cell, bound, paired(store.field(bound.key, bound.count), rates))
-                )
-            if entry and (other := ideal.get((entry.improves_on or "", cell.ideal_setting))):
-                gain = paired(rates, store.field(other.key, other.count))
-                unclaimed.append(Difference(cell, other, gain))
-    return PanelSummary(
-        panel,
-        [summaries[index] for index in sorted(summaries)],
-        differences,
-        unclaimed,
-        gaps,
-        proven,
+    calls = (
+        partial(_summarize_point, panel.model_copy(update={"cells": cells}), store, metrics)
+        for cells in points.values()
     )
+    parts = spread(f"summarising {panel.name}", calls)
+    cells, *differences = ([each for part in parts for each in part[i]] for i in range(5))
+    return PanelSummary(panel, sorted(cells, key=lambda each: each.cell.index), *differences)
+
+
+def _summarize_point(panel: Panel, store: Checkpoints, metrics: list[str]) -> list[list[Any]]:
+    """The lists of a PanelSummary, for a panel of one point."""
+    cells, summaries, differences, unclaimed, proven = panel.cells, [], [], [], []
+    entries = [panel.curves[panel.label(cell)].entry for cell in cells]
+    ideal = {
+        (entry.name, cell.ideal_setting): cell
+        for cell, entry in reversed(list(zip(cells, entries, strict=True)))
+        if entry and cell.ideal_setting
+    }
+    for cell, entry in zip(cells, entries, strict=True):
+        summary, rates = _summarize_cell(cell, store, metrics, panel.trace_length)
+        summaries.append(summary)
+        if cell is cells[0]:
+            reference = rates
+        else:
+            differences.append(Difference(cell, cells[0], paired(rates, reference)))
+        for bound in (each for each in cells if each.index[0] == cell.bound):
+            gap = paired(store.field(bound.key, bound.count), rates)
+            proven.append(Difference(cell, bound, gap))
+        if entry and (other := ideal.get((entry.improves_on or "", cell.ideal_setting))):
+            gain = paired(rates, store.field(other.key, other.count))
+            unclaimed.append(Difference(cell, other, gain))
+    spec = panel.figures[cells[0].job]
+    is_repeat = spec.y == "rate" and spec.reference is None and "gaps" in spec.plots
+    gaps = differences if is_repeat else _gaps(panel, cells, store)
+    return [summaries, differences, unclaimed, gaps, proven]
 
 
 def _gaps(panel: Panel, cells: list[Cell], store: Checkpoints) -> list[Difference]:

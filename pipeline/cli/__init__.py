@@ -4,17 +4,19 @@ import errno
 import importlib
 import logging
 import os
-import signal
 import sys
 
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.spelling import shell_line
+from pipeline.processes import collect_rarely, stopped_by_signals
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
 def main(argv: list[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        argv = sys.argv[1:]
+        collect_rarely()
     arguments = parse_arguments(argv)
     # The matrices are small: further BLAS threads only spin, and take cores from the workers.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -24,10 +26,11 @@ def main(argv: list[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a legacy console must not fail on a label
     # The library's one notice, that it is compiling, would else come out in Prefect's log format.
     logging.getLogger("hbf_algorithms").propagate = False
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     module, _, function = arguments.handler.partition(":")
     try:
-        return int(getattr(importlib.import_module(f"pipeline.cli.{module}"), function)(arguments))
+        with stopped_by_signals(by_force=function != "schedule"):  # that one only waits
+            handler = getattr(importlib.import_module(f"pipeline.cli.{module}"), function)
+            return int(handler(arguments))
     except KeyboardInterrupt:
         resume = f" Finished work is kept; to resume, run: {shell_line(['hbf', *argv])}"
         print("Stopped." + resume * (module == "sweeps"), file=sys.stderr)
@@ -35,8 +38,9 @@ def main(argv: list[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError, MemoryError) as error:
-        if os.environ.get("HBF_DEBUG"):
+    except Exception as error:
+        is_ours = isinstance(error, ValueError | OSError | MemoryError)
+        if os.environ.get("HBF_DEBUG") or not (is_ours or "botocore" in type(error).__module__):
             raise
         print(f"Error: {_explained(error)}", file=sys.stderr)
         return _BAD_INPUT
@@ -47,6 +51,11 @@ def _explained(error: Exception) -> str:
         return (
             f"the disk is full ({error.strerror}). Finished work is kept: free some space, then "
             "repeat the command."
+        )
+    if isinstance(error, PermissionError) and getattr(error, "winerror", None) in (5, 32):
+        return (
+            f"cannot replace {error.filename2 or error.filename}. If it is open in a spreadsheet "
+            "or another program, close it, then repeat the command. Finished work is kept."
         )
     if isinstance(error, MemoryError):
         return f"out of memory ({error}). Lower block_size, or the sizes of the problem."

@@ -126,7 +126,9 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     what.add_argument(
         "--training", metavar="ALGORITHM", help="the channels with its weights, as .h5"
     )
-    for sub in (status, report, compare, export):
+    prune = command("outputs:prune", "list the checkpoints that no result uses", "output")
+    prune.add_argument("--delete", action="store_true", help="and then delete them")
+    for sub in (status, report, compare, export, prune):
         sub.add_argument("--s3-endpoint", metavar="URL", help="for an S3 service other than AWS")
     inspect = command("files:inspect", "show what a channel file holds, and how to load it", "file")
     inspect.add_argument("--pattern", help="which files of a folder, such as '*.mat'")

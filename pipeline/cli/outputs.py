@@ -1,6 +1,7 @@
 """The commands that read an output: status, report, compare and export."""
 
 from argparse import Namespace
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,18 +9,19 @@ from hbf_algorithms.toolkit import number
 from pipeline.analysis import compare as comparing
 from pipeline.analysis.status import damaged_files, take_inventory
 from pipeline.config.overrides import parse_overrides
-from pipeline.config.spelling import spell
+from pipeline.config.spelling import shell_line, spell
 from pipeline.plan.figures import restyled
 from pipeline.plan.plan import written_names
 from pipeline.report import export as exporting
 from pipeline.report.terminal import say, show_outcome, show_table, warn
 from pipeline.report.words import mean_text, place_text
-from pipeline.report.writing import aggregate, write_files
+from pipeline.report.writing import aggregate, replace_results, write_files
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
 from pipeline.store.output import check_output, load_layout, previous_layout
+from pipeline.store.pruning import unused
 from pipeline.store.results import open_all_results, open_results
 
 
@@ -90,11 +92,35 @@ def report(arguments: Namespace) -> int:
             is_idle = True
         except OutputBusyError:  # a look at a running sweep, which will write its own results
             is_idle = False
-        outcome = aggregate(output, layout, Checkpoints(output), with_results=is_idle)
+        outcome = aggregate(layout, store := Checkpoints(output))
+        if is_idle:
+            replace_results(outcome, store)
         write_files(outcome)
     show_outcome(outcome)
     for problem in outcome.problems:
         warn(problem)
+    return 0
+
+
+def prune(arguments: Namespace) -> int:
+    output = _output(arguments)
+    load_layout(output)  # so that no lock is made where there is no sweep
+    with locked(output) as output:
+        store = Checkpoints(output)
+        found = unused(load_layout(output), store)
+        sizes: Counter[tuple[str, str]] = Counter()
+        for name, size, about in found:
+            what = about.get("algorithm") or about.get("model") or about.get("estimator") or ""
+            level = f" at {about['snr_db']:g} dB" if "snr_db" in about else ""
+            sizes["/".join(name.split("/")[:2]), f"{what}{level}"] += size
+        if sizes:
+            rows = ([*names, f"{size / 1e6:,.2f}"] for names, size in sizes.items())
+            show_table(["array", "of", "MB"], rows, 2)
+        for name, _, _ in found if arguments.delete else ():
+            store.remove(name)
+    total = f"{sizes.total() / 1e6:,.2f} MB that no result uses"
+    hint = f" To delete them, run: {shell_line(['hbf', 'prune', str(output), '--delete'])}"
+    say(f"Deleted {total}." if arguments.delete else f"There are {total}." + hint * bool(found))
     return 0
 
 

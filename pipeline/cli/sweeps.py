@@ -101,8 +101,8 @@ def schedule(arguments: Namespace) -> int:
     for name in ("timezone", "kind"):
         overrides += [f"schedule.{name}={value}"] if (value := getattr(arguments, name)) else []
     plan = _checked_plan(compose_study(overrides, config_dir=arguments.config_dir))
-    configured_api()
+    url = configured_api()
     from pipeline.orchestration.schedule import serve
 
-    serve(plan, overrides, arguments.config_dir)
+    serve(plan, overrides, arguments.config_dir, url)
     return 0

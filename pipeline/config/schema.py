@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from hbf_algorithms import METRICS
 from hbf_algorithms.toolkit import BUILT_IN, SERVICE_KEYWORDS
+from pipeline.config.durations import lifetime_seconds, walltime_seconds
 from pipeline.errors import SweepError
 
 
@@ -157,6 +158,7 @@ class Figure(Frozen):
 class SweepLimits(Frozen):
     max_points: Count = 100_000
     max_disk_gb: Positive = 500
+    max_design_s: Positive = 86_400
 
 
 class InProcess(Frozen):
@@ -184,14 +186,29 @@ class SlurmWorkers(Frozen):
     queue: str | None = None
     account: str | None = None
     walltime: str = "01:00:00"
-    lifetime: str | None = "55m"
+    lifetime: str | None = "55m"  # unless it is given, it follows the walltime
     memory: Annotated[str, AfterValidator(_with_unit)] = "2GB"
     interface: str | None = None  # the private network between nodes; loopback if unset
-    tls: bool = False
+    tls: bool = True
     prologue: tuple[str, ...] = ()
     directives: tuple[str, ...] = ()
     log_directory: str = "slurm-logs"
     wait_s: Positive = 3600
+
+    @property
+    def worker_lifetime(self) -> str | None:
+        if "lifetime" in self.model_fields_set or "walltime" not in self.model_fields_set:
+            return self.lifetime
+        seconds = walltime_seconds(self.walltime)
+        return f"{seconds - min(seconds // 4, 300)}s" if seconds else None
+
+    @property
+    def notes(self) -> list[str]:
+        walltime, lifetime = walltime_seconds(self.walltime), lifetime_seconds(self.worker_lifetime)
+        return [
+            f"cluster.lifetime={self.lifetime} is not below cluster.walltime={self.walltime}, so "
+            "SLURM will kill the workers; leave it out, and it follows the walltime"
+        ] * bool(walltime and lifetime >= walltime)
 
 
 Cluster = InProcess | LocalWorkers | RemoteWorkers | SlurmWorkers
@@ -289,6 +306,7 @@ class Config(Frozen):
     orchestrator: Literal["prefect", "none"]
     cluster: Annotated[Cluster, Field(discriminator="kind")]
     block_size: Annotated[Count, Field(le=2**14)] | None = None
+    keep_channels: bool = True
     limits: SweepLimits = SweepLimits()
 
     @property
@@ -321,7 +339,15 @@ class Config(Frozen):
         raise SweepError("say whom your function serves: system=single_user or system=multi_user")
 
 
-SHARED_BY_JOBS = ("output", "s3_endpoint", "orchestrator", "cluster", "block_size", "limits")
+SHARED_BY_JOBS = (
+    "output",
+    "s3_endpoint",
+    "orchestrator",
+    "cluster",
+    "block_size",
+    "keep_channels",
+    "limits",
+)
 
 
 class Job(Frozen):

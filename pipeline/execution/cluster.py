@@ -1,10 +1,9 @@
 """Starting or reaching a Dask cluster, and checking its workers before they get any work."""
 
 import logging
+import math
 import os
-import shutil
 import signal
-import subprocess
 import threading
 import time
 import uuid
@@ -15,81 +14,140 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client, KilledWorker, LocalCluster, Security
 
-from pipeline.config.schema import LocalWorkers, RemoteWorkers, SlurmWorkers
-from pipeline.errors import SweepError, require_extra
+from pipeline.config.schema import Cluster, LocalWorkers, RemoteWorkers, SlurmWorkers
+from pipeline.errors import SweepError, duration, notify
 from pipeline.execution.shards import code_version
+from pipeline.execution.slurm import ANY_LOOPBACK_PORT, LOOPBACK, Jobs, slurm_jobs
 from pipeline.store.location import STAGING, Location
 
-_LOOPBACK = "127.0.0.1"
-_ANY_LOOPBACK_PORT = f"{_LOOPBACK}:0"
 _DESERTED_S = 45  # far longer than a worker takes to start
+_LOOK_S, _LOCAL_WAIT_S, _LATER_WAIT_S = 1, 300, 3600
 _QUIET = ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")
+_GONE = "the Dask scheduler went away; repeat the command to resume"
+_OUR_CLUSTERS = {
+    # These pages would be open to every user of the machine.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Profiling and polling would take time from the kernels.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
-def dask_setup(_: object) -> None:
-    """Dask runs this in each local worker. Ctrl-C is for the driver, which then ends them."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+class Connection:
+    def __init__(self, client: Any, config: Cluster, jobs: Jobs | None = None) -> None:
+        self.client, self._jobs = client, jobs
+        self._wait_s = getattr(config, "wait_s", _LOCAL_WAIT_S)
+        self._is_chosen = "wait_s" in config.model_fields_set
+        self._threads, self._looked, self._last_seen = 0, -math.inf, time.monotonic()
+        self._has_had_workers = self._has_told = False
+
+    def threads(self) -> int:
+        """Of all workers. Raises if there have been none for too long."""
+        if self._threads and time.monotonic() - self._looked < _LOOK_S:
+            return self._threads
+        try:
+            self._threads = sum(self.client.nthreads().values())
+        except (OSError, AttributeError):  # a client that has closed has no scheduler
+            raise SweepError(_GONE) from None
+        self._looked = time.monotonic()
+        if self._jobs:
+            self._jobs.mend(has_workers=bool(self._threads))
+        if self._threads:
+            self._last_seen, self._has_had_workers, self._has_told = self._looked, True, False
+        else:
+            self._bear_absence(self._looked - self._last_seen)
+        return self._threads
+
+    def _bear_absence(self, seconds: float) -> None:
+        limit, cause = self._wait_s, self._jobs.trouble if self._jobs else ""
+        if self._has_had_workers and not self._is_chosen:  # a late worker still does good work
+            is_queued = self._jobs and self._jobs.are_queued
+            limit = math.inf if is_queued else max(limit, _LATER_WAIT_S)
+        if seconds > limit:
+            raise SweepError(
+                f"no worker {'has been there for' if self._has_had_workers else 'joined within'} "
+                f"cluster.wait_s={limit:g} seconds. "
+                + (
+                    f"The last that is known: {cause}"
+                    if cause
+                    else "Check that they start, and that they can reach the scheduler at "
+                    f"{self.client.scheduler.address}."
+                )
+            )
+        if seconds > _DESERTED_S and not self._has_told:
+            self._has_told = True
+            notify(f"there has been no worker for {duration(seconds)}; waiting. {cause}".strip())
+
+    @staticmethod
+    def is_killed(future: Any) -> bool:
+        """Raises any other failure of the future."""
+        if future.status == "cancelled":
+            raise SweepError(_GONE)
+        if future.status == "error":
+            try:
+                future.result()
+            except KilledWorker:
+                return True
+        return False
 
 
 @contextmanager
 def connect(
-    config: LocalWorkers | RemoteWorkers | SlurmWorkers, output: Location
-) -> Iterator[Client]:
+    config: Cluster, output: Location, heed_stop: Callable[[], None] = lambda: None
+) -> Iterator[Connection]:
     with ExitStack() as stack:
         for logger in map(logging.getLogger, _QUIET):
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
+        if isinstance(config, RemoteWorkers):
+            connection = Connection(stack.enter_context(_remote(config)), config)
+        else:
+            stack.enter_context(dask.config.set(_OUR_CLUSTERS))
         if isinstance(config, LocalWorkers):
-            yield stack.enter_context(_local(config))
+            yield Connection(stack.enter_context(_local(config)), config)
             return
-        client = stack.enter_context(
-            _remote(config) if isinstance(config, RemoteWorkers) else _slurm(config)
-        )
-        try:
-            client.wait_for_workers(1, timeout=config.wait_s)
-        except TimeoutError:
-            raise SweepError(
-                f"no worker joined within cluster.wait_s={config.wait_s:g} seconds. Check that "
-                f"they start, and that they can reach the scheduler at {client.scheduler.address}."
-            ) from None
-        _check_workers(client, output)
-        yield client
+        if isinstance(config, SlurmWorkers):
+            jobs = stack.enter_context(slurm_jobs(config))
+            client = stack.enter_context(Client(jobs.cluster, set_as_default=False))
+            connection = Connection(client, config, jobs)
+        while not connection.threads():
+            heed_stop()
+            time.sleep(0.2)
+        _check_workers(connection.client, output)
+        yield connection
 
 
 @contextmanager
 def _local(config: LocalWorkers) -> Iterator[Client]:
-    # Profiling and memory polling would take time from the kernels.
-    settings = {
-        "distributed.worker.profile.enabled": False,
-        "distributed.admin.tick.interval": "500ms",
-    }
-    with dask.config.set(settings):
-        cluster = LocalCluster(
-            n_workers=config.n_workers or CPU_COUNT,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=_ANY_LOOPBACK_PORT,
-            worker_dashboard_address=_ANY_LOOPBACK_PORT,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            memory_limit=None,
-            preload=[__name__],
-        )
-        client, stop = Client(cluster, set_as_default=False), threading.Event()
-        threading.Thread(target=_revive, args=(cluster, stop), daemon=True).start()
-        try:
-            yield client
-        finally:
-            stop.set()
-            client.close()
-            # Every chunk is written atomically, so a busy worker need not be waited for.
-            for nanny in cluster.workers.values():
-                nanny.status = type(nanny.status).closing_gracefully
-                with suppress(AttributeError, ProcessLookupError, TypeError):
-                    os.kill(nanny.pid, signal.SIGTERM)
-            cluster.close()
+    cluster = LocalCluster(
+        n_workers=config.n_workers or CPU_COUNT,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        protocol="tls://",
+        security=Security.temporary(),  # its keys are in no file that outlasts a start
+        dashboard_address=ANY_LOOPBACK_PORT,
+        worker_dashboard_address=ANY_LOOPBACK_PORT,
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+        memory_limit=None,
+        preload=["pipeline.execution.worker_setup"],
+    )
+    client, stop = Client(cluster, set_as_default=False), threading.Event()
+    threading.Thread(target=_revive, args=(cluster, stop), daemon=True).start()
+    try:
+        yield client
+    finally:
+        stop.set()
+        client.close()
+        # Every chunk is written atomically, so a busy worker need not be waited for.
+        for nanny in cluster.workers.values():
+            nanny.status = type(nanny.status).closing_gracefully
+            with suppress(AttributeError, OSError, TypeError):
+                os.kill(nanny.pid, signal.SIGTERM)
+        cluster.close()
 
 
 def _revive(cluster: LocalCluster, stop: threading.Event) -> None:
@@ -135,64 +193,6 @@ def _remote(config: RemoteWorkers) -> Client:
             f"cannot reach a Dask scheduler at {config.address} ({error.__cause__ or error}). "
             "Check cluster.address, and that it is running."
         ) from None
-
-
-def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
-    network = {"interface": config.interface} if config.interface else {"host": _LOOPBACK}
-    arguments = ["--dashboard-address", _ANY_LOOPBACK_PORT, "--no-dashboard"]
-    if not config.interface:
-        arguments += ["--host", _LOOPBACK]
-    if config.lifetime:  # workers retire before the walltime cuts them off
-        arguments += ["--lifetime", config.lifetime]
-    return {
-        "cores": 1,
-        "processes": 1,
-        "memory": config.memory,
-        "queue": config.queue,
-        "account": config.account,
-        "walltime": config.walltime,
-        "job_name": "hbf-worker",
-        "log_directory": config.log_directory,
-        "job_script_prologue": list(config.prologue),
-        "job_extra_directives": list(config.directives),
-        "worker_extra_args": arguments + ["--interface", config.interface] * bool(config.interface),
-        "scheduler_options": network
-        | {"dashboard_address": _ANY_LOOPBACK_PORT, "dashboard": False},
-        "security": config.tls or None,
-        "shared_temp_directory": config.log_directory,
-        "silence_logs": logging.CRITICAL,
-    }
-
-
-@contextmanager
-def _slurm(config: SlurmWorkers) -> Iterator[Client]:
-    require_extra("dask_jobqueue", "slurm", "cluster=slurm")
-    on_ctrl_c = signal.getsignal(signal.SIGINT)
-    from dask_jobqueue import SLURMCluster
-
-    if signal.getsignal(signal.SIGINT) is not on_ctrl_c:  # its import makes Ctrl-C exit with 0
-        signal.signal(signal.SIGINT, on_ctrl_c)
-
-    if shutil.which("sbatch") is None:
-        raise SweepError("cluster=slurm needs the sbatch command: run this on a SLURM login node")
-    Path(config.log_directory).mkdir(parents=True, exist_ok=True)
-    with SLURMCluster(**slurm_options(config)) as cluster:
-        # A job that SLURM refuses would otherwise look like a long queue.
-        script = cluster.job_script()
-        trial = subprocess.run(
-            ["sbatch", "--test-only"], input=script, capture_output=True, text=True
-        )
-        if trial.returncode:
-            raise SweepError(f"SLURM refused the job: {' '.join(trial.stderr.split())}")
-        # Adapting also replaces the jobs that end, so even a fixed size goes through it. Dask sees
-        # only a window of the work, so it must aim to finish that at once.
-        cluster.adapt(
-            minimum=1 if config.adaptive else config.n_workers,
-            maximum=config.n_workers,
-            target_duration="100ms",
-        )
-        with Client(cluster, set_as_default=False) as client:
-            yield client
 
 
 def _probe(url: str, s3_endpoint: str | None) -> Callable[[], tuple[str, str]]:

@@ -1,26 +1,28 @@
 """Compute what is missing. Resuming, extending and sharing between jobs are all just that."""
 
 import json
-import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
+from pipeline.execution.backlog import Backlog, Group
+from pipeline.execution.chores import Arrays, Call, Draw, Estimate, Gap, Scan, Source
+from pipeline.execution.completing import Design
 from pipeline.execution.designing import warm_up
 from pipeline.execution.fanout import Workers
-from pipeline.execution.ingest import carry_over, ingest
+from pipeline.execution.ingest import Copy, carry_over, ingest
 from pipeline.execution.progress import Progress
-from pipeline.execution.shards import Shard, code_version
+from pipeline.execution.shards import Receipt
 from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
 from pipeline.store.checkpoints import Checkpoints, rates_array
-from pipeline.store.location import Location
-from pipeline.store.rows import FIELDS, RATES, Rows, RowSet, RowState
+from pipeline.store.rows import Rows
 
-_SHARD_SECONDS = 0.5  # long against Dask's few milliseconds, and little to lose
+_Returned = TypeVar("_Returned")
+Blocks = dict[int, int]  # the rows that are needed in each
 
 
 @dataclass
@@ -31,38 +33,44 @@ class Tally:
 
 
 class Engine:
-    def __init__(self, output: Location, store: Checkpoints, workers: Workers) -> None:
-        self.output, self.store, self.tally = output, store, Tally()
+    def __init__(self, store: Checkpoints, workers: Workers) -> None:
+        self.output, self.store, self.workers, self.tally = store.output, store, workers, Tally()
         self.progress = Progress()
-        self._workers = workers
         self._checked: dict[str, int] = defaultdict(int)  # array: leading rows seen to in this run
         self._blocks: dict[str, int] = {}
-        self._seconds_each: dict[str, float] = {}
+        self._paces: dict[str, float] = {}
 
     def draw_channels(self, plan: Plan, counts: dict[str, int]) -> None:
-        shards = []
+        sources, wanted = [], []
         for channel, count in plan.channel_counts(counts).items():
-            block = self._blocks.setdefault(channel.key, self._block(plan, channel, count))
+            self._blocks.setdefault(channel.key, self._block(plan, channel, count))
+            source = self._source(plan, channel)
             about = {"model": channel.model, "settings": channel.settings, "seed": channel.seed}
-            stored, is_new = self.store.require(
-                channel.array, channel.shape, count, block, _plain(about)
-            )
-            missing = self._missing(channel.array, RowSet({"channels": stored}), count, is_new)
-            if not channel.is_file:
-                shards += [Shard(self.output, code_version(), channel, *each) for each in missing]
-            elif missing:
-                ingest(channel, stored, missing)
-        self._run("Drawing channels", iter(shards), sum(shard.rows for shard in shards))
+            if source.is_kept:
+                sources.append(source)
+                wanted.append((source.arrays, count, about))
+            else:  # its metadata still says what its key stands for
+                self._require(source.arrays, count, about)
+        todo = [each for each in zip(sources, self._missing(wanted), strict=True) if each[1]]
+        self._run("Drawing channels", [[(Draw(s), b)] for s, b in todo if not s.channel.is_file])
+        for source, blocks in (each for each in todo if each[0].channel.is_file):
+            self._ingest(source, blocks)
         self._estimate(plan, counts)
 
+    def _ingest(self, source: Source, blocks: Blocks) -> None:
+        if self.workers.exist and (copy := Copy.if_worthwhile(source, blocks)):
+            left = self._run("Reading channels", [[(copy, blocks)]]).found
+            blocks = {gap.block: gap.rows for gap in left}
+        if blocks:
+            chunk = (source.block, *source.channel.shape)
+            ingest(source.channel, self.store.rows(source.channel.array, chunk), blocks)
+
     def _estimate(self, plan: Plan, counts: dict[str, int]) -> None:
-        shards = []
-        for pilots, count in plan.pilot_counts(counts).items():
-            channel = pilots.channel
-            stored, is_new = self._arrays(pilots.shapes, count, channel, pilots.keywords)
-            for each in self._missing(next(iter(pilots.shapes)), stored, count, is_new):
-                shards.append(Shard(self.output, code_version(), channel, *each, pilots=pilots))
-        self._run("Estimating channels", iter(shards), sum(shard.rows for shard in shards))
+        needed = plan.pilot_counts(counts)
+        chores = [Estimate(pilots, self._source(plan, pilots.channel)) for pilots in needed]
+        wanted = [(each.arrays, needed[each.pilots], each.pilots.keywords) for each in chores]
+        missing = zip(chores, self._missing(wanted), strict=True)
+        self._run("Estimating channels", [[each] for each in missing])
 
     def reuse_unchanged(self, plan: Plan, previous: Layout) -> None:
         """After a channel file has changed, keep the rates of the realisations that have not."""
@@ -74,7 +82,8 @@ class Engine:
             recipe = plan.recipes[key]
             for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
                 if (source := self.store.open(rates_array(old_key))) is not None:
-                    target = self._require(recipe, counts[key])[0].first
+                    arrays = self._design(plan, recipe).arrays
+                    target = self._require(arrays, counts[key], _about(recipe))[0]
                     moves[previous.companions[old_key][0], recipe.channel].append((source, target))
         needed = plan.channel_counts(counts)
         for (old_array, channel), pairs in moves.items():
@@ -83,90 +92,73 @@ class Engine:
                 carry_over(old, new, pairs, needed[channel])
 
     def design(self, plan: Plan, counts: dict[str, int]) -> None:
-        # For each channel, its recipes and their missing (block, rows): a few bytes for each block.
-        todo: dict[Channel, list[tuple[Recipe, dict[int, int]]]] = defaultdict(list)
-        for key, count in counts.items():
-            recipe = plan.recipes[key]
-            if count > self._checked[rates_array(key)]:
-                arrays, is_new = self._require(recipe, count)
-                if missing := self._missing(rates_array(key), arrays, count, is_new):
-                    todo[recipe.channel].append((recipe, dict(missing)))
-                    warm_up(recipe)  # compiled once here, the workers find it in the cache
-        total = sum(sum(blocks.values()) for work in todo.values() for _, blocks in work)
-        self._run("Designing", self._shards(todo), total)
+        chores = [self._design(plan, plan.recipes[key]) for key in counts]
+        wanted = [(each.arrays, counts[each.key], _about(each.recipe)) for each in chores]
+        groups: dict[Channel, Group] = defaultdict(list)
+        for chore, blocks in zip(chores, self._missing(wanted), strict=True):
+            if blocks:
+                groups[chore.recipe.channel].append((chore, blocks))
+                warm_up(chore.recipe)  # compiled once here, the workers find it in the cache
+        receipt = self._run("Designing", groups.values())
+        self.tally.computed += receipt.designs
+        self.tally.errors = receipt.errors | self.tally.errors
 
-    def _shards(self, todo: dict[Channel, list[tuple[Recipe, dict[int, int]]]]) -> Iterator[Shard]:
-        """Made as they are needed, so that their sizes follow the times measured so far."""
-        for channel, work in todo.items():
-            for number in sorted({number for _, blocks in work for number in blocks}):
-                waiting = [(recipe, blocks[number]) for recipe, blocks in work if number in blocks]
-                while waiting:
-                    taken, seconds = 0, 0.0
-                    while taken < len(waiting) and seconds < _SHARD_SECONDS:
-                        recipe, rows = waiting[taken]
-                        seconds += rows * self._seconds_each.get(recipe.method.name, math.inf)
-                        taken += 1
-                    chosen, waiting = tuple(waiting[:taken]), waiting[taken:]
-                    needed = max(rows for _, rows in chosen)
-                    yield Shard(self.output, code_version(), channel, number, needed, chosen)
+    def spread(self, kind: str, calls: Iterable[Callable[[], _Returned]]) -> list[_Returned]:
+        """Their answers. The workers are used if that saves time."""
+        group: Group = [(Call(kind, call), {number: 1}) for number, call in enumerate(calls)]
+        answers = dict(self._run(None, [[each] for each in group]).found)
+        return [answers[number] for number in range(len(group))]
 
-    def _run(self, what: str, shards: Iterator[Shard], total: int) -> None:
-        if total:
-            self.progress.begin(what, total)
-        for shard, receipt in self._workers.run(shards):
-            for recipe, _ in shard.work:
-                count, seconds = receipt.computed.get(recipe.key, (0, 0.0))
-                self.tally.computed += count
-                if count:
-                    self._seconds_each[recipe.method.name] = seconds / count
-            self.tally.errors = receipt.errors | self.tally.errors
-            self.progress.advance(shard.size)
+    def _run(self, what: str | None, groups: Iterable[Group]) -> Receipt:
+        """Work without a name is light."""
+        backlog = Backlog(groups, self._paces)
+        if what and backlog.rows:
+            backlog.progress = self.progress
+            self.progress.begin(what, backlog.rows)
+        self.workers.run(backlog, is_light=what is None)
+        return backlog.total
 
     def _block(self, plan: Plan, channel: Channel, count: int) -> int:
         """The store decides: another run may have written to it since the plan was made."""
         known = self._blocks.get(channel.key) or self.store.block_of(channel.key)
         return known or plan.block(channel, count)
 
-    def _require(self, recipe: Recipe, count: int) -> tuple[RowSet, bool]:
-        """The recipe's arrays, rates first, and whether any of them is new."""
-        about = {
-            "algorithm": recipe.method.name,
-            "snr_db": recipe.snr_db,
-            "options": recipe.keywords,
-        }
-        shapes = {RATES: (len(FIELDS),)} | recipe.extras
-        named = {f"{kind}/{recipe.key}": shape for kind, shape in shapes.items()}
-        return self._arrays(named, count, recipe.channel, about)
+    def _source(self, plan: Plan, channel: Channel) -> Source:
+        return Source(channel, self._blocks[channel.key], channel.array not in plan.layout.redrawn)
 
-    def _arrays(
-        self,
-        shapes: dict[str, tuple[int, ...]],
-        count: int,
-        channel: Channel,
-        about: dict[str, Any],
-    ) -> tuple[RowSet, bool]:
-        block = self._blocks[channel.key]
-        made = {
-            name.partition("/")[0]: self.store.require(name, shape, count, block, _plain(about))
-            for name, shape in shapes.items()
-        }
-        is_new = any(is_new for _, is_new in made.values())
-        return RowSet({kind: rows for kind, (rows, _) in made.items()}), is_new
+    def _design(self, plan: Plan, recipe: Recipe) -> Design:
+        estimates = self._source(plan, recipe.estimate) if recipe.estimate else None
+        return Design(recipe, self._source(plan, recipe.channel), estimates)
 
-    def _missing(
-        self, name: str, stored: RowSet, count: int, is_new: bool
-    ) -> list[tuple[int, int]]:
-        """(block, rows) wherever a row is not done."""
-        start = self._checked[name]
-        self._checked[name] = max(start, count)
-        if count <= start:
-            return []
-        if is_new:
-            return list(stored.first.blocks(count, start))
-        blocks = stored.scan(count, start)
-        missing = [(number, len(own)) for number, own in blocks if (own != RowState.DONE).any()]
-        self.tally.damaged += sum(len(rows.damaged) for rows in stored.arrays.values())
-        return missing
+    def _require(self, arrays: Arrays, count: int, about: dict[str, Any]) -> tuple[Rows, bool]:
+        """The first of them, and whether any is new."""
+        made = [
+            self.store.require(name, shape, count, arrays.block, _plain(about))
+            for name, shape in arrays.shapes.items()
+        ]
+        return made[0][0], any(is_new for _, is_new in made)
+
+    def _missing(self, wanted: list[tuple[Arrays, int, dict[str, Any]]]) -> list[Blocks]:
+        """For each, the blocks in which a row is not done."""
+        missing: dict[str, Blocks] = {arrays.name: {} for arrays, _, _ in wanted}
+        scans: list[Group] = []
+        for arrays, count, about in wanted:
+            if count > (start := self._checked[arrays.name]):
+                self._checked[arrays.name] = count
+                stored, is_new = self._require(arrays, count, about)
+                if is_new:
+                    missing[arrays.name] = dict(stored.blocks(count, start))
+                else:
+                    scans.append([(Scan(arrays), dict(stored.blocks(count, start)))])
+        gap: Gap
+        for gap in self._run(None, scans).found:
+            missing[gap.key][gap.block] = gap.rows
+            self.tally.damaged += gap.damaged
+        return [missing[arrays.name] for arrays, _, _ in wanted]
+
+
+def _about(recipe: Recipe) -> dict[str, Any]:
+    return {"algorithm": recipe.method.name, "snr_db": recipe.snr_db, "options": recipe.keywords}
 
 
 def _plain(about: dict[str, Any]) -> dict[str, Any]:

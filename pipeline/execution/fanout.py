@@ -2,39 +2,69 @@
 
 import ctypes
 import functools
-import itertools
 import math
+import pickle
+import queue
 import time
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import psutil
 from threadpoolctl import ThreadpoolController
 
-from pipeline.config.schema import Cluster, InProcess, SlurmWorkers
-from pipeline.errors import SweepError
-from pipeline.execution.isolation import CRASH
-from pipeline.execution.shards import Receipt, Shard
+from pipeline.config.schema import Config, SlurmWorkers
+from pipeline.errors import notify
+from pipeline.execution.backlog import Backlog, shard_seconds
+from pipeline.execution.shards import Piece, Receipt, Shard, code_version
+from pipeline.execution.watch import Host
 from pipeline.store.location import Location
 
-_SHARDS_FOR_A_THREAD = 4  # in flight: no worker waits, and the driver's memory stays flat
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+if TYPE_CHECKING:
+    from pipeline.execution.cluster import Connection
 
+_SHARDS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
+_MOST_AT_ONCE = 500  # in one message
+_OVERRUN = 5  # a shard hands back what is left after so many times its planned length
+_LAST_S = 2  # of a worker's life, in which it saves and reports
+# Light work stays in the driver unless it would take longer than this.
+_WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120, "none": math.inf}
+_WORTH_SENDING_S = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_TOPIC = "hbf-sweep"
 
 _thread_pools = functools.cache(ThreadpoolController)
 
 
-def _run(shard: Shard) -> Receipt:
+def _run(shard: Shard, host: Host) -> Receipt:
     # One BLAS thread, as on local workers: rounding must not depend on where a shard ran.
     with _thread_pools().limit(limits=1):
-        return shard.run()
+        return shard(host)
 
 
-def _run_on_worker(shard: Shard) -> Receipt:
+def _run_on_worker(pickled: bytes) -> None:
+    """A shard and its receipt travel as bytes, into which no part of Dask looks.
+
+    The receipt is an event: a result would have to be fetched, from a worker that may be gone.
+    """
+    from distributed import get_worker
+
     _keep_freed_memory()
-    return _run(shard)
+    worker = get_worker()
+    key, lifetime_s = worker.get_current_task(), worker.lifetime or math.inf
+    age_s = time.time() - psutil.Process().create_time()
+    host = Host(
+        is_worker=True,
+        is_stopped=lambda: (
+            worker.status.name not in ("running", "paused", "closing_gracefully")
+            or getattr(worker.state.tasks.get(key), "state", "") not in ("executing", "resumed")
+        ),
+        tell=lambda text: worker.log_event(_TOPIC, [key, text]),
+        lifetime_s=lifetime_s,
+        retires_at=time.monotonic() - age_s + lifetime_s - min(_LAST_S, lifetime_s / 10),
+    )
+    worker.log_event(_TOPIC, [key, pickle.dumps(_run(pickle.loads(pickled), host))])
 
 
 @functools.cache
@@ -49,65 +79,84 @@ def _keep_freed_memory() -> None:
 class Workers:
     """The cluster starts when the first shard needs it, and ends with the given stack."""
 
-    def __init__(self, config: Cluster, output: Location, stack: ExitStack) -> None:
+    def __init__(self, config: Config, output: Location, stack: ExitStack) -> None:
+        self.is_stopped: Callable[[], bool] = lambda: False  # by someone other than a signal
         self._config, self._output, self._stack = config, output, stack
-        self._client: Any = None
+        self._connection: Connection | None = None
+        self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def run(self, shards: Iterator[Shard]) -> Iterator[tuple[Shard, Receipt]]:
-        """Each shard with its receipt, as they finish."""
-        if (first := next(shards, None)) is None:
-            return
-        shards = itertools.chain([first], shards)
-        if isinstance(self._config, InProcess):
-            yield from ((shard, _run(shard)) for shard in shards)
-            return
+    @property
+    def exist(self) -> bool:
+        return self._config.cluster.kind != "none"
+
+    def run(self, backlog: Backlog, is_light: bool = False) -> None:
+        """Light work can be done by the driver, which is quicker if there is little of it."""
+        kind = self._config.cluster.kind
+        worth_s = _WORTH_SENDING_S if self._connection else _WORTH_STARTING_S[kind]
+        while not self.exist or (is_light and backlog.seconds <= worth_s):
+            self.heed_stop()
+            if not (pieces := backlog.take(1)):
+                return
+            backlog.settle(pieces, _run(self._shard(pieces, 1), Host(is_stopped=self.is_stopped)))
+        if backlog.rows:
+            self._through_window(backlog, self._connected())
+
+    def start_if_local(self) -> None:
+        """For a driver that has time to spare."""
+        if self._config.cluster.kind == "local":
+            self._connected()
+
+    def heed_stop(self) -> None:
+        if self.is_stopped():
+            raise KeyboardInterrupt
+
+    def _shard(self, pieces: list[Piece], threads: int) -> Shard:
+        allowance_s, limit_s = _OVERRUN * shard_seconds(threads), self._config.limits.max_design_s
+        return Shard(self._output, code_version(), pieces, allowance_s, limit_s)
+
+    def _connected(self) -> "Connection":
         from pipeline.execution.cluster import connect
 
-        if self._client is None:
-            self._client = self._stack.enter_context(connect(self._config, self._output))
-        killed: list[Shard] = []
-        yield from self._through_window(shards, killed)
-        # A worker's death also takes its innocent shards with it. So try their recipes again, with
-        # each channel in a child process.
-        hopeless: set[str] = set()
-        for shard in (part for whole in killed for part in whole.parts()):
-            keys = {recipe.key for recipe, _ in shard.work}
-            again: list[Shard] = [shard] if keys & hopeless else []
-            for _, receipt in () if again else self._through_window(iter([shard]), again):
-                hopeless |= receipt.hopeless
-                yield shard, receipt
-            if again and not keys:
-                raise SweepError(f"drawing channels from {shard.channel.model} failed: {CRASH}")
-            if again:
-                hopeless |= keys
-                yield shard, Receipt(errors=dict.fromkeys(keys, CRASH))
+        if self._connection is None:
+            opening = connect(self._config.cluster, self._output, self.heed_stop)
+            self._connection = self._stack.enter_context(opening)
+            self._connection.client.subscribe_topic(_TOPIC, self._events.put)
+        return self._connection
 
-    def _through_window(
-        self, shards: Iterator[Shard], killed: list[Shard]
-    ) -> Iterator[tuple[Shard, Receipt]]:
-        from distributed import KilledWorker, as_completed
+    def _through_window(self, backlog: Backlog, connection: "Connection") -> None:
+        cluster = self._config.cluster
+        running: dict[str, tuple[Any, list[Piece]]] = {}
+        try:
+            while backlog.rows or running:
+                self.heed_stop()
+                threads = max(connection.threads(), 1)
+                # An adaptive cluster grows to the work that it is shown.
+                wanted = cluster.n_workers if isinstance(cluster, SlurmWorkers) else threads
+                room = min(_SHARDS_FOR_A_THREAD * wanted - len(running), _MOST_AT_ONCE)
+                if taken := list(filter(None, (backlog.take(wanted) for _ in range(room)))):
+                    futures = connection.client.map(
+                        _run_on_worker,
+                        [pickle.dumps(self._shard(pieces, wanted)) for pieces in taken],
+                        key=[f"shard-{uuid.uuid4().hex}" for _ in taken],
+                    )
+                    running |= {f.key: (f, own) for f, own in zip(futures, taken, strict=True)}
+                time.sleep(min(0.02 + threads / 2000, 0.5))  # messages are cheaper in batches
+                self._settle(running, backlog, connection)
+        finally:
+            for future, _ in running.values():
+                future.release()
 
-        running: dict[str, Shard] = {}
-        finished = as_completed(loop=self._client.loop)
-        window, measured = 0, -math.inf
-        while True:
-            if time.monotonic() - measured > 5:  # workers come and go
-                threads = sum(self._client.nthreads().values())
-                expected = self._config.n_workers if isinstance(self._config, SlurmWorkers) else 1
-                window, measured = _SHARDS_FOR_A_THREAD * max(threads, expected), time.monotonic()
-            for shard in itertools.islice(shards, max(window - len(running), 0)):
-                future = self._client.submit(_run_on_worker, shard, key=f"shard-{uuid.uuid4().hex}")
-                running[future.key] = shard
-                finished.add(future)
-            if not running:
-                return
-            for future in finished.next_batch():
-                shard = running.pop(future.key)
-                try:
-                    yield shard, future.result()
-                except KilledWorker:
-                    killed.append(shard)
-                except CancelledError:
-                    raise SweepError(
-                        "the Dask scheduler went away; repeat the command to resume"
-                    ) from None
+    def _settle(
+        self,
+        running: dict[str, tuple[Any, list[Piece]]],
+        backlog: Backlog,
+        connection: "Connection",
+    ) -> None:
+        while not self._events.empty():
+            key, message = self._events.get()[1]
+            if key in running and isinstance(message, str):  # else it is another run's, or a repeat
+                notify(message)
+            elif key in running:
+                backlog.settle(running.pop(key)[1], pickle.loads(message))
+        for key in [key for key, (future, _) in running.items() if connection.is_killed(future)]:
+            backlog.killed(running.pop(key)[1])

@@ -1,26 +1,40 @@
 """Copying a user's channel file into the checkpoints, so that no worker needs to see it."""
 
+import math
+import threading
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import hbf_algorithms as hbf
+from hbf_algorithms.channels import ChannelFile
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel
+from pipeline.execution.chores import Gap, Source
+from pipeline.execution.shards import Bench, Piece
+from pipeline.plan.channels import Channel, file_stamp
 from pipeline.plan.drawing import without_single_subcarrier
 from pipeline.store.rows import RATES, Rows, RowSet, RowState
 
+_LEAST_SPREAD_BYTES = 2**28
+_WORKERS_MEMORY_GIB = 0.25  # a format that must be loaded whole is left to the driver
+_of_this_thread = threading.local()
 
-def ingest(channel: Channel, stored: Rows, blocks: list[tuple[int, int]]) -> None:
+
+def _opened(channel: Channel, **changes: Any) -> ChannelFile:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the plan has passed them on
-        file = hbf.open_channels(**channel.settings, seed=channel.seed)
-    path = Path(file.path)
-    with file:
+        return hbf.open_channels(**channel.settings | changes, seed=channel.seed)
+
+
+def ingest(channel: Channel, stored: Rows, blocks: dict[int, int]) -> None:
+    with _opened(channel) as file:
+        path = Path(file.path)
         stamp = _stamp(path)
         changed = file.fingerprint != channel.fingerprint
-        for number, rows in blocks:
+        for number, rows in sorted(blocks.items()):
             H = None if changed else file.read(number * stored.block, rows)
             if H is None or _stamp(path) != stamp:
                 raise SweepError(f"{path} changed while it was being read; repeat the command")
@@ -30,6 +44,56 @@ def ingest(channel: Channel, stored: Rows, blocks: list[tuple[int, int]]) -> Non
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
+
+
+@dataclass(frozen=True)
+class Copy:
+    """The same on a worker. A block that it cannot read from the very same files is a Gap."""
+
+    source: Source
+    path: Path
+    kind = "reading channels"
+
+    @classmethod
+    def if_worthwhile(cls, source: Source, blocks: dict[int, int]) -> "Copy | None":
+        channel = source.channel
+        size = 16 * math.prod(channel.shape) * sum(blocks.values())
+        # Scaling by the whole file would have each worker read all of it.
+        if size < _LEAST_SPREAD_BYTES or channel.settings["normalize"] == "dataset":
+            return None
+        return cls(source, Path(channel.settings["path"]).expanduser().absolute())
+
+    @property
+    def key(self) -> str:
+        return self.source.channel.array
+
+    def run(self, piece: Piece, bench: Bench) -> None:
+        if self.key not in bench.at_hand:
+            bench.at_hand[self.key] = self._file()
+        file, H = bench.at_hand[self.key], None
+        try:
+            H = file and file.read(piece.block * self.source.block, piece.rows)
+        except (OSError, ValueError):
+            bench.at_hand[self.key] = None
+        if H is None:
+            bench.receipt.found.append(Gap(self.key, piece.block, piece.rows))
+        else:
+            stored = self.source.arrays.open(bench).first
+            stored.write_block(piece.block, without_single_subcarrier(H))
+
+    def _file(self) -> ChannelFile | None:
+        """It stays open for the next shard."""
+        channel, held = self.source.channel, vars(_of_this_thread)
+        try:
+            if file_stamp(self.path) != channel.stamp:
+                return None
+            if held.get("stamp") != (stamp := (channel.key, channel.stamp)):
+                held.update(stamp=stamp, file=None)
+                held["file"] = _opened(channel, path=self.path, max_memory_gib=_WORKERS_MEMORY_GIB)
+        except (OSError, ValueError):
+            return None
+        file: ChannelFile | None = held["file"]
+        return file
 
 
 def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int) -> None:
@@ -42,7 +106,7 @@ def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int)
         same = (before == now).reshape(rows, -1).all(axis=1)
         for source, target in pairs if same.any() else ():
             if first < len(target):
-                rates, kept = target.read_block(number), source.read(first, rows)
+                rates, kept = target.read_block(number).copy(), source.read(first, rows)
                 had, has = (RowSet.states({RATES: each}) for each in (kept, rates[:rows]))
                 usable = np.flatnonzero(same & (had == RowState.DONE) & (has != RowState.DONE))
                 if usable.size:

@@ -1,4 +1,4 @@
-"""Designing in a process of its own, to find the channels on which an algorithm crashes."""
+"""Calls in a process of their own, which can crash or be killed at no cost to its worker."""
 
 import os
 import pickle
@@ -7,90 +7,125 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
-from pipeline.execution.designing import design_rows, warm_up
-from pipeline.store.rows import Values
-from pipeline.user_code.function import describe
-from pipeline.user_code.inputs import Reads
-from pipeline.user_code.running import reads_of
+import psutil
+
+from pipeline.processes import collect_rarely, die_with_parent
 
 CRASH = "its worker process died: out of memory, or a crash in compiled code"
-_HOPELESS = 8  # crashes in a row, after which the rest is not tried
+_IDLE_S = 30  # after which a child ends, since a shared worker outlives the run
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE, _GONE = "idle", "gone"
+_of_this_thread = threading.local()
 
 
-class IsolatedError(Exception):
-    """Its text describes what happened in the other process."""
+class CrashError(Exception):
+    pass
 
 
-class Isolated:
-    """``design_rows`` in a child, which is started again after a crash."""
+class Child:
+    """It starts at the first call, and again after a crash."""
 
     def __init__(self) -> None:
-        self.reads: Reads = frozenset()
-        self._child: Any = None
-        self._crashes = 0
+        self._process: Any = None
 
-    @property
-    def has_given_up(self) -> bool:
-        return self._crashes >= _HOPELESS
+    @classmethod
+    def of_this_thread(cls) -> "Child":
+        child: Child = vars(_of_this_thread).setdefault("child", cls())
+        return child
 
-    def design_rows(self, *arguments: Any) -> Values:
-        if self.has_given_up:
-            raise IsolatedError(f"not tried, after {_HOPELESS} crashes in a row")
-        if self._child is None:
+    def ready(self) -> psutil.Process:
+        if self._process is None or self._process.poll() is not None:
+            self.close()
             paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-            self._child = subprocess.Popen(
+            self._process = psutil.Popen(
                 [sys.executable, "-P", "-m", __name__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | paths,
+                env=os.environ | paths | _ONE_THREAD,
             )
+            self._replies = _inbox(self._process.stdout, lambda: None)
+        process: psutil.Process = self._process
+        return process
+
+    def call(self, function: Callable[[], Any]) -> Any:
+        """Whatever is raised in this thread meanwhile kills the child."""
+        self.ready()
         try:
-            pickle.dump(arguments, self._child.stdin)
-            self._child.stdin.flush()
-            answer, reads = pickle.load(self._child.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
+            with suppress(OSError):
+                pickle.dump(function, self._process.stdin)
+                self._process.stdin.flush()
+            reply = None
+            while reply is None:
+                with suppress(queue.Empty):
+                    reply = self._replies.get(timeout=0.1)
+        except BaseException:
             self.close()
-            self._crashes += 1
-            raise IsolatedError(CRASH) from None
-        self._crashes, self.reads = 0, self.reads | reads
-        if isinstance(answer, str):
-            raise IsolatedError(answer)
-        return dict(answer)
+            raise
+        if reply in (_IDLE, _GONE):
+            self.close()
+            if reply == _IDLE:
+                return self.call(function)
+            raise CrashError(CRASH)
+        answer, error = reply
+        if error is not None:
+            raise error
+        return answer
 
     def close(self) -> None:
-        if self._child is not None:
+        if (process := self._process) is not None:
+            self._process = None
+            with suppress(psutil.Error):
+                for each in [*process.children(recursive=True), process]:
+                    each.kill()
             with suppress(OSError):
-                self._child.kill()
-                self._child.communicate()
-            self._child = None
+                process.stdin.close()
+            process.wait()
+
+
+def _inbox(pipe: IO[bytes], at_its_end: Callable[[], None]) -> queue.Queue[Any]:
+    messages: queue.Queue[Any] = queue.Queue()
+
+    def listen() -> None:
+        with pipe, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                messages.put(pickle.load(pipe))
+        messages.put(_GONE)
+        at_its_end()
+
+    threading.Thread(target=listen, daemon=True).start()
+    return messages
 
 
 def _serve() -> None:
+    die_with_parent()
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    requests: queue.Queue[Any] = queue.Queue()
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what the algorithm prints must not reach the pipe
-
-    def listen() -> None:
-        with suppress(EOFError):
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        os._exit(0)  # the parent is gone
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        recipe, *rest = requests.get()
-        warm_up(recipe)
+    with suppress(OSError):  # when memory runs out, Linux is to kill this process first
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    replies, requests = os.fdopen(os.dup(1), "wb"), os.fdopen(os.dup(0), "rb")
+    os.dup2(2, 1)  # what the code prints must not reach the pipe
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    inbox = _inbox(requests, lambda: os._exit(0))
+    reply: Any = None
+    while reply != _IDLE:
         try:
-            answer: Values | str = design_rows(recipe, *rest)
-        except (Exception, SystemExit) as error:
-            answer = describe(error)
-        function = recipe.method.function
-        pickle.dump((answer, reads_of(function) if function else frozenset()), replies)
+            function = inbox.get(timeout=_IDLE_S)
+        except queue.Empty:
+            reply = _IDLE
+        else:
+            try:
+                reply = function(), None
+            except Exception as error:
+                reply = None, error
+        sys.stdout.flush()
+        pickle.dump(reply, replies)
         replies.flush()
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -1,53 +1,40 @@
 """The Prefect flow: a task for each stage. Shards are plain Dask futures, which cost far less."""
 
-import base64
+import functools
 import logging
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 from uuid import UUID
 
-from prefect import flow, get_client, task
-from prefect.artifacts import (
-    create_image_artifact,
-    create_progress_artifact,
-    create_table_artifact,
-    update_progress_artifact,
-)
+from prefect import flow, get_client, settings, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.exceptions import Abort
 from prefect.runtime import flow_run
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Cancelled
 
 from pipeline.config.schema import Study
-from pipeline.errors import SweepError
+from pipeline.errors import SweepError, notify
 from pipeline.execution.engine import Engine
-from pipeline.execution.progress import Both, Progress
+from pipeline.execution.progress import Both
+from pipeline.orchestration.reporting import Reporter, cut_off_text
 from pipeline.orchestration.server import Server
 from pipeline.orchestration.sweep import Work
-from pipeline.report.outcome import Outcome
-from pipeline.report.tables import summary_records
 
-_MAX_ARTIFACT_ROWS = 1000
-_PROGRESS_EVERY_S = 5
 _RECORDS_WAIT_S = 3
+# With Prefect's own defaults, each call to a server that is away takes minutes.
+BRISK = {"PREFECT_CLIENT_MAX_RETRIES": "1", "PREFECT_API_REQUEST_TIMEOUT": "15"}
 
 
 class SweepFailedError(SweepError):
     """The sweep ran to its end, but its outcome lists problems."""
 
 
-class _ProgressArtifact(Progress):
-    def begin(self, what: str, total: int) -> None:
-        self._id = create_progress_artifact(0.0, description=what)
-        self._done, self._total, self._updated = 0, total, time.monotonic()
-
-    def advance(self, amount: int) -> None:
-        self._done += amount
-        if self._done == self._total or time.monotonic() - self._updated > _PROGRESS_EVERY_S:
-            self._updated = time.monotonic()
-            with suppress(Exception):  # a server that is briefly away must not cost the sweep
-                update_progress_artifact(self._id, 100 * self._done / self._total)  # type: ignore[arg-type]
+class SweepCancelled(KeyboardInterrupt):
+    pass
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -55,27 +42,64 @@ def _stage(run: Callable[[], None]) -> None:
     run()
 
 
-def run_stages(engine: Engine, work: Work) -> None:
+def run_stages(engine: Engine, work: Work, with_figures: bool = True) -> Reporter:
     """The body of a flow."""
-    engine.progress = Both(engine.progress, _ProgressArtifact())
-    for name, stage in work.stages.items():
-        _stage.with_options(name=name)(stage)
-    _attach(work.outcome)
-    if problems := work.outcome.problems:
+    with Reporter() as reporter:
+        engine.progress = Both(engine.progress, reporter)
+        engine.workers.is_stopped = lambda: reporter.is_cancelled
+        try:
+            for name, stage in work.stages.items():
+                engine.workers.heed_stop()
+                stage() if reporter.is_cut_off else _stage.with_options(name=name)(stage)
+        except KeyboardInterrupt:
+            if reporter.is_cancelled:
+                raise SweepCancelled from None
+            raise
+        reporter.attach(work.outcome, with_figures)
+    if (problems := work.outcome.problems) and not reporter.is_cut_off:
         raise SweepFailedError("\n".join(problems))
+    return reporter
 
 
-def _attach(outcome: Outcome) -> None:
-    if records := summary_records(outcome.summaries)[:_MAX_ARTIFACT_ROWS]:
-        create_table_artifact(records, key="summary", description=f"Rates in {outcome.location}")
-    for name in outcome.figures:
-        png = base64.b64encode((outcome.location / name).read()).decode()
-        create_image_artifact(f"data:image/png;base64,{png}", description=name)
+class _Once:
+    """Work whose stages can be called again, to finish it without Prefect."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self._done = work, set[str]()
+        self.error: BaseException | None = None
+        self.outcome = work.outcome
+
+    @property
+    def stages(self) -> dict[str, Callable[[], None]]:
+        return {name: functools.partial(self._run, name) for name in self._work.stages}
+
+    def _run(self, name: str) -> None:
+        if name not in self._done:
+            try:
+                self._work.stages[name]()
+            except Exception as error:
+                self.error = error
+                raise
+            self._done.add(name)
+            self.outcome = self._work.outcome
+
+
+def quieten_prefect() -> None:
+    for logger in ("prefect", "prefect.flow_runs", "prefect.task_runs", "prefect._internal"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)  # we report errors ourselves
+
+
+def settings_for(server: Server) -> dict[Any, Any]:
+    chosen = {name: value for name, value in BRISK.items() if name not in os.environ}
+    chosen = chosen if not server.is_ours else {"PREFECT_API_AUTH_STRING": str(server.password)}
+    return {
+        getattr(settings, k): v for k, v in (chosen | {"PREFECT_API_URL": server.wait()}).items()
+    }
 
 
 def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> None:
     """Problems fail the flow run but are not raised: the caller finds them in the outcome."""
-    runs = []
+    runs, once, watchers, cancelled = [], _Once(work), engine.progress, []
     name = study.config.name if len(study.panels) == 1 else study.arguments[0]
 
     @flow(
@@ -84,17 +108,34 @@ def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> Non
         persist_result=False,
         validate_parameters=False,
     )
-    def sweep(command: list[str]) -> None:
+    def sweep(command: list[str]) -> Any:
         runs.append(UUID(flow_run.id))
-        run_stages(engine, work)
+        try:
+            # A single run's own server has no UI in which to show figures.
+            if run_stages(engine, once, with_figures=not server.is_ours).is_cut_off:
+                raise Abort  # the one way out of a flow that tells the server nothing
+        except SweepCancelled:
+            cancelled.append(True)
+            return Cancelled(message="Finished work is kept.")
+        return None
 
-    for logger in ("prefect", "prefect.flow_runs", "prefect.task_runs", "prefect._internal"):
-        logging.getLogger(logger).setLevel(logging.CRITICAL)  # we report errors ourselves
-    with temporary_settings({PREFECT_API_URL: server.wait()}):
-        with suppress(SweepFailedError):
-            sweep(list(study.arguments))
-        if server.is_ours:
-            _wait_for_records(runs, len(work.stages))
+    quieten_prefect()
+    with settings.temporary_settings(settings_for(server)):
+        try:
+            with suppress(SweepFailedError):
+                sweep(list(study.arguments))
+            if server.is_ours:
+                _wait_for_records(runs, len(work.stages))
+        except (Exception, Abort) as error:
+            if once.error:
+                raise once.error from None
+            if not cancelled and isinstance(error, Exception):
+                notify(cut_off_text(error))
+    if cancelled:
+        raise SweepCancelled
+    engine.progress = watchers
+    for stage in once.stages.values():
+        stage()
 
 
 def _wait_for_records(runs: list[UUID], expected: int) -> None:
@@ -107,4 +148,4 @@ def _wait_for_records(runs: list[UUID], expected: int) -> None:
             )
             if sum(bool(each.state and each.state.is_final()) for each in tasks) >= expected:
                 return
-            time.sleep(0.1)
+            time.sleep(0.03)

@@ -10,29 +10,34 @@ from pipeline.orchestration.server import configured_api, prefect_api
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
 from pipeline.report.outcome import Outcome
+from pipeline.report.provenance import is_repeat
 from pipeline.report.terminal import ProgressBar
 
 _Work = TypeVar("_Work", bound=Work)
 
 
 def launch(plan: Plan) -> Outcome:
-    return launch_work(
-        plan.study, lambda engine: Sweep(plan, engine), written_names(plan.layout)
-    ).outcome
+    is_idle = not plan.to_recompute and is_repeat(output_of(plan.study), plan.layout)
+    names = written_names(plan.layout)
+    return launch_work(plan.study, lambda engine: Sweep(plan, engine), names, is_idle).outcome
 
 
-def launch_work(study: Study, make: Callable[[Engine], _Work], names: Iterable[str]) -> _Work:
+def launch_work(
+    study: Study, make: Callable[[Engine], _Work], names: Iterable[str], is_idle: bool = False
+) -> _Work:
+    """No server of ours is started to record a run that is expected to be idle."""
     with_prefect = study.config.orchestrator == "prefect"
-    if with_prefect:
-        configured_api()  # a dead server is refused before anything is written
+    url = configured_api() if with_prefect else None  # a dead one is refused before any writing
     with ExitStack() as stack:
         engine = stack.enter_context(open_engine(study, output_of(study), names))
         engine.progress = stack.enter_context(closing(ProgressBar()))
         work = make(engine)
-        if with_prefect:
-            server = stack.enter_context(prefect_api())
+        if url or (with_prefect and not is_idle):
+            server = stack.enter_context(prefect_api(url))
             from pipeline.orchestration.flow import run_as_flow  # imported while the server starts
 
+            if server.is_ours:
+                engine.workers.start_if_local()
             run_as_flow(study, engine, work, server)
         else:
             for stage in work.stages.values():

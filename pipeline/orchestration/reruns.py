@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from pipeline.analysis.compare import compare
 from pipeline.analysis.statistics import Mean
 from pipeline.errors import SweepError
@@ -22,13 +24,15 @@ from pipeline.store.lock import OutputBusyError
 from pipeline.store.output import check_output
 
 _RETRY_S = 2
-Runner = Callable[[Engine, Work], None]
+Runner = Callable[[Engine, Work], object]
 
 
-def rerun(plan: Plan, run: Runner) -> None:
+def rerun(plan: Plan, run: Runner, merge_late: Callable[[], int] = int) -> None:
+    """``merge_late`` takes over the firings that are due by now, and counts them."""
     study, kind = plan.study, plan.study.config.schedule.kind
     output = output_of(study)
     with _engine_in_turn(plan, output) as engine, _record(plan, output) as record:
+        record["merged"] = merge_late()
         if kind == "top_up":
             plan = _topped_up(plan, engine)
         if kind == "verify":
@@ -79,6 +83,8 @@ def _sweep(plan: Plan, engine: Engine, run: Runner, record: dict[str, Any]) -> N
     sweep = Sweep(plan, engine)
     try:
         run(engine, sweep)
+        if sweep.outcome.problems:  # a flow that is cut off from its server has not raised them
+            raise SweepError("\n".join(sweep.outcome.problems))
     finally:
         record["computed"] = engine.tally.computed
         record["n_realizations"] = max(cell.count for cell in sweep.outcome.layout.cells)
@@ -93,9 +99,9 @@ def _topped_up(plan: Plan, engine: Engine) -> Plan:
         return plan
     count = min(count, schedule.max_realizations)
     means = [Mean.of(engine.store.field(key, plan.cap(key, count))) for key in wanted]
-    is_whole = all(
-        mean.count == plan.cap(key, count) for mean, key in zip(means, wanted, strict=True)
-    )
+    # A channel on which a design fails must not hold the others back for ever.
+    tried = (engine.store.field(key, plan.cap(key, count), "status") for key in wanted)
+    is_whole = not any(np.isnan(statuses).any() for statuses in tried)
     if is_whole and not all(mean.is_within(schedule.half_width or -1) for mean in means):
         count = min(count + (schedule.step or max(wanted.values())), schedule.max_realizations)
     layout = plan.layout.with_counts(lambda cell: max(plan.cap(cell.key, count), cell.count))

@@ -1,20 +1,22 @@
-"""The Prefect API to report to: the one in PREFECT_API_URL, or else a server of our own.
+"""The Prefect API to report to: the one that Prefect's settings name, or a server of our own.
 
 Prefect's own temporary server outlives a driver that is killed. Ours is the same application, in
 a process that ends when its standard input closes, which happens however the driver ends.
 """
 
 import os
+import secrets
 import subprocess
 import sys
 import tempfile
-import urllib.error
-import urllib.request
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import IO
+from urllib.parse import urlsplit
 
-from pipeline.errors import SweepError
+from pipeline.errors import SweepError, notify
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -24,68 +26,119 @@ _NO_TELEMETRY = {
 }
 
 
+def _prefect_home() -> Path:
+    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser().absolute()
+
+
+def our_home() -> Path:
+    """Never the user's own database: once ours had migrated it, their Prefect might not open it."""
+    home = _prefect_home() / "hbf-sweep"
+    home.mkdir(parents=True, exist_ok=True)
+    home.chmod(0o700)
+    return home
+
+
+def password_file() -> Path:
+    """It holds "user:password" for all of this user's embedded servers."""
+    if not (path := our_home() / "password").is_file() or not path.read_text().strip():
+        partial = path.with_name(uuid.uuid4().hex)
+        partial.touch(0o600)
+        partial.write_text(f"hbf:{secrets.token_urlsafe(24)}")
+        partial.replace(path)
+    return path
+
+
+def _may_name_a_server() -> bool:
+    """Asking Prefect itself takes seconds, so first see whether any file of its settings could."""
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or _prefect_home() / "profiles.toml"
+    for name in (profiles, "prefect.toml", "pyproject.toml", ".env"):
+        with suppress(OSError):
+            text = Path(name).expanduser().read_bytes().lower()
+            if b"url" in text and (name != "pyproject.toml" or b"tool.prefect" in text):
+                return True
+    return False
+
+
+def _bypass_proxies(url: str) -> None:
+    if (host := urlsplit(url).hostname) in ("127.0.0.1", "localhost", "::1"):
+        listed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
+        os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*listed, host])))
+
+
 def configured_api() -> str | None:
-    """PREFECT_API_URL, if it is set and answers. Call this before Prefect is imported."""
+    """The server that the user has named, if it answers. Call this before Prefect is imported."""
     os.environ.update(_NO_TELEMETRY)
-    if not (url := os.environ.get("PREFECT_API_URL")):
+    if not ((given := os.environ.get("PREFECT_API_URL")) or _may_name_a_server()):
         return None
+    from prefect.settings.models.root import Settings
+
+    if not (url := given or Settings().api.url):
+        return None
+    _bypass_proxies(url)
+    if (trouble := silence_of(url)) is None:
+        return url
+    if given:
+        raise SweepError(
+            f"no Prefect server answers at PREFECT_API_URL={url} ({trouble}). Start it, or unset "
+            "that variable to use an embedded server."
+        )
+    notify(f"the server of your Prefect settings, {url}, does not answer; using an embedded one")
+    return None
+
+
+def silence_of(url: str) -> str | None:
+    """Why Prefect's own client gets no answer there; None if it does."""
+    from prefect import get_client
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
     try:
-        urllib.request.urlopen(f"{url.rstrip('/')}/health", timeout=10).close()
-    except (OSError, ValueError) as error:
-        # A server that wants credentials is there, and Prefect's client will bring them.
-        if not (isinstance(error, urllib.error.HTTPError) and error.code in (401, 403)):
-            raise SweepError(
-                f"no Prefect server answers at PREFECT_API_URL={url} ({error}). Start it, or unset "
-                "that variable to use an embedded server."
-            ) from None
-    return url
+        with temporary_settings({PREFECT_API_URL: url}), get_client(sync_client=True) as client:
+            client.hello()
+    except Exception as error:  # Prefect passes on those of httpx, ssl and more
+        return str(error).partition("\n")[0] or type(error).__name__
+    return None
 
 
 class Server:
-    def __init__(
-        self, url: str | None, replies: IO[str] | None = None, log: IO[bytes] | None = None
-    ) -> None:
-        self._url, self._replies, self._log = url, replies, log
-        self.is_ours = url is None
+    def __init__(self, url: str | None, password: str | None = None) -> None:
+        self._url, self.password, self.is_ours = url, password, url is None
+        self.output: tuple[IO[str], IO[bytes]] | None = None  # of its process: replies, log
 
     def wait(self) -> str:
         """The API's address, once it is ready."""
-        if self._url is None and self._replies and self._log:
-            self._url = self._replies.readline().strip() or None
-            if self._url is None:
-                self._log.seek(0)
-                last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        if self._url is None and self.output:
+            replies, log = self.output
+            if not (url := replies.readline().strip()):
+                log.seek(0)
+                last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
                 raise SweepError(
                     f"the embedded Prefect server did not start ({last_words}). For a single run, "
                     "orchestrator=none does without it."
                 )
-            # Calls to loopback must not go to a proxy.
-            os.environ["no_proxy"] = ",".join(
-                filter(
-                    None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]
-                )
-            )
+            _bypass_proxies(url)
+            self._url = url
         return str(self._url)
 
 
 @contextmanager
-def prefect_api(port: int = 0, full: bool = False) -> Iterator[Server]:
-    """Returns at once. A ``full`` server also has the scheduler and the UI."""
-    if url := configured_api():
+def prefect_api(url: str | None, port: int = 0, full: bool = False) -> Iterator[Server]:
+    """That server, or else ours, at once. A ``full`` one also has the scheduler and the UI."""
+    if url:
         yield Server(url)
         return
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "pipeline.orchestration.server_process",
-        str(port),
-        str(int(full)),
-    ]
+    server = Server(None, password_file().read_text().strip())
+    module = ["-P", "-m", "pipeline.orchestration.server_process", str(port), str(int(full))]
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True
+            [sys.executable, *module],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+            env=os.environ | {"PREFECT_SERVER_API_AUTH_STRING": str(server.password)},
         ) as process,
     ):
-        yield Server(None, process.stdout, log)
+        assert process.stdout is not None
+        server.output = process.stdout, log
+        yield server

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import importlib.metadata
 import os
 import re
 import signal
@@ -14,6 +15,28 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 
 import filelock
+
+from pipeline.orchestration.server import our_home
+
+_KEPT_S = str(30 * 86_400)
+# It needs no automations and no blocks, and starts sooner without them.
+_FOR_A_SINGLE_RUN = {
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
+}
+_ROUTES_OF_A_SINGLE_RUN = (
+    "",
+    "flows",
+    "flow_runs",
+    "task_runs",
+    "logs",
+    "artifacts",
+    "events",
+    "admin",
+    "csrf-token",
+)
 
 
 def _exit_with_parent() -> None:
@@ -47,16 +70,20 @@ async def _serve(
     listener: socket.socket, full: bool, url: str, starting: filelock.BaseFileLock
 ) -> None:
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as api
 
-    config = uvicorn.Config(
-        create_app(ephemeral=not full, final=True), log_level="error", lifespan="on"
-    )
+    if not full:
+        wanted = _ROUTES_OF_A_SINGLE_RUN
+        api.API_ROUTERS = tuple(r for r in api.API_ROUTERS if r.prefix.strip("/") in wanted)  # type: ignore[assignment]
+    app = api.create_app(ephemeral=not full, final=True)
+    config = uvicorn.Config(app, log_level="error", lifespan="on")
     server = uvicorn.Server(config)
     server.capture_signals = nullcontext  # type: ignore[assignment,method-assign]
     serving = asyncio.create_task(server.serve([listener]))
     while not (server.started or serving.done()):
         await asyncio.sleep(0.02)
+    if server.started:
+        _migrated().write_text(_edition())
     starting.release()
     gc.freeze()
     gc.enable()
@@ -64,6 +91,16 @@ async def _serve(
         print(url, flush=True)
         os.dup2(2, 1)  # nobody reads the pipe from here on
     await serving
+
+
+def _migrated() -> Path:
+    return Path(os.environ["PREFECT_HOME"], "migrated")
+
+
+def _edition() -> str:
+    """Of Prefect and of the database. The slow look for migrations is taken once for each."""
+    database = _migrated().with_name("prefect.db")
+    return f"{importlib.metadata.version('prefect')} {database.stat().st_ino}"
 
 
 def _migrate() -> None:
@@ -78,24 +115,28 @@ def _start(port: int, full: bool) -> None:
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     os.environ.update(PREFECT_UI_API_URL=url, PREFECT_UI_ENABLED=str(full))
     if not full:
-        os.environ["PREFECT__SERVER_EPHEMERAL"] = "1"
-        os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
-        os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = "1"
+        os.environ.update(_FOR_A_SINGLE_RUN)
 
-    # Never the user's own database: once ours had migrated it, their Prefect might not open it.
-    home = (
-        Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser().absolute() / "hbf-sweep"
-    )
-    home.mkdir(parents=True, exist_ok=True)
+    home = our_home()
+    os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = url.removesuffix("/api")
+    for name, value in {
+        "UI_STATIC_DIRECTORY": str(home / "ui"),  # else it copies itself into site-packages
+        "SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+        "SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": _KEPT_S,
+    }.items():
+        os.environ.setdefault(f"PREFECT_{name}", value)
     database = home / "prefect.db"
     for name in [name for name in os.environ if re.match("PREFECT_(API_|SERVER_)DATABASE", name)]:
         del os.environ[name]
-    os.environ.pop("PREFECT_PROFILE", None)
+    for name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
+        os.environ.pop(name, None)
     os.environ.update(PREFECT_HOME=str(home), **_address(database))
     starting = filelock.FileLock(home / "start.lock")  # migrations must take turns
     starting.acquire()
     if not database.exists():
         _create_database(database)
+    elif _migrated().exists() and _migrated().read_text() == _edition():
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     asyncio.run(_serve(listener, full, url, starting))
 
 

@@ -12,7 +12,8 @@ from pipeline.plan.expand import make_plan
 from pipeline.plan.layout import Cell
 from pipeline.plan.plan import Plan
 from pipeline.report.outcome import Outcome
-from pipeline.report.writing import aggregate, write_files
+from pipeline.report.provenance import adopt_files, record_files
+from pipeline.report.writing import aggregate, replace_results, write_files
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.inputs import current_edition
 from pipeline.store.location import Location
@@ -49,13 +50,14 @@ def plan_for(study: Study, in_memory: dict[str, UserFunction] | None = None) -> 
 def open_engine(study: Study, output: Location, names: Iterable[str]) -> Iterator[Engine]:
     """Lock the output for writing these names. The cluster starts only if work is missing."""
     with open_output(output, names) as store, ExitStack() as stack:
-        yield Engine(output, store, Workers(study.config.cluster, output, stack))
+        yield Engine(store, Workers(study.config, store.output, stack))
 
 
 class Sweep:
     def __init__(self, plan: Plan, engine: Engine) -> None:
         self._plan, self._engine, self._layout = plan, engine, plan.layout
         self.outcome = Outcome(engine.output, plan.layout, [])
+        self._is_written = False
 
     @property
     def stages(self) -> Stages:
@@ -63,7 +65,7 @@ class Sweep:
             "channels": self._channels,
             "designs": self._designs,
             "aggregate": self._aggregate,
-            "report": lambda: write_files(self.outcome),
+            "report": self._report,
         }
 
     def _channels(self) -> None:
@@ -92,7 +94,15 @@ class Sweep:
         return count_for_precision(mean, cell.count, cell.precision.half_width, cap)
 
     def _aggregate(self) -> None:
-        tally = self._engine.tally
-        self.outcome = aggregate(self._engine.output, self._layout, self._engine.store)
+        engine, tally = self._engine, self._engine.tally
+        self.outcome = aggregate(self._layout, engine.store, engine.spread)
         self.outcome.errors, self.outcome.computed = tally.errors, tally.computed
-        self.outcome.damaged = tally.damaged + len(self._engine.store.damaged)
+        self.outcome.damaged = tally.damaged + len(engine.store.damaged)
+        self._is_written = not tally.computed and adopt_files(self.outcome)
+        if not self._is_written:
+            replace_results(self.outcome, engine.store, engine.spread)
+
+    def _report(self) -> None:
+        if not self._is_written:
+            write_files(self.outcome)
+            record_files(self.outcome, self._plan.layout)

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import hbf_algorithms as hbf
@@ -40,6 +41,7 @@ class Channel:
     fingerprint: str | None = None  # of a file
     description: str = field(default="", compare=False)  # of what was taken from a file
     user_rows: int = 1  # that ``normalize=user`` scales together
+    stamp: str = field(default="", compare=False)  # of the files, when they had that fingerprint
 
     @property
     def is_file(self) -> bool:
@@ -51,7 +53,7 @@ class Channel:
         return f"channels/{self.key}"
 
     def draw(self, first: int, count: int) -> Complex:
-        """Realisations of a model. Those of a file are read by the driver alone."""
+        """Realisations of a model."""
         return draw(
             self.model, self.settings, self.seed, self.function, first, count, self.user_rows
         )
@@ -162,6 +164,7 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         with hbf.open_channels(**settings, seed=seed) as file:
+            stamp = file_stamp(Path(file.path))
             if blocked := file.count_blocked():  # this reads all of it, so NaN is found now
                 notes.append(
                     f"{settings['path']}: {blocked} all-zero rows (blocked users) get rate 0"
@@ -173,6 +176,14 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
     revised = [file.revision] * (file.revision > 1)
     key = content_key([fingerprint, without_unset(values), seed, *revised])
     shape, power_db = sample.shape[1:], mean_power_db(sample)
+    sizes = shape, power_db, available
     return Channel(
-        key, "file", settings, seed, shape, power_db, available, None, fingerprint, file.description
+        key, "file", settings, seed, *sizes, None, fingerprint, file.description, 1, stamp
     )
+
+
+def file_stamp(path: Path) -> str:
+    """Of the sizes and dates of a file, or of all in a folder."""
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    statuses = [file.stat() for file in files if file.is_file()]
+    return content_key([[status.st_size, status.st_mtime_ns] for status in statuses])

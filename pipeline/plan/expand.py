@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from hbf_algorithms import BOUNDS, METRICS
+from hbf_algorithms import BOUNDS, CHANNEL_MODELS, METRICS
 from hbf_algorithms.toolkit import covers, suggest
 from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
 from pipeline.config.spelling import job_problem, shell_line, spell
@@ -53,21 +53,29 @@ def make_plan(
         panels.append(_panel(name, study.title if len(study.panels) == 1 else None, expanded))
         for point in (point for _, points in expanded for point in points):
             recipes[point.recipe.key] = point.recipe.merged_with(recipes.get(point.recipe.key))
-    command = shell_line(["hbf", *study.arguments])
+    command, config = shell_line(["hbf", *study.arguments]), study.config
+    channels = {channel for recipe in recipes.values() for channel in recipe.channels()}
+    blocks = {channel.key: block for channel in channels if (block := stored_block(channel.key))}
+    unkept = set() if config.keep_channels else channels
+    redrawn = sorted(channel.array for channel in unkept if channel.model in CHANNEL_MODELS)
+    notes = [*expander.notes, *getattr(config.cluster, "notes", ())]
+    if len(redrawn) < len(unkept):
+        notes.append("keep_channels=false applies to our channel models only; others are kept")
+    if config.block_size and {*blocks.values()} - {config.block_size}:
+        notes.append("block_size applies to new channels only; stored ones keep theirs")
     layout = Layout(
         title=study.title,
         command=command,
         config_yaml=_config_yaml(study, command),
         panels=panels,
         companions={key: recipe.companions() for key, recipe in recipes.items()},
+        redrawn=tuple(redrawn),
         claims=study.claims,
         about=study.about,
         supporting=study.supporting,
-        notes=tuple(dict.fromkeys(expander.notes)),
+        notes=tuple(dict.fromkeys(notes)),
         problems=tuple(problems),
     )
-    channels = {channel.key for recipe in recipes.values() for channel in recipe.channels()}
-    blocks = {key: block for key in channels if (block := stored_block(key))}
     plan = Plan(study, layout, recipes, blocks, _named_recipes(study.recompute, layout))
     plan.check_room()
     return plan

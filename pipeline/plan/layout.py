@@ -106,6 +106,7 @@ class Layout(Frozen):
     config_yaml: str
     panels: list[Panel]
     companions: dict[str, list[str]]  # for each recipe, the arrays that it needs beside its rates
+    redrawn: tuple[str, ...] = ()  # arrays of channels that are drawn where needed, and not kept
     claims: tuple[dict[str, Any], ...] = ()
     about: str = ""  # what the claims are from
     supporting: tuple[str, ...] = ()  # panels that only serve other readings of the claims

@@ -82,7 +82,8 @@ class Plan:
         def padded(channel: Channel, count: int) -> int:
             return math.ceil(count / blocks[channel.key]) * blocks[channel.key]
 
-        needed = [*self.channel_counts(counts).items()]
+        drawn = self.channel_counts(counts).items()
+        needed = [(channel, n) for channel, n in drawn if channel.array not in self.layout.redrawn]
         needed += [(pilots.channel, n) for pilots, n in self.pilot_counts(counts).items()]
         total = sum(16 * math.prod(channel.shape) * padded(channel, n) for channel, n in needed)
         for key, count in counts.items():

@@ -42,6 +42,10 @@ class Recipe:
             k: math.prod(shape) * (16 if k in WEIGHTS else 8) for k, shape in self.extras.items()
         }
 
+    @property
+    def has_user_code(self) -> bool:
+        return self.method.function is not None or bool(self.own_metrics)
+
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
 

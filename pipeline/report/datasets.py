@@ -25,6 +25,11 @@ _MARK = "hbf-sweep training set"
 
 
 def panel_of(layout: Layout, experiment: str | None) -> Panel:
+    """The one whose channels are to be exported."""
+    if layout.redrawn:
+        raise SweepError(
+            "the run kept no channels; repeat it with keep_channels=true, which only draws them"
+        )
     panels = {panel.name: panel for panel in layout.panels}
     if experiment not in panels and (experiment is not None or len(panels) > 1):
         raise SweepError(f"choose one of the experiments with --experiment: {', '.join(panels)}")

@@ -6,28 +6,28 @@ from pipeline.plan.layout import Layout, Panel
 from pipeline.report.files import write_records
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import difference_records, summary_records
-from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.checkpoints import Checkpoints, Spread, in_turn
 from pipeline.store.ledger import Ledger
-from pipeline.store.location import Location
 from pipeline.store.results import write_results
 
 
-def aggregate(
-    output: Location, layout: Layout, store: Checkpoints, with_results: bool = True
-) -> Outcome:
-    """Gather the statistics and write results.zarr. Partial results never replace earlier ones."""
-    outcome = Outcome(output, layout, [summarize(panel, store) for panel in layout.panels])
-    outcome.findings = judge(layout, store)
-    if with_results:
-        keep_earlier = outcome.missing and (output / "results.zarr").exists()
-        outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
-        Ledger(output).claim(outcome.results)
-        with output.staging() as folder:
-            write_results(layout, store, folder / "results.zarr", not outcome.missing)
-            (output / outcome.results).replace_store(folder / "results.zarr")
-        if not keep_earlier:
-            (output / "results.partial.zarr").remove()
-    return outcome
+def aggregate(layout: Layout, store: Checkpoints, spread: Spread = in_turn) -> Outcome:
+    summaries = [summarize(panel, store, spread) for panel in layout.panels]
+    return Outcome(store.output, layout, summaries, findings=judge(layout, store))
+
+
+def replace_results(outcome: Outcome, store: Checkpoints, spread: Spread = in_turn) -> None:
+    """Write results.zarr. Partial results never replace earlier ones."""
+    output = outcome.location
+    keep_earlier = outcome.missing and (output / "results.zarr").exists()
+    outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
+    Ledger(output).claim(outcome.results)
+    with output.staging() as folder:
+        shared = in_turn if output.is_s3 else spread  # for S3, that folder is the driver's own
+        write_results(outcome.layout, store, folder / "results.zarr", not outcome.missing, shared)
+        (output / outcome.results).replace_store(folder / "results.zarr")
+    if not keep_earlier:
+        (output / "results.partial.zarr").remove()
 
 
 def write_files(outcome: Outcome) -> None:

@@ -2,23 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import zarr
 
 from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
 from pipeline.plan.recipes import WEIGHTS
 from pipeline.store.location import Location
-from pipeline.store.rows import DAMAGE, FIELDS, RATES, Rows, RowSet
+from pipeline.store.rows import FIELDS, RATES, Rows, RowSet
 from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
-SLAB = 2**16
+SLAB = 2**18
+_MALFORMED = (ValueError, KeyError, TypeError, IndexError, ZeroDivisionError, RecursionError)
 _KINDS = ("channels", "rates", "trace", "analog", "digital")
 _GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
 # One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
@@ -27,17 +28,12 @@ _GROUP = json.dumps(
 ).encode()
 
 
-class _S3Store(zarr.storage.FsspecStore):
-    async def delete(self, key: str) -> None:
-        """Zarr's own goes through ``rm``, which takes brackets in the path for a pattern."""
-        self._check_writable()
-        await self.fs._rm_file(f"{self.path}/{key}")
+# Makes calls of one kind that read the checkpoints, here or on workers, and lists their answers.
+Spread = Callable[[str, Iterable[Callable[[], Any]]], list[Any]]
 
 
-def open_store(location: Location, writable: bool = False) -> Any:
-    if not location.is_s3:
-        return zarr.storage.LocalStore(location.url, read_only=not writable)
-    return _S3Store.from_url(location.url, location.storage_options, read_only=not writable)
+def in_turn(_: str, calls: Iterable[Callable[[], Any]]) -> list[Any]:
+    return [call() for call in calls]
 
 
 def rates_array(key: str) -> str:
@@ -53,8 +49,12 @@ def _kind(name: str) -> str:
     return name.partition("/")[0]
 
 
+def _is_real(name: str) -> bool:
+    return _kind(name) not in ("channels", "estimates", *WEIGHTS)
+
+
 def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
-    is_real = _kind(name) not in ("channels", "estimates", *WEIGHTS)
+    is_real = _is_real(name)
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -77,22 +77,21 @@ def _is_sound(name: str, document: Any) -> bool:
         expected = _metadata(name, shape, block)
         own = {k: v for k, v in document.items() if (k, v) != ("storage_transformers", [])}
         return shape[0] % block == 0 and own == expected | {"attributes": document["attributes"]}
-    except (*DAMAGE, IndexError, ZeroDivisionError):
+    except _MALFORMED:
         return False
 
 
 class Checkpoints:
-    def __init__(self, output: Location, writable: bool = False) -> None:
+    def __init__(self, output: Location) -> None:
         self.output, self.location = output, output / "checkpoints.zarr"
         self.damaged: set[str] = set()
         self._rate_names: list[str] | None = None
-        self._store = open_store(self.location, writable)
 
     def check_format(self) -> None:
         content = (self.location / "zarr.json").read_if_there() or b""
         try:
             found = json.loads(content)["attributes"]["format_version"]
-        except DAMAGE:
+        except _MALFORMED:
             return  # new, or cut short: every chunk is still checked by itself
         flipped = int.from_bytes(content) ^ int.from_bytes(_GROUP)
         if flipped.bit_count() > 1 and (not isinstance(found, int) or found > FORMAT):
@@ -117,7 +116,12 @@ class Checkpoints:
         if not _is_sound(name, document := parsed(content)):
             self.damaged.add(name)
             return None
-        return Rows(zarr.Array.from_dict(zarr.storage.StorePath(self._store, name), document))
+        chunk = document["chunk_grid"]["configuration"]["chunk_shape"]
+        return self.rows(name, tuple(chunk), document["shape"][0])
+
+    def rows(self, name: str, chunk: tuple[int, ...], length: int = sys.maxsize) -> Rows:
+        """For workers, who are told an array's chunks and need not read its metadata."""
+        return Rows(self.location / name, chunk, "<f8" if _is_real(name) else "<c16", length)
 
     def open_set(self, names: Iterable[str]) -> RowSet | None:
         """None unless all of them open."""
@@ -130,7 +134,7 @@ class Checkpoints:
     ) -> tuple[Rows, bool]:
         """An array with room for ``count`` rows, and whether it had to be made anew."""
         length, rows = math.ceil(count / block) * block, self.open(name)
-        is_new = rows is None or rows._array.chunks != (block, *row_shape)
+        is_new = rows is None or rows.chunk != (block, *row_shape)
         if rows is not None and not is_new and len(rows) >= length:
             return rows, False
         if is_new:
@@ -139,8 +143,7 @@ class Checkpoints:
                 (self.location / _kind(name) / "zarr.json").write(_GROUP)
         document = sealed(_metadata(name, [length, *row_shape], block) | {"attributes": about})
         (self.location / name / "zarr.json").write(json.dumps(document, indent=2).encode())
-        path = zarr.storage.StorePath(self._store, name)
-        return Rows(zarr.Array.from_dict(path, document)), is_new
+        return self.rows(name, (block, *row_shape), length), is_new
 
     def block_of(self, channel: str) -> int | None:
         """The rows in a chunk of a channel; its rates remember that if it is damaged or gone."""
@@ -151,16 +154,19 @@ class Checkpoints:
         own = (self.open(f"rates/{name}") for name in self._rate_names if name.startswith(channel))
         return next((rows.block for rows in own if rows is not None), None)
 
+    def kinds(self) -> list[str]:
+        """Of the arrays that it holds."""
+        return [name for name in self.location.names() if name != "inputs" and "." not in name]
+
     def discard(self, key: str) -> None:
-        """All that is stored of a recipe. An array's metadata goes first, which ends it at once."""
-        for kind in set(self.location.names()) - {
-            "channels",
-            "inputs",
-            "zarr.json",
-            "published.json",
-        }:
-            (self.location / kind / key / "zarr.json").remove()
-            (self.location / kind / key).remove()
+        """All that is stored of a recipe."""
+        for kind in set(self.kinds()) - {"channels"}:
+            self.remove(f"{kind}/{key}")
+
+    def remove(self, name: str) -> None:
+        """An array's metadata goes first, which ends it at once."""
+        (self.location / name / "zarr.json").remove()
+        (self.location / name).remove()
 
     def slabs(
         self,

@@ -4,18 +4,21 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import fsspec
-
 from pipeline.errors import SweepError, require_extra
+from pipeline.store import s3
 
 STAGING = ".staging-"
 _KEYS_IN_A_REQUEST = 1000
+
+
+def _always() -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -23,17 +26,23 @@ class Location:
     url: str  # an absolute path, or s3://...
     shown: str  # as the user wrote it
     s3_endpoint: str | None = None
+    # It raises if this run may no longer write here.
+    fence: Callable[[], None] = field(default=_always, compare=False)
+    is_patient: bool = True  # with an outage of S3
 
     @classmethod
     def parse(cls, text: str, s3_endpoint: str | None = None) -> "Location":
         if text.startswith("s3://"):
             require_extra("s3fs", "s3", "an output on S3")
             location = cls(text.rstrip("/"), text.rstrip("/"), s3_endpoint)
-            try:
-                location.files.call_s3("head_bucket", Bucket=text.split("/")[2])
+            bucket, _, prefix = f"{location.url}/".removeprefix("s3://").partition("/")
+            try:  # within the prefix, since keys may allow no more
+                files = location.hasty.files
+                files.call_s3("list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=1)
             except Exception as error:  # botocore's errors share no useful base
+                cause = error.__context__ if isinstance(error, s3.OutageError) else error
                 raise SweepError(
-                    f"cannot use the bucket of {text} ({type(error).__name__}: {error}). Check its "
+                    f"cannot use the bucket of {text} ({type(cause).__name__}: {cause}). Check its "
                     "name, your AWS credentials and the endpoint."
                 ) from None
             return location
@@ -42,7 +51,15 @@ class Location:
         return cls(Path(text).expanduser().resolve().as_posix(), Path(text).as_posix())
 
     def __truediv__(self, name: str) -> "Location":
-        return Location(f"{self.url}/{name}", f"{self.shown}/{name}", self.s3_endpoint)
+        return self._with_ending(f"/{name}")
+
+    def _with_ending(self, ending: str) -> "Location":
+        own = self.s3_endpoint, self.fence, self.is_patient
+        return Location(self.url + ending, self.shown + ending, *own)
+
+    @property
+    def hasty(self) -> "Location":
+        return replace(self, is_patient=False)
 
     def __str__(self) -> str:
         return self.shown
@@ -52,16 +69,11 @@ class Location:
         return self.url.startswith("s3://")
 
     @property
-    def storage_options(self) -> dict[str, Any] | None:
-        """Credentials are not among them: each machine finds its own, as the AWS tools do."""
-        if not self.is_s3:
-            return None
-        return {"endpoint_url": self.s3_endpoint, "use_listings_cache": False}
-
-    @property
     def files(self) -> Any:
         if self.is_s3:
-            return fsspec.filesystem("s3", **(self.storage_options or {}))
+            return s3.Patient(self.s3_endpoint, s3.OUTAGE_S * self.is_patient, self.fence)
+        import fsspec
+
         return fsspec.filesystem("file")
 
     def exists(self) -> bool:
@@ -74,13 +86,24 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
-    def file_names(self) -> list[str]:
-        """Every file below this folder, relative to it."""
-        prefix = self.url.removeprefix("s3://") + "/"
-        return sorted(name.removeprefix(prefix) for name in self.files.find(self.url))
+    def file_sizes(self) -> dict[str, int]:
+        """Of every file below this folder, by its name relative to it."""
+        prefix, found = self.url.removeprefix("s3://") + "/", self.files.find(self.url, detail=True)
+        return {name.removeprefix(prefix): found[name]["size"] for name in sorted(found)}
 
     def read(self) -> bytes:
-        return bytes(self.files.cat_file(self.url))
+        if self.is_s3:
+            return bytes(self.files.cat_file(self.url))
+        try:
+            return _content(self.url)
+        except FileNotFoundError:
+            self.refresh()
+            return _content(self.url)
+
+    def refresh(self) -> None:
+        """NFS remembers names, absent ones too, for up to a minute or until their folder opens."""
+        if not self.is_s3:
+            _open_folder(self.url.rpartition("/")[0])
 
     def read_if_there(self) -> bytes | None:
         try:
@@ -91,21 +114,26 @@ class Location:
     def is_file(self) -> bool:
         return bool(self.files.isfile(self.url))
 
-    def write(self, content: bytes) -> None:
-        """All or nothing."""
+    def write(self, *parts: Any) -> None:
+        """These buffers, one after another: all or nothing."""
         if self.is_s3:
-            self.files.pipe_file(self.url, content)
+            self.files.pipe_file(self.url, b"".join(parts))
             return
-        target = Path(self.url)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f"{STAGING}{uuid.uuid4().hex}")
+        self.fence()
+        folder = self.url.rpartition("/")[0]
+        partial = f"{folder}/{STAGING}{os.urandom(16).hex()}"
+        if not os.path.isdir(folder):
+            os.makedirs(folder, exist_ok=True)
         try:
-            partial.write_bytes(content)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+            with open(partial, "wb") as file:
+                file.writelines(parts)
+            os.replace(partial, self.url)
+        except BaseException:
+            Path(partial).unlink(missing_ok=True)
+            raise
 
     def remove(self) -> None:
+        self.fence()
         with suppress(FileNotFoundError, NotADirectoryError):
             if self.is_s3:
                 self._remove_objects()
@@ -166,7 +194,7 @@ class Location:
 
     @property
     def _previous(self) -> "Location":
-        return Location(f"{self.url}.previous", f"{self.shown}.previous", self.s3_endpoint)
+        return self._with_ending(".previous")
 
     def _move_to(self, target: "Location") -> None:
         if not self.is_s3:
@@ -183,3 +211,18 @@ class Location:
             (target / "zarr.json").write(marker.read())
             marker.remove()
         self.remove()
+
+
+def _content(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read()
+
+
+def _open_folder(folder: str) -> None:
+    try:
+        os.scandir(folder).close()
+    except FileNotFoundError:
+        if parent := folder.rpartition("/")[0]:
+            _open_folder(parent)
+    except OSError:
+        pass

@@ -1,6 +1,7 @@
 """One run at a time on an output. A dead run's lock needs no removing."""
 
 import json
+import math
 import os
 import socket
 import threading
@@ -8,7 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,9 @@ import psutil
 from pipeline.errors import SweepError
 from pipeline.store.location import Location
 
-_HEARTBEAT_S = 10
+_HEARTBEAT_S = 5
 _LEASE_S = 60  # an S3 lease from another machine lapses this long after its last heartbeat
+_TRUSTED_S = 3  # a run writes for so long after it last saw that the lock is its own
 
 
 class OutputBusyError(SweepError):
@@ -30,15 +32,49 @@ class OutputBusyError(SweepError):
         )
 
 
+class LockLostError(SweepError):
+    pass
+
+
+class _Hold:
+    """A run's record of its lock. Its driver and its workers look at it before they write."""
+
+    def __init__(self, output: Location, record: Location, content: bytes) -> None:
+        self._output, self.record, self.content = output, record, content
+        self._seen = -math.inf
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Hold, (self._output, self.record, self.content)  # clocks differ between hosts
+
+    def is_held(self, record: Location) -> bool:
+        """Whoever takes a folder's lock writes a record; whoever takes a lease removes ours."""
+        record.refresh()
+        found = record.read_if_there()
+        return found == self.content or (found is None and not record.is_s3)
+
+    def __call__(self) -> None:
+        if (now := time.monotonic()) - self._seen < _TRUSTED_S:
+            return
+        if not self.is_held(self.record):
+            raise LockLostError(
+                f"this run has lost its lock on {self._output} to another, and has stopped "
+                "writing. Finished work is kept: repeat the command when that run has ended."
+            )
+        self._seen = now
+
+
 @contextmanager
-def locked(output: Location) -> Iterator[None]:
+def locked(output: Location) -> Iterator[Location]:
+    """The output, which now refuses writes once the lock is lost."""
     me = {
         "host": socket.gethostname(),
         "pid": os.getpid(),
         "started": psutil.Process().create_time(),
     }
-    with _lease(output, me) if output.is_s3 else _file_lock(output, me):
-        yield
+    name = f".leases/{uuid.uuid4().hex}" if output.is_s3 else ".owner"
+    hold = _Hold(output, output / name, json.dumps(me).encode())
+    with _lease(output, hold) if output.is_s3 else _file_lock(output, hold):
+        yield replace(output, fence=hold)
 
 
 def _owner(record: Location) -> dict[str, Any]:
@@ -49,51 +85,57 @@ def _owner(record: Location) -> dict[str, Any]:
 
 
 @contextmanager
-def _file_lock(output: Location, me: dict[str, Any]) -> Iterator[None]:
+def _file_lock(output: Location, hold: _Hold) -> Iterator[None]:
     """The operating system frees it when its process ends, however that happens."""
     Path(output.url).mkdir(parents=True, exist_ok=True)
-    lock, record = filelock.FileLock((output / ".lock").url), output / ".owner"
+    lock = filelock.FileLock((output / ".lock").url)
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:
-        raise OutputBusyError(output, _owner(record)) from None
+        raise OutputBusyError(output, _owner(hold.record)) from None
     try:
-        record.write(json.dumps(me).encode())
+        hold.record.write(hold.content)
         yield
     finally:
-        record.remove()
+        if hold.is_held(hold.record):
+            hold.record.remove()
         lock.release()
 
 
 @contextmanager
-def _lease(output: Location, me: dict[str, Any]) -> Iterator[None]:
+def _lease(output: Location, hold: _Hold) -> Iterator[None]:
     """S3 has no locks. Each run announces itself, and goes ahead only if it then sees no other."""
-    folder, stop = output / ".leases", threading.Event()
-    name = uuid.uuid4().hex
-    mine, content = folder / name, json.dumps(me).encode()
+    folder, mine, stop = output / ".leases", hold.record.hasty, threading.Event()
 
     def beat() -> None:
         while not stop.wait(_HEARTBEAT_S):
-            with suppress(OSError):  # the next beat may get through
-                mine.write(content)
+            with suppress(Exception):  # the next beat may get through
+                if not hold.is_held(mine):
+                    return
+                mine.write(hold.content)
 
     heart = threading.Thread(target=beat, daemon=True)
-    mine.write(content)
+    hold.record.write(hold.content)
     heart.start()
     try:
-        for other in (folder / each for each in folder.names() if each != name):
-            if (owner := _owner(other)) and _is_alive(other, owner, me["host"]):
-                raise OutputBusyError(output, owner)
-            other.remove()
+        # Until none is left, since a late heartbeat may have crossed our removal of its lease.
+        while others := [each for n in folder.names() if (each := folder / n) != hold.record]:
+            for other in others:
+                if (owner := _owner(other)) and _is_alive(other, owner, hold.record):
+                    raise OutputBusyError(output, owner)
+                other.remove()
+                if owner.get("host") != socket.gethostname():
+                    time.sleep(_TRUSTED_S)
         yield
     finally:
         stop.set()
-        heart.join()
-        mine.remove()
+        heart.join(2)
+        with suppress(OSError):  # it lapses by itself
+            mine.remove()
 
 
-def _is_alive(lease: Location, owner: dict[str, Any], this_host: str) -> bool:
-    if owner["host"] == this_host:
+def _is_alive(lease: Location, owner: dict[str, Any], ours: Location) -> bool:
+    if owner["host"] == socket.gethostname():
         try:
             process = psutil.Process(owner["pid"])
             same = abs(process.create_time() - owner["started"]) < 2
@@ -101,8 +143,10 @@ def _is_alive(lease: Location, owner: dict[str, Any], this_host: str) -> bool:
         except psutil.NoSuchProcess:
             return False
     try:
+        # Both dates are the store's, so this machine's clock may be wrong.
         last_beat = lease.files.modified(lease.url)
-        while (datetime.now(UTC) - last_beat).total_seconds() < _LEASE_S:
+        age = (ours.files.modified(ours.url) - last_beat).total_seconds()
+        for _ in range(math.ceil(_LEASE_S - age)):
             time.sleep(1)
             if lease.files.modified(lease.url) != last_beat:
                 return True

@@ -31,7 +31,7 @@ def check_output(output: Location, names: Iterable[str]) -> None:
 def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]:
     """Lock the output, and tidy up after a run that was killed."""
     check_output(output, names := list(names))
-    with locked(output):
+    with locked(output) as output:
         for folder in (output, output / "figures"):
             for name in folder.names():
                 if re.fullmatch(re.escape(STAGING) + "[0-9a-f]{32}", name):
@@ -39,7 +39,7 @@ def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]
         if "results.zarr.previous" in names:
             (output / "results.zarr").recover_store()
         Ledger(output).claim("checkpoints.zarr")
-        checkpoints = Checkpoints(output, writable=True)
+        checkpoints = Checkpoints(output)
         checkpoints.create()
         yield checkpoints
 

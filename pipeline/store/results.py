@@ -4,18 +4,18 @@ import importlib.metadata
 import json
 import math
 import warnings
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
-from zarr.codecs import ZstdCodec
 
 from hbf_algorithms import METRICS, Status
 from pipeline.errors import SweepError
-from pipeline.plan.layout import Layout, Panel
-from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, open_store
+from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, Spread, in_turn
 from pipeline.store.location import Location
+from pipeline.store.s3 import storage_options
 from pipeline.store.seal import digest, parsed, seal_state, sealed
 
 if TYPE_CHECKING:
@@ -47,8 +47,12 @@ def name_and_unit(name: str) -> tuple[str, str]:
     return name.removesuffix(ending), _UNIT_ENDINGS.get(ending, "")
 
 
-def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool) -> None:
+def write_results(
+    layout: Layout, store: Checkpoints, path: Path, complete: bool, spread: Spread = in_turn
+) -> None:
     """One panel fills the root; several each get a group."""
+    import zarr
+
     packages = ("hbf-sweep", "numpy", "numba", "scipy", "zarr")
     attributes = {
         "format_version": FORMAT,
@@ -64,11 +68,8 @@ def write_results(layout: Layout, store: Checkpoints, path: Path, complete: bool
     )
     for panel in layout.panels:
         own = attributes | {"title": panel.title} | _figure(panel)
-        _write_panel(
-            root if is_single else root.create_group(panel.name, attributes=own),
-            panel,
-            store,
-        )
+        group = root if is_single else root.create_group(panel.name, attributes=own)
+        _write_panel(group, panel, store, spread)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
         zarr.consolidate_metadata(path)
@@ -86,7 +87,7 @@ def _figure(panel: Panel) -> dict[str, str]:
 def _contents(results: Location) -> dict[str, str]:
     """A checksum of all the files of each variable, or of each experiment if there are several."""
     sums: dict[str, str] = {}
-    for name in results.file_names():
+    for name in results.file_sizes():
         top, _, rest = name.partition("/")
         if rest and not PurePosixPath(name).name.startswith("."):  # file managers leave those
             sums[top] = digest(f"{sums.get(top)}{name}".encode() + (results / name).read())
@@ -123,8 +124,10 @@ class _Variable:
         self, group: Any, name: str, sizes: dict[str, int], dtype: str = "float64"
     ) -> None:
         """Whole numbers are -1 where others are NaN."""
+        from zarr.codecs import ZstdCodec
+
         shape, self._fill = tuple(sizes.values()), math.nan if dtype == "float64" else -1
-        is_small = math.prod(shape) <= _SMALL
+        self.is_small = is_small = math.prod(shape) <= _SMALL
         rows = max(SLAB // sizes.get("iteration", 1), 1)
         pieces = [
             {"realization": min(rows, n), "iteration": n, "user": n}.get(axis, 1)
@@ -156,7 +159,7 @@ class _Variable:
             self._array[...] = self._target
 
 
-def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
+def _write_panel(group: Any, panel: Panel, store: Checkpoints, spread: Spread) -> None:
     points = {axis: len(values) for axis, values in panel.axes.items()}
     sizes = points | {"realization": max(cell.count for cell in panel.cells)}
     metrics = {each.name: "int32" if each.is_whole else "float64" for each in panel.metrics}
@@ -170,14 +173,11 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
     channel_id = _Variable(group, "channel_id", points, "int64")
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
-        for part, fields in store.slabs(
-            cell.key, cell.count, metrics, cell.costs, cell.own_metrics
-        ):
-            for name, variable in variables.items():
-                if name not in of_users:
-                    variable[*cell.index, part] = fields[name]
-                elif fields[name].ndim == 2:
-                    variable[*cell.index, part, : cell.n_users] = fields[name]
+    # In a large variable each cell has chunks of its own, which any worker may write.
+    (in_turn if variables["rate"].is_small else spread)(
+        f"writing the results of {panel.name}",
+        (partial(_write_cell, variables, of_users, store, cell) for cell in panel.cells),
+    )
     for variable in (*variables.values(), channel_id):
         variable.close()
 
@@ -202,6 +202,17 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints) -> None:
             attributes={"units": unit} if unit else {},
         )
         array[...] = data
+
+
+def _write_cell(
+    variables: dict[str, _Variable], of_users: set[str], store: Checkpoints, cell: Cell
+) -> None:
+    for part, fields in store.slabs(cell.key, cell.count, variables, cell.costs, cell.own_metrics):
+        for name, variable in variables.items():
+            if name not in of_users:
+                variable[*cell.index, part] = fields[name]
+            elif fields[name].ndim == 2:
+                variable[*cell.index, part, : cell.n_users] = fields[name]
 
 
 def _write_traces(variable: _Variable, panel: Panel, store: Checkpoints) -> None:
@@ -246,10 +257,12 @@ def open_all_results(output: Location) -> "dict[str, xarray.Dataset]":
 
 def _open_datasets(results: Location) -> "dict[str, xarray.Dataset]":
     import xarray
+    import zarr
 
-    root = zarr.open_group(open_store(results), mode="r")
+    store: Any = zarr.storage.LocalStore(results.url, read_only=True)
+    if results.is_s3:
+        options = storage_options(results.s3_endpoint)
+        store = zarr.storage.FsspecStore.from_url(results.url, options, read_only=True)
+    root = zarr.open_group(store, mode="r")
     groups = [""] if "rate" in root else sorted(root.group_keys())
-    return {
-        name: xarray.open_zarr(open_store(results), group=name or None, chunks=None)
-        for name in groups
-    }
+    return {name: xarray.open_zarr(store, group=name or None, chunks=None) for name in groups}

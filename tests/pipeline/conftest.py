@@ -4,7 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from pipeline.cli import main
-from tests.pipeline.processes import Processes
+from tests.pipeline.processes import Processes, free_port, listens, wait_for
 
 
 class Finished(NamedTuple):
@@ -48,3 +48,15 @@ def processes():
     started = Processes()
     yield started
     started.end_all()
+
+
+@pytest.fixture
+def s3(processes):
+    import s3fs
+
+    port = free_port()
+    processes.module("moto.server", "-H", "127.0.0.1", "-p", port)
+    wait_for(lambda: listens(port))
+    endpoint = f"http://127.0.0.1:{port}"
+    s3fs.S3FileSystem(endpoint_url=endpoint).mkdir("bucket")
+    return endpoint

@@ -10,10 +10,12 @@ MINE = """
 import os, time
 import numpy as np
 
-def matched(H, snr_db, pause=0.0, fail_above=None, die=False):
+def matched(H, snr_db, pause=0.0, fail_above=None, die=False, hold=False):
     with open("calls.log", "a") as log:
         print(os.getpid(), file=log)
     time.sleep(pause)
+    if hold:  # a call that keeps the GIL, and goes on after a signal
+        sum(range(10**14))
     if die:
         os._exit(1)
     if fail_above is not None and H[0, 0].real > fail_above:

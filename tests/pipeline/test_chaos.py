@@ -39,7 +39,7 @@ SIGNALS = (signal.SIGKILL, signal.SIGKILL, signal.SIGINT, signal.SIGTERM)
 
 def contents():
     """Every file but those that hold solve times, or that record what happened."""
-    varying = ("kept", "rates", "solve_time")
+    varying = ("kept", "rates", "solve_time", "made_from.json")
     files = (path for path in Path("out").rglob("*") if path.is_file())
     return {
         path.as_posix(): path.read_bytes()

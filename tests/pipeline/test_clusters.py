@@ -1,53 +1,26 @@
-"""Separate schedulers and workers, TLS, S3 and SLURM."""
+"""Separate schedulers and workers, TLS and S3."""
 
-import getpass
-import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import s3fs
 import xarray as xr
-from dask_jobqueue import SLURMCluster
 from distributed import Security
 from numpy.testing import assert_array_equal
 
 import hbf_algorithms as library
-from pipeline.config.schema import LocalWorkers, SlurmWorkers
-from pipeline.execution.cluster import connect, slurm_options
+from pipeline.config.schema import LocalWorkers
+from pipeline.execution import engine, fanout
+from pipeline.execution.cluster import connect
 from pipeline.store import lock
 from pipeline.store.location import Location
-from tests.pipeline.processes import free_port, listens, wait_for
-from tests.pipeline.samples import TWO, calls, mine, results
+from pipeline.store.rows import Rows
+from tests.pipeline.processes import free_port, start_cluster, wait_for
+from tests.pipeline.samples import TWO, calls, mine, results, table
 from tests.support import ROOT
-
-LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-
-
-def start_cluster(processes, protocol="tcp", flags=(), prefix=(), **worker_environment):
-    """The worker starts in a folder of its own, where it sees none of the user's files."""
-    port = free_port()
-    address = f"{protocol}://127.0.0.1:{port}"
-    processes.module("dask", "scheduler", *LOOPBACK, "--port", port, "--protocol", protocol, *flags)
-    Path("elsewhere").mkdir()
-    worker = [
-        sys.executable,
-        "-P",
-        "-m",
-        "dask",
-        "worker",
-        address,
-        *LOOPBACK,
-        "--nthreads",
-        1,
-        "--no-nanny",
-    ]
-    processes.start(*prefix, *worker, *flags, cwd="elsewhere", **worker_environment)
-    wait_for(lambda: listens(port))
-    return ["cluster=remote", f"cluster.address={address}"]
 
 
 def test_remote_workers_need_neither_the_user_s_file_nor_their_code(processes, run):
@@ -98,7 +71,8 @@ def test_a_worker_that_cannot_see_the_output_is_found_before_any_work(processes,
 
 
 def test_a_local_cluster_that_has_lost_every_worker_gets_new_ones(monkeypatch):
-    with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as client:
+    with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as connection:
+        client = connection.client
         (nanny,) = client.cluster.workers.values()
         client.cluster.sync(nanny.close)
         monkeypatch.setattr("pipeline.execution.cluster._DESERTED_S", 0)
@@ -110,16 +84,6 @@ def test_a_local_cluster_that_has_lost_every_worker_gets_new_ones(monkeypatch):
 def test_an_absent_scheduler_is_named(run):
     absent = [f"cluster.address=tcp://127.0.0.1:{free_port()}", "cluster.wait_s=1"]
     assert "cannot reach a Dask scheduler" in run(*TWO, "cluster=remote", *absent, expect=2).err
-
-
-@pytest.fixture
-def s3(processes):
-    port = free_port()
-    processes.module("moto.server", "-H", "127.0.0.1", "-p", port)
-    wait_for(lambda: listens(port))
-    endpoint = f"http://127.0.0.1:{port}"
-    s3fs.S3FileSystem(endpoint_url=endpoint).mkdir("bucket")
-    return endpoint
 
 
 def test_an_output_on_s3(s3, processes, run, hbf):
@@ -159,68 +123,39 @@ def test_neighbouring_prefixes_on_s3_keep_their_own(s3, run, hbf, neighbour):
 
 def test_a_lease_from_another_host_lapses_without_a_heartbeat(s3, monkeypatch):
     monkeypatch.setattr(lock, "_LEASE_S", 2)
+    monkeypatch.setattr(lock, "_TRUSTED_S", 0)
     output = Location.parse("s3://bucket/sweep", s3)
     (output / ".leases/theirs").write(b'{"host": "elsewhere", "pid": 1, "started": 0}')
     with lock.locked(output):
         assert "theirs" not in (output / ".leases").names()
 
 
-def test_without_slurm_the_error_says_so_and_ctrl_c_still_works(processes):
-    code = (
-        "import signal; from pipeline.cli import main\n"
-        "main(['run', 'cluster=slurm', 'orchestrator=none', 'algorithms=[su_analog]'])\n"
-        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
-    )
-    assert (
-        "needs the sbatch command" in processes.start(sys.executable, "-c", code, PATH="").finish()
-    )
+def test_workers_read_a_large_file_if_they_see_it_and_else_the_driver_does(run, monkeypatch):
+    monkeypatch.setattr("pipeline.execution.ingest._LEAST_SPREAD_BYTES", 0)
+    by_driver, ingest = [], engine.ingest
+    monkeypatch.setattr(engine, "ingest", lambda *given: by_driver.append(ingest(*given)))
+    np.save("H.npy", library.ula_channel(6))
+    study = [*TWO, "block_size=2", "channel=file", "path=H.npy", "axes=[realization,rx,tx]"]
+    run(*study, "cluster=local", "cluster.n_workers=1")
+    assert not by_driver
+    monkeypatch.setattr("pipeline.plan.channels.file_stamp", lambda path: "of another file")
+    run(*study, "cluster=local", "cluster.n_workers=1", "output=unseen")
+    assert len(by_driver) == 1
+    run(*TWO, "output=drawn")
+    for other in ("unseen", "drawn"):
+        assert_array_equal(results().rate, results(other).rate)
 
 
-def test_the_slurm_job_script_carries_the_settings():
-    config = SlurmWorkers(
-        kind="slurm", queue="short", account="lab", walltime="02:00:00", prologue=["module load x"]
-    )
-    with SLURMCluster(**slurm_options(config)) as cluster:
-        script = cluster.job_script()
-    for part in (
-        "-p short",
-        "-A lab",
-        "-t 02:00:00",
-        "module load x",
-        "--lifetime 55m",
-        "tcp://127.0.0.1:",
-    ):
-        assert part in script
-
-
-@pytest.mark.skipif("HBF_TEST_SLURM" not in os.environ, reason="opt-in: run `make test-slurm`")
-@pytest.mark.parametrize("tls", ["false", "true"])
-def test_real_slurm(processes, run, tls):
-    study = [f"algorithms=[su_full_wmmse,{mine(pause=0.2)}]", "snr_db=5", "n_realizations=150"]
-    slurm = ["cluster=slurm", "cluster.n_workers=2", f"cluster.tls={tls}", "orchestrator=none"]
-    refused = processes.hbf("run", *study, *slurm, "cluster.queue=absent", "output=out").finish(2)
-    assert "SLURM refused the job" in refused
-    assert "Traceback" not in refused
-
-    def jobs():
-        listing = [
-            "squeue",
-            "-h",
-            "-o",
-            "%i",
-            "-t",
-            "R,PD",
-            "-n",
-            "hbf-worker",
-            "-u",
-            getpass.getuser(),
-        ]
-        return subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
-
-    driver = processes.hbf("run", *study, *slurm, "output=out", "block_size=2")
-    wait_for(lambda: len(set(calls())) > 1, 40)
-    subprocess.run(["scancel", jobs()[0]], check=True)
-    assert "Traceback" not in driver.finish()
-    wait_for(lambda: not jobs())
-    run(*study, f"algorithms=[su_full_wmmse,{mine()}]", "output=here")
+def test_workers_that_scan_and_aggregate_find_and_write_the_same(run, monkeypatch):
+    monkeypatch.setattr("pipeline.store.results._SMALL", 0)
+    study = [*TWO, "block_size=2"]
+    run(*study, "output=here")
+    run(*study)
+    min(Path("out/checkpoints.zarr/rates").glob("*/c.1*")).write_bytes(b"")
+    monkeypatch.setattr(fanout, "_WORTH_STARTING_S", {"local": -1})
+    monkeypatch.setattr(fanout, "_WORTH_SENDING_S", -1)
+    monkeypatch.setattr(Rows, "read_block", None)  # the driver reads no block
+    text = run(*study, "cluster=local", "cluster.n_workers=1").out
+    assert "1 damaged chunks" in text and "Computed 2 designs" in text
     assert_array_equal(results().rate, results("here").rate)
+    assert table() == table("here/summary.csv")

@@ -17,8 +17,8 @@ from pipeline import SweepError
 from pipeline.config.compose import compose_study
 from pipeline.orchestration.reruns import rerun
 from pipeline.plan.expand import make_plan
-from tests.pipeline.processes import Processes, free_port, is_gone, listens, wait_for
-from tests.pipeline.samples import TWO, mine, results
+from tests.pipeline.processes import Processes, Relay, free_port, is_gone, listens, wait_for
+from tests.pipeline.samples import TWO, calls, mine, results
 
 SMALL = [*TWO, "n_realizations=5", "output=out", "cluster=none", "figure.plots=[curves]"]
 
@@ -36,8 +36,16 @@ def api(tmp_path_factory):
     processes.end_all()
 
 
+def post(url, auth=None, **body):
+    return httpx.post(url, json=body, auth=auth, trust_env=False).raise_for_status().json()
+
+
 def find(api, kind, **body):
-    return httpx.post(f"{api}/{kind}/filter", json=body, trust_env=False).raise_for_status().json()
+    return post(f"{api}/{kind}/filter", **body)
+
+
+def named(api, name):
+    return find(api, "flow_runs", flow_runs={"name": {"any_": [name]}})[0]
 
 
 def records():
@@ -96,6 +104,62 @@ def test_the_shipped_schedule_fires_twice_and_tops_up(api, processes):
     wait_for(lambda: all(map(is_gone, family)), 60)
 
 
+def test_cancel_stops_a_run_inside_a_kernel(api, processes):
+    endless = ["algorithms=[su_full_wmmse]", "tolerance=0", "max_iterations=1000000000"]
+    driver = processes.hbf("run", *SMALL, *endless, "name=cancelled", PREFECT_API_URL=api)
+    wait_for(lambda: list(Path("out").glob("checkpoints.zarr/rates/*-*")))
+    post(f"{api}/flow_runs/{named(api, 'cancelled')['id']}/set_state", state={"type": "CANCELLING"})
+    assert "Stopped. Finished work is kept" in driver.finish(expect=130)
+    assert named(api, "cancelled")["state_type"] == "CANCELLED"
+
+
+def test_a_sweep_outlives_its_server(api, processes):
+    relay = Relay(httpx.URL(api).port)
+    study = [*SMALL, f"algorithms=[{mine(pause=0.8)}]"]
+    driver = processes.hbf("run", *study, PREFECT_API_URL=f"http://127.0.0.1:{relay.port}/api")
+    wait_for(calls)
+    relay.cut()
+    text = driver.finish()
+    assert text.count("Prefect's server does not answer") == 1
+    assert "Computed 10 designs" in text and "Traceback" not in text, text
+    assert len(text.splitlines()) < 25, text
+
+
+def test_a_server_is_taken_from_a_profile_and_reached_past_a_proxy(api, processes):
+    Path("profiles.toml").write_text(f'active = "lab"\n[profiles.lab]\nPREFECT_API_URL = "{api}"')
+    proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "", "NO_PROXY": ""}
+    profile = {"PREFECT_PROFILES_PATH": "profiles.toml"}
+    for _ in range(2):
+        processes.hbf("run", *SMALL, "name=profiled", **profile, **proxy).finish()
+    runs = find(api, "flow_runs", flow_runs={"name": {"any_": ["profiled"]}})
+    assert [run["state_type"] for run in runs] == ["COMPLETED"] * 2
+    own = {"flow_runs": {"id": {"any_": [run["id"] for run in runs]}}}
+    assert [each["type"] for each in find(api, "artifacts", **own)].count("image") == 1
+
+
+@pytest.mark.slow
+def test_a_schedule_runs_its_own_command_merges_what_is_late_and_takes_its_run_along(
+    api, processes
+):
+    endless = [*SMALL, f"algorithms=[{mine(pause=600)}]", "name=replaced"]
+    first = processes.hbf(
+        "schedule", "--interval", "2", "--kind", "top_up", *endless, PREFECT_API_URL=api
+    )
+    wait_for(calls, 240)
+    family = first.family()
+    first.kill()
+    wait_for(lambda: all(map(is_gone, family)), 20)
+    slow = [*SMALL, f"algorithms=[{mine(pause=0.6)}]", "name=replaced"]
+    second = processes.hbf("schedule", "--interval", "2", *slow, PREFECT_API_URL=api)
+    wait_for(lambda: len(records()) >= 2, 240)
+    assert {record["kind"] for record in records()} == {"refresh"}
+    assert records()[1]["merged"] >= 2
+    second.terminate()
+    second.wait(60)
+    queued = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
+    assert not find(api, "flow_runs", deployments={"name": {"like_": "replaced"}}, **queued)
+
+
 def test_without_an_api_it_serves_a_ui_and_takes_runs_from_prefect_s_cli(processes):
     server = processes.hbf(
         "schedule", "--cron", "0 2 1 1 *", "--timezone", "Europe/Helsinki", *SMALL
@@ -107,10 +171,14 @@ def test_without_an_api_it_serves_a_ui_and_takes_runs_from_prefect_s_cli(process
     assert (
         "<html" in httpx.get(url.removesuffix("/api"), trust_env=False, follow_redirects=True).text
     )
-    (deployment,) = wait_for(lambda: find(url, "deployments"))
+    assert re.search(r"Next: \w+ \d+-01-01 02:00:00 EET, ", server.text)
+    password = Path(re.search(r"\$\(cat (\S+)\)", server.text)[1]).read_text()
+    (deployment,) = wait_for(lambda: find(url, "deployments", auth=tuple(password.split(":"))))
     assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Helsinki"
     trigger = ["deployment", "run", name, "-p", 'extra=["n_realizations=2"]']
-    processes.module("prefect", *trigger, PREFECT_API_URL=url).finish()
+    processes.module(
+        "prefect", *trigger, PREFECT_API_URL=url, PREFECT_API_AUTH_STRING=password
+    ).finish()
     wait_for(records)
     assert results().sizes["realization"] == 2
     family = server.family()
@@ -124,6 +192,8 @@ def test_without_an_api_it_serves_a_ui_and_takes_runs_from_prefect_s_cli(process
     [
         (["--cron", "every night"], "not a cron expression"),
         (["--cron", "0 2 * * *", "--timezone", "Mars/Base"], "unknown time zone"),
+        (["--cron", "0 2 * * * *"], "the sixth field is the second"),
+        (["--cron", "0 2 30 2 *"], "never fires"),
         (["--interval", "0"], "greater than 0"),
         ([], "give either --cron"),
         (["--interval", "5", "n_tx=30"], "do not divide"),
@@ -158,6 +228,13 @@ def test_a_top_up_ends_at_its_cap_or_its_precision():
     wide = ["schedule.kind=top_up", "schedule.half_width=9", "schedule.step=88"]
     assert fire(*wide)["n_realizations"] == 100  # twelve are too few for any interval
     assert fire(*wide)["computed"] == 0
+
+
+def test_a_top_up_grows_past_a_channel_that_always_fails():
+    for _ in range(2):
+        with pytest.raises(SweepError, match="matched failed"):
+            fire("schedule.kind=top_up", f"algorithms=[{mine(fail_above=0)}]")
+    assert [record["n_realizations"] for record in records()] == [5, 10]
 
 
 def test_a_refresh_computes_what_a_folder_has_gained():

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import hbf_algorithms as library
 from pipeline.store.location import Location
 from pipeline.store.rows import Rows
 from tests.pipeline.samples import TWO, results, table
@@ -141,3 +143,55 @@ def test_reading_the_results_of_an_earlier_run_is_pointed_out(run, hbf, monkeypa
         patched.setattr(Rows, "write_block", interrupt)
         run(*TWO, "snr_db=25", expect=130)
     assert "is unfinished, so these are the results of" in hbf("export", "out", "r.csv").err
+    assert "of an earlier run" in hbf("prune", "out", "--delete", expect=2).err
+
+
+def test_zarr_reads_the_chunks_that_we_write(run):
+    run(*STUDY)
+    channels = zarr.open_group("out/checkpoints.zarr/channels", mode="r")
+    assert_array_equal(next(channels.array_values())[:], library.ula_channel(6))
+
+
+def test_a_repeat_leaves_sound_files_alone_and_mends_others(run, hbf):
+    study, page = [*STUDY, "figure.plots=[curves]"], Path("out/report.html")
+    first, written = run(*study), page.stat().st_mtime_ns
+    assert run(*study).out == first.out.replace(
+        "24 designs and reused 0", "0 designs and reused 24"
+    )
+    assert page.stat().st_mtime_ns == written
+    content = page.read_bytes()
+    for change in (page.unlink, lambda: hbf("report", "out", "figure.title=Other")):
+        change()
+        run(*study)
+        assert page.read_bytes() == content
+
+
+def test_channels_that_are_not_kept_give_the_same_rates(run, hbf):
+    study = [*STUDY, "estimator=ls", "n_pilots=16"]
+    run(*study, "output=kept")
+    run(*study, "keep_channels=false")
+    assert_array_equal(results().rate, results("kept").rate)
+    assert not list(Path("out").glob("checkpoints.zarr/channels/*/c.*"))
+    assert "The sweep is complete" in hbf("status", "out", "--verify").out
+    assert "keep_channels=true" in hbf("export", "out", "H.npz", "--channels", expect=2).err
+    assert "Computed 0 designs" in run(*study).out
+    hbf("export", "out", "H.npz", "--channels")
+
+
+def test_pruning_lists_then_deletes_what_no_result_uses(run, hbf):
+    def arrays():
+        return {path.parent for path in Path("out").glob("checkpoints.zarr/*/*/zarr.json")}
+
+    run(*STUDY)
+    used = arrays()
+    run(*STUDY, "seed=1", "algorithms=[su_analog]")
+    run(*STUDY)
+    (leftover := min(used) / "c.0.0.0.1234.partial").touch()
+    before = arrays()
+    listed = hbf("prune", "out").out
+    assert "su_analog at 10 dB" in listed and "hbf prune out --delete" in listed
+    assert arrays() == before > used
+    assert "su_analog at 10 dB" in hbf("prune", "out", "--delete").out
+    assert arrays() == used and not leftover.exists()
+    assert "The sweep is complete" in hbf("status", "out", "--verify").out
+    assert "holds no sweep" in hbf("prune", "elsewhere", expect=2).err

@@ -12,7 +12,8 @@ import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.pipeline.processes import HBF, is_gone, wait_for
+import hbf_algorithms as library
+from tests.pipeline.processes import HBF, is_gone, start_cluster, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results
 
 COUNT = 60
@@ -77,10 +78,11 @@ def test_a_driver_killed_at_any_stage_resumes(processes, run):
 
 
 def test_a_killed_worker_does_not_stop_the_sweep(processes, run):
-    driver = processes.hbf("run", *slow_study(), "orchestrator=none")
-    wait_for(lambda: len(calls()) > 6)
-    (worker,) = (each for each in driver.family() if each.pid == int(calls()[0]))
-    worker.kill()
+    driver = processes.hbf("run", *slow_study(), "orchestrator=none", "cluster.n_workers=2")
+    wait_for(lambda: len(set(calls())) > 1)
+    first, second = [each for each in driver.family() if str(each.pid) in calls()][:2]
+    first.kill()  # the process that runs the function
+    second.parent().kill()  # and another's worker
     assert "Traceback" not in driver.finish()
     assert_undisturbed(run)
 
@@ -109,6 +111,41 @@ def test_a_signal_stops_it_with_one_line_on_resuming(processes, number, orchestr
     assert all(line.startswith(("Drawing", "Designing", "Compiling")) for line in before), (
         driver.text
     )
+    wait_for(lambda: all(map(is_gone, family)), 20)
+
+
+@pytest.mark.parametrize("algorithm", ["su_full_wmmse", "su_full_opt"])
+def test_a_signal_ends_a_kernel(algorithm):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    H = library.ula_channel(1)
+    library.design(H, algorithm, 5)
+    earlier = signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    with pytest.raises(KeyboardInterrupt):
+        library.design(H, algorithm, 5, tolerance=0, max_iterations=10**9)
+    signal.signal(signal.SIGALRM, earlier)
+
+
+def test_a_signal_ends_a_driver_whose_call_holds_the_gil(processes):
+    alone = ["orchestrator=none", "cluster=none"]
+    driver = processes.hbf("run", *slow_study(), f"algorithms=[{mine(hold='true')}]", *alone)
+    wait_for(calls)
+    time.sleep(0.5)
+    driver.terminate()
+    driver.wait(30)
+    assert "Stopped by force" in driver.text
+
+
+@pytest.mark.parametrize("cluster", ["local", "remote"])
+def test_a_call_that_holds_the_gil_ends_with_its_driver(processes, cluster):
+    there = start_cluster(processes) if cluster == "remote" else []
+    study = [*slow_study(), f"algorithms=[{mine(hold='true')}]", "orchestrator=none", *there]
+    driver, log = processes.hbf("run", *study), Path("elsewhere" * bool(there), "calls.log")
+    holder = psutil.Process(int(wait_for(lambda: log.exists() and log.read_text().split())[0]))
+    family = [holder, *driver.family()]
+    driver.kill()
     wait_for(lambda: all(map(is_gone, family)), 20)
 
 

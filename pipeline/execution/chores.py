@@ -1,0 +1,164 @@
+"""The chores beside designing: looking for what is missing, drawing, estimating, and any call."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hbf_algorithms.toolkit import Complex
+from pipeline.errors import SweepError
+from pipeline.execution.isolation import CRASH, CrashError
+from pipeline.execution.shards import Bench, Piece
+from pipeline.execution.watch import Interruption
+from pipeline.plan.channels import Channel
+from pipeline.plan.pilots import Pilots
+from pipeline.store.inputs import record_reads
+from pipeline.store.location import Location
+from pipeline.store.rows import RowSet, RowState, Values
+from pipeline.user_code.running import reads_of
+
+
+class Arrays(NamedTuple):
+    """Some whose rows belong together."""
+
+    shapes: dict[str, tuple[int, ...]]  # of a row, by name
+    block: int
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.shapes))
+
+    def open(self, bench: Bench) -> RowSet:
+        return RowSet(
+            {
+                name.partition("/")[0]: bench.store.rows(name, (self.block, *shape))
+                for name, shape in self.shapes.items()
+            }
+        )
+
+    def finished(self, first: int, count: int, bench: Bench) -> Values:
+        values = self.open(bench).read_block(first // self.block, count)
+        if (RowSet.states(values) != RowState.DONE).any():
+            raise SweepError("stored channels were damaged during the run; repeat the command")
+        return values
+
+
+class Source(NamedTuple):
+    """A channel's realisations. Those that are not kept are drawn again wherever they are used."""
+
+    channel: Channel
+    block: int
+    is_kept: bool
+
+    @property
+    def arrays(self) -> Arrays:
+        return Arrays({self.channel.array: self.channel.shape}, self.block)
+
+    def read(self, first: int, count: int, bench: Bench) -> Complex:
+        if bench.at_hand.get("place") != (place := (self.channel.key, first, count)):
+            bench.at_hand.clear()
+            if self.is_kept:
+                H = self.arrays.finished(first, count, bench)["channels"].copy()
+            else:
+                H = self.channel.draw(first, count)
+            bench.at_hand.update(place=place, H=H)
+        found: Complex = bench.at_hand["H"]
+        return found
+
+
+class Gap(NamedTuple):
+    """A block with a row that is not done."""
+
+    key: str
+    block: int
+    rows: int
+    damaged: int = 0
+
+
+@dataclass(frozen=True)
+class Scan:
+    arrays: Arrays
+
+    @property
+    def key(self) -> str:
+        return f"scan {self.arrays.name}"
+
+    @property
+    def kind(self) -> str:
+        return f"scan {list(self.arrays.shapes.values())}"
+
+    def run(self, piece: Piece, bench: Bench) -> None:
+        stored = self.arrays.open(bench)
+        if (stored.states(stored.read_block(piece.block, piece.rows)) != RowState.DONE).any():
+            damaged = sum(len(rows.damaged) for rows in stored.arrays.values())
+            bench.receipt.found.append(Gap(self.arrays.name, piece.block, piece.rows, damaged))
+
+
+@dataclass(frozen=True)
+class Draw:
+    source: Source
+
+    @property
+    def key(self) -> str:
+        return self.source.channel.array
+
+    @property
+    def kind(self) -> str:
+        return f"drawing channels from {self.source.channel.model}"
+
+    def run(self, piece: Piece, bench: Bench) -> None:
+        channel, first = self.source.channel, piece.block * self.source.block
+        draw = functools.partial(_drawn, channel, first, piece.rows, bench.store.output)
+        try:
+            H = bench.call(self.kind, draw, is_risky=channel.function is not None)
+        except (CrashError, Interruption) as error:
+            reason = CRASH if isinstance(error, CrashError) else bench.excess()
+            raise SweepError(f"{self.kind} failed: {reason}") from None
+        self.source.arrays.open(bench).first.write_block(piece.block, H)
+
+
+def _drawn(channel: Channel, first: int, count: int, output: Location) -> Complex:
+    H = channel.draw(first, count)
+    if channel.function is not None:
+        record_reads(output, channel.function, reads_of(channel.function))
+    return H
+
+
+@dataclass(frozen=True)
+class Estimate:
+    pilots: Pilots
+    source: Source
+
+    @property
+    def arrays(self) -> Arrays:
+        return Arrays(self.pilots.shapes, self.source.block)
+
+    @property
+    def key(self) -> str:
+        return self.arrays.name
+
+    @property
+    def kind(self) -> str:
+        return f"estimating channels by {self.pilots.keywords['estimator']}"
+
+    def run(self, piece: Piece, bench: Bench) -> None:
+        first = piece.block * self.source.block
+        found = self.pilots.estimate(self.source.read(first, piece.rows, bench), first)
+        arrays = self.arrays.open(bench).arrays.values()
+        for array, values in zip(arrays, (found.estimate, found.error_variance), strict=True):
+            array.write_block(piece.block, values)
+
+
+@dataclass(frozen=True)
+class Call:
+    """One of several, which the number of its piece's block tells apart."""
+
+    kind: str
+    function: Callable[[], Any]
+
+    @property
+    def key(self) -> str:
+        return self.kind
+
+    def run(self, piece: Piece, bench: Bench) -> None:
+        bench.receipt.found.append((piece.block, self.function()))

@@ -1,0 +1,185 @@
+"""Completing a recipe's block in batches of about a second, and saving it on the way."""
+
+import functools
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import Complex, Integers
+from pipeline.errors import duration
+from pipeline.execution.chores import Arrays, Source
+from pipeline.execution.designing import design_rows, warm_up
+from pipeline.execution.isolation import CRASH, CrashError
+from pipeline.execution.shards import Bench, Piece
+from pipeline.execution.watch import Cause, Interruption
+from pipeline.plan.recipes import Recipe
+from pipeline.store.inputs import record_reads
+from pipeline.store.location import Location
+from pipeline.store.rows import FIELDS, RATES, RowSet, RowState, Values
+from pipeline.user_code.function import describe
+from pipeline.user_code.running import reads_of
+
+_BATCH_S, _SAVE_S = 1.0, 3.0
+_LANES = 8
+_HOPELESS = 8  # strikes in a row, after which a recipe is given up
+_STRIKES_FOR_AN_OVERRUN = 4
+_MOST_LIVES = 1.5  # of workers, that one design may use up
+_FAILED = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
+
+
+@dataclass(frozen=True)
+class Design:
+    recipe: Recipe
+    source: Source
+    estimates: Source | None
+
+    @property
+    def arrays(self) -> Arrays:
+        shapes = {RATES: (len(FIELDS),)} | self.recipe.extras
+        named = {f"{kind}/{self.key}": shape for kind, shape in shapes.items()}
+        return Arrays(named, self.source.block)
+
+    @property
+    def key(self) -> str:
+        return self.recipe.key
+
+    @property
+    def kind(self) -> str:
+        return self.recipe.method.name
+
+    def run(self, piece: Piece, bench: Bench) -> Piece | None:
+        return _Completion(self, piece, bench).run()
+
+
+class _Completion:
+    """Designs for the rows that are missing or failed, and keeps the others as they are."""
+
+    def __init__(self, design: Design, piece: Piece, bench: Bench) -> None:
+        self._design, self._piece, self._bench = design, piece, bench
+        self._recipe, self._stored = design.recipe, design.arrays.open(bench)
+        self._is_risky = piece.has_killed or self._recipe.has_user_code
+        self._unsaved: list[tuple[Integers, Values | None]] = []  # None for a failure
+        self._save_at = time.monotonic() + _SAVE_S
+        self._first = piece.block * design.source.block
+        self._H = design.source.read(self._first, piece.rows, bench)
+        self._known: Complex | hbf.Estimate | None = None
+        if (pilots := self._recipe.pilots) is not None:
+            found = Arrays(pilots.shapes, design.source.block).finished(
+                self._first, piece.rows, bench
+            )
+            self._known = hbf.Estimate(*found.values())
+        elif design.estimates is not None:
+            self._known = design.estimates.read(self._first, piece.rows, bench)
+
+    def run(self) -> Piece | None:
+        piece, bench = self._piece, self._bench
+        states = RowSet.states(self._stored.read_block(piece.block, piece.rows))
+        todo = piece.start + np.flatnonzero(states[piece.start :] != RowState.DONE)
+        # The driver's pace may be that of another size or SNR, so begin below it.
+        size = max(_BATCH_S / 4 / piece.seconds_each, 1 if self._is_risky else _LANES)
+        singly = suspects = 0  # the rows below these go alone; have been in a crash
+        while todo.size and not bench.is_over and piece.strikes < _HOPELESS:
+            rows = todo[: 1 if todo[0] < singly else int(size)]
+            rows = rows[rows - np.arange(len(rows)) == rows[0]]  # those that follow each other
+            started, strikes = time.monotonic(), 0
+            try:
+                answer, seconds = self._call(rows)
+                size = min(max(_BATCH_S * len(rows) / max(seconds, 1e-6), 1), 32 * size)
+            except CrashError:
+                if rows[0] >= suspects:  # the cause may lie outside it, so it gets another try
+                    singly = suspects = rows[-1] + 1
+                    continue
+                answer, strikes = CRASH, 1
+            except Interruption:
+                if bench.watch.cause in (Cause.STOPPED, Cause.RETIRING):
+                    piece = self._cut_short(piece, time.monotonic() - started)
+                    break
+                answer, strikes = bench.excess(), _STRIKES_FOR_AN_OVERRUN
+            if isinstance(answer, str) and len(rows) > 1:  # find the channels that it fails on
+                singly = rows[-1] + 1
+                continue
+            self._keep(rows, answer)
+            todo = todo[len(rows) :]
+            piece = piece._replace(strikes=(piece.strikes + strikes) * bool(strikes), lives=0.0)
+        if not bench.watch.host.is_stopped():
+            self._save()
+        if piece.strikes >= _HOPELESS:
+            bench.receipt.hopeless.add(self._recipe.key)
+            return None
+        return piece._replace(start=int(todo[0])) if todo.size else None
+
+    def _call(self, rows: Integers) -> tuple[Values | str, float]:
+        part = slice(int(rows[0]), int(rows[-1]) + 1)
+        first = self._first + part.start
+        known = None if self._known is None else self._known[part]
+        work = functools.partial(
+            _designed, self._recipe, self._H[part], known, first, self._bench.store.output
+        )
+        started = time.perf_counter()
+        if not self._is_risky:  # compiling is neither limited nor to be interrupted
+            warm_up(self._recipe)
+        what = f"{self._recipe.method.name}, at realisation {first},"
+        answer, seconds = self._bench.call(what, work, self._is_risky)
+        if (set_up := time.perf_counter() - started - seconds) > 0.1:
+            self._bench.set_up_s += set_up
+        return answer, seconds
+
+    def _cut_short(self, piece: Piece, seconds: float) -> Piece:
+        lifetime_s = self._bench.watch.host.lifetime_s
+        if (lives := piece.lives + seconds / lifetime_s) < _MOST_LIVES:
+            return piece._replace(lives=lives)
+        self._bench.receipt.errors[self._recipe.key] = (
+            f"one design takes longer than a worker lives, which is {duration(lifetime_s)}; raise "
+            "cluster.lifetime and cluster.walltime"
+        )
+        return piece._replace(strikes=_HOPELESS)
+
+    def _keep(self, rows: Integers, answer: Values | str) -> None:
+        receipt = self._bench.receipt
+        receipt.designs += len(rows)
+        if isinstance(answer, str):
+            number = self._first + rows[0]
+            receipt.errors.setdefault(self._recipe.key, f"realisation {number}: {answer}")
+        self._unsaved.append((rows, None if isinstance(answer, str) else answer))
+        if (started := time.monotonic()) > self._save_at:
+            self._save()
+            self._save_at = time.monotonic() + max(_SAVE_S, 20 * (time.monotonic() - started))
+
+    def _save(self) -> None:
+        """Into the chunks as they are now: a worker that was given up may have written since."""
+        if not self._unsaved:
+            return
+        values = self._stored.read(self._first, self._stored.first.block)
+        has_rate = RowSet.states({RATES: values[RATES]}) == RowState.DONE
+        for rows, found in self._unsaved:
+            if found is None:
+                values[RATES][rows[~has_rate[rows]]] = _FAILED  # a rate that is stored stays
+            for kind, own in (found or {}).items():
+                values[kind][rows] = own
+        for kind, array in reversed(self._stored.arrays.items()):  # the rates last
+            array.write_block(self._piece.block, values[kind])
+        self._unsaved = []
+
+
+def _designed(
+    recipe: Recipe, H: Complex, known: Any, first: int, output: Location
+) -> tuple[Values | str, float]:
+    """The rows, or what went wrong, and the seconds that it took."""
+    warm_up(recipe)
+    if known is None:
+        known = recipe.request().estimate(H, seed=recipe.error_seed, first=first)
+    started = time.perf_counter()
+    answer: Values | str
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hbf.SettingWarning)  # the plan has passed these on
+        try:
+            answer = design_rows(recipe, H, known, range(first, first + len(H)))
+        except (Exception, SystemExit) as error:
+            answer = describe(error)
+    for function in filter(None, [recipe.method.function, *recipe.own_metrics.values()]):
+        record_reads(output, function, reads_of(function))
+    return answer, time.perf_counter() - started

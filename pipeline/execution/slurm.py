@@ -1,0 +1,179 @@
+"""Workers in SLURM jobs. Dask takes a job that it has tried to submit for one that will come."""
+
+import asyncio
+import getpass
+import logging
+import shutil
+import signal
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from pipeline.config.schema import SlurmWorkers
+from pipeline.errors import SweepError, notify, require_extra
+
+LOOPBACK = "127.0.0.1"
+ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
+_NAME = "hbf-worker"
+_LOOK_S = 5
+_MOST_STILLBORN = 3  # rounds of jobs that end before their workers join
+# When its input ends, however the driver did, it cancels the jobs that it was told of.
+_UNDERTAKER = f'ids=$(cat); [ -z "$ids" ] || scancel --name {_NAME} $ids'
+
+
+def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
+    network = {"interface": config.interface} if config.interface else {"host": LOOPBACK}
+    arguments = ["--dashboard-address", ANY_LOOPBACK_PORT, "--no-dashboard"]
+    arguments += ["--interface", config.interface] if config.interface else ["--host", LOOPBACK]
+    if lifetime := config.worker_lifetime:  # workers retire before the walltime cuts them off
+        arguments += ["--lifetime", lifetime]
+    return {
+        "cores": 1,
+        "processes": 1,
+        "memory": config.memory,
+        "queue": config.queue,
+        "account": config.account,
+        "walltime": config.walltime,
+        "job_name": _NAME,
+        "log_directory": config.log_directory,
+        "job_script_prologue": [
+            "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES=[]",
+            *config.prologue,
+        ],
+        "job_extra_directives": list(config.directives),
+        "worker_extra_args": arguments,
+        "scheduler_options": network | {"dashboard_address": ANY_LOOPBACK_PORT, "dashboard": False},
+        "security": config.tls or None,
+        "shared_temp_directory": config.log_directory,
+        "silence_logs": logging.CRITICAL,
+    }
+
+
+class Jobs:
+    """``trouble`` is the last reason why a job gave no worker."""
+
+    def __init__(self, config: SlurmWorkers, undertaker: IO[str]) -> None:
+        from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+        from distributed import Status
+
+        self.trouble, self.are_queued = "", False
+        self._logs, self._looked = Path(config.log_directory), time.monotonic()
+        self._joined: set[str] = set()
+        self._stillborn = 0
+
+        class Job(SLURMJob):  # type: ignore[misc]
+            async def start(job) -> None:
+                try:
+                    await super().start()
+                except (RuntimeError, OSError, ValueError) as error:
+                    self._note(f"sbatch failed ({_last_line(str(error))})")
+                    job.status = Status.running  # as Dask insists, until ``mend`` forgets it
+                else:
+                    print(job.job_id, file=undertaker, flush=True)
+
+            async def close(job) -> None:
+                job.status = Status.closed
+                await super().close()
+
+        self.cluster = SLURMCluster(job_cls=Job, **slurm_options(config))
+
+    def _note(self, trouble: str) -> None:
+        if not self.trouble:
+            notify(f"{trouble}; trying again")
+        self.trouble = trouble
+
+    def mend(self, has_workers: bool) -> None:
+        """Forget the jobs that will never give a worker, so that Dask submits others."""
+        jobs = dict(self.cluster.workers)
+        self._joined |= {jobs[name].job_id for name in jobs.keys() & self.cluster.observed}
+        self._stillborn *= not has_workers
+        if time.monotonic() - self._looked < _LOOK_S:
+            return
+        self._looked = time.monotonic()
+        awaited = {name: job for name, job in jobs.items() if job.job_id not in self._joined}
+        listed = _listed_jobs() if awaited else set()
+        self.are_queued = bool({job.job_id for job in awaited.values()} & (listed or set()))
+        ended = [
+            job.job_id
+            for job in awaited.values()
+            if job.job_id and listed is not None and job.job_id not in listed
+        ]
+        if ended:
+            self._note(f"job {ended[0]} ended before its worker joined{self._last_words(ended[0])}")
+            self._stillborn += 1
+            if self._stillborn >= _MOST_STILLBORN and not has_workers:
+                raise SweepError(f"no worker starts: {self.trouble}")
+        lost = {name: job for name, job in awaited.items() if job.job_id in (None, *ended)}
+        self.cluster.sync(self._forget, lost)
+
+    async def _forget(self, lost: dict[str, Any]) -> None:
+        for name, job in lost.items():
+            if self.cluster.workers.get(name) is job:
+                del self.cluster.workers[name]
+        await asyncio.gather(*(job.close() for job in lost.values()), return_exceptions=True)
+
+    def _last_words(self, job_id: str) -> str:
+        with suppress(OSError):
+            log = self._logs / f"{_NAME}-{job_id}.err"
+            return f" ({log}: {_last_line(log.read_text(errors='replace')) or 'empty'})"
+        return ""
+
+
+def _last_line(text: str) -> str:
+    return text.strip().rpartition("\n")[2][:300]
+
+
+def _listed_jobs() -> set[str] | None:
+    """None if SLURM does not say."""
+    with suppress(OSError, KeyError, subprocess.SubprocessError):
+        command = ["squeue", "--noheader", "--format", "%i", "--user", getpass.getuser()]
+        return set(
+            subprocess.check_output(
+                command, text=True, timeout=10, stderr=subprocess.DEVNULL
+            ).split()
+        )
+    return None
+
+
+@contextmanager
+def slurm_jobs(config: SlurmWorkers) -> Iterator[Jobs]:
+    require_extra("dask_jobqueue", "slurm", "cluster=slurm")
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue  # noqa: F401
+
+    if signal.getsignal(signal.SIGINT) is not on_ctrl_c:  # its import makes Ctrl-C exit with 0
+        signal.signal(signal.SIGINT, on_ctrl_c)
+
+    if shutil.which("sbatch") is None:
+        raise SweepError("cluster=slurm needs the sbatch command: run this on a SLURM login node")
+    Path(config.log_directory).mkdir(parents=True, exist_ok=True)
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(
+        ["/bin/sh", "-c", _UNDERTAKER],
+        stdin=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **quiet,
+    ) as undertaker:
+        assert undertaker.stdin is not None
+        jobs = Jobs(config, undertaker.stdin)
+        with jobs.cluster as cluster:
+            # A job that SLURM refuses would otherwise be tried for ever.
+            script = cluster.job_script()
+            trial = subprocess.run(
+                ["sbatch", "--test-only"], input=script, capture_output=True, text=True
+            )
+            if trial.returncode:
+                raise SweepError(f"SLURM refused the job: {' '.join(trial.stderr.split())}")
+            # Adapting also replaces the jobs that end, so even a fixed size goes through it. Dask
+            # sees only a window of the work, so it must aim to finish that at once.
+            cluster.adapt(
+                minimum=1 if config.adaptive else config.n_workers,
+                maximum=config.n_workers,
+                target_duration="100ms",
+                wait_count=30,  # seconds: the pause between two stages is to cost no worker
+            )
+            yield jobs

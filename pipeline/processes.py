@@ -1,0 +1,71 @@
+"""Setting up our own processes: how they end, also when no Python code can run, and their GC."""
+
+import atexit
+import ctypes
+import gc
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+_PR_SET_PDEATHSIG = 1
+_HEEDED = 0  # no signal has this number
+# It reads the numbers of its parent's signals, as Python's C handler writes them.
+_WARDEN = """
+import os, select, signal, sys, time
+deadline, parent = None, os.getppid()
+while select.select([0], [], [], deadline and max(deadline - time.monotonic(), 0))[0]:
+    if not (numbers := os.read(0, 64)):
+        sys.exit()
+    if deadline is None and {signal.SIGINT, signal.SIGTERM} & set(numbers):
+        deadline = time.monotonic() + 5
+    if deadline and 0 in numbers:
+        deadline += 40
+print("Stopped by force, since a call would not return. Finished work is kept.", file=sys.stderr)
+os.kill(parent, signal.SIGKILL)
+"""
+
+
+def collect_rarely() -> None:
+    """Imports make a million lasting objects, which Python would scan often, and again at exit."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)
+
+
+def die_with_parent() -> None:
+    """On Linux, the kernel kills this process when the thread that started it ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+@contextmanager
+def stopped_by_signals(by_force: bool) -> Iterator[None]:
+    """SIGTERM acts like Ctrl-C, and either kills this process if compiled code ignores it."""
+    if os.name != "posix" or not by_force:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        yield
+        return
+    command = [sys.executable, "-I", "-S", "-c", _WARDEN]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as warden:
+        assert warden.stdin is not None
+        os.set_blocking(pipe := warden.stdin.fileno(), False)
+
+        def heed(*_: int | FrameType | None) -> None:
+            with suppress(OSError):
+                os.write(pipe, bytes([_HEEDED]))
+            raise KeyboardInterrupt
+
+        is_background = signal.getsignal(signal.SIGINT) == signal.SIG_IGN
+        numbers = [signal.SIGTERM, signal.SIGINT][: 2 - is_background]
+        earlier = {number: signal.signal(number, heed) for number in numbers}
+        wakeup = signal.set_wakeup_fd(pipe, warn_on_full_buffer=False)
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(wakeup)
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+            warden.kill()

@@ -1,0 +1,48 @@
+"""The checkpoints that an output's results do not use."""
+
+from typing import Any, NamedTuple
+
+from pipeline.errors import SweepError
+from pipeline.plan.layout import Layout
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.ledger import STUDY_FILES
+from pipeline.store.location import STAGING
+from pipeline.store.seal import parsed
+
+
+class Unused(NamedTuple):
+    name: str
+    size: int
+    about: dict[str, Any]
+
+
+def unused(layout: Layout, store: Checkpoints) -> list[Unused]:
+    """Arrays, and what writes that were cut short have left in the others."""
+    output = store.output
+    if (output / STUDY_FILES[0]).exists():
+        raise SweepError(f"{output} holds a tuning study, whose trials may use any checkpoint")
+    results = parsed((output / "results.zarr/zarr.json").read_if_there() or b"") or {}
+    if results.get("attributes", {}).get("config", layout.config_yaml) != layout.config_yaml:
+        raise SweepError(
+            f"the results in {output} are of an earlier run than the last. Finish that one first: "
+            f"{layout.command}"
+        )
+    keys = layout.counts()
+    used = {name for key in keys for name in layout.companions[key]}
+    sizes: dict[str, int] = {}
+    for path, size in store.location.file_sizes().items():
+        kind, key, file = (*path.split("/"), "", "")[:3]
+        if not file or kind == "inputs":
+            continue
+        is_leftover = file.startswith(STAGING) or file.endswith(".partial")
+        is_redrawn = f"{kind}/{key}" in layout.redrawn and file != "zarr.json"
+        if key not in keys and f"{kind}/{key}" not in used:
+            sizes[f"{kind}/{key}"] = sizes.get(f"{kind}/{key}", 0) + size
+        elif is_leftover or is_redrawn:
+            sizes[path] = size
+
+    def about(name: str) -> dict[str, Any]:
+        document = parsed((store.location / name / "zarr.json").read_if_there() or b"")
+        return dict(document.get("attributes", {})) if isinstance(document, dict) else {}
+
+    return [Unused(name, size, about(name)) for name, size in sizes.items()]
