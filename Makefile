@@ -3,7 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test test-narrow test-chaos test-slurm test-lowest lint wheel benchmarks
+.PHONY: paper test test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
 
 paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
@@ -20,7 +20,11 @@ test-chaos: $(VENV)/.installed-dev
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(VENV)/.installed-dev
-	bash tests/pipeline/slurm.sh $(BIN)/pytest -k real_slurm tests/pipeline/test_clusters.py
+	bash tests/pipeline/slurm.sh $(BIN)/pytest -k real_slurm tests/pipeline/test_slurm.py
+
+# Needs root, and Debian's iproute2.
+test-hosts: $(VENV)/.installed-dev
+	bash tests/pipeline/hosts.sh $(BIN)/pytest tests/pipeline/test_hosts.py
 
 # The tests again, with every direct dependency at its lower bound.
 test-lowest: $(VENV)/.installed-dev
@@ -41,6 +45,7 @@ wheel: $(VENV)/.installed-dev
 
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.nyusim
 	$(BIN)/python -m benchmarks.cdl
 	$(BIN)/python -m benchmarks.startup

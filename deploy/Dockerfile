@@ -9,7 +9,9 @@ RUN pip install --no-cache-dir -c /src/constraints.txt "/src[s3,tune]" \
     && rm -r /src \
     && useradd --create-home --uid 1000 hbf \
     && install -d -o hbf /data
-ENV DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false OPENBLAS_NUM_THREADS=1
+# Prefect would copy its UI into site-packages, where this user cannot write.
+ENV DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false OPENBLAS_NUM_THREADS=1 \
+    PREFECT_UI_STATIC_DIRECTORY=/home/hbf/prefect-ui
 USER 1000
 WORKDIR /data
 CMD ["hbf", "--help"]

@@ -57,9 +57,10 @@ spec:
         - name: worker
           image: hbf-sweep
           imagePullPolicy: IfNotPresent
+          # Without the flag, Dask divides the pod's memory by the cores of the whole node.
           command:
             [dask, worker, "tcp://hbf-scheduler:8786", --host, "$(POD_IP)", --nthreads, "1",
-             --dashboard-address, "127.0.0.1:0"]
+             --memory-limit, 2GiB, --dashboard-address, "127.0.0.1:0"]
           env: [{name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}]
           resources: {requests: {cpu: "1", memory: 1Gi}, limits: {memory: 2Gi}}
           volumeMounts: [{name: data, mountPath: /data}]
@@ -88,5 +89,6 @@ spec:
             - output=/data/mu_snr
             - cluster=remote
             - cluster.address=tcp://hbf-scheduler:8786
+            - cluster.wait_s=900  # for the workers' nodes to pull the image
           volumeMounts: [{name: data, mountPath: /data}]
       volumes: [{name: data, persistentVolumeClaim: {claimName: hbf-data}}]

@@ -12,6 +12,6 @@ export PREFECT_HOME=${TMPDIR:-/tmp}/prefect-$SLURM_JOB_ID # SQLite needs a local
 
 # Add cluster.queue and cluster.account if your site needs them. ib0 stands for the private
 # network between the nodes; `ip -brief address` lists the names.
-exec hbf run experiment=mu_snr n_realizations=1000000 output=out/mu_snr \
-  cluster=slurm cluster.n_workers=64 cluster.interface=ib0 cluster.tls=true \
-  cluster.walltime=01:00:00 cluster.lifetime=55m "$@"
+# Large blocks make few files, which suits Lustre. keep_channels=false would save 4 GB.
+exec hbf run experiment=mu_snr n_realizations=1000000 block_size=16384 output=out/mu_snr \
+  cluster=slurm cluster.n_workers=64 cluster.interface=ib0 cluster.walltime=01:00:00 "$@"

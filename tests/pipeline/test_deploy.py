@@ -1,5 +1,6 @@
 """The deployment files: their hbf commands are valid, and they expose nothing."""
 
+import math
 import re
 import shlex
 
@@ -9,6 +10,7 @@ import yaml
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.compose import compose_study
 from pipeline.plan.expand import make_plan
+from pipeline.store.checkpoints import SLAB
 from tests.support import ROOT
 
 DEPLOY = ROOT / "deploy"
@@ -49,3 +51,15 @@ def test_nothing_is_published_beyond_loopback():
 def test_the_image_copies_files_that_exist():
     sources = re.findall(r"^COPY (.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
     assert all((ROOT / name).exists() for line in sources for name in line.split())
+
+
+def test_one_service_builds_the_image():
+    assert sum("build" in service for service in COMPOSE["services"].values()) == 1
+
+
+def test_the_batch_job_makes_few_files():
+    plan = make_plan(compose_study(parse_arguments(command_in("sweep.sbatch")[1:]).overrides))
+    ((channel, count),) = plan.channel_counts(plan.layout.counts()).items()
+    checkpoints = (1 + len(plan.recipes)) * (1 + math.ceil(count / plan.block(channel, count)))
+    results = 5 * len(plan.recipes) * math.ceil(count / SLAB)
+    assert checkpoints + results < 6000
