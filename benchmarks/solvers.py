@@ -16,6 +16,14 @@ from tests import plain
 
 SNRS = (-10, 5, 20)
 HYBRID = ("su_full_wmmse", "su_subarray_wmmse", "mu_full_wmmse", "mu_subarray_wmmse")
+NOISE = 10**-0.5
+CLOSED_FORMS = {
+    "su_digital_svd": lambda h: plain.su_digital_svd(h, NOISE, 4),
+    "su_analog": lambda h: plain.su_digital_svd(h, NOISE, 1),
+    "su_txrx_zf": lambda h: plain.su_txrx_zf(h, NOISE, 4, 1),
+    "mu_digital_zf": lambda h: plain.mu_digital_zf(h, NOISE),
+    "mu_subarray_zf": lambda h: plain.mu_subarray_zf(h, NOISE),
+}
 
 
 def channels(name, count, **sizes):
@@ -52,15 +60,6 @@ def antennas():
         runs = [partial(our_wmmse(name, 5), channels(name, 200, n_tx=n)) for n in (64, 1024)]
         a, b = (time / 200 * 1e6 for time in side_by_side(*runs, rounds=15))
         print(f"  {name:18} {a:7.1f} us   {b:7.1f} us   {b / a:5.2f} x")
-
-
-def large():
-    print("256 antennas, 16 users, 16 RF chains, 5 dB, 20 iterations (target: 5 times faster)")
-    name = "mu_full_wmmse"
-    for batch in (1, 16):
-        H = channels(name, batch, n_tx=256, n_rx=16)
-        a, b = per_channel(our_wmmse(name, 5, 20), H, plain_wmmse(name, 5, 20), 1, rounds=2)
-        print(f"  batch of {batch:2} {a / 1e3:7.1f} ms   plain {b / 1e3:7.0f} ms   {b / a:5.1f} x")
 
 
 def _search_cost(name, **options):
@@ -138,14 +137,7 @@ def bounds():
 
 def closed():
     print("Closed forms at 5 dB, batch of 1,000; plain returns no rate (target: 10 times faster)")
-    noise = 10**-0.5
-    for name, theirs in {
-        "su_digital_svd": lambda h: plain.su_digital_svd(h, noise, 4),
-        "su_analog": lambda h: plain.su_digital_svd(h, noise, 1),
-        "su_txrx_zf": lambda h: plain.su_txrx_zf(h, noise, 4, 1),
-        "mu_digital_zf": lambda h: plain.mu_digital_zf(h, noise),
-        "mu_subarray_zf": lambda h: plain.mu_subarray_zf(h, noise),
-    }.items():
+    for name, theirs in CLOSED_FORMS.items():
         ours = partial(hbf.design, algorithm=name, snr_db=5)
         a, b = per_channel(ours, channels(name, 1000), theirs, 200, rounds=15)
         print(f"  {name:18} {a:7.2f} us   plain {b:7.1f} us   {b / a:5.1f} x")
@@ -184,7 +176,6 @@ if __name__ == "__main__":
     for section in (
         wmmse,
         antennas,
-        large,
         search,
         phase,
         links,
