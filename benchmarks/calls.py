@@ -26,9 +26,7 @@ def large():
         both = partial(hbf.design, algorithm="mu_full_wmmse", snr_db=5, max_iterations=20)
         runs = our_wmmse("mu_full_wmmse", 5, 20), both, plain_wmmse("mu_full", 5, 20)
         one, two, plain = side_by_side(*(partial(run, H) for run in runs), rounds=1)
-        print(
-            f"  {n_tx} x {n_rx}: {plain / one:.1f} x; with the two default starts {plain / two:.1f} x"
-        )
+        print(f"  {n_tx} x {n_rx}: {plain / one:.1f} x; with two starts {plain / two:.1f} x")
 
 
 def many_rows():

@@ -62,7 +62,7 @@ _search = partial(
     quantized=True,
     wideband=True,
     traced=True,
-    revision=2,
+    revision=3,
     receivers=_ANY_COMBINER,
     **_ANY_GOAL,
 )

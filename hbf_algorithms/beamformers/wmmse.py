@@ -28,6 +28,7 @@ from hbf_algorithms.beamformers.starts import (
     random_beams,
     without_twins,
 )
+from hbf_algorithms.beamformers.wmmse_large import is_large, iterate_large
 from hbf_algorithms.beamformers.zero_forcing import null_users
 from hbf_algorithms.kernels.lanes import WIDTH
 from hbf_algorithms.kernels.wmmse import Variant
@@ -73,7 +74,8 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     limits = int(options.max_iterations), float(options.tolerance)
     weights = problem.user_weights[0]
     of_streams = weights.repeat(problem.system.user_streams)
-    iterate(variant, R, of_streams, beams, digital, *limits, iterations, converged, trace)
+    run = iterate_large if is_large(variant, R, problem.n_streams) else iterate
+    run(variant, R, of_streams, beams, digital, *limits, iterations, converged, trace)
     digital = to_full_power(digital)  # the weighted error can be least inside the power limit
 
     G = effective_channel(R.repeat(n_starts, axis=0), beams) @ digital

@@ -12,10 +12,16 @@ import numpy as np
 from numba.core import event
 
 from hbf_algorithms.kernels.cache import cache_folder, enable_cache
+from hbf_algorithms.kernels.linking import LinkingCompiler
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 _log = logging.getLogger("hbf_algorithms")
+_ONLY_LINKED = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkingCompiler,
+}
 _first_call = threading.Lock()
 
 
@@ -25,15 +31,13 @@ def inner(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Re
     That restriction lets Numba leave out reference counting, which would otherwise cost more
     than the arithmetic on a 4 x 4 matrix.
     """
-    compiled = numba.njit(
-        _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    compiled = numba.njit(_nrt=False, error_model="numpy", **_ONLY_LINKED)(function)
     return cast(Callable[_Arguments, _Returned], compiled)
 
 
 def allocator(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
     """Compile a function that only kernels call, and that returns new arrays."""
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(**_ONLY_LINKED)(function)
     return cast(Callable[_Arguments, _Returned], compiled)
 
 
@@ -52,15 +56,18 @@ def kernel(
         compiled: list[Any] = []
 
         def in_c_order(name: str, argument: Any) -> Any:
-            if not isinstance(argument, np.ndarray) or argument.flags.carray:
-                return argument
             if name in outputs:
                 raise TypeError(f"{function.__name__} cannot fill {name}: it is not in C order")
             return argument.copy()
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
-            plain = list(map(in_c_order, names, arguments))
+            plain = [
+                in_c_order(name, each)
+                if isinstance(each, np.ndarray) and not each.flags.carray
+                else each
+                for name, each in zip(names, arguments, strict=True)
+            ]
             if compiled:
                 return compiled[0](*plain)
             with _first_call, event.install_listener("numba:compile", _Announcer()):
@@ -85,7 +92,7 @@ def _announce_once() -> None:
     folder = cache_folder()
     kept = f"kept in {folder}" if folder else "not kept: set NUMBA_CACHE_DIR to a writable folder"
     _log.warning(
-        "Compiling the solvers for this machine (once, some seconds each); they are %s", kept
+        "Compiling the solvers for this machine (some seconds each, once); they are %s", kept
     )
 
 

@@ -19,10 +19,10 @@ from hbf_algorithms.kernels.lanes import (
 )
 
 # alpha stays above this share of tr Q, where it acts as the pseudo-inverse does for a singular Q.
-_FLOOR = 1e-12
+FLOOR = 1e-12
 # Of X. While a stream dies out, the iteration magnifies any error some 10,000 times.
-_RELATIVE_ERROR = 1e-15
-_MAX_STEPS = 40
+RELATIVE_ERROR = 1e-15
+MAX_STEPS = 40
 
 
 class Equations(NamedTuple):
@@ -120,10 +120,10 @@ def solve_power_limited(system: Equations, budget: float, typical: Lanes, least:
     floor = splat(1e-100)
     for b in range(len(Q)):
         for i in range(Q.shape[1]):
-            floor += _FLOOR * real(Q[b, i, i])
+            floor += FLOOR * real(Q[b, i, i])
     least = maximum(least, floor)
     alpha, step = maximum(ratio[0] * typical, least), splat(0.0)
-    for _ in range(_MAX_STEPS):
+    for _ in range(MAX_STEPS):
         for b in range(len(Q)):
             _cholesky(Q[b], alpha, L[b], pivots[b])
         power = _solve(L, pivots, B, X)[1]
@@ -133,7 +133,7 @@ def solve_power_limited(system: Equations, budget: float, typical: Lanes, least:
         step = maximum(alpha + halley, maximum(alpha / 64.0, least)) - alpha
         # The series' third-order term is at most |step|^3 |slope| / alpha^2.
         share = step / minimum(alpha, alpha + step)
-        unsettled = share * share * sqrt(step * step * bend / power) > _RELATIVE_ERROR
+        unsettled = share * share * sqrt(step * step * bend / power) > RELATIVE_ERROR
         alpha = where(unsettled, alpha + step, alpha)
         step = where(unsettled, 0.0, step)
         if not any_lane(unsettled):

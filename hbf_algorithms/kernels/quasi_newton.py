@@ -117,7 +117,7 @@ def advance(
     trial_rate: Lanes,
     last: Stride,
     fresh: Lanes,
-    tolerance: float,
+    tolerance: Lanes,
 ) -> Stride:
     """Move to the trial point, which has been rated, if that pays. Choose the next one.
 

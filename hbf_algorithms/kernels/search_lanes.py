@@ -8,11 +8,14 @@ from hbf_algorithms.kernels.compiler import kernel
 from hbf_algorithms.kernels.direct import direct_rate, new_direct
 from hbf_algorithms.kernels.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.lane_arrays import load_lane, real_zeros, save_lane
-from hbf_algorithms.kernels.lanes import WIDTH, any_lane, in_lane, only_lane, splat, where
+from hbf_algorithms.kernels.lanes import WIDTH, any_lane, in_lane, maximum, only_lane, splat, where
 from hbf_algorithms.kernels.objective import loaded_rate
 from hbf_algorithms.kernels.quasi_newton import PATIENCE, advance, first_stride, new_climber
 from hbf_algorithms.kernels.search_model import Beams, Model, new_scratch, new_steering, set_users
 from hbf_algorithms.kernels.steering import keep_moduli, restore_moduli, steer, steer_back
+
+# A climb also ends when its steps gain less than this share of what it lacks of the best so far.
+_HOPELESS = 1e-3
 
 
 @kernel("best", "best_rate", "iterations", "converged", "trace", "slope")
@@ -37,6 +40,7 @@ def climb(
     R is (channel, f, block, k, p), already divided by the noise amplitude. The objective is that of
     ``both_ends.py`` if there are rx beams, that of ``direct.py`` if there are doublings, and else
     that of ``objective.py``. What is None is not compiled. ``slope`` gets the last best gradient.
+    ``best_rate`` first holds a rate that is already known, below which no peak is wanted exactly.
     """
     (n_channels, n_starts, n), (_, n_subcarriers, _, n_rx, rank) = starts.shape, R.shape
     split = n_moduli = model.tx.chains * rank
@@ -58,7 +62,8 @@ def climb(
     traces, second = np.zeros((WIDTH, trace.shape[1])), clock()
 
     for channel in range(n_channels):
-        best_rate[channel], next_start, running, stride = -1.0, 0, 0, first_stride()
+        rival, best_rate[channel] = best_rate[channel], -1.0
+        next_start, running, stride = 0, 0, first_stride()
         set_users(work, users[channel])
         for lane in range(WIDTH):  # idle lanes need finite numbers too
             load_lane(climber.trial, lane, starts[channel, 0])
@@ -81,7 +86,9 @@ def climb(
             else:
                 rate = loaded_rate(model, tx.C, rest, work, True, tx.dC, slopes)
             steer_back(model.tx, R[channel], x, moduli, tx, dx)
-            stride = advance(climber, rate, stride, is_new > 0.0, tolerance)
+            behind = max(rival, best_rate[channel]) - stride.rate
+            slight = maximum(behind * (_HOPELESS if tolerance else 0.0), tolerance)
+            stride = advance(climber, rate, stride, is_new > 0.0, slight)
 
             for lane in range(WIDTH):
                 count, reached = counts[lane], in_lane(stride.rate, lane)

@@ -203,6 +203,6 @@ def improve_weighting(
                 _eigenvalues(climber.trial, int(doublings), work)
                 score = _cut_score(work) if points.shape[1] else _subarray_score(work)
                 _descent(climber.trial, work, climber.trial_gradient)
-                stride = advance(climber, 0.0 - score, stride, splat(step) < 1.0, 0.0)
+                stride = advance(climber, 0.0 - score, stride, splat(step) < 1.0, splat(0.0))
         for lane in range(min(WIDTH, count - first)):
             save_lane(climber.x, lane, x[first + lane])

@@ -11,6 +11,8 @@ s's user, the weighted error (11, 19) is
     |W^(1/2) - P^H V|^2 + constant,    P = H^H M W^(1/2),
 
 which an iteration minimises under the power limit, first over D and then over the a_i together.
+The best a_i lies in the span of subarray i's part of P. Where that has fewer columns than a_i has
+coordinates, the equations are solved in that span.
 """
 
 from typing import NamedTuple
@@ -31,12 +33,13 @@ from hbf_algorithms.kernels.receivers import mmse_receivers, sum_rate, weighted_
 
 # A stream received below this SNR is set to zero: left to decay, it would reach the subnormal
 # numbers, on which arithmetic is many times slower.
-_SWITCHED_OFF = 1e-40
+SWITCHED_OFF = 1e-40
 # While a stream dies out, the multiplier can follow it towards zero. The step then rests on
 # directions that rounding noise decides, and scaling H alone moved final rates by 0.05 bit/s/Hz.
 # So after the first, exact iterations it is held above this share of its stationary value.
-_LEAST_MULTIPLIER = 1e-2
-_EXACT_ITERATIONS = 5
+LEAST_MULTIPLIER = 1e-2
+EXACT_ITERATIONS = 5
+_DEPENDENT = 1e-27  # a column that keeps less of its energy lies in the span of the earlier ones
 
 
 class Variant(NamedTuple):
@@ -55,6 +58,8 @@ class State(NamedTuple):
     M: LaneArray  # (f, k, s)
     errors: LaneArray  # (f, s)
     P: LaneArray  # (f, i, p, s)
+    span: LaneArray  # (i, column, p): orthonormal or zero; it has no columns unless it pays
+    P_in_span: LaneArray  # (f, i, column, s)
     AP: LaneArray  # (i, s): A^H P on one subcarrier
     weights: LaneArray  # (s,): w
     root_weights: LaneArray  # (f, s)
@@ -66,6 +71,8 @@ class State(NamedTuple):
 def new_state(
     variant: Variant, n_subcarriers: int, n_rf: int, n_rx: int, rank: int, n_streams: int
 ) -> State:
+    columns = n_subcarriers * n_streams if n_subcarriers * n_streams < rank else 0
+    unknowns = columns or rank
     return State(
         complex_zeros((n_subcarriers, n_rf, n_rx, rank)),
         complex_zeros((n_rf, rank)),
@@ -75,11 +82,15 @@ def new_state(
         complex_zeros((n_subcarriers, n_rx, n_streams)),
         real_zeros((n_subcarriers, n_streams)),
         complex_zeros((n_subcarriers, n_rf, rank, n_streams)),
+        complex_zeros((n_rf, columns, rank)),
+        complex_zeros((n_subcarriers, n_rf, columns, n_streams)),
         complex_zeros((n_rf, n_streams)),
         real_zeros((n_streams,)),
         real_zeros((n_subcarriers, n_streams)),
         new_equations(n_subcarriers, n_rf, n_streams),
-        new_equations(n_rf, rank, 1) if variant.diagonal else new_equations(1, n_rf * rank, 1),
+        new_equations(n_rf, unknowns, 1)
+        if variant.diagonal
+        else new_equations(1, n_rf * unknowns, 1),
     )
 
 
@@ -107,7 +118,7 @@ def receiver_step(variant: Variant, state: State) -> Lanes:
                 for s in range(G.shape[1]):
                     G[k, s] += through * D[f, i, s]
             for s in range(G.shape[1]):
-                G[k, s] = where(abs2(G[k, s]) > _SWITCHED_OFF, G[k, s], 0.0)
+                G[k, s] = where(abs2(G[k, s]) > SWITCHED_OFF, G[k, s], 0.0)
         errors = state.errors[f]
         mmse_receivers(G, variant.n_users, state.Z, state.M[f], errors)
         rate += weighted_rate(errors, state.weights) if variant.weighted else sum_rate(errors)
@@ -118,7 +129,7 @@ def receiver_step(variant: Variant, state: State) -> Lanes:
 def transmit_steps(variant: Variant, state: State, iteration: Lanes) -> None:
     """The weights, then D, then the beams."""
     stationary = _weight_step(variant, state) + 1e-200
-    least = where(iteration > _EXACT_ITERATIONS, _LEAST_MULTIPLIER * stationary, 0.0)
+    least = where(iteration > EXACT_ITERATIONS, LEAST_MULTIPLIER * stationary, 0.0)
     if len(state.D) > 1 or not variant.diagonal:  # else the beams' norms already are D
         _digital_step(state, state.for_digital, variant.diagonal, stationary, least)
     if not variant.fixed_beams:
@@ -197,13 +208,41 @@ def _normalize_rows(D: LaneArray) -> None:
 
 
 @inner
-def _analog_system(state: State, system: Equations, diagonal: bool) -> None:
+def _find_span(state: State) -> None:
+    """Gram-Schmidt, twice over, so that columns that nearly coincide stay orthogonal."""
+    P, span, coordinates = state.P, state.span, state.P_in_span
+    n_rf, columns, rank = span.shape
+    for i in range(n_rf):
+        for column in range(columns):
+            f, s = column // P.shape[3], column % P.shape[3]
+            whole = left = splat(0.0)
+            for p in range(rank):
+                span[i, column, p] = P[f, i, p, s]
+                whole = left = whole + abs2(P[f, i, p, s])
+            for other in range(columns):
+                coordinates[f, i, other, s] = splat(0j)
+            for turn in range(2 * column):
+                other, along, left = turn % column, splat(0j), splat(0.0)
+                for p in range(rank):
+                    along += conj(span[i, other, p]) * span[i, column, p]
+                coordinates[f, i, other, s] += along
+                for p in range(rank):
+                    span[i, column, p] -= along * span[i, other, p]
+                    left += abs2(span[i, column, p])
+            shrink = where(left > _DEPENDENT * whole + 1e-290, 1.0 / sqrt(left), 0.0)
+            coordinates[f, i, column, s] += left * shrink
+            for p in range(rank):
+                span[i, column, p] *= shrink
+
+
+@inner
+def _analog_system(state: State, P: LaneArray, system: Equations, diagonal: bool) -> None:
     """Block (i, j) of Q is (d_i^H d_j) P_i P_j^H, and b_i = P_i W^(1/2) conj(d_i), summed over f.
 
     These are the paper's coupled equations for the a_i (26, 38) as one system. The rows d_i of a
     diagonal D are orthogonal, so each subarray then has a block of its own (28, 44).
     """
-    P, D, Q, B = state.P, state.D, system.Q, system.B
+    D, Q, B = state.D, system.Q, system.B
     n_subcarriers, n_rf, rank, n_streams = P.shape
     for f in range(n_subcarriers):
         for i in range(n_rf):
@@ -233,21 +272,25 @@ def _analog_step(
     state: State, system: Equations, diagonal: bool, stationary: Lanes, least: Lanes
 ) -> None:
     """Solve for all the beams at once, then move their norms into D."""
-    a, D = state.a, state.D
+    a, D, span = state.a, state.D, state.span
+    (n_rf, rank), columns = a.shape, span.shape[1]
     _normalize_rows(D)
-    _analog_system(state, system, diagonal)
+    _find_span(state)
+    _analog_system(state, state.P_in_span if columns else state.P, system, diagonal)
     solve_power_limited(system, 1.0, stationary, least)
-    n_rf, rank = a.shape
     for i in range(n_rf):
-        block, row = (i, 0) if diagonal else (0, i * rank)
+        block, row = (i, 0) if diagonal else (0, i * (columns or rank))
         power = splat(0.0)
-        for p in range(rank):
+        for p in range(columns or rank):
             power += abs2(system.X[block, 0, row + p])
         live = power > 1e-200  # an idle subarray keeps its beam, so that D can use it again
         norm = where(live, sqrt(power), 0.0)
         shrink = 1.0 / norm
         for p in range(rank):
-            a[i, p] = where(live, system.X[block, 0, row + p] * shrink, a[i, p])
+            weight = splat(0j) if columns else system.X[block, 0, row + p]
+            for column in range(columns):
+                weight += span[i, column, p] * system.X[block, 0, row + column]
+            a[i, p] = where(live, weight * shrink, a[i, p])
         for f in range(len(D)):
             for s in range(D.shape[2]):
                 D[f, i, s] *= norm

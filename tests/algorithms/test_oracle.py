@@ -147,3 +147,33 @@ def test_the_combiner_and_the_metrics_are_the_oracle_s(name):
     assert_allclose(hbf.rate(H, result.precoder, 65, multi_user=multi_user), result.rate)
     expected = plain.log_det_rate(H, result.precoder, noise(65))
     assert_allclose(hbf.log_det_rate(H, result.precoder, 65), expected)
+
+
+@pytest.mark.parametrize("name", ["su_full_wmmse", "su_subarray_wmmse"])
+@pytest.mark.parametrize("snr_db", [-20, 5, 40])
+def test_beams_found_in_the_span_of_few_streams_follow_the_oracle(name, snr_db):
+    H = hbf.rayleigh_channel(3, n_rx=12, n_tx=48)
+    solver = plain.subarray_wmmse if "subarray" in name else plain.full_wmmse
+    options = {"init": "matched", "max_iterations": 4, "tolerance": 0, "trace": True}
+    for h, trace in zip(H, hbf.design(H, name, snr_db, n_rf=3, **options).trace, strict=True):
+        assert_allclose(trace, solver(h, 10 ** (-snr_db / 10), 3, False, 4)[1], atol=1e-6)
+
+
+@pytest.mark.parametrize("snr_db", [-20, 5, 40])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("su_full_wmmse", {}),
+        ("mu_full_wmmse", {"user_weights": [1, 2, 3, 0]}),
+        ("mu_full_wmmse", {"rx_per_user": 2, "n_rf": 4}),
+    ],
+)
+def test_the_iteration_for_large_arrays_is_that_of_the_lanes(name, options, snr_db, monkeypatch):
+    H = hbf.ula_channel(6, n_tx=32, users="independent") * 1e-5
+    H[0], H[1, 1], H[2, :, :8], H[3, 1] = 0, 0, 0, 0.9 * H[3, 0] + 0.1 * H[3, 1]
+    options = options | {"max_iterations": 12, "tolerance": 0, "trace": True, "init": "matched"}
+    in_lanes = hbf.design(H, name, snr_db + 100, **options)
+    monkeypatch.setattr("hbf_algorithms.beamformers.wmmse_large.LEAST_UNKNOWNS", 0)
+    alone = hbf.design(H, name, snr_db + 100, **options)
+    assert_allclose(alone.trace, in_lanes.trace, atol=1e-6)
+    assert hbf.design(H[4], name, snr_db + 100, **options).rate == alone.rate[4]

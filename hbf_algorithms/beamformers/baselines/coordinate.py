@@ -8,7 +8,6 @@ from hbf_algorithms.base.arrays import (
     Complex,
     Integers,
     Real,
-    diagonal,
     hermitian,
     norms,
     phases,
@@ -16,7 +15,7 @@ from hbf_algorithms.base.arrays import (
     unit,
 )
 from hbf_algorithms.base.checks import flag, one_of, positive
-from hbf_algorithms.base.linalg import leading_left_vectors, svd
+from hbf_algorithms.base.linalg import leading_left_vectors
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.baselines.phase_only import (
     AnalogStart,
@@ -30,11 +29,10 @@ from hbf_algorithms.beamformers.digital import regularized_inverse
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.power import eigenmodes
 from hbf_algorithms.beamformers.starts import without_twins
+from hbf_algorithms.kernels.elementwise import iterate_elements
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import System
 from hbf_algorithms.system.problem import Problem, Solution
-
-_ELEMENT_SWEEPS = 3  # in each round of WMMSE-EI
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,62 +140,22 @@ def _ascend(channels: Complex, A: Complex, options: SohrabiYuOptions) -> Rounds:
 
 
 def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
-    """WMMSE with D eliminated and the phases set element by element.
+    """``kernels/elementwise.py`` has the rounds.
 
     The first receivers are those of the digital design: from a poor start, WMMSE takes very many
     rounds to move power between streams at high SNR.
     """
-    H, A = problem.H[:, 0], options.first_analog(problem)
-    size = A.shape[1] // problem.n_rf
-    if not problem.system.one_user:
+    H, A, system = problem.H[:, 0], options.first_analog(problem), problem.system
+    if not system.one_user:
         distinct = without_twins(problem.H[:, :, None], apart=1)[:, 0, 0]
         V = unit(regularized_inverse(distinct, H.shape[1]), (1, 2))
     else:
         V = eigenmodes(problem.H, problem.n_streams, equal_power=True)[:, 0]
-    D, rates = hermitian(A) @ V, np.full(len(A), -np.inf)
-
-    def one_round(live: Integers) -> Real:
-        G = H[live] @ V[live]
-        reception = mmse_reception(G, problem.system.n_users)
-        # T with T^H T = W, the inverse of the error matrix
-        separate = np.exp2(reception.stream_rates / 2)[..., None] * np.eye(G.shape[2])
-        root = _root(G) if problem.system.one_user else separate.astype(complex)
-        weighted = reception.combiner @ hermitian(root)
-        C = hermitian(H[live]) @ weighted * reciprocal(norms(weighted, (1, 2))) / np.sqrt(size)
-        A[live] = _element_iteration(C, root, A[live])
-        D[live] = regularized_inverse(hermitian(C) @ A[live], 1.0) @ root
-        V[live] = unit(A[live] @ D[live], (1, 2))
-        reached = mmse_reception(H[live] @ V[live], problem.system.n_users).log_det_rate
-        gain: Real = reached - rates[live]
-        rates[live] = reached
-        return gain
-
-    rounds = repeat(one_round, len(A), options)
+    D, rounds = hermitian(A) @ V, Rounds(np.zeros(len(A), np.int64), np.zeros(len(A), bool))
+    if options.max_iterations:
+        beams = np.ascontiguousarray(A.sum(axis=2)).reshape(len(A), problem.n_rf, -1)
+        limits = int(options.max_iterations), float(options.tolerance)
+        D = np.ascontiguousarray(D)
+        iterate_elements(H, H @ V, system.one_user, *limits, beams, D, *rounds)
+        A = (A != 0) * beams.reshape(len(A), -1, 1)
     return hybrid_solution(problem, A, D[:, None], rounds)
-
-
-def _element_iteration(C: Complex, root: Complex, A: Complex) -> Complex:
-    """Lower the weighted error tr T^H (I + C^H A A^H C)^-1 T, with C = H^H M T^H scaled.
-
-    For one subarray's beam a that means raising a^H X a / a^H Y a, which for a single phase is a
-    ratio of two sinusoids with a closed-form peak.
-    """
-    n_rf = A.shape[2]
-    size = A.shape[1] // n_rf
-    for j in [*range(n_rf)] * _ELEMENT_SWEEPS:
-        rows = slice(j * size, (j + 1) * size)
-        others = hermitian(C) @ (A * (np.arange(n_rf) != j))
-        Uh, _, gains = svd(others)
-        through = C[:, rows] @ (hermitian(Uh) / (1 + gains[:, None])) @ Uh
-        X = through @ root @ hermitian(through @ root)
-        Y = np.eye(size) / size + through @ hermitian(C[:, rows])
-        forms, a = np.stack([X, Y]), A[:, rows, j].copy()
-        for m in range(size):
-            present, a[:, m] = a[:, m].copy(), 0
-            row = (a.conj()[:, None] @ forms)[:, :, 0]
-            level, swing = np.vecdot(row.conj(), a).real + diagonal(forms)[..., m].real, row[..., m]
-            q = level[1] * swing[0] - level[0] * swing[1]
-            sine = np.clip(-2 * (swing[0] * swing[1].conj()).imag * reciprocal(np.abs(q)), -1, 1)
-            a[:, m] = np.where(q == 0, present, np.exp(1j * (np.arcsin(sine) - np.angle(q))))
-        A[:, rows, j] = a
-    return A

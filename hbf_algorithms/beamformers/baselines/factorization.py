@@ -12,7 +12,6 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, hermitian, norms, phases
 from hbf_algorithms.base.checks import flag, one_of
 from hbf_algorithms.base.linalg import orthonormalizer, pinv
-from hbf_algorithms.beamformers.baselines.circles import minimize_on_circles
 from hbf_algorithms.beamformers.baselines.phase_only import (
     BothStarts,
     Rounds,
@@ -21,6 +20,7 @@ from hbf_algorithms.beamformers.baselines.phase_only import (
     repeat,
 )
 from hbf_algorithms.beamformers.options import Options, PhaseOnly, receiving
+from hbf_algorithms.kernels.circles import minimize_on_circles
 from hbf_algorithms.system.description import Receiver
 from hbf_algorithms.system.problem import Problem, Solution
 
@@ -125,7 +125,8 @@ def _manifold(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
     if F.shape[1] > 1:  # the same cost but for a constant, at a size that the band does not enter
         Q, R = np.linalg.qr(hermitian(mixing))
         target, mixing = target @ Q, hermitian(R)
-    better = minimize_on_circles(target, A, mixing)
+    better = A.mT.copy().mT
+    minimize_on_circles(target.mT, mixing, better.mT)
     return better, D, _energy(F - A[:, None] @ D) - _energy(F - better[:, None] @ D)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, norms, phases, unit
+from hbf_algorithms.base.arrays import Complex, Real, norms, phases, unit
 from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.options import Iterative, Options, is_random
 from hbf_algorithms.beamformers.power import to_full_power
@@ -50,9 +50,9 @@ def explore(
     )
     space = Space(problem, reduced.R) if is_free else Space.of_antennas(problem, moves)
 
-    def climb_from(starts: Point) -> Peak:
+    def climb_from(starts: Point, rivals: Real | float = 0.0) -> Peak:
         beams = starts.beams if is_free else phases(on_grid(starts.beams))
-        return space.climb(Point(beams, starts.loading), options)
+        return replace(space, rivals=rivals).climb(Point(beams, starts.loading), options)
 
     starts = []
     if hint is not None:
@@ -70,7 +70,6 @@ def explore(
     count = options.random_starts // 2 * options.is_global
     # Subarrays can share out a user's paths in many ways, each of them a local optimum.
     is_rugged = problem.architecture is Architecture.SUBARRAY and problem.system.rx_per_user != 1
-    is_rugged &= is_free or problem.system.has_peak_limit
     # Several users in a wide band must also be chosen anew for each subcarrier, as the beams move.
     is_selective = not (problem.system.one_user or problem.system.is_max_min)
     is_selective &= problem.channels.shape[1] > 1 and options.is_global
@@ -81,7 +80,7 @@ def explore(
 
     for shake in range(_SHAKES * (1 + (is_rugged or is_selective)) * (count >= WIDTH)):
         near = neighbours(problem, space.R, peak.point, count, options.seed_for(shake))
-        peak.adopt_better(climb_from(near), options.tolerance)
+        peak.adopt_better(climb_from(near, peak.rate), options.tolerance)
         if is_selective:
             reselect()
     if is_selective:

@@ -102,6 +102,7 @@ class Space:
     moves: Moves = Moves.BOTH
     separate_beams: bool = False  # though the architecture is connected
     fixed_loading: bool = False
+    rivals: Real | float = 0.0  # rates already reached, far below which a climb may end early
 
     @classmethod
     def of_antennas(cls, problem: Problem, moves: Moves) -> "Space":
@@ -221,7 +222,8 @@ class Space:
         R, x = self.snapped(x)
         count, best = len(R), x[:, 0].copy()
         trace = new_trace(self.problem, count, options.max_iterations)
-        rate, iterations, converged = np.zeros(count), np.zeros(count, int), np.zeros(count, bool)
+        rate = np.zeros(count) + self.rivals
+        iterations, converged = np.zeros(count, int), np.zeros(count, bool)
         found, slope = (best, rate, iterations, converged, trace), np.empty(x.shape[2], complex)
         most, tolerance = int(options.max_iterations), float(options.tolerance)
         climb(model, rx, doublings, R, users, x, most, tolerance, *found, slope)
