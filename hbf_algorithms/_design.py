@@ -1,5 +1,6 @@
 """``design``: the one entry to every algorithm."""
 
+import functools
 import math
 import warnings
 from dataclasses import replace
@@ -26,6 +27,8 @@ from hbf_algorithms.system.problem import Problem, Solution
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
 _MOST_BATCH_BYTES = 2**29  # of work space, which takes precedence
+_PLAIN = {int, float, bool, str, type(None)}
+_remembered = functools.lru_cache(64, typed=True)(check_design)
 
 
 def design(
@@ -63,7 +66,8 @@ def design(
         n_rf: RF chains; by default ``n_rx`` for one user, and one for each stream for several.
             Subarray i is the i-th run of n_tx / n_rf antennas.
         n_streams: Of all users, who get equal runs of them. By default as many as ``n_rx`` and
-            ``n_rf`` can carry; without ``n_rf``, several users get one each.
+            ``n_rf`` can carry; without ``n_rf``, several users get one each. The analog
+            architecture has one chain and one stream, whatever these two say.
         receiver: ``"digital"``, the default, or each user's analog combiner: ``"connected"`` or
             ``"partial"``. The hardware options then hold at both ends. Digital references stay
             digital, and an algorithm that designs no combiner gets the search's best.
@@ -95,7 +99,11 @@ def design(
     (_, _, n_rx, n_tx), lead = channels.shape, channels.lead
     if first is not None and isinstance(algorithm, Algorithm) and "first" in algorithm.options:
         options["first"], first = first, None  # a user's own parameter of that name
-    request = check_design(
+    for name in options.keys() & {"n_rx", "n_tx"}:
+        raise ValueError(f"{name} follows from the shape of H; leave it out")
+    if power_model is not None and not hasattr(power_model, "watts_of"):
+        raise ValueError(f"power_model must be a PowerModel, got {power_model!r}")
+    request = _checked(
         algorithm,
         n_rx=n_rx,
         n_tx=n_tx,
@@ -122,20 +130,18 @@ def design(
     )
     for text in request.warnings + numbering:
         warnings.warn(text, SettingWarning, stacklevel=2)
-    variance = None
-    if isinstance(estimate, Estimate):
-        variance = _error_variance(estimate, (*lead, n_rx))
-        estimate = estimate.estimate
-    if estimate is not None and np.shape(estimate) != np.shape(H):
-        raise ValueError(f"estimate has shape {np.shape(estimate)}, but H has {np.shape(H)}")
-    given = None if estimate is None else ChannelArray("estimate", estimate, wideband)
+    guessed = estimate.estimate if isinstance(estimate, Estimate) else estimate
+    if guessed is not None and np.shape(guessed) != np.shape(H):
+        raise ValueError(f"estimate has shape {np.shape(guessed)}, but H has {np.shape(H)}")
+    variance = _error_variance(estimate, (*lead, n_rx)) if isinstance(estimate, Estimate) else None
+    given = None if guessed is None else ChannelArray("estimate", guessed, wideband)
     amplitude, number = amplitudes(snr_db, lead), whole("first", first or 0, 0)
-    chosen = with_channel_axis(request.options, channels)
+    chosen, seed = with_channel_axis(request.options, channels), options.get("seed", 0)
 
     outputs = new_outputs(request.system, channels.shape, request.trace_length)
     for part in _batches(request, channels.shape):
         (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
-        place = number + part.start, options.get("seed", 0)
+        place = number + part.start, int(seed) if isinstance(seed, float) else seed
         true = Problem(request.system, batch, amplitude[part], trace, out.precoder, *place)
         # Know.
         if given is None:
@@ -156,6 +162,12 @@ def design(
     return as_result(outputs, request.system, lead, power_model)
 
 
+def _checked(algorithm: str | Algorithm, **settings: Any) -> Request:
+    """In a loop over channels, checking would cost as much as a closed form."""
+    is_plain = type(algorithm) is str and _PLAIN.issuperset(map(type, settings.values()))
+    return (_remembered if is_plain else check_design)(algorithm, **settings)
+
+
 def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
     variance = np.asarray(estimate.error_variance, float)
     if variance.shape != shape or not (np.isfinite(variance) & (variance >= 0)).all():
@@ -169,6 +181,8 @@ def _paired(problem: Problem, solution: Solution) -> Solution:
 
 
 def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:
+    if shape[:2] == (1, 1):
+        return [slice(0, 1)]
     usual = max(_BATCH_BYTES // (16 * math.prod(shape[1:])), _LEAST_BATCH)
     size = min(usual, max(_MOST_BATCH_BYTES // (16 * request.workspace(shape[1]).each), 1))
     return [slice(start, start + size) for start in range(0, shape[0], size)]

@@ -14,6 +14,8 @@ from hbf_algorithms.system.inputs import ChannelArray
 def _map(options: Any, change: Callable[[dataclasses.Field[Any], Any], Any]) -> Any:
     """Apply change(field, item) to all paths, and to the arrays declared ``per_channel``."""
     changed = {}
+    if not any(isinstance(value, Paths | np.ndarray | tuple) for value in vars(options).values()):
+        return options
     for field in dataclasses.fields(options):
         if isinstance(value := getattr(options, field.name), Paths):
             changed[field.name] = change(field, value)

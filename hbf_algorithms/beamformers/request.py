@@ -127,6 +127,8 @@ def check_design(
     if "wideband" in algorithm.options:
         options["wideband"] = wideband
     notes: list[str] = []
+    if estimate is not None and nmse_db is not None and not robust:
+        notes.append("beside an estimate, nmse_db has no effect unless robust is true")
     service = check_service(algorithm, n_rx, given, options, notes)
     hardware = None
     if algorithm.own is not None:
@@ -180,6 +182,8 @@ def _algorithm(algorithm: object) -> Algorithm:
         return algorithm
     if callable(algorithm):
         raise ValueError("wrap your function first: custom_algorithm(function, ...)")
+    if isinstance(algorithm, str) and algorithm.endswith("_bound"):
+        raise ValueError(f"{algorithm} is no design: call upper_bound")
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise ValueError(f"unknown algorithm {algorithm!r}. {suggest(str(algorithm), ALGORITHMS)}")
     return ALGORITHMS[algorithm]

@@ -120,7 +120,7 @@ def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> S
     """``room`` is the length of the traces to keep, or 0."""
     power = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1)
     excess = power - 1 if system.is_per_antenna else np.abs(power - 1)
-    if (wrong := excess > _TOLERANCE).any():
+    if (wrong := (excess > _TOLERANCE) | (power == 0)).any():
         raise ValueError(
             f"the function returned a precoder of power {power[wrong][0]:.7g}; it must be 1, "
             "so divide it by its Frobenius norm"

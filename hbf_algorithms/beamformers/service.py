@@ -48,6 +48,8 @@ def check_service(
         )
     if _is(theirs.get("power_limit"), PowerLimit.PER_ANTENNA):
         ours["power_limit"] = PowerLimit.PER_ANTENNA
+    elif isinstance(limit := theirs.get("power_limit"), str) and "antenna" in limit.lower():
+        notes.append(f"power_limit={limit!r} is the function's own; only 'per_antenna' is enforced")
 
     rows = None
     if algorithm.multi_user:

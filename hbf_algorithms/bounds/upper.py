@@ -54,6 +54,8 @@ def upper_bound(
             "no proof covers wide bands, users with several antennas or user_weights. The rate of "
             "su_digital_svd, with all rows as one user, bounds any unweighted sum rate."
         )
+    if problem == "mu_digital" and analog != "amplitude_phase":
+        raise ValueError("mu_digital does not support the option analog: it has no analog stage")
     channels, entry = ChannelArray("H", H, False), BOUNDS[f"{problem}_bound"]
     count, _, n_rx, n_tx = channels.shape
     hardware: dict[str, Any] = {"analog": analog} if analog != "amplitude_phase" else {}

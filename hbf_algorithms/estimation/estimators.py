@@ -22,7 +22,7 @@ class Estimator(NamedTuple):
 
     solve: Callable[[Heard, Geometry], tuple[Complex, Real]]
     title: str
-    revision: int = 1  # raised whenever its estimates change, which retires their checkpoints
+    revision: int = 2  # raised whenever its estimates change, which retires their checkpoints
 
 
 def _estimate(heard: Heard, geometry: Geometry, refine: bool | None) -> tuple[Complex, Real]:
@@ -51,9 +51,10 @@ def _conditional_mean(
     paths = fit(geometry, Problems.of(S, y), directions) if n_paths else None
     dimensions = snapshots * (n_measurements - columns) - is_refined * n_paths * n_axes / 2
     excess = energy(y if paths is None else paths.residual) / max(dimensions, 1) - 1
-    # An excess that noise alone could give is not believed, but neither is it ruled out.
+    # An excess that noise alone could give is not believed, but neither is it ruled out. A user of
+    # whom nothing else is heard gets zeros: max-min would spend all power on a faint guess.
     doubt, gain = 1 / np.sqrt(max(dimensions, 1)), energy(S) / n_measurements
-    diffuse = np.where(excess > 3 * doubt, excess, 1e-6 * doubt) / gain
+    diffuse = np.where(excess > 3 * doubt, excess, 1e-6 * doubt * bool(n_paths)) / gain
     unseen = np.maximum(excess, 0 if n_paths else doubt) / gain - diffuse
 
     # With the covariance C of the channel: its product with S^H, and its trace.

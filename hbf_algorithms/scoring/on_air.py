@@ -28,11 +28,11 @@ def on_air(system: System, solution: Solution) -> Solution:
     analog, digital, status = solution.analog, solution.digital, solution.status
     if analog is not None:
         beams = analog if system.architecture.has_subarrays else analog.swapaxes(1, 2)
-        idle = beams[..., 0] == 0  # a quick look first: the full one reads every weight
-        idle[idle] = ~beams[idle].any(axis=-1)
-        beams[idle] = 1 / np.sqrt(beams.shape[-1])
-    silent = digital[:, 0, 0, 0] == 0
-    silent[silent] = ~digital[silent].any(axis=(1, 2, 3))
+        if not beams[..., 0].all():  # a quick look first: the full one reads every weight
+            beams[~beams.any(axis=-1)] = 1 / np.sqrt(beams.shape[-1])
+    if digital[:, 0, 0, 0].all() and not system.is_per_antenna:
+        return solution
+    silent = ~digital.any(axis=(1, 2, 3))
     digital[silent, :, 0, 0] = 1
     if system.is_per_antenna:
         peak = np.maximum(antenna_loads(system, analog, digital).max(axis=1), 1)

@@ -1,5 +1,6 @@
 """From an algorithm's solution to the weights and rates that the user gets."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem, Solution, Status
 
+_METRICS_OF_A_RESULT = METRICS.keys() & Result.__dataclass_fields__.keys()
+
 
 class Outputs(NamedTuple):
     """The arrays of a ``Result``, with one leading axis and always a subcarrier axis."""
@@ -39,6 +42,8 @@ class Outputs(NamedTuple):
     trace: Real
 
     def rows(self, part: slice) -> "Outputs":
+        if part.start == 0 and part.stop >= len(self.status):
+            return self
         views: list[Any] = [array[part] for array in self]
         return Outputs(*views)
 
@@ -54,7 +59,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         (count, n_subcarriers, n_streams, n_tx), complex
     ).mT  # as the kernels like it
     if system.architecture is Architecture.DIGITAL:
-        analog, digital = np.broadcast_to(_identity(n_tx), (count, n_tx, n_tx)), precoder
+        analog, digital = _identities(count, n_tx), precoder
     else:
         analog = np.zeros((count, n_rf, n_tx), complex).mT
         digital = np.empty((count, n_subcarriers, n_rf, n_streams), complex)
@@ -72,11 +77,14 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
     )
 
 
-def _identity(n: int) -> Complex:
-    """The identity as shifted views of one vector, so that it takes no n x n memory."""
+@functools.lru_cache(16)
+def _identities(count: int, n: int) -> Complex:
+    """As shifted, read-only views of one vector, so that they take no n x n memory."""
     impulse = np.zeros(2 * n - 1, complex)
     impulse[n - 1] = 1
-    return np.lib.stride_tricks.sliding_window_view(impulse, n)[::-1]
+    return np.broadcast_to(
+        np.lib.stride_tricks.sliding_window_view(impulse, n)[::-1], (count, n, n)
+    )
 
 
 def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
@@ -89,6 +97,9 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
         # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
         rotation = block_diagonal(hermitian(svd(hermitian(own_links(G, n_users))).Uh))
         digital, G = digital @ rotation, G @ rotation
+    if out.trace.size and solution.trace is None:
+        believed = mmse_reception(G, n_users).stream_rates
+        out.trace[...] = _over_band(believed).sum(axis=1, keepdims=True)
     if true is not known:
         G = received(true, analog, digital)
         G = G if Q is None else hermitian(Q) @ G
@@ -105,15 +116,17 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
     if solution.rx_analog is not None:
         out.rx_analog[...] = solution.rx_analog
     np.multiply(combiner, true.amplitude[:, None, None, None], out=out.combiner)
-    out.stream_rates[...] = reception.stream_rates.mean(axis=1)
-    out.log_det_rate[...] = reception.log_det_rate.mean(axis=1)
+    out.stream_rates[...] = _over_band(reception.stream_rates)
+    out.log_det_rate[...] = _over_band(reception.log_det_rate)
     out.iterations[...] = solution.iterations
     out.status[...] = np.where(dead, Status.DEGENERATE_CHANNEL, solution.status)
-    if solution.trace is None:
-        out.trace[...] = out.stream_rates.sum(axis=1, keepdims=True)
-    elif out.trace.size:
+    if out.trace.size and solution.trace is not None:
         steps = np.minimum(np.arange(out.trace.shape[1]), out.iterations[:, None])
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
+
+
+def _over_band(values: Real) -> Real:
+    return values[:, 0] if values.shape[1] == 1 else np.asarray(values.mean(axis=1))
 
 
 def _heard(solution: Solution, n_users: int) -> Complex | None:
@@ -135,7 +148,7 @@ def as_result(
     arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
     arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
-    for name in METRICS.keys() & Result.__dataclass_fields__.keys():
+    for name in _METRICS_OF_A_RESULT:
         if not (metric := METRICS[name]).applies(system.rx_per_user, power_model is not None):
             arrays[name] = None
         elif metric.cost and power_model is not None:
@@ -146,10 +159,11 @@ def as_result(
     arrays["user_rates"] = outputs.stream_rates.reshape(by_user).sum(axis=2)
     for name, array in arrays.items():
         if array is not None:
-            own = array.shape[2:] if array.ndim == 4 and not system.wideband else array.shape[1:]
-            shaped = array.reshape((*lead, *own))
-            shaped.flags.writeable = False
-            arrays[name] = shaped[()]  # a single channel's rate is a number, not a 0-d array
+            array.setflags(write=False)
+            if array.ndim == 4 and not system.wideband:
+                array = array[:, 0]
+            # A single channel's rate is a number, not a 0-d array.
+            arrays[name] = array.reshape(lead + array.shape[1:]) if lead else array[0]
     return Result(**arrays)
 
 

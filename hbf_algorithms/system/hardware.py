@@ -70,6 +70,8 @@ class Hardware:
         if self.phase_bits is not None:
             step = 2 * np.pi / 2**self.phase_bits
             direction = np.exp(1j * step * np.round(np.angle(weights) / step + offset))
+        if not self.deepest_db:
+            return direction
         relative = np.abs(weights) * reciprocal(np.abs(weights).max(axis=-1, keepdims=True))
         loss_db: Real = -20 * np.log10(np.maximum(relative, 1e-15))
         if (step_db := self.attenuator_step_db) is not None:

@@ -51,6 +51,8 @@ class ChannelArray:
 def amplitudes(snr_db: ArrayLike, lead: tuple[int, ...], name: str = "snr_db") -> Real:
     """1 / sqrt(N0) for each channel."""
     values = np.asarray(snr_db)
+    if type(snr_db) in (int, float) and abs(values) <= 1000:
+        return np.full(math.prod(lead), 10 ** (values.astype(float) / 20))
     if values.dtype.kind not in "iuf" or not (np.abs(values) <= 1000).all():
         raise ValueError(f"{name} must be a number between -1000 and 1000, got {snr_db!r}")
     try:

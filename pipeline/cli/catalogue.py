@@ -4,10 +4,8 @@ import textwrap
 from argparse import Namespace
 
 import hbf_algorithms as hbf
-from pipeline.config.compose import compose_config
-from pipeline.config.overrides import Override
 from pipeline.config.settings import settings_by_section
-from pipeline.config.user_files import packaged_options
+from pipeline.config.user_files import outline, packaged_options
 from pipeline.plan.channels import channel_defaults
 from pipeline.report.terminal import say, show_table
 
@@ -15,11 +13,8 @@ from pipeline.report.terminal import say, show_table
 def list_(_: Namespace) -> int:
     say("Experiments")
     for name in packaged_options("experiment"):
-        config = compose_config([Override("experiment", (name,))])
-        say(
-            f"  {name:23}{config.title}"
-            + f" (sweeps {', '.join(config.sweep)})" * bool(config.sweep)
-        )
+        title, axes = outline(name)
+        say(f"  {name:23}{title}" + f" (sweeps {', '.join(axes)})" * bool(axes))
     say()
 
     rows = [

@@ -22,7 +22,7 @@ from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
 from pipeline.store.output import check_output, load_layout, previous_layout
 from pipeline.store.pruning import unused
-from pipeline.store.results import open_all_results, open_results
+from pipeline.store.results import are_of, open_all_results, open_results
 
 
 def _output(arguments: Namespace, name: str = "output") -> Location:
@@ -36,7 +36,7 @@ def _with_results(arguments: Namespace, name: str = "output") -> Location:
     attributes = next(iter(open_all_results(output).values())).attrs
     if not attributes["complete"]:
         warn(f"the results in {output} are partial: designs that are not done have no rate")
-    if (layout := previous_layout(output)) and layout.config_yaml != attributes["config"]:
+    if (layout := previous_layout(output)) and not are_of(attributes, layout):
         warn(
             f"the last run in {output} is unfinished, so these are the results of: "
             f"{attributes['command']}"

@@ -78,6 +78,8 @@ def tune(arguments: Namespace) -> int:
     _name_files(example)
     for note in example.layout.notes:
         warn(note)
+    if study.config.precision:
+        warn("precision has no effect in `hbf tune`: every trial has n_realizations")
     trials = launch_work(
         study, lambda engine: Tuning(study, planner, example, engine), STUDY_FILES
     ).trials
@@ -101,6 +103,8 @@ def schedule(arguments: Namespace) -> int:
     for name in ("timezone", "kind"):
         overrides += [f"schedule.{name}={value}"] if (value := getattr(arguments, name)) else []
     plan = _checked_plan(compose_study(overrides, config_dir=arguments.config_dir))
+    for name in plan.study.config.schedule.idle_settings:
+        warn(f"schedule.{name} has no effect with --kind {plan.study.config.schedule.kind}")
     url = configured_api()
     from pipeline.orchestration.schedule import serve
 

@@ -18,7 +18,13 @@ from hbf_algorithms.toolkit import BUILT_IN, suggest
 from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
 from pipeline.config.settings import SECTIONS, section_of, split_axis
-from pipeline.config.user_files import PACKAGED, find_option, packaged_options, read_yaml
+from pipeline.config.user_files import (
+    PACKAGED,
+    environment,
+    find_option,
+    packaged_options,
+    read_yaml,
+)
 from pipeline.errors import SweepError
 
 _hydra_in_use = threading.Lock()  # Hydra's state is global
@@ -157,13 +163,9 @@ def same_setting(axis: str, key: str) -> bool:
     )
 
 
-def _environment(*, _root_: Any) -> str:
-    """For titles, as ${environment:}: the NYUSIM scenario and condition, as they are now set."""
-    condition = {True: "LOS", False: "NLOS"}.get(_root_.channel.get("los"))
-    return " ".join(filter(None, [_root_.channel.get("scenario"), condition])) or "NYUSIM"
-
-
-OmegaConf.register_new_resolver("environment", _environment, replace=True)
+OmegaConf.register_new_resolver(
+    "environment", lambda *, _root_: environment(_root_.channel), replace=True
+)
 
 
 def _registered(group: str, name: str, folders: list[Path], reading: _Reading) -> str:

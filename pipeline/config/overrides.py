@@ -7,10 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import QuotedString
-from hydra.errors import HydraException
-
 from pipeline.config.settings import section_of
 from pipeline.errors import SweepError
 
@@ -104,6 +100,10 @@ def _parse(argument: str, multirun: bool) -> Override:
 
 def _values(text: str, argument: str) -> tuple[tuple[Any, ...], bool]:
     """One value, or those of a sweep; and whether it is one."""
+    # Late, since reading our own YAML files for `hbf list` needs no Hydra.
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
     levels = itertools.accumulate((c in "[{(") - (c in "]})") for c in text)
     if max(levels, default=0) > _MAX_DEPTH:
         raise SweepError(f"{argument[:40]}...: at most {_MAX_DEPTH} levels of nesting are read")
@@ -133,6 +133,8 @@ def _qualified(key: str) -> str:
 
 
 def _plain(value: Any) -> Any:
+    from hydra.core.override_parser.types import QuotedString
+
     if isinstance(value, QuotedString):
         return value.text
     if isinstance(value, list):

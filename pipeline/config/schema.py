@@ -246,6 +246,12 @@ class Tune(Frozen):
     n_trials: Annotated[Count, Field(le=1_000_000)] = 30
 
 
+_OF_A_KIND = {
+    "top_up": {"step", "half_width", "max_realizations"},
+    "verify": {"baseline", "tolerance"},
+}
+
+
 class Schedule(Frozen):
     cron: str | None = None
     timezone: str = "UTC"
@@ -258,15 +264,14 @@ class Schedule(Frozen):
     tolerance: Annotated[Number, Field(ge=0)] = 1e-4
     port: Annotated[Whole, Field(le=65535)] = 0
 
+    @property
+    def idle_settings(self) -> list[str]:
+        others = (names for kind, names in _OF_A_KIND.items() if kind != self.kind)
+        return sorted(self.model_fields_set & set[str]().union(*others))
+
     @model_validator(mode="after")
     def _has_the_kind_for_its_settings(self) -> Self:
-        special = self.model_fields_set & {
-            "step",
-            "half_width",
-            "max_realizations",
-            "baseline",
-            "tolerance",
-        }
+        special = self.idle_settings
         if special and "kind" not in self.model_fields_set:
             raise ValueError(f"{min(special)} is for --kind top_up or verify; say which")
         return self

@@ -24,6 +24,33 @@ def packaged_options(group: str) -> list[str]:
     return sorted(path.stem for path in (PACKAGED / group).glob("*.yaml"))
 
 
+def environment(channel: Any) -> str:
+    """For titles, as ${environment:}."""
+    condition = {True: "LOS", False: "NLOS"}.get(channel.get("los"))
+    return " ".join(filter(None, [channel.get("scenario"), condition])) or "NYUSIM"
+
+
+def outline(experiment: str) -> tuple[str, list[str]]:
+    """The title and the axes of one of ours. Composing them all would take seconds."""
+    files = _with_defaults(experiment)
+    channel = {name: value for each in files for name, value in each.get("channel", {}).items()}
+    title = [each["title"] for each in files if "title" in each][-1]
+    axes = dict.fromkeys(axis for each in files for axis in each.get("sweep", ()))
+    return title.replace("${environment:}", environment(channel)), list(axes)
+
+
+def _with_defaults(experiment: str) -> list[dict[str, Any]]:
+    own, files = read_yaml(PACKAGED / "experiment" / f"{experiment}.yaml"), []
+    for entry in own.get("defaults", ()):
+        if isinstance(entry, dict):
+            files.append(
+                {"channel": read_yaml(PACKAGED / f"channel/{entry['override /channel']}.yaml")}
+            )
+        elif entry != "_self_":
+            files += _with_defaults(entry)
+    return [*files, own]
+
+
 def find_option(group: str, name: str, folders: list[Path]) -> Path | None:
     """The user's file for group=name: a path, or a name under one of the folders."""
     if Path(name).suffix.lower() in _SUFFIXES:

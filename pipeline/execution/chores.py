@@ -37,7 +37,8 @@ class Arrays(NamedTuple):
         )
 
     def finished(self, first: int, count: int, bench: Bench) -> Values:
-        values = self.open(bench).read_block(first // self.block, count)
+        """Estimates may have blocks of another size than their channels."""
+        values = self.open(bench).read(first, count)
         if (RowSet.states(values) != RowState.DONE).any():
             raise SweepError("stored channels were damaged during the run; repeat the command")
         return values
@@ -58,7 +59,7 @@ class Source(NamedTuple):
         if bench.at_hand.get("place") != (place := (self.channel.key, first, count)):
             bench.at_hand.clear()
             if self.is_kept:
-                H = self.arrays.finished(first, count, bench)["channels"].copy()
+                H = self.arrays.finished(first, count, bench)["channels"]
             else:
                 H = self.channel.draw(first, count)
             bench.at_hand.update(place=place, H=H)
@@ -110,7 +111,7 @@ class Draw:
         channel, first = self.source.channel, piece.block * self.source.block
         draw = functools.partial(_drawn, channel, first, piece.rows, bench.store.output)
         try:
-            H = bench.call(self.kind, draw, is_risky=channel.function is not None)
+            H = bench.call(self.kind, draw, channel.function is not None, piece.rows)
         except (CrashError, Interruption) as error:
             reason = CRASH if isinstance(error, CrashError) else bench.excess()
             raise SweepError(f"{self.kind} failed: {reason}") from None
@@ -143,7 +144,13 @@ class Estimate:
 
     def run(self, piece: Piece, bench: Bench) -> None:
         first = piece.block * self.source.block
-        found = self.pilots.estimate(self.source.read(first, piece.rows, bench), first)
+        work = functools.partial(
+            self.pilots.estimate, self.source.read(first, piece.rows, bench), first
+        )
+        try:
+            found = bench.call(self.kind, work, False, piece.rows)
+        except Interruption:
+            raise SweepError(f"{self.kind} failed: {bench.excess()}") from None
         arrays = self.arrays.open(bench).arrays.values()
         for array, values in zip(arrays, (found.estimate, found.error_variance), strict=True):
             array.write_block(piece.block, values)

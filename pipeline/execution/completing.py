@@ -10,7 +10,6 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, Integers
-from pipeline.errors import duration
 from pipeline.execution.chores import Arrays, Source
 from pipeline.execution.designing import design_rows, warm_up
 from pipeline.execution.isolation import CRASH, CrashError
@@ -27,7 +26,6 @@ _BATCH_S, _SAVE_S = 1.0, 3.0
 _LANES = 8
 _HOPELESS = 8  # strikes in a row, after which a recipe is given up
 _STRIKES_FOR_AN_OVERRUN = 4
-_MOST_LIVES = 1.5  # of workers, that one design may use up
 _FAILED = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
 
 
@@ -104,7 +102,9 @@ class _Completion:
                 continue
             self._keep(rows, answer)
             todo = todo[len(rows) :]
-            piece = piece._replace(strikes=(piece.strikes + strikes) * bool(strikes), lives=0.0)
+            # Channels that have failed before say nothing of the rest, however many they are.
+            is_news = strikes and states[rows[0]] != RowState.FAILED
+            piece = piece._replace(strikes=piece.strikes + strikes if is_news else 0, lives=0.0)
         if not bench.watch.host.is_stopped():
             self._save()
         if piece.strikes >= _HOPELESS:
@@ -129,13 +129,9 @@ class _Completion:
         return answer, seconds
 
     def _cut_short(self, piece: Piece, seconds: float) -> Piece:
-        lifetime_s = self._bench.watch.host.lifetime_s
-        if (lives := piece.lives + seconds / lifetime_s) < _MOST_LIVES:
-            return piece._replace(lives=lives)
-        self._bench.receipt.errors[self._recipe.key] = (
-            f"one design takes longer than a worker lives, which is {duration(lifetime_s)}; raise "
-            "cluster.lifetime and cluster.walltime"
-        )
+        if not isinstance(left := self._bench.cut_short(piece, seconds), str):
+            return left
+        self._bench.receipt.errors[self._recipe.key] = f"one design {left}"
         return piece._replace(strikes=_HOPELESS)
 
     def _keep(self, rows: Integers, answer: Values | str) -> None:

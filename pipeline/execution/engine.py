@@ -18,8 +18,8 @@ from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
 from pipeline.plan.recipes import Recipe
-from pipeline.store.checkpoints import Checkpoints, rates_array
-from pipeline.store.rows import Rows
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.rows import RATES, Rows, RowSet
 
 _Returned = TypeVar("_Returned")
 Blocks = dict[int, int]  # the rows that are needed in each
@@ -77,13 +77,19 @@ class Engine:
         counts, earlier = plan.layout.counts(), defaultdict(list)
         for key in previous.counts().keys() - counts.keys():
             earlier[key.partition("-")[2]].append(key)
-        moves: dict[tuple[str, Channel], list[tuple[Rows, Rows]]] = defaultdict(list)
+        moves: dict[tuple[str, Channel], list[tuple[RowSet, RowSet]]] = defaultdict(list)
         for key in plan.recipes.keys() - plan.to_recompute:
             recipe = plan.recipes[key]
             for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
-                if (source := self.store.open(rates_array(old_key))) is not None:
-                    arrays = self._design(plan, recipe).arrays
-                    target = self._require(arrays, counts[key], _about(recipe))[0]
+                # Its rates, and those of its other arrays that were kept then too.
+                kinds = [k for k in (RATES, *recipe.extras) if self.store.open(f"{k}/{old_key}")]
+                if RATES in kinds:
+                    self._require(self._design(plan, recipe).arrays, counts[key], _about(recipe))
+                    source, target = (
+                        self.store.open_set(f"{kind}/{each}" for kind in kinds)
+                        for each in (old_key, key)
+                    )
+                    assert source and target
                     moves[previous.companions[old_key][0], recipe.channel].append((source, target))
         needed = plan.channel_counts(counts)
         for (old_array, channel), pairs in moves.items():

@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from pipeline.config.schema import Config, SlurmWorkers
 from pipeline.errors import notify
 from pipeline.execution.backlog import Backlog, shard_seconds
-from pipeline.execution.shards import Piece, Receipt, Shard, code_version
+from pipeline.execution.shards import Piece, Receipt, Shard, block_by_block, code_version
 from pipeline.execution.watch import Host
 from pipeline.store.location import Location
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _SHARDS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
 _MOST_AT_ONCE = 500  # in one message
 _OVERRUN = 5  # a shard hands back what is left after so many times its planned length
+_RECEIPT_WAIT_S = 30
 _LAST_S = 2  # of a worker's life, in which it saves and reports
 # Light work stays in the driver unless it would take longer than this.
 _WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120, "none": math.inf}
@@ -84,6 +85,7 @@ class Workers:
         self._config, self._output, self._stack = config, output, stack
         self._connection: Connection | None = None
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._unreported: dict[str, float] = {}  # shards that ended, and since when
 
     @property
     def exist(self) -> bool:
@@ -160,3 +162,11 @@ class Workers:
                 backlog.settle(running.pop(key)[1], pickle.loads(message))
         for key in [key for key, (future, _) in running.items() if connection.is_killed(future)]:
             backlog.killed(running.pop(key)[1])
+        now, ended = (
+            time.monotonic(),
+            [k for k, (f, _) in running.items() if f.status == "finished"],
+        )
+        self._unreported = {key: self._unreported.get(key, now) for key in ended}
+        for key in (key for key in ended if now - self._unreported[key] > _RECEIPT_WAIT_S):
+            pieces = running.pop(key)[1]  # what it has stored is found, and not computed again
+            backlog.settle(pieces, Receipt(rest=block_by_block(pieces)))

@@ -16,7 +16,7 @@ from pipeline.execution.chores import Gap, Source
 from pipeline.execution.shards import Bench, Piece
 from pipeline.plan.channels import Channel, file_stamp
 from pipeline.plan.drawing import without_single_subcarrier
-from pipeline.store.rows import RATES, Rows, RowSet, RowState
+from pipeline.store.rows import Rows, RowSet, RowState
 
 _LEAST_SPREAD_BYTES = 2**28
 _WORKERS_MEMORY_GIB = 0.25  # a format that must be loaded whole is left to the driver
@@ -96,8 +96,8 @@ class Copy:
         return file
 
 
-def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int) -> None:
-    """Copy (old, new) rates wherever a changed file has the same channel in the same place."""
+def carry_over(old: Rows, new: Rows, pairs: list[tuple[RowSet, RowSet]], count: int) -> None:
+    """Copy (old, new) designs wherever a changed file has the same channel in the same place."""
     for number, rows in new.blocks(count):
         first = number * new.block
         before, now = old.read(first, rows), new.read(first, rows)
@@ -105,10 +105,11 @@ def carry_over(old: Rows, new: Rows, pairs: list[tuple[Rows, Rows]], count: int)
             return
         same = (before == now).reshape(rows, -1).all(axis=1)
         for source, target in pairs if same.any() else ():
-            if first < len(target):
-                rates, kept = target.read_block(number).copy(), source.read(first, rows)
-                had, has = (RowSet.states({RATES: each}) for each in (kept, rates[:rows]))
-                usable = np.flatnonzero(same & (had == RowState.DONE) & (has != RowState.DONE))
-                if usable.size:
-                    rates[usable] = kept[usable]
-                    target.write_block(number, rates)
+            if first < len(target.first):
+                values, kept = target.read(first, rows), source.read(first, rows)
+                had, has = (RowSet.states(each) == RowState.DONE for each in (kept, values))
+                usable = np.flatnonzero(same & had & ~has)
+                for kind, array in reversed(target.arrays.items()) if usable.size else ():
+                    block = array.read(first, array.block)
+                    block[usable] = kept[kind][usable]
+                    array.write_block(number, block)

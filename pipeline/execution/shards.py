@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import psutil
 
 import hbf_algorithms as hbf
-from pipeline.errors import SweepError
+from pipeline.errors import SweepError, duration
 from pipeline.execution.isolation import Child
 from pipeline.execution.watch import Cause, Host, Interruption, Watch
 from pipeline.store.checkpoints import Checkpoints
@@ -19,6 +19,7 @@ from pipeline.store.location import Location
 from pipeline.user_code.sources import source_digest
 
 _Returned = TypeVar("_Returned")
+_MOST_LIVES = 1.5  # of workers, that one call may use up
 
 
 @functools.cache
@@ -91,13 +92,25 @@ class Bench:
     def is_over(self) -> bool:
         return time.monotonic() > self.ends_at or self.watch.host.is_stopped()
 
-    def call(self, what: str, function: Callable[[], _Returned], is_risky: bool) -> _Returned:
+    def call(
+        self, what: str, function: Callable[[], _Returned], is_risky: bool, count: int = 1
+    ) -> _Returned:
         """Watched. On a worker, a risky call is made in a child process."""
         self.watch.process = psutil.Process() if is_risky else None
         if is_risky and self.watch.host.is_worker:
             child = Child.of_this_thread()
             self.watch.process, function = child.ready(), functools.partial(child.call, function)
-        return self.watch.call(what, function)
+        return self.watch.call(what, function, count)
+
+    def cut_short(self, piece: Piece, seconds: float) -> Piece | str:
+        """The piece, for another worker; or why no worker will finish it."""
+        lifetime_s = self.watch.host.lifetime_s
+        if (lives := piece.lives + seconds / lifetime_s) < _MOST_LIVES:
+            return piece._replace(lives=lives)
+        return (
+            f"takes longer than a worker lives, which is {duration(lifetime_s)}; raise "
+            "cluster.lifetime and cluster.walltime"
+        )
 
     def excess(self) -> str:
         """Why the watch has ended a call. Raises again if that was no fault of the call's."""
@@ -129,7 +142,12 @@ class Shard:
                 try:
                     rest = piece.chore.run(piece, bench)
                 except Interruption:
-                    rest = piece
+                    left = bench.cut_short(piece, time.perf_counter() - bench.set_up_s - started)
+                    if isinstance(left, str):
+                        raise SweepError(
+                            f"{piece.chore.kind}, a block {left}, or lower block_size"
+                        ) from None
+                    rest = left
                 rows, seconds = bench.receipt.spent.get(piece.chore.key, (0, 0.0))
                 rows += (rest.start if rest else piece.rows) - piece.start
                 seconds += time.perf_counter() - bench.set_up_s - started

@@ -69,7 +69,9 @@ class Watch:
         if self._by_signal:
             signal.signal(_WAKE, self._handler or signal.SIG_DFL)
 
-    def call(self, what: str, function: Callable[[], _Returned]) -> _Returned:
+    def call(self, what: str, function: Callable[[], _Returned], count: int = 1) -> _Returned:
+        """It has the limit for each of ``count`` realisations."""
+        self._count = count
         self.cause, self._told_s, self._raised = None, _SLOW_S, -math.inf
         self._call = what, time.monotonic()
         try:
@@ -106,7 +108,7 @@ class Watch:
             )
         signs = {
             Cause.STOPPED: self.host.is_stopped(),
-            Cause.TIME: age > self.limit_s,
+            Cause.TIME: age > self.limit_s * self._count,
             Cause.RETIRING: time.monotonic() > self.host.retires_at,
             Cause.MEMORY: self.process is not None and _exhausts_memory(self.process),
         }

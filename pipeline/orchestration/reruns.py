@@ -88,7 +88,7 @@ def _sweep(plan: Plan, engine: Engine, run: Runner, record: dict[str, Any]) -> N
     finally:
         record["computed"] = engine.tally.computed
         record["n_realizations"] = max(cell.count for cell in sweep.outcome.layout.cells)
-        if sweep.outcome.figures:
+        if sweep.is_written:
             record["summary"] = (engine.output / "summary.csv").read()
 
 

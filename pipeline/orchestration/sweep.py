@@ -57,7 +57,7 @@ class Sweep:
     def __init__(self, plan: Plan, engine: Engine) -> None:
         self._plan, self._engine, self._layout = plan, engine, plan.layout
         self.outcome = Outcome(engine.output, plan.layout, [])
-        self._is_written = False
+        self.is_written = False
 
     @property
     def stages(self) -> Stages:
@@ -98,11 +98,12 @@ class Sweep:
         self.outcome = aggregate(self._layout, engine.store, engine.spread)
         self.outcome.errors, self.outcome.computed = tally.errors, tally.computed
         self.outcome.damaged = tally.damaged + len(engine.store.damaged)
-        self._is_written = not tally.computed and adopt_files(self.outcome)
-        if not self._is_written:
+        self.is_written = not tally.computed and adopt_files(self.outcome)
+        if not self.is_written:
             replace_results(self.outcome, engine.store, engine.spread)
 
     def _report(self) -> None:
-        if not self._is_written:
+        if not self.is_written:
             write_files(self.outcome)
             record_files(self.outcome, self._plan.layout)
+            self.is_written = True

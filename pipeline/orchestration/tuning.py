@@ -168,7 +168,9 @@ class Tuning:
                 means, reason = None, str(error)
             else:
                 trial.set_user_attr("work", content_key(plan.layout.counts()))
-                means, reason = self._measure(plan), "the algorithm failed on some channels"
+                means, errors = self._measure(plan), self._engine.tally.errors
+                causes = [f" ({errors[key]})" for key in plan.recipes if key in errors]
+                reason = "the algorithm failed on some channels" + "".join(causes[:1])
             if means is None:
                 trial.set_user_attr("skipped", reason)
                 search.tell(trial, state=TrialState.PRUNED)

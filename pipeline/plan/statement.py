@@ -51,7 +51,7 @@ def _listed(settings: list[dict[str, Any]]) -> str:
 def _span(values: Iterable[Any]) -> str:
     found = list({repr(value): value for value in values}.values())
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in found):
-        ends = dict.fromkeys(f"{value:g}" for value in (min(found), max(found)))
+        ends = dict.fromkeys(f"{value:.10g}" for value in (min(found), max(found)))
         return (" to " if len(found) > 2 else " or ").join(ends)
     return " or ".join(value if isinstance(value, str) else _text(value) for value in found)
 

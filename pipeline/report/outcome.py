@@ -45,6 +45,11 @@ class Outcome:
             for label, count in failed.items()
             if count
         ]
+        problems += [  # the rates were stored already, and a metric or the like failed
+            f"{label} failed on some channels, which its further metrics leave out{reason}"
+            for label, reason in reasons.items()
+            if not failed[label]
+        ]
         if self.missing:
             planned = sum(cell.count for cell in self.layout.cells)
             problems.append(

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
-from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.checkpoints import Checkpoints, rates_array
 from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import STAGING
+from pipeline.store.results import are_of
 from pipeline.store.seal import parsed
 
 
@@ -22,13 +23,12 @@ def unused(layout: Layout, store: Checkpoints) -> list[Unused]:
     if (output / STUDY_FILES[0]).exists():
         raise SweepError(f"{output} holds a tuning study, whose trials may use any checkpoint")
     results = parsed((output / "results.zarr/zarr.json").read_if_there() or b"") or {}
-    if results.get("attributes", {}).get("config", layout.config_yaml) != layout.config_yaml:
+    if not are_of(results.get("attributes", {}), layout):
         raise SweepError(
             f"the results in {output} are of an earlier run than the last. Finish that one first: "
             f"{layout.command}"
         )
-    keys = layout.counts()
-    used = {name for key in keys for name in layout.companions[key]}
+    used = {name for key in layout.counts() for name in (rates_array(key), *layout.companions[key])}
     sizes: dict[str, int] = {}
     for path, size in store.location.file_sizes().items():
         kind, key, file = (*path.split("/"), "", "")[:3]
@@ -36,7 +36,7 @@ def unused(layout: Layout, store: Checkpoints) -> list[Unused]:
             continue
         is_leftover = file.startswith(STAGING) or file.endswith(".partial")
         is_redrawn = f"{kind}/{key}" in layout.redrawn and file != "zarr.json"
-        if key not in keys and f"{kind}/{key}" not in used:
+        if f"{kind}/{key}" not in used:
             sizes[f"{kind}/{key}"] = sizes.get(f"{kind}/{key}", 0) + size
         elif is_leftover or is_redrawn:
             sizes[path] = size

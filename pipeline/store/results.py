@@ -4,6 +4,7 @@ import importlib.metadata
 import json
 import math
 import warnings
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from hbf_algorithms import METRICS, Status
 from pipeline.errors import SweepError
+from pipeline.plan.keys import content_key
 from pipeline.plan.layout import Cell, Layout, Panel
 from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, Spread, in_turn
 from pipeline.store.location import Location
@@ -61,6 +63,7 @@ def write_results(
         "config": layout.config_yaml,
         "versions": ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages),
         "complete": int(complete),
+        "work": content_key(layout.counts()),
     }
     is_single = len(layout.panels) == 1
     root = zarr.create_group(
@@ -76,6 +79,12 @@ def write_results(
     document = json.loads((path / "zarr.json").read_bytes())
     document["attributes"]["contents"] = json.dumps(_contents(Location.parse(str(path))))
     (path / "zarr.json").write_text(json.dumps(sealed(document), indent=2))
+
+
+def are_of(attributes: Mapping[str, Any], layout: Layout) -> bool:
+    """Whether results with these attributes are this plan's. Those of version 0.1.0 say less."""
+    wanted = {"config": layout.config_yaml, "work": content_key(layout.counts())}
+    return all(attributes.get(name, value) == value for name, value in wanted.items())
 
 
 def _figure(panel: Panel) -> dict[str, str]:

@@ -77,13 +77,9 @@ def test_with_no_signal_nothing_is_known(estimator):
     assert_allclose(
         first.estimate, second.estimate, rtol=1e-3, atol=1e-6 * np.abs(first.estimate).max()
     )
-    overlaps = (
-        np.abs(np.vecdot(first.estimate, H))
-        / np.linalg.norm(first.estimate, axis=2)
-        / np.linalg.norm(H, axis=2)
-    )
-    assert np.mean(overlaps**2) < 3 / 64
-    assert nmse_db(first.estimate, H) > 0
+    overlaps = np.abs(np.vecdot(first.estimate, H)) / np.linalg.norm(H, axis=2)
+    assert np.sum(overlaps**2) <= 3 / 64 * np.sum(np.abs(first.estimate) ** 2)
+    assert nmse_db(first.estimate, H) > -1e-9
 
 
 @pytest.mark.parametrize(
@@ -190,3 +186,13 @@ def test_bad_settings_are_named(options, message):
         hbf.estimate_channel(
             hbf.ula_channel(1), **{"estimator": "omp", "pilot_snr_db": 0, "n_pilots": 4} | options
         )
+
+
+@pytest.mark.parametrize("estimator", ["ls", "gridless"])
+def test_a_user_who_is_not_heard_does_not_take_the_others_power(estimator):
+    H = hbf.ula_channel(3, n_tx=16, users="independent")
+    H[:, 1] *= 1e-3
+    known = hbf.estimate_channel(H, estimator, 20, 8)
+    assert not known.estimate[:, 1].any()
+    rates = hbf.design(H, "mu_digital_opt", 10, estimate=known, objective="max_min").user_rates
+    assert (np.delete(rates, 1, axis=1) > 1).all()

@@ -167,3 +167,18 @@ def test_fixed_phases_keep_the_rate_and_move_little_under_noise(name, options):
     for before, after in zip(*weights, strict=True):
         moved = np.linalg.norm(after - before, axis=(1, 2)) / np.linalg.norm(before, axis=(1, 2))
         assert (moved < 0.1).mean() >= 0.9
+
+
+def test_a_silent_precoder_is_refused_under_a_limit_for_each_antenna():
+    silent = hbf.custom_algorithm(lambda H, snr_db: np.zeros((64, 4)))
+    with pytest.raises(ValueError, match="power 0"):
+        hbf.design(hbf.ula_channel(1), silent, 10, power_limit="per_antenna")
+
+
+def test_the_trace_of_a_function_that_keeps_none_is_its_rate_on_the_estimate():
+    matched = hbf.custom_algorithm(
+        lambda H, snr_db: H.conj().T / np.linalg.norm(H), multi_user=True
+    )
+    H, guess = hbf.ula_channel(2), hbf.ula_channel(2, seed=1)
+    trace = hbf.design(H, matched, 10, estimate=guess, trace=True).trace
+    assert trace[:, -1] == pytest.approx(hbf.design(guess, matched, 10).rate)

@@ -23,6 +23,7 @@ from tests.pipeline.samples import TWO, calls, mine, results, table
 from tests.support import ROOT
 
 
+@pytest.mark.essential
 def test_remote_workers_need_neither_the_user_s_file_nor_their_code(processes, run):
     np.save("H.npy", library.ula_channel(6))
     study = [f"algorithms=[su_full_wmmse,{mine()}]", "snr_db=5", "block_size=2"]

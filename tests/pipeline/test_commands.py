@@ -14,6 +14,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as library
+from pipeline.config.compose import compose_config
+from pipeline.config.overrides import Override
+from pipeline.config.user_files import outline, packaged_options
 from pipeline.report.weights import beam_patterns
 from tests.pipeline.samples import TWO, mine, results, table
 from tests.support import DATA
@@ -144,6 +147,13 @@ def test_compare_pairs_the_rates_and_names_what_changed(run, hbf):
     assert "holds no results" in hbf("compare", "out", "absent", expect=2).err
 
 
+def test_the_list_says_of_each_experiment_what_composing_it_does():
+    for name in packaged_options("experiment"):
+        config = compose_config([Override("experiment", (name,))])
+        assert outline(name) == (config.title, list(config.sweep))
+
+
+@pytest.mark.essential
 def test_list_and_version(hbf, processes):
     shown = hbf("list").out
     assert all(name in shown for name in [*library.ALGORITHMS, "su_distance_los", "phase_bits"])

@@ -1,5 +1,6 @@
 """Estimators and ageing in sweeps."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -149,3 +150,15 @@ def test_a_users_parameter_keeps_its_name(run):
 def test_what_cannot_work_is_refused_before_anything_starts(run, overrides, message):
     assert message in run(*SMALL, *overrides, expect=2).err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("first_block", [2, 16])
+def test_an_estimate_whose_blocks_differ_from_its_channels_is_still_their_own(run, first_block):
+    study = ["experiment=mu_snr", "algorithms=[mu_digital_zf]", "snr_db=10", "n_realizations=20"]
+    study += ["channel=cdl", "speed_m_per_s=1"]
+    run(*study, f"block_size={first_block}")
+    assert "stored ones keep theirs" in run(*study, "delay_ms=0.1", "block_size=3").err
+    found = results().rate.load()
+    shutil.rmtree("out")
+    run(*study, "delay_ms=0.1")
+    assert (found == results().rate).all()

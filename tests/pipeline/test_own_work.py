@@ -77,6 +77,7 @@ def matched(H, snr_db, power=1):
 
 
 @pytest.mark.parametrize("name", packaged_options("experiment"))
+@pytest.mark.slow
 def test_any_of_an_experiments_algorithms_runs_alone_or_beside_a_function(run, name):
     multirun = name == "explore_arrays"
     entries = compose_study([f"experiment={name}"], multirun=multirun).config.algorithms
@@ -304,6 +305,7 @@ def test_a_training_set_holds_weights_that_give_its_rates(run, hbf):
     assert_allclose((H @ A @ D).diagonal(axis1=1, axis2=2).imag, 0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs():
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=600).execute(cwd=".")

@@ -52,6 +52,7 @@ def records():
     return [json.loads(path.read_text()) for path in sorted(Path("out/runs").glob("*/record.json"))]
 
 
+@pytest.mark.essential
 def test_the_embedded_server_records_the_flow_and_prints_nothing(processes):
     theirs = Path(os.environ["PREFECT_HOME"], "prefect.db")
     theirs.parent.mkdir(exist_ok=True)
@@ -137,7 +138,6 @@ def test_a_server_is_taken_from_a_profile_and_reached_past_a_proxy(api, processe
     assert [each["type"] for each in find(api, "artifacts", **own)].count("image") == 1
 
 
-@pytest.mark.slow
 def test_a_schedule_runs_its_own_command_merges_what_is_late_and_takes_its_run_along(
     api, processes
 ):

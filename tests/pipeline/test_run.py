@@ -93,6 +93,7 @@ def test_a_sweep_too_large_for_memory_is_aggregated_in_slabs(run):
 
 
 @pytest.mark.parametrize("name", packaged_options("experiment"))
+@pytest.mark.slow
 def test_every_shipped_experiment_runs_and_draws(run, name):
     multirun = ["--multirun"] * (name == "explore_arrays")
     brief = ["max_iterations=3"] * ("baselines" in name)
@@ -435,7 +436,14 @@ def test_a_further_metric_reaches_every_output_and_costs_no_stored_rate(run, hbf
     assert_array_equal(results().rate, before.rate)
 
     small = ["n_realizations=6", "output=out", "orchestrator=none", "cluster=none"]
-    tuned = hbf("tune", *study, *small, f"tune.objectives={name}", "tune.space.n_tx=[4,64]").out
+    tuned = hbf(
+        "tune",
+        *study,
+        *small,
+        f"tune.objectives={name}",
+        "tune.space.n_tx=[4,64]",
+        "tune.n_trials=8",
+    ).out
     assert re.search(r"^n_tx=64", tuned, re.MULTILINE)
     assert "is for several users" in run(f"metrics=[{name}]", expect=2).err
 

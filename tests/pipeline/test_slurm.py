@@ -53,7 +53,6 @@ def slurm(monkeypatch):
     subprocess.run(["bin/scancel", *live_jobs()], check=True)
 
 
-@pytest.mark.slow
 def test_a_block_outlasts_its_workers_and_sbatch_fails_between_them(slurm, processes, run):
     study = [f"algorithms=[{mine(pause=0.5)}]", "n_realizations=40", *STUDY]
     driver = processes.hbf("run", *study, "cluster.lifetime=20s")

@@ -92,7 +92,6 @@ def test_a_slow_block_is_saved_on_the_way(run, monkeypatch):
     )
 
 
-@pytest.mark.slow
 def test_a_design_that_takes_longer_than_a_worker_lives_is_named(processes, run):
     lives = ["--lifetime", "10s", "--lifetime-restart"]
     remote = start_cluster(processes, own=lives)
@@ -118,7 +117,6 @@ def relay(s3):
     relay.cut()
 
 
-@pytest.mark.slow
 def test_a_sweep_waits_out_an_outage_of_s3_and_keeps_its_lock(s3, relay, processes, run):
     study = [f"algorithms=[{mine(pause=0.5)}]", "n_realizations=30", "block_size=2"]
     driver = processes.hbf("run", *study, *PLAIN, *relay.settings, "cluster.n_workers=1")
@@ -194,3 +192,25 @@ def test_a_name_that_nfs_remembers_as_absent_is_looked_up_again(run, monkeypatch
     monkeypatch.setattr(os, "scandir", revalidating)
     run(*TWO)
     assert results().rate.notnull().all()
+
+
+def test_channels_that_failed_before_do_not_hold_back_new_ones(run):
+    Path("stuck.py").write_text(
+        "import time\ndef f(H, snr_db, realization):\n"
+        "    time.sleep(1e6 * (realization in (1, 4)))\n    return H.T / abs(H**2).sum() ** 0.5"
+    )
+    for count in (6, 12):
+        study = ["algorithms=[stuck.py:f]", "snr_db=5", f"n_realizations={count}"]
+        assert "f failed on 2 channels" in run(*study, "limits.max_design_s=1", expect=1).err
+
+
+def test_a_block_of_slow_draws_has_the_limit_for_each_and_is_named_if_it_outlasts_workers(run):
+    Path("model.py").write_text(
+        "import time\ndef slow(rng):\n    time.sleep(0.2)\n    return rng.normal(size=(2, 4)) + 1j"
+    )
+    study = ["algorithms=[su_analog]", "snr_db=5", "channel.model=model.py:slow"]
+    run(*study, "limits.max_design_s=1", "n_realizations=8")
+    with pytest.MonkeyPatch.context() as patched:
+        short = lambda **_: watch.Host(lifetime_s=0.3, retires_at=time.monotonic() + 0.3)  # noqa: E731
+        patched.setattr("pipeline.execution.fanout.Host", short)
+        assert "a block takes longer than a worker" in run(*study, "seed=1", expect=2).err

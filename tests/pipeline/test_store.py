@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hbf_algorithms as library
 from pipeline.store.location import Location
 from pipeline.store.rows import Rows
-from tests.pipeline.samples import TWO, results, table
+from tests.pipeline.samples import TWO, mine, results, table
 from tests.support import DATA
 
 STUDY = [*TWO, "block_size=2", "save_weights=true"]
@@ -195,3 +196,32 @@ def test_pruning_lists_then_deletes_what_no_result_uses(run, hbf):
     assert arrays() == used and not leftover.exists()
     assert "The sweep is complete" in hbf("status", "out", "--verify").out
     assert "holds no sweep" in hbf("prune", "elsewhere", expect=2).err
+
+
+def test_a_metric_that_fails_on_stored_rates_fails_the_run(run):
+    Path("scores.py").write_text("def bad(H, result, snr_db):\n    return reslut.rate")
+    run(*TWO)
+    assert "NameError" in run(*TWO, "metrics=scores.py:bad", expect=1).err
+    assert results().rate.notnull().all()
+
+
+def test_a_file_that_grows_keeps_the_weights_of_its_old_channels_too(run):
+    study = [
+        *STUDY,
+        "channel=file",
+        "path=H.npy",
+        "axes=[realization,rx,tx]",
+        "n_realizations=null",
+    ]
+    for count, text in ((5, "Computed 20 designs"), (7, "Computed 8 designs and reused 20")):
+        np.save("H.npy", library.ula_channel(count))
+        assert text in run(*study).out
+
+
+def test_results_of_a_function_that_was_edited_since_are_not_pruned(run, hbf, monkeypatch):
+    study = [f"algorithms=[{mine()}]", "snr_db=0"]
+    run(*study)
+    Path("mine.py").write_text(Path("mine.py").read_text() + "\n# edited")
+    monkeypatch.setattr(Rows, "write_block", lambda *_: signal.raise_signal(signal.SIGTERM))
+    run(*study, expect=130)
+    assert "of an earlier run" in hbf("prune", "out", "--delete", expect=2).err

@@ -10,6 +10,8 @@ from tests.pipeline.samples import mine, results, table
 
 QUICK = ["orchestrator=none", "cluster=none", "output=out", "n_realizations=4"]
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_shipped_example_runs_under_prefect_and_resumes(hbf, run, processes):
     example = ["experiment=tune_solver", "n_realizations=4", "output=out"]

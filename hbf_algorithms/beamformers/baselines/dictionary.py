@@ -98,6 +98,8 @@ class OmpOptions(Dictionary, FitOptions):
     def idle_settings(self) -> list[str]:
         is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
         own = ["oversampling has no effect beside departure_angles"] * is_idle
+        is_idle = self.departure_angles is not None and self.tx_shape is not None
+        own += ["tx_shape has no effect beside departure_angles"] * is_idle
         return own + super().idle_settings()
 
     def _n_atoms(self, end: str, size: int) -> int:

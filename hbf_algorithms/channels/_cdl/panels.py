@@ -54,6 +54,11 @@ class Panels(AntennaArray):
         size = whole(size_name, size, 1, MOST_OF_AN_AXIS)
         slants, panels = listed("slants_deg", [0], 0, number), listed("panels", [1, 1], 2, whole)
         groups = len(slants) * math.prod(panels)
+        if size % groups:
+            raise ValueError(
+                f"{size_name}={size} does not divide among {len(slants)} {end}_slants_deg and "
+                f"{math.prod(panels)} {end}_panels"
+            )
         squarest = antenna_array(end, max(size // groups, 1), 0.5, "URA")
         rows, columns = listed("shape", [squarest.rows, squarest.columns], 2, whole)
         if rows * columns * groups != size:
@@ -66,6 +71,11 @@ class Panels(AntennaArray):
         if settings[f"{end}_panel_spacing"] is not None and panels == (1, 1):
             raise ValueError(f"{end}_panel_spacing needs several {end}_panels")
         apart = listed("panel_spacing", [rows * up, columns * along], 2, positive)
+        spans = (rows - 1) * up, (columns - 1) * along
+        if any(n > 1 and step <= span for n, step, span in zip(panels, apart, spans, strict=True)):
+            raise ValueError(
+                f"{end}_panel_spacing is from centre to centre: at {list(apart)} panels overlap"
+            )
         one_of(
             f"{end}_pattern", pattern := str(settings[f"{end}_pattern"]), ["isotropic", "38.901"]
         )

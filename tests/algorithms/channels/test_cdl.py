@@ -195,7 +195,10 @@ def test_users_are_spread_over_a_sector(sector, correlation, rate):
     [
         ({"profile": "F"}, "profile must be one of: A, B, C, D, E"),
         ({"tx_shape": [8, 8], "tx_slants_deg": [45, -45]}, "makes 128 elements, but n_tx=64"),
-        ({"users": "independent", "rx_slants_deg": [0, 90]}, "2 elements, but rx_per_user=1"),
+        (
+            {"users": "independent", "rx_slants_deg": [0, 90]},
+            "rx_per_user=1 does not divide among 2",
+        ),
         ({"tx_slants_deg": [0, 45, 90]}, "one or two numbers"),
         ({"rx_orientation_deg": 180}, "must list 3 numbers"),
         ({"tx_pattern": "dipole"}, "isotropic, 38.901"),
@@ -208,3 +211,8 @@ def test_users_are_spread_over_a_sector(sector, correlation, rate):
 def test_bad_settings_are_named(chosen, message):
     with pytest.raises(ValueError, match=message):
         hbf.cdl_channel(1, **chosen)
+
+
+def test_panels_that_overlap_are_refused():
+    with pytest.raises(ValueError, match="overlap"):
+        hbf.cdl_channel(1, n_tx=16, tx_panels=[1, 2], tx_shape=[2, 4], tx_panel_spacing=0.5)

@@ -110,6 +110,7 @@ def test_no_text_trips_the_parser(tmp_path, text):
 
 
 @pytest.mark.parametrize("piece", [*PIECES, "1 ", "a,", "1+", "[1", "re,", "h1,"])
+@pytest.mark.slow
 def test_no_long_run_of_anything_hangs_it(tmp_path, piece):
     """Work that grew with the square of a line's length would take minutes on these."""
     run = piece * (60_000 // len(piece))
