@@ -3,13 +3,17 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
+.PHONY: paper test test-slow test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
 
 paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile --durations 8
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+# Most tests that start processes, every shipped experiment, and the manual's examples.
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 # The numerical tests again, as on a processor without AVX or fused multiply-add.
 test-narrow: $(VENV)/.installed-dev
@@ -31,7 +35,7 @@ test-lowest: $(VENV)/.installed-dev
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/python .ci/lowest.py > build/lowest.txt
 	build/lowest/bin/pip install --quiet -c build/lowest.txt -e ".[dev]"
-	build/lowest/bin/pytest -n 2 --dist loadfile --durations 8
+	build/lowest/bin/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -24,3 +24,10 @@ def private_prefect_home(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ["PREFECT_HOME"] = str(shared / "prefect")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"processes", "api"} & {*item.fixturenames} and not item.get_closest_marker("essential"):
+            item.add_marker(pytest.mark.slow)

@@ -1,6 +1,7 @@
 """What a release offered stays, and numbers move only with a revision."""
 
 import json
+import runpy
 
 import pytest
 
@@ -21,3 +22,10 @@ def test_numbers_move_only_with_their_revision(name):
     assert recorded.get("revision") == found["revision"], "run: python -m tests.fixed_set"
     assert found["numbers"].keys() <= recorded["numbers"].keys(), "run: python -m tests.fixed_set"
     assert not moved(recorded, found), f"raise the revision of {name}"
+
+
+def test_a_script_for_the_first_release_prints_what_it_did(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(DATA / "released_script.py"))
+    printed = capsys.readouterr().out.splitlines()
+    assert printed == ["13.06", "9.62", "9.52", "6.78", "(64, 4) (4, 4)", "25.6882"]
