@@ -18,6 +18,7 @@ from pipeline.user_code.sources import Survey, is_installed
 _RANDOM_NAMES = {"random", "default_rng", "rvs"}
 _NO_PART_OF_IT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
 _NO_PART_OF_IT |= {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__warningregistry__"}
+_NO_PART_OF_IT |= {"__firstlineno__", "__static_attributes__"}  # of classes, from Python 3.13
 
 
 def name_of(function: Any) -> str:
