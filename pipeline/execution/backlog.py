@@ -51,7 +51,9 @@ class Backlog:
                 if piece.chore.key in self.total.hopeless:
                     self.progress.advance(piece.size)
                     continue
-                taken.append(piece._replace(seconds_each=self._pace(piece)))
+                # Another chore's pace may be that of another size or SNR.
+                doubt = 1 if piece.chore.key in self._paces else 4
+                taken.append(piece._replace(seconds_each=doubt * self._pace(piece)))
                 room -= math.inf if piece.has_killed else piece.size * self._pace(piece)
         return taken
 

@@ -23,7 +23,7 @@ from pipeline.execution.slurm import ANY_LOOPBACK_PORT, LOOPBACK, Jobs, slurm_jo
 from pipeline.store.location import STAGING, Location
 
 _DESERTED_S = 45  # far longer than a worker takes to start
-_LOOK_S, _LOCAL_WAIT_S, _LATER_WAIT_S = 1, 300, 3600
+_LOOK_S, _LOCAL_WAIT_S, _LATER_WAIT_S = 2, 300, 3600
 _QUIET = ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")
 _GONE = "the Dask scheduler went away; repeat the command to resume"
 _OUR_CLUSTERS = {
@@ -32,7 +32,10 @@ _OUR_CLUSTERS = {
     "distributed.worker.http.routes": [],
     # Profiling and polling would take time from the kernels.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 

@@ -1,4 +1,4 @@
-"""Completing a recipe's block in batches of about a second, and saving it on the way."""
+"""Completing a recipe's block in batches of a second or two, and saving it on the way."""
 
 import functools
 import time
@@ -22,7 +22,7 @@ from pipeline.store.rows import FIELDS, RATES, RowSet, RowState, Values
 from pipeline.user_code.function import describe
 from pipeline.user_code.running import reads_of
 
-_BATCH_S, _SAVE_S = 1.0, 3.0
+_BATCH_S, _SAVE_S = 2.0, 3.0
 _LANES = 8
 _HOPELESS = 8  # strikes in a row, after which a recipe is given up
 _STRIKES_FOR_AN_OVERRUN = 4
@@ -77,8 +77,7 @@ class _Completion:
         piece, bench = self._piece, self._bench
         states = RowSet.states(self._stored.read_block(piece.block, piece.rows))
         todo = piece.start + np.flatnonzero(states[piece.start :] != RowState.DONE)
-        # The driver's pace may be that of another size or SNR, so begin below it.
-        size = max(_BATCH_S / 4 / piece.seconds_each, 1 if self._is_risky else _LANES)
+        size = max(_BATCH_S / piece.seconds_each, 1 if self._is_risky else _LANES)
         singly = suspects = 0  # the rows below these go alone; have been in a crash
         while todo.size and not bench.is_over and piece.strikes < _HOPELESS:
             rows = todo[: 1 if todo[0] < singly else int(size)]

@@ -5,6 +5,7 @@ import functools
 import math
 import pickle
 import queue
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _SHARDS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
 _MOST_AT_ONCE = 500  # in one message
 _OVERRUN = 5  # a shard hands back what is left after so many times its planned length
-_RECEIPT_WAIT_S = 30
+_LOOK_S, _RECEIPT_WAIT_S = 0.5, 30
 _LAST_S = 2  # of a worker's life, in which it saves and reports
 # Light work stays in the driver unless it would take longer than this.
 _WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120, "none": math.inf}
@@ -85,6 +86,7 @@ class Workers:
         self._config, self._output, self._stack = config, output, stack
         self._connection: Connection | None = None
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._news = threading.Event()
         self._unreported: dict[str, float] = {}  # shards that ended, and since when
 
     @property
@@ -122,8 +124,12 @@ class Workers:
         if self._connection is None:
             opening = connect(self._config.cluster, self._output, self.heed_stop)
             self._connection = self._stack.enter_context(opening)
-            self._connection.client.subscribe_topic(_TOPIC, self._events.put)
+            self._connection.client.subscribe_topic(_TOPIC, self._hear)
         return self._connection
+
+    def _hear(self, event: Any) -> None:
+        self._events.put(event)
+        self._news.set()
 
     def _through_window(self, backlog: Backlog, connection: "Connection") -> None:
         cluster = self._config.cluster
@@ -142,7 +148,9 @@ class Workers:
                         key=[f"shard-{uuid.uuid4().hex}" for _ in taken],
                     )
                     running |= {f.key: (f, own) for f, own in zip(futures, taken, strict=True)}
-                time.sleep(min(0.02 + threads / 2000, 0.5))  # messages are cheaper in batches
+                self._news.wait(_LOOK_S)
+                time.sleep(min(threads / 2000, 0.5))  # messages are cheaper in batches
+                self._news.clear()
                 self._settle(running, backlog, connection)
         finally:
             for future, _ in running.values():

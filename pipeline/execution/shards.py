@@ -50,7 +50,7 @@ class Piece(NamedTuple):
     block: int
     rows: int
     start: int = 0
-    seconds_each: float = math.inf  # as far as the driver knows
+    seconds_each: float = math.inf  # at most, as far as the driver knows
     has_killed: bool = False  # a worker
     strikes: int = 0  # crashes and overruns in a row
     lives: float = 0.0  # of workers, that ended during its next row

@@ -15,7 +15,7 @@ import psutil
 from pipeline.errors import duration, notify
 
 _Returned = TypeVar("_Returned")
-_LOOK_S, _INSIST_S = 0.1, 2
+_LOOK_S, _INSIST_S = 0.2, 2
 _SLOW_S = 120  # a call is first reported at this age, then whenever that has doubled
 _WAKE: Any = getattr(signal, "SIGURG", None)  # harmless if it comes late
 

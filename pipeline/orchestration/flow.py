@@ -42,9 +42,9 @@ def _stage(run: Callable[[], None]) -> None:
     run()
 
 
-def run_stages(engine: Engine, work: Work, with_figures: bool = True) -> Reporter:
+def run_stages(engine: Engine, work: Work, has_ui: bool = True) -> Reporter:
     """The body of a flow."""
-    with Reporter() as reporter:
+    with Reporter(has_ui) as reporter:
         engine.progress = Both(engine.progress, reporter)
         engine.workers.is_stopped = lambda: reporter.is_cancelled
         try:
@@ -55,7 +55,7 @@ def run_stages(engine: Engine, work: Work, with_figures: bool = True) -> Reporte
             if reporter.is_cancelled:
                 raise SweepCancelled from None
             raise
-        reporter.attach(work.outcome, with_figures)
+        reporter.attach(work.outcome)
     if (problems := work.outcome.problems) and not reporter.is_cut_off:
         raise SweepFailedError("\n".join(problems))
     return reporter
@@ -111,8 +111,7 @@ def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> Non
     def sweep(command: list[str]) -> Any:
         runs.append(UUID(flow_run.id))
         try:
-            # A single run's own server has no UI in which to show figures.
-            if run_stages(engine, once, with_figures=not server.is_ours).is_cut_off:
+            if run_stages(engine, once, has_ui=not server.is_ours).is_cut_off:
                 raise Abort  # the one way out of a flow that tells the server nothing
         except SweepCancelled:
             cancelled.append(True)

@@ -24,7 +24,7 @@ from pipeline.report.outcome import Outcome
 from pipeline.report.tables import summary_records
 
 _MAX_ARTIFACT_ROWS = 1000
-_EVERY_S = 2
+_EVERY_S, _UNSEEN_EVERY_S = 2, 15
 
 
 @dataclass
@@ -39,7 +39,8 @@ class _Bar:
 class Reporter(Progress):
     """A thread that posts the progress, and learns whether the run was cancelled."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_ui: bool) -> None:
+        self._has_ui = has_ui
         self.is_cancelled = self.is_cut_off = self._has_told = False
         self._bars: list[_Bar] = []
         self._run, self._over, self._lock = UUID(flow_run.id), threading.Event(), threading.Lock()
@@ -59,7 +60,7 @@ class Reporter(Progress):
         self._bars[-1].done += amount
 
     def _keep_in_touch(self) -> None:
-        while not self._over.wait(_EVERY_S):
+        while not self._over.wait(_EVERY_S if self._has_ui else _UNSEEN_EVERY_S):
             try:
                 state = get_client(sync_client=True).read_flow_run(self._run).state
                 self.is_cancelled = bool(state and (state.is_cancelling() or state.is_cancelled()))
@@ -86,11 +87,11 @@ class Reporter(Progress):
                     update_progress_artifact(bar.artifact, 100 * done / bar.total, bar.what)
                 bar.shown = done
 
-    def attach(self, outcome: Outcome, with_figures: bool) -> None:
+    def attach(self, outcome: Outcome) -> None:
         try:
             if not self.is_cut_off:
                 self._post_progress()
-                _attach(outcome, with_figures)
+                _attach(outcome, with_figures=self._has_ui)
         except Exception as error:
             self.lost(error)
 

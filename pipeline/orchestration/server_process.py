@@ -19,11 +19,12 @@ import filelock
 from pipeline.orchestration.server import our_home
 
 _KEPT_S = str(30 * 86_400)
-# It needs no automations and no blocks, and starts sooner without them.
+# It needs no automations, blocks or background jobs, and costs less without them.
 _FOR_A_SINGLE_RUN = {
     "PREFECT__SERVER_EPHEMERAL": "1",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
 }
 _ROUTES_OF_A_SINGLE_RUN = (
@@ -75,6 +76,7 @@ async def _serve(
     if not full:
         wanted = _ROUTES_OF_A_SINGLE_RUN
         api.API_ROUTERS = tuple(r for r in api.API_ROUTERS if r.prefix.strip("/") in wanted)  # type: ignore[assignment]
+        vars(api)["background_worker"] = lambda *_, **__: nullcontext()
     app = api.create_app(ephemeral=not full, final=True)
     config = uvicorn.Config(app, log_level="error", lifespan="on")
     server = uvicorn.Server(config)

@@ -72,7 +72,7 @@ class ProgressBar(Progress):
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
             console=_console(stderr=True),
-            refresh_per_second=4,
+            refresh_per_second=2,
         )
         self._task: progress.TaskID | None = None
 
