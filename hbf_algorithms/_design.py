@@ -135,7 +135,7 @@ def design(
         raise ValueError(f"estimate has shape {np.shape(guessed)}, but H has {np.shape(H)}")
     variance = _error_variance(estimate, (*lead, n_rx)) if isinstance(estimate, Estimate) else None
     given = None if guessed is None else ChannelArray("estimate", guessed, wideband)
-    amplitude, number = amplitudes(snr_db, lead), whole("first", first or 0, 0)
+    amplitude, number = amplitudes(snr_db, lead), whole("first", first, 0) if first else 0
     chosen, seed = with_channel_axis(request.options, channels), options.get("seed", 0)
 
     outputs = new_outputs(request.system, channels.shape, request.trace_length)
@@ -154,7 +154,7 @@ def design(
         if request.system.has_combiner and solution.rx_analog is None:
             solution = _paired(known, solution)
         # Score.
-        score(known, true, solution, power == 0, out)
+        score(known, true, solution, power, out)
     if own is not None and own.could_rotate(request.system) and channels.shape[0]:
         gain = float((outputs.log_det_rate - outputs.stream_rates.sum(axis=1)).mean())
         if note := rotation_note(request.algorithm.name, gain):

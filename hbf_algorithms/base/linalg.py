@@ -7,8 +7,6 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, Real, hermitian, reciprocal
 from hbf_algorithms.kernels.jacobi import orthogonalize_rows
 
-_RANK_TOLERANCE = 1e-26  # on squared singular values, relative to the largest
-
 
 class Svd(NamedTuple):
     """X = Uh^H rows, with Uh unitary and the rows orthogonal: rows = Sigma V^H."""
@@ -20,18 +18,12 @@ class Svd(NamedTuple):
 
 def svd(X: Complex) -> Svd:
     """The cost grows with the square of the number of rows and linearly with the columns."""
-    *batch, m, n = X.shape
-    parts = Svd(
-        np.empty((*batch, m, m), complex), np.empty(X.shape, complex), np.empty((*batch, m))
-    )
+    shape, (m, n) = X.shape[:-1], X.shape[-2:]
+    Uh, rows, gains = np.empty((*shape, m), complex), np.empty(X.shape, complex), np.empty(shape)
     orthogonalize_rows(
-        X.reshape(-1, m, n),
-        parts.Uh.reshape(-1, m, m),
-        parts.rows.reshape(-1, m, n),
-        parts.gains.reshape(-1, m),
+        X.reshape(-1, m, n), Uh.reshape(-1, m, m), rows.reshape(-1, m, n), gains.reshape(-1, m)
     )
-    parts.gains[parts.gains <= _RANK_TOLERANCE * parts.gains[..., :1]] = 0
-    return parts
+    return Svd(Uh, rows, gains)
 
 
 def pinv(X: Complex) -> Complex:

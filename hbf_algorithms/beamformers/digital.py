@@ -12,6 +12,8 @@ from hbf_algorithms.beamformers.power import eigenmodes, load_by_direct_gain
 from hbf_algorithms.beamformers.reduced import Reduced, received, reduce_channels, stream_rows
 from hbf_algorithms.system.problem import Problem, Solution
 
+_ONE = np.ones((1, 1, 1, 1), complex)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RzfOptions(Options):
@@ -34,8 +36,8 @@ def su_digital_svd(problem: Problem, _: Options) -> Solution:
 def su_analog(problem: Problem, _: Options) -> Solution:
     """One stream on the leading right singular vector."""
     space = reduce_channels(problem)
-    beam = hermitian(unit(svd(space.R[:, :, 0]).rows[..., :1, :]))
-    return Solution(space.precoder(beam[:, :, None])[:, 0], np.ones((len(beam), 1, 1, 1), complex))
+    beam = eigenmodes(space.R[:, :, 0], 1)
+    return Solution(space.precoder(beam[:, :, None])[:, 0], _ONE.repeat(len(beam), 0))
 
 
 def mu_mrt(problem: Problem, _: Options) -> Solution:

@@ -10,11 +10,16 @@ from hbf_algorithms.base.arrays import Complex, Integers
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.system.inputs import ChannelArray
 
+_MAY_HOLD_ARRAYS = Paths, np.ndarray, tuple
+
 
 def _map(options: Any, change: Callable[[dataclasses.Field[Any], Any], Any]) -> Any:
     """Apply change(field, item) to all paths, and to the arrays declared ``per_channel``."""
     changed = {}
-    if not any(isinstance(value, Paths | np.ndarray | tuple) for value in vars(options).values()):
+    for value in vars(options).values():
+        if isinstance(value, _MAY_HOLD_ARRAYS):
+            break
+    else:
         return options
     for field in dataclasses.fields(options):
         if isinstance(value := getattr(options, field.name), Paths):

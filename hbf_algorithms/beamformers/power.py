@@ -7,23 +7,17 @@ from hbf_algorithms.base.arrays import (
     Real,
     abs2,
     diagonal,
-    hermitian,
     norms,
-    reciprocal,
     unit,
 )
 from hbf_algorithms.base.linalg import svd
+from hbf_algorithms.kernels.closed_forms import fill_with_water, load_modes
 
 
 def water_fill(gains: Real) -> Real:
     """Powers for gains (channel, subcarrier, stream), with mean total 1 over the subcarriers."""
-    floors = 1 / np.maximum(gains.reshape(len(gains), -1), 1e-300)
-    budget = gains.shape[1]
-    # Measured from the lowest floor, so that the level keeps its digits at very low SNR.
-    floors = np.minimum(floors - floors.min(axis=1, keepdims=True), 2.0 * budget)
-    filled = budget + np.sort(floors, axis=1).cumsum(axis=1)
-    level = (filled / np.arange(1, floors.shape[1] + 1)).min(axis=1, keepdims=True)
-    powers: Real = np.maximum(level - floors, 0).reshape(gains.shape)
+    powers = np.empty(gains.shape)
+    fill_with_water(gains, powers)
     return powers
 
 
@@ -35,10 +29,10 @@ def to_full_power(weights: Complex) -> Complex:
 def eigenmodes(C: Complex, n_streams: int, equal_power: bool = False) -> Complex:
     """The precoder that reaches the capacity of C (channel, subcarrier, rx, chain)."""
     _, rows, gains = svd(C)
-    rows, gains = rows[..., :n_streams, :], gains[..., :n_streams]
-    used = gains > 0
-    powers = used / np.maximum(used.sum(-1, keepdims=True), 1) if equal_power else water_fill(gains)
-    return hermitian(rows * np.sqrt(powers * reciprocal(gains))[..., None])
+    count, n_subcarriers, n_rx, n_chains = C.shape
+    X = np.empty((count, n_subcarriers, n_chains, min(n_streams, n_rx)), complex)
+    load_modes(rows, gains, equal_power, np.empty(X.shape[1::2]), X)
+    return X
 
 
 def dual_powers(gains: Real, powers: Real) -> Real:
@@ -56,7 +50,7 @@ def dual_powers(gains: Real, powers: Real) -> Real:
 def load_by_direct_gain(directions: Complex, G: Complex) -> Complex:
     """Water-fill unit-norm columns (..., stream) over the gains on the diagonal of G."""
     amplitudes = np.sqrt(water_fill(abs2(diagonal(G))))
-    loaded: Complex = directions * np.expand_dims(amplitudes, tuple(range(2, directions.ndim - 1)))
+    loaded: Complex = directions * amplitudes[:, :, *[None] * (directions.ndim - 3)]
     return loaded
 
 

@@ -5,7 +5,7 @@ rows of B_i orthonormal, a beam B_i^H x has the norm of x and meets the channel 
 A precoder in this space, X, is (channel, subcarrier, block, coordinate, stream).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem
 
 
-@dataclass(frozen=True)
-class Reduced:
+class Reduced(NamedTuple):
     R: Complex  # (channel, subcarrier, block, rx, coordinate), for unit noise
     basis: Complex  # (channel, subcarrier or 1, block, coordinate, antenna)
 

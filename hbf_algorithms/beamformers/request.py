@@ -1,6 +1,7 @@
 """The first step of a design: checking it from the shape of H alone, before any work is done."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -60,6 +61,10 @@ class Request:
 
     @property
     def warnings(self) -> list[str]:
+        return list(self._warnings)
+
+    @cached_property
+    def _warnings(self) -> list[str]:
         notes = [*self._notes, *_ours(self.options).idle_settings()]
         notes += _ours(self.options).idle_in(self.system, self.algorithm.receivers)
         is_paired = (

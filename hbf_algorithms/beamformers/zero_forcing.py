@@ -22,9 +22,8 @@ from hbf_algorithms.base.linalg import leading_left_vectors, orthonormalizer, pi
 from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.beamformers.power import load_by_direct_gain, to_full_power, water_fill
 from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side, stream_rows
+from hbf_algorithms.kernels.closed_forms import check_nulls
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
-
-_LEAK = 1e-10  # interference above this share of a stream's own gain is not nulled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +43,10 @@ class Nulling(NamedTuple):
         return load_by_direct_gain(self.directions, self.G)
 
     def status(self, otherwise: Integers | Status = Status.CONVERGED) -> Integers:
-        gains = abs2(self.G)
-        direct = diagonal(gains)
-        leaks = gains * (1 - np.eye(gains.shape[-1])) > _LEAK * direct[..., None, :]
-        status = np.where((direct == 0).any(axis=(1, 2)), Status.DEGENERATE_CHANNEL, otherwise)
-        return np.where(leaks.any(axis=(1, 2, 3)), Status.CANNOT_NULL, status)
+        status = np.empty(len(self.G), np.int64)
+        status[...] = otherwise
+        check_nulls(self.G, int(Status.DEGENERATE_CHANNEL), int(Status.CANNOT_NULL), status)
+        return status
 
 
 def own_streams(X: Complex) -> Complex:

@@ -33,13 +33,19 @@ def _project_out(vectors: LaneArray, rank: int, coefficients: Complex) -> float:
 
 
 @kernel("power", allocates=False)
-def mean_power(H: Complex, power: Real) -> None:
-    """Fill power (channel,) with the mean of |h|^2 over H (channel, entry)."""
+def mean_power(H: Complex, scale: Real, most: float, power: Real) -> int:
+    """Fill power (channel,) with the mean of |h|^2 over H (channel, entry).
+
+    Stop at the first channel that is NaN or, once scaled, above ``most``; return it, or else -1.
+    """
     for channel in range(len(H)):
         total = splat(0.0)
         for start in range(0, H.shape[1], WIDTH):
             total += abs2(load_run(H[channel], start))
         power[channel] = lane_sum(total) / H.shape[1]
+        if not power[channel] <= most / (scale[channel] * scale[channel]):
+            return channel
+    return -1
 
 
 @kernel("R", "basis")

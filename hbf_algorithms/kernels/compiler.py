@@ -62,6 +62,12 @@ def kernel(
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
+            for each in arguments:
+                if isinstance(each, np.ndarray) and not each.flags.carray:
+                    break
+            else:
+                if compiled:
+                    return compiled[0](*arguments)
             plain = [
                 in_c_order(name, each)
                 if isinstance(each, np.ndarray) and not each.flags.carray

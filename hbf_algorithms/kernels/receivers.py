@@ -4,6 +4,8 @@ Each user has an equal run of the rows and of the streams. The paper's systems a
 user with all the rows, and a user for each. Numbers in brackets are those of the paper's equations.
 """
 
+import math
+
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.compiler import inner, kernel
 from hbf_algorithms.kernels.lane_arrays import complex_zeros, load_lane, real_zeros, save_lane
@@ -99,21 +101,32 @@ def weighted_rate(errors: LaneArray, weights: LaneArray) -> Lanes:
     return rate
 
 
-@kernel("M", "errors", "pivots")
-def receive(G: Complex, n_users: int, M: Complex, errors: Real, pivots: Real) -> None:
-    """The receivers for a batch of G. The product of a single user's pivots is det E."""
+@inner
+def _bits(error: float) -> float:
+    return 0.0 if error >= 1 else -math.log2(error)
+
+
+@kernel("M", "rates", "joint")
+def receive(G: Complex, n_users: int, M: Complex, rates: Real, joint: Real) -> None:
+    """The receivers and stream rates for a batch of G, and the log-det rate of a single user."""
     count, n_rx, n_streams = G.shape
     G8, M8 = complex_zeros((n_rx, n_streams)), complex_zeros((n_rx, n_streams))
     Z = complex_zeros((n_streams, n_rx + n_streams))
-    errors8, pivots8 = real_zeros((n_streams,)), real_zeros((n_streams,))
+    errors, pivots = real_zeros((n_streams,)), real_zeros((n_streams,))
     for first in range(0, count, WIDTH):
         used = min(WIDTH, count - first)
         for lane in range(used):
             load_lane(G8, lane, G[first + lane])
-        mmse_receivers(G8, n_users, Z, M8, errors8)
+        mmse_receivers(G8, n_users, Z, M8, errors)
         for s in range(n_streams):
-            pivots8[s] = abs2(Z[s, n_rx + s])
+            pivots[s] = abs2(Z[s, n_rx + s])  # their product is det E
         for lane in range(used):
+            own, total = rates[first + lane], 0.0
             save_lane(M8, lane, M[first + lane])
-            save_lane(errors8, lane, errors[first + lane])
-            save_lane(pivots8, lane, pivots[first + lane])
+            save_lane(pivots, lane, own)
+            for s in range(n_streams if n_users == 1 else 0):
+                total += _bits(own[s])
+            joint[first + lane] = total
+            save_lane(errors, lane, own)
+            for s in range(n_streams):
+                own[s] = _bits(own[s])

@@ -28,9 +28,9 @@ def on_air(system: System, solution: Solution) -> Solution:
     analog, digital, status = solution.analog, solution.digital, solution.status
     if analog is not None:
         beams = analog if system.architecture.has_subarrays else analog.swapaxes(1, 2)
-        if not beams[..., 0].all():  # a quick look first: the full one reads every weight
+        if not _has_no_zero(beams[..., 0]):  # a quick look first: the full one reads every weight
             beams[~beams.any(axis=-1)] = 1 / np.sqrt(beams.shape[-1])
-    if digital[:, 0, 0, 0].all() and not system.is_per_antenna:
+    if _has_no_zero(digital[:, 0, 0, 0]) and not system.is_per_antenna:
         return solution
     silent = ~digital.any(axis=(1, 2, 3))
     digital[silent, :, 0, 0] = 1
@@ -39,3 +39,7 @@ def on_air(system: System, solution: Solution) -> Solution:
         digital /= np.sqrt(peak)[:, None, None, None]
         status = np.where(peak > 1 + _SLACK, Status.SCALED_TO_FIT, status)
     return replace(solution, status=np.where(silent, Status.DEGENERATE_CHANNEL, status))
+
+
+def _has_no_zero(values: Complex) -> bool:
+    return bool(np.count_nonzero(values) == values.size)  # several times quicker than all()

@@ -18,7 +18,8 @@ class Reception(NamedTuple):
 
     @property
     def log_det_rate(self) -> Real:
-        total: Real = self.joint_rates.sum(axis=-1)
+        rates = self.joint_rates
+        total: Real = rates[..., 0][()] if rates.shape[-1] == 1 else rates.sum(axis=-1)
         return total
 
     @property
@@ -29,17 +30,13 @@ class Reception(NamedTuple):
 
 def mmse_reception(G: Complex, n_users: int = 1) -> Reception:
     """The MMSE receivers and rates for G = H V / sqrt(N0), of shape (..., n_rx, n_streams)."""
-    *batch, n_rx, n_streams = G.shape
-    flat = G.reshape(-1, n_rx, n_streams)
-    combiner = np.empty(flat.shape, complex)
-    errors, pivots = np.empty((2, len(flat), n_streams))
-    receive(flat, n_users, combiner, errors, pivots)
-    stream_rates = joint = _bits(errors).reshape(*batch, n_streams)
-    if n_users == 1:
-        joint = _bits(pivots).reshape(stream_rates.shape).sum(axis=-1, keepdims=True)
-    elif n_streams > n_users:
-        joint = mmse_reception(own_links(G, n_users)).log_det_rate
-    return Reception(combiner.reshape(G.shape), stream_rates, joint)
+    batch, own = G.shape[:-2], G.shape[-2:]
+    combiner, rates = np.empty(G.shape, complex), np.empty((*batch, own[1]))
+    joint, flat = np.empty((*batch, 1)), G.reshape(-1, *own)
+    receive(flat, n_users, combiner.reshape(flat.shape), rates.reshape(-1, own[1]), joint.ravel())
+    if n_users > 1:
+        joint = rates if own[1] == n_users else mmse_reception(own_links(G, n_users)).log_det_rate
+    return Reception(combiner, rates, joint)
 
 
 def reachable_rates(system: System, G: Complex) -> Real:
@@ -62,11 +59,6 @@ def own_links(G: Complex, n_users: int) -> Complex:
     # The last rows of Q are the inverse of the covariance's root, which is never formed.
     Q = np.linalg.qr(np.concatenate([unwanted, noise], axis=-2))[0]
     return hermitian(Q[..., -rows:, :]) @ diagonal_blocks(G, n_users)
-
-
-def _bits(errors: Real) -> Real:
-    bits: Real = np.maximum(-np.log2(errors), 0.0) + 0.0  # never -0.0
-    return bits
 
 
 def _link(H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike) -> Complex:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from hbf_algorithms.base.arrays import (
     Complex,
-    Flags,
     Real,
     block_diagonal,
     diagonal_blocks,
@@ -18,13 +17,11 @@ from hbf_algorithms.base.linalg import orthonormalizer, svd
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.kernels.antennas import radiate, spread_beams
 from hbf_algorithms.scoring.energy import PowerModel
-from hbf_algorithms.scoring.metrics import METRICS
+from hbf_algorithms.scoring.metrics import METRICS, Metric
 from hbf_algorithms.scoring.rates import mmse_reception, own_links
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem, Solution, Status
-
-_METRICS_OF_A_RESULT = METRICS.keys() & Result.__dataclass_fields__.keys()
 
 
 class Outputs(NamedTuple):
@@ -87,8 +84,11 @@ def _identities(count: int, n: int) -> Complex:
     )
 
 
-def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: Outputs) -> None:
-    """Finish a design made for the channels ``known``, and score it on the ``true`` ones."""
+def score(known: Problem, true: Problem, solution: Solution, power: Real, out: Outputs) -> None:
+    """Finish a design made for the channels ``known``, and score it on the ``true`` ones.
+
+    Those have the mean ``power``.
+    """
     analog, digital, n_users = solution.analog, solution.digital, known.system.n_users
     G = received(known, analog, digital)
     if (Q := _heard(solution, n_users)) is not None:
@@ -119,7 +119,9 @@ def score(known: Problem, true: Problem, solution: Solution, dead: Flags, out: O
     out.stream_rates[...] = _over_band(reception.stream_rates)
     out.log_det_rate[...] = _over_band(reception.log_det_rate)
     out.iterations[...] = solution.iterations
-    out.status[...] = np.where(dead, Status.DEGENERATE_CHANNEL, solution.status)
+    out.status[...] = solution.status
+    if np.count_nonzero(power) < len(power):
+        out.status[power == 0] = Status.DEGENERATE_CHANNEL
     if out.trace.size and solution.trace is not None:
         steps = np.minimum(np.arange(out.trace.shape[1]), out.iterations[:, None])
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
@@ -145,26 +147,39 @@ def as_result(
     outputs: Outputs, system: System, lead: tuple[int, ...], power_model: PowerModel | None
 ) -> Result:
     """With the leading axes of the user's H."""
-    arrays: dict[str, Any] = outputs._asdict() | {"rate": outputs.stream_rates.sum(axis=1)}
+    by_user = outputs.stream_rates.reshape(-1, system.n_users, system.user_streams)
+    arrays: dict[str, Any] = outputs._asdict()
+    arrays["user_rates"] = user_rates = np.add.reduce(by_user, 2)
+    arrays["rate"] = user_rates[:, 0] if by_user.shape[1] == 1 else outputs.stream_rates.sum(1)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
     arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
-    for name in _METRICS_OF_A_RESULT:
-        if not (metric := METRICS[name]).applies(system.rx_per_user, power_model is not None):
-            arrays[name] = None
-        elif metric.cost and power_model is not None:
-            arrays[name] = metric.from_source(
-                arrays[metric.source], {"watts": power_model.watts_of(system)}
-            )
-    by_user = len(outputs.status), system.n_users, system.user_streams
-    arrays["user_rates"] = outputs.stream_rates.reshape(by_user).sum(axis=2)
+    for name, metric in _optional_metrics(system.rx_per_user, power_model is not None):
+        arrays[name] = None
+        if metric and power_model is not None:
+            watts = power_model.watts_of(system)
+            arrays[name] = metric.from_source(arrays[metric.source], {"watts": watts})
+    # A single channel's rate is a number, not a 0-d array.
+    channels = slice(None) if lead else 0
+    matrices = channels if system.wideband else (channels, 0)
     for name, array in arrays.items():
         if array is not None:
-            array.setflags(write=False)
-            if array.ndim == 4 and not system.wideband:
-                array = array[:, 0]
-            # A single channel's rate is a number, not a 0-d array.
-            arrays[name] = array.reshape(lead + array.shape[1:]) if lead else array[0]
+            array.setflags(False)
+            own = array[matrices if array.ndim == 4 else channels]
+            arrays[name] = own.reshape(lead + own.shape[1:]) if lead else own
     return Result(**arrays)
+
+
+@functools.cache
+def _optional_metrics(
+    rx_per_user: int | None, has_power_model: bool
+) -> list[tuple[str, Metric | None]]:
+    """The fields of a ``Result`` that are derived from a cost, and those that do not apply."""
+    return [
+        (name, metric if applies else None)
+        for name, metric in METRICS.items()
+        if name in Result.__dataclass_fields__
+        if not (applies := metric.applies(rx_per_user, has_power_model)) or metric.cost
+    ]
 
 
 def received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:

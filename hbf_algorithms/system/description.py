@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 from hbf_algorithms.system.hardware import Hardware
 
@@ -15,7 +16,7 @@ class Architecture(StrEnum):
     SUBARRAY = "subarray"  # chain i feeds subarray i, and carries stream i alone
     ANALOG = "analog"  # one chain, one stream
 
-    @property
+    @cached_property
     def has_subarrays(self) -> bool:
         return self in (Architecture.FULL, Architecture.SUBARRAY)
 
@@ -72,7 +73,7 @@ class System:
     objective: Objective = Objective.SUM_RATE
     power_limit: PowerLimit = PowerLimit.TOTAL
 
-    @property
+    @cached_property
     def has_combiner(self) -> bool:
         """Whether the receivers have an analog stage."""
         return self.receiver is not Receiver.DIGITAL
@@ -84,20 +85,20 @@ class System:
             self, receiver=Receiver.DIGITAL, n_rf_rx=0, n_rx=self.n_users * rows, rx_per_user=each
         )
 
-    @property
+    @cached_property
     def one_user(self) -> bool:
         """Whether all rows are the antennas of one receiver."""
         return self.rx_per_user is None or self.rx_per_user == self.n_rx > 1
 
-    @property
+    @cached_property
     def n_users(self) -> int:
         return self.n_rx // self.user_rows
 
-    @property
+    @cached_property
     def user_rows(self) -> int:
         return self.rx_per_user or self.n_rx
 
-    @property
+    @cached_property
     def user_streams(self) -> int:
         return self.n_streams // self.n_users
 
@@ -110,7 +111,7 @@ class System:
     def is_max_min(self) -> bool:
         return self.objective is Objective.MAX_MIN and self.n_users > 1
 
-    @property
+    @cached_property
     def is_per_antenna(self) -> bool:
         return self.power_limit is PowerLimit.PER_ANTENNA
 
@@ -119,12 +120,12 @@ class System:
         """Whether each chain is held back by the strongest weight of its beam."""
         return self.is_per_antenna and self.architecture.has_subarrays
 
-    @property
+    @cached_property
     def n_blocks(self) -> int:
         """Of antennas: the subarrays, or the whole array."""
         return self.n_rf if self.architecture.has_subarrays else 1
 
-    @property
+    @cached_property
     def can_rotate(self) -> bool:
         """Whether D may mix a user's streams, so that linear receivers reach the log-det rate."""
         is_hybrid = self.architecture in (Architecture.FULL, Architecture.CONNECTED)

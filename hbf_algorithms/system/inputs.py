@@ -1,7 +1,7 @@
 """The arrays that a user passes, checked and brought into the layout of a ``Problem``."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,7 @@ from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.antennas import mean_power
 
 _HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
+_HIGHEST_SNR = 10 ** (_HIGHEST_SNR_DB / 10)
 
 
 class ChannelArray:
@@ -31,11 +32,9 @@ class ChannelArray:
         """These channels, and the mean power of each."""
         channels = np.ascontiguousarray(self._values[part], complex)
         power = np.empty(len(channels))
-        mean_power(channels.reshape(len(power), -1), power)
-        usable = power <= 10 ** (_HIGHEST_SNR_DB / 10) / amplitude**2
-        if usable.all():
+        index = mean_power(channels.reshape(len(power), -1), amplitude, _HIGHEST_SNR, power)
+        if index < 0:
             return channels, power
-        index = int(usable.argmin())
         place = [int(i) for i in np.unravel_index(part.start + index, self.lead)]
         for subcarrier, rx, tx in np.argwhere(~np.isfinite(channels[index])).tolist():
             place += [subcarrier, rx, tx][channels.shape[1] == 1 :]
@@ -50,9 +49,9 @@ class ChannelArray:
 
 def amplitudes(snr_db: ArrayLike, lead: tuple[int, ...], name: str = "snr_db") -> Real:
     """1 / sqrt(N0) for each channel."""
+    if type(snr_db) in (int, float) and abs(number := cast(float, snr_db)) <= 1000:
+        return np.power(10.0, (number / 20,)).repeat(math.prod(lead))
     values = np.asarray(snr_db)
-    if type(snr_db) in (int, float) and abs(values) <= 1000:
-        return np.full(math.prod(lead), 10 ** (values.astype(float) / 20))
     if values.dtype.kind not in "iuf" or not (np.abs(values) <= 1000).all():
         raise ValueError(f"{name} must be a number between -1000 and 1000, got {snr_db!r}")
     try:

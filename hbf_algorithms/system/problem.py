@@ -108,7 +108,7 @@ class Solution:
     analog: Complex | None
     digital: Complex  # (channel, subcarrier, chain, stream)
     iterations: Integers | int = 0
-    status: Integers | Status = Status.CONVERGED
+    status: Integers | int = int(Status.CONVERGED)  # NumPy is slow to read an enumeration
     trace: Real | None = None  # (channel, max_iterations + 1), valid up to ``iterations``
     rotate: bool | None = None  # whether it gets the final rotation; by default, where D is free
     rx_analog: Complex | None = None  # B, (channel, rx, chain of all users); None leaves it open

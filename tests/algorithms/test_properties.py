@@ -186,4 +186,4 @@ def test_from_any_start_the_returned_precoder_has_the_rate_that_was_reached(name
 
 def test_a_kernel_refuses_an_output_that_it_would_have_to_copy():
     with pytest.raises(TypeError, match="cannot fill power"):
-        mean_power(np.ones((2, 2), complex), np.empty(4)[::2])
+        mean_power(np.ones((2, 2), complex), np.ones(2), 1.0, np.empty(4)[::2])

@@ -202,8 +202,6 @@ def _zero_forced(
     return replace(hybrid_solution(problem, A, digital, None), status=nulling.status())
 
 
-def _with(
-    problem: Problem, solution: Solution, status: np.ndarray | Status, B: Complex
-) -> Solution:
+def _with(problem: Problem, solution: Solution, status: np.ndarray | int, B: Complex) -> Solution:
     is_used = problem.system.receiver is Receiver.CONNECTED
     return replace(solution, status=status, rx_analog=B if is_used else None)
