@@ -149,7 +149,7 @@ def as_result(
     """With the leading axes of the user's H."""
     by_user = outputs.stream_rates.reshape(-1, system.n_users, system.user_streams)
     arrays: dict[str, Any] = outputs._asdict()
-    arrays["user_rates"] = user_rates = np.add.reduce(by_user, 2)
+    user_rates = np.add.reduce(by_user, 2)
     arrays["rate"] = user_rates[:, 0] if by_user.shape[1] == 1 else outputs.stream_rates.sum(1)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
     arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
@@ -158,6 +158,7 @@ def as_result(
         if metric and power_model is not None:
             watts = power_model.watts_of(system)
             arrays[name] = metric.from_source(arrays[metric.source], {"watts": watts})
+    arrays["user_rates"] = user_rates  # of a single user too
     # A single channel's rate is a number, not a 0-d array.
     channels = slice(None) if lead else 0
     matrices = channels if system.wideband else (channels, 0)
