@@ -73,6 +73,14 @@ def test_discrete_weights_lie_on_their_grid_and_beat_rounding(name, hardware):
             assert_allclose(loss_db, 0, atol=1e-9)
 
 
+def test_ideal_beams_that_lie_close_together_lose_no_stream_to_rounding():
+    H = hbf.ula_channel(16, seed=5, users="independent")
+    ideal = hbf.design(H, "mu_connected_opt", 5, analog="phase")
+    signs = hbf.design(H, "mu_connected_opt", 5, analog="phase", phase_bits=1)
+    # Signs keep (2 / pi)^2 of the gain of each of the four beams.
+    assert (ideal.rate - signs.rate < -4 * np.log2((2 / np.pi) ** 2)).all()
+
+
 def test_one_bit_search_finds_the_best_of_all_sign_patterns():
     H = hbf.ula_channel(20, n_rx=1, n_tx=6, seed=2)
     signs = np.array(list(itertools.product([1, -1], repeat=6))).T / np.sqrt(6)

@@ -6,13 +6,15 @@ goes on from there. That is skipped on channels where the simpler hardware would
 with ideal weights.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Flags, Integers, unit
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, unit
 from hbf_algorithms.beamformers.option_arrays import option_rows
 from hbf_algorithms.beamformers.search.embedding import beams_for, one_step_up
 from hbf_algorithms.beamformers.search.explore import explore, explore_digital
@@ -39,6 +41,9 @@ _SLACK = 0.05  # bit/s/Hz: a simpler design that can be ahead by no more is not 
 # Coarser settings lose several times as much as finer ones, unless a beam has so few weights that
 # luck decides. So they are not tried where the finer ones lose less than this.
 _NEARLY_IDEAL = 0.18
+_FEW_BITS, _MANY_WEIGHTS = 4, 16  # the latter for each chain
+_LUCKIEST = 1 / 3  # of the usual loss to phase steps, which then even a lucky channel suffers
+_HASTY_TOLERANCE = 5e-4
 _IDEAL, _PHASE_ONLY = Hardware(), Hardware(analog="phase")
 
 
@@ -50,6 +55,13 @@ class Rung(NamedTuple):
         """The same wiring with freer weights, the freest first."""
         freer = [_IDEAL, _PHASE_ONLY][: 1 + (self.hardware.analog == "phase")]
         return [Rung(self.architecture, each) for each in freer if each != self.hardware]
+
+    @property
+    def is_connected_phases(self) -> bool:
+        return self.architecture is Architecture.CONNECTED and self.hardware.analog == "phase"
+
+
+DIGITAL = Rung(Architecture.DIGITAL, _IDEAL)
 
 
 class Ladder:
@@ -103,23 +115,66 @@ class Ladder:
             )
         for simpler in self._simpler(rung) if options.is_global and self._refine else ():
             behind = np.arange(len(rows))
-            for rival, lead in self._hurdles(rung, simpler):
+            for hurdle in self._hurdles(rung, simpler):
                 if behind.size:
-                    behind = behind[self.peak(rival, rows[behind]).rate > peak.rate[behind] + lead]
+                    behind = behind[hurdle(rows[behind]) > peak.rate[behind]]
             if behind.size:
                 ours = peak.rows(behind)
                 self._catch_up(rung, simpler, rows[behind], ours)
                 peak.put(behind, ours)
         return peak
 
-    def _hurdles(self, rung: Rung, simpler: Rung) -> Iterator[tuple[Rung, float]]:
-        """Rungs that must all lead this one, and by how much, for the simpler one to matter."""
+    def _hurdles(self, rung: Rung, simpler: Rung) -> Iterator[Callable[[Integers], Real]]:
+        """Rates of given channels, all of which must lead this rung's for the simpler to matter."""
+
+        def short_of(rival: Rung, lead: float) -> Callable[[Integers], Real]:
+            return lambda rows: self.peak(rival, rows).rate - lead
+
         if rung.architecture is Architecture.CONNECTED:
-            yield Rung(Architecture.DIGITAL, _IDEAL), _SLACK
+            yield short_of(DIGITAL, _SLACK)
         if simpler.architecture is rung.architecture:
-            yield rung.ideals()[-1], self._nearly_ideal
-        yield from ((ideal, _SLACK) for ideal in simpler.ideals())
-        yield simpler, 0.0
+            yield lambda rows: self._hope(simpler, self._unstepped(rung, rows).rate)
+        is_rough = self._is_rough(simpler)
+        yield from (short_of(ideal, _SLACK) for ideal in simpler.ideals() if not is_rough)
+        yield short_of(simpler, 0.0)
+
+    def _hope(self, coarser: Rung, ideal: Real) -> Real:
+        """The most that coarser settings can be expected to keep of the ideal rate."""
+        hope = ideal - self._nearly_ideal
+        if self._is_rough(coarser):
+            return np.minimum(hope, ideal - _LUCKIEST * self._usual_loss(coarser, ideal))
+        return hope
+
+    def _usual_loss(self, rung: Rung, ideal: Real) -> Real:
+        """Of equal streams, whose beams lose the gain that evenly spread phase errors cost."""
+        count = self._problem.n_streams
+        gain = np.sinc(0.5 ** (rung.hardware.phase_bits or math.inf)) ** 2
+        loss: Real = ideal - count * np.log2(1 + gain * (2 ** (ideal / count) - 1))
+        return loss
+
+    def _is_rough(self, rung: Rung) -> bool:
+        """Whether it has few phases for many weights, so that its loss is large and steady."""
+        system = self._problem.system
+        return (
+            rung.is_connected_phases
+            and (rung.hardware.phase_bits or math.inf) <= _FEW_BITS
+            and system.n_tx >= _MANY_WEIGHTS * system.n_rf
+            and system.n_streams == system.n_rf  # spare chains make up for the steps
+            and self._refine
+        )
+
+    def _unstepped(self, rung: Rung, rows: Integers) -> Peak:
+        """The design that a discrete one is rounded from."""
+        ladder = self._hasty if self._is_rough(rung) else self
+        return ladder.peak(rung.ideals()[-1], rows)
+
+    @cached_property
+    def _hasty(self) -> "Ladder":
+        """Without the long end of each climb, whose gain rounding would wipe out."""
+        options = self._options
+        if options.tolerance == type(options).tolerance:
+            options = replace(options, tolerance=_HASTY_TOLERANCE)
+        return Ladder(self._problem, options, refine=False, hint=self._hint)
 
     def _simpler(self, rung: Rung) -> Iterator[Rung]:
         problem, (architecture, hardware) = self._problem, rung
@@ -148,13 +203,13 @@ class Ladder:
         is_exact = is_narrow and (moves is Moves.BOTH or problem.n_rf >= 2 * problem.n_streams)
         if not (is_exact or options.is_global):
             return explore(problem, moves, options)
-        digital = self.peak(Rung(Architecture.DIGITAL, _IDEAL), rows)
+        digital = self.peak(DIGITAL, rows)
         peak = digital._replace(beams=beams_for(digital.beams, problem.n_rf, moves is Moves.PHASE))
         return peak if is_exact else explore(problem, moves, options, peak.point)
 
     def _discrete(self, rung: Rung, rows: Integers) -> Peak:
         problem, options = self.task(rung, rows)
-        ideal = self.peak(rung.ideals()[-1], rows)
+        ideal = self._unstepped(rung, rows)
         peak = rounded(problem, ideal, options)
         given = [_as_point(problem, V) for V in options.init if isinstance(V, np.ndarray)]
         for beams, loading in given:
@@ -170,6 +225,18 @@ class Ladder:
             ours, (problem, options) = peak.rows(short), self.task(rung, rows[short])
             shake(problem, ours, ideal.beams[short], options)
             peak.put(short, ours)
+        if rung.is_connected_phases and options.is_global:
+            unlucky = short[(peak.rate < ideal.rate - self._usual_loss(rung, ideal.rate))[short]]
+            if unlucky.size:
+                peak.put(unlucky, self._from_digital(rung, rows[unlucky], peak.rows(unlucky)))
+        return peak
+
+    def _from_digital(self, rung: Rung, rows: Integers, peak: Peak) -> Peak:
+        """Ideal beams that lie close together lose a stream to rounding. These lie apart."""
+        problem, options = self.task(rung, rows)
+        digital = self.peak(DIGITAL, rows)
+        beams = beams_for(digital.beams, problem.n_rf, True)
+        improve(problem, peak, roundings(beams, digital.loading, rung.hardware), options)
         return peak
 
     def _catch_up(self, rung: Rung, simpler: Rung, rows: Integers, peak: Peak) -> None:

@@ -13,7 +13,7 @@ from hbf_algorithms.base.arrays import reciprocal, unit
 from hbf_algorithms.base.linalg import pinv
 from hbf_algorithms.beamformers.search.combiner import as_matrix
 from hbf_algorithms.beamformers.search.embedding import beams_for, one_step_up
-from hbf_algorithms.beamformers.search.ladder import Ladder, Rung
+from hbf_algorithms.beamformers.search.ladder import DIGITAL, Ladder, Rung
 from hbf_algorithms.beamformers.search.multipliers import levelled, objective, settle, user_rates
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.priced import at_limit
@@ -64,7 +64,7 @@ class Limited:
         if architecture is not Architecture.CONNECTED:
             return
         if not hardware.is_discrete:
-            digital = self.design(Rung(Architecture.DIGITAL, Hardware())).peak
+            digital = self.design(DIGITAL).peak
             beams = beams_for(digital.beams, problem.n_rf, hardware.analog == "phase")
             D = pinv(unit(beams)).mT[:, None] @ digital.beams
             yield _rated(problem, Design(digital._replace(beams=unit(beams)), D))

@@ -7,7 +7,7 @@ import numpy as np
 from hbf_algorithms.base.arrays import norms, phases, unit
 from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.options import Options
-from hbf_algorithms.beamformers.search.ladder import Ladder, Rung
+from hbf_algorithms.beamformers.search.ladder import DIGITAL, Ladder, Rung
 from hbf_algorithms.beamformers.search.limited import Limited
 from hbf_algorithms.beamformers.search.multipliers import objective, settle
 from hbf_algorithms.beamformers.search.options import HybridSearchOptions, SearchOptions
@@ -19,8 +19,6 @@ from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
-_DIGITAL = Rung(Architecture.DIGITAL, Hardware())
-
 
 def su_capacity(problem: Problem, options: Options) -> Solution:
     """In closed form, or for a limit on each antenna in closed form at each of its prices."""
@@ -30,7 +28,7 @@ def su_capacity(problem: Problem, options: Options) -> Solution:
 
 
 def digital_opt(problem: Problem, options: SearchOptions) -> Solution:
-    return _solution(Ladder(problem, options), _DIGITAL)
+    return _solution(Ladder(problem, options), DIGITAL)
 
 
 def transmitter_opt(
@@ -42,7 +40,7 @@ def transmitter_opt(
     if not (is_connected and problem.channels.shape[1] == 1 and hardware == Hardware()):
         return _solution(ladder, Rung(problem.architecture, hardware))
     # With free amplitudes, a fully connected network can be the digital precoder itself.
-    digital = _solution(ladder, _DIGITAL)
+    digital = _solution(ladder, DIGITAL)
     V, chains = digital.digital, np.eye(problem.n_rf, problem.n_streams)
     analog, D = unit(V[:, 0], -2) @ chains.T, (norms(V, -2) * chains).astype(complex)
     return replace(digital, analog=analog, digital=D)
