@@ -3,15 +3,17 @@
 import atexit
 import ctypes
 import gc
+import importlib
 import os
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from types import FrameType
+from types import FrameType, ModuleType
 
 _PR_SET_PDEATHSIG = 1
+_RARELY = 100_000  # new objects between two collections
 _HEEDED = 0  # no signal has this number
 # It reads the numbers of its parent's signals, as Python's C handler writes them.
 _WARDEN = """
@@ -31,8 +33,20 @@ os.kill(parent, signal.SIGKILL)
 
 def collect_rarely() -> None:
     """Imports make a million lasting objects, which Python would scan often, and again at exit."""
-    gc.set_threshold(100_000, 10, 10)
+    gc.set_threshold(_RARELY, 10, 10)
     atexit.register(gc.freeze)
+
+
+def import_lasting(name: str) -> ModuleType:
+    """After ``collect_rarely``, the objects that this makes are never scanned at all."""
+    if gc.get_threshold()[0] != _RARELY:
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def die_with_parent() -> None:

@@ -1,10 +1,12 @@
 """Lazy compilation of the kernels."""
 
 import functools
+import gc
 import inspect
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -76,13 +78,25 @@ def kernel(
             ]
             if compiled:
                 return compiled[0](*plain)
-            with _first_call, event.install_listener("numba:compile", _Announcer()):
+            with _first_call, event.install_listener("numba:compile", _Announcer()), _without_gc():
                 compiled.append(_dispatcher(function, allocates))
                 return compiled[0](*plain)
 
         return cast(Callable[_Arguments, _Returned], call)
 
     return decorate
+
+
+@contextmanager
+def _without_gc() -> Iterator[None]:
+    """Compiling makes millions of objects, which Python would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -1,14 +1,13 @@
 """The ``hbf`` command. Each subcommand imports what it needs only once it is chosen."""
 
 import errno
-import importlib
 import logging
 import os
 import sys
 
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.spelling import shell_line
-from pipeline.processes import collect_rarely, stopped_by_signals
+from pipeline.processes import collect_rarely, import_lasting, stopped_by_signals
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -29,7 +28,7 @@ def main(argv: list[str] | None = None) -> int:
     module, _, function = arguments.handler.partition(":")
     try:
         with stopped_by_signals(by_force=function != "schedule"):  # that one only waits
-            handler = getattr(importlib.import_module(f"pipeline.cli.{module}"), function)
+            handler = getattr(import_lasting(f"pipeline.cli.{module}"), function)
             return int(handler(arguments))
     except KeyboardInterrupt:
         resume = f" Finished work is kept; to resume, run: {shell_line(['hbf', *argv])}"

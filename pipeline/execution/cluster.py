@@ -126,7 +126,7 @@ def connect(
 @contextmanager
 def _local(config: LocalWorkers) -> Iterator[Client]:
     cluster = LocalCluster(
-        n_workers=config.n_workers or CPU_COUNT,
+        n_workers=0,
         threads_per_worker=1,
         host=LOOPBACK,
         protocol="tls://",
@@ -139,6 +139,7 @@ def _local(config: LocalWorkers) -> Iterator[Client]:
         preload=["pipeline.execution.worker_setup"],
     )
     client, stop = Client(cluster, set_as_default=False), threading.Event()
+    cluster.scale(config.n_workers or CPU_COUNT)  # only now, or the client would wait for them
     threading.Thread(target=_revive, args=(cluster, stop), daemon=True).start()
     try:
         yield client

@@ -107,6 +107,11 @@ def _algorithm(recipe: Recipe, numbers: Sequence[int]) -> Iterator[hbf.Algorithm
         yield recipe.method.wrapping(call)
 
 
+def load_numba() -> None:
+    """Its first kernel takes half a second more than the others. Every design uses this one."""
+    hbf.rate(np.ones((1, 1)), np.ones((1, 1)), 0)
+
+
 def warm_up(recipe: Recipe) -> None:
     """Compile or load the recipe's kernels on a toy channel, so that no solve time includes it."""
     system = recipe.request().system

@@ -1,13 +1,13 @@
 """Dask imports this in each local worker as it starts."""
 
-import importlib
 import signal
 
-from pipeline.processes import collect_rarely, die_with_parent
+from pipeline.processes import collect_rarely, die_with_parent, import_lasting
 
 
 def dask_setup(_: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver, which then ends them
     die_with_parent()
     collect_rarely()
-    importlib.import_module("pipeline.execution.engine")
+    import_lasting("pipeline.execution.engine")
+    import_lasting("pipeline.execution.designing").load_numba()

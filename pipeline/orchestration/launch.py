@@ -5,15 +5,24 @@ from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from pipeline.config.schema import Study
+from pipeline.execution.designing import load_numba
 from pipeline.execution.engine import Engine
 from pipeline.orchestration.server import configured_api, prefect_api
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
+from pipeline.processes import import_lasting
 from pipeline.report.outcome import Outcome
 from pipeline.report.provenance import is_repeat
 from pipeline.report.terminal import ProgressBar
 
 _Work = TypeVar("_Work", bound=Work)
+_NEEDED_LATER = (
+    "fastapi.encoders",  # of the flow's parameters
+    "pipeline.report.figures",
+    "pipeline.report.page",
+    "matplotlib.backends.backend_pdf",
+    "zarr",
+)
 
 
 def launch(plan: Plan) -> Outcome:
@@ -34,12 +43,21 @@ def launch_work(
         work = make(engine)
         if url or (with_prefect and not is_idle):
             server = stack.enter_context(prefect_api(url))
-            from pipeline.orchestration.flow import run_as_flow  # imported while the server starts
-
             if server.is_ours:
-                engine.workers.start_if_local()
+                _while_the_server_starts(engine)
+            from pipeline.orchestration.flow import run_as_flow
+
             run_as_flow(study, engine, work, server)
         else:
             for stage in work.stages.values():
                 stage()
     return work
+
+
+def _while_the_server_starts(engine: Engine) -> None:
+    """Do now what the stages would wait for."""
+    import_lasting("pipeline.orchestration.flow")
+    engine.workers.start_if_local()
+    for name in _NEEDED_LATER:
+        import_lasting(name)
+    load_numba()

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pipeline.plan.layout import Curve
 from pipeline.report.fonts import add_fallback_fonts
@@ -172,8 +174,11 @@ def figure_file(
         yield figure
         add_fallback_fonts(figure)
         stem.parent.mkdir(parents=True, exist_ok=True)
+        figure.set_dpi(style.dpi)
+        FigureCanvasAgg(figure)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)  # with any engine, savefig draws each file twice
         figure.savefig(f"{stem}.png", dpi=style.dpi)
-        figure.set_layout_engine("none")  # laying it out once is enough
         for kind in set(formats) - {"png"}:
             undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
             figure.savefig(f"{stem}.{kind}", metadata=undated)

@@ -3,6 +3,7 @@
 from pipeline.analysis.claims import judge
 from pipeline.analysis.summary import summarize
 from pipeline.plan.layout import Layout, Panel
+from pipeline.processes import import_lasting
 from pipeline.report.files import write_records
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import difference_records, summary_records
@@ -32,7 +33,8 @@ def replace_results(outcome: Outcome, store: Checkpoints, spread: Spread = in_tu
 
 def write_files(outcome: Outcome) -> None:
     """The tables, the figures, the report and the config."""
-    from pipeline.report.figures import draw_figures  # Matplotlib is slow to import
+    import_lasting("pipeline.report.figures")  # only now, as Matplotlib is slow to import
+    from pipeline.report.figures import draw_figures
     from pipeline.report.fonts import font_warnings
     from pipeline.report.page import write_report
 
