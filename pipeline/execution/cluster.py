@@ -14,7 +14,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, Security
+from distributed import Client, KilledWorker, LocalCluster, Security, Status
 
 from pipeline.config.schema import Cluster, LocalWorkers, RemoteWorkers, SlurmWorkers
 from pipeline.errors import SweepError, duration, notify
@@ -26,6 +26,10 @@ _DESERTED_S = 45  # far longer than a worker takes to start
 _LOOK_S, _LOCAL_WAIT_S, _LATER_WAIT_S = 2, 300, 3600
 _QUIET = ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")
 _GONE = "the Dask scheduler went away; repeat the command to resume"
+_NO_START = (
+    "a local worker could not start; its own message is above. A script that asks for "
+    'cluster=local needs an `if __name__ == "__main__":` guard.'
+)
 _OUR_CLUSTERS = {
     # These pages would be open to every user of the machine.
     "distributed.scheduler.http.routes": [],
@@ -58,6 +62,8 @@ class Connection:
         self._looked = time.monotonic()
         if self._jobs:
             self._jobs.mend(has_workers=bool(self._threads))
+        elif any(nanny.status == Status.failed for nanny in _nannies(self.client.cluster)):
+            raise SweepError(_NO_START)
         if self._threads:
             self._last_seen, self._has_had_workers, self._has_told = self._looked, True, False
         else:
@@ -147,11 +153,17 @@ def _local(config: LocalWorkers) -> Iterator[Client]:
         stop.set()
         client.close()
         # Every chunk is written atomically, so a busy worker need not be waited for.
-        for nanny in cluster.workers.values():
-            nanny.status = type(nanny.status).closing_gracefully
-            with suppress(AttributeError, OSError, TypeError):
-                os.kill(nanny.pid, signal.SIGTERM)
+        for nanny in _nannies(cluster):
+            if nanny.status == Status.running:
+                nanny.status = Status.closing_gracefully
+                with suppress(AttributeError, OSError, TypeError):
+                    os.kill(nanny.pid, signal.SIGTERM)
         cluster.close()
+
+
+def _nannies(cluster: LocalCluster | None) -> list[Any]:
+    """Dask lists them, from its own thread, once all have started or failed to."""
+    return list(cluster.workers.values()) if cluster else []
 
 
 def _revive(cluster: LocalCluster, stop: threading.Event) -> None:

@@ -11,11 +11,13 @@ from pipeline.config.schema import LocalWorkers
 from pipeline.execution.cluster import connect
 from pipeline.orchestration.server import password_file, prefect_api
 from pipeline.store.location import Location
+from tests.pipeline.processes import wait_for
 
 
 def test_our_cluster_refuses_a_client_without_its_keys_and_serves_no_pages():
     with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as connection:
         cluster, client = connection.client.cluster, connection.client
+        wait_for(lambda: cluster.workers)
         (nanny,) = cluster.workers.values()
         theirs, anonymous = Security.temporary(), Security.temporary()
         anonymous.tls_ca_file = cluster.security.tls_ca_file  # it trusts us, but is unknown

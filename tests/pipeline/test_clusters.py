@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -74,12 +75,22 @@ def test_a_worker_that_cannot_see_the_output_is_found_before_any_work(processes,
 def test_a_local_cluster_that_has_lost_every_worker_gets_new_ones(monkeypatch):
     with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as connection:
         client = connection.client
+        wait_for(lambda: client.cluster.workers)
         (nanny,) = client.cluster.workers.values()
         client.cluster.sync(nanny.close)
         monkeypatch.setattr("pipeline.execution.cluster._DESERTED_S", 0)
         wait_for(lambda: nanny not in list(client.cluster.workers.values()))
         monkeypatch.setattr("pipeline.execution.cluster._DESERTED_S", 600)
         assert client.submit(abs, -2).result(timeout=120) == 2
+
+
+def test_a_script_without_a_main_guard_is_told_so_and_does_not_wait():
+    Path("script.py").write_text(
+        "from pipeline import run_sweep\n"
+        "run_sweep('algorithms=[su_analog]', 'cluster=local', 'output=out')\n"
+    )
+    ended = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert "SweepError: a local worker could not start" in ended.stderr.splitlines()[-1]
 
 
 def test_an_absent_scheduler_is_named(run):
