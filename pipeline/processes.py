@@ -67,7 +67,10 @@ def stopped_by_signals(by_force: bool) -> Iterator[None]:
         assert warden.stdin is not None
         os.set_blocking(pipe := warden.stdin.fileno(), False)
 
-        def heed(*_: int | FrameType | None) -> None:
+        heard: list[int] = []
+
+        def heed(number: int, _: FrameType | None) -> None:
+            heard.append(number)
             with suppress(OSError):
                 os.write(pipe, bytes([_HEEDED]))
             raise KeyboardInterrupt
@@ -78,6 +81,10 @@ def stopped_by_signals(by_force: bool) -> Iterator[None]:
         wakeup = signal.set_wakeup_fd(pipe, warn_on_full_buffer=False)
         try:
             yield
+        except Exception as error:
+            if heard:  # Pydantic, for one, wraps the interrupt in an error of its own
+                raise KeyboardInterrupt from error
+            raise
         finally:
             signal.set_wakeup_fd(wakeup)
             for number, handler in earlier.items():

@@ -225,3 +225,14 @@ def test_results_of_a_function_that_was_edited_since_are_not_pruned(run, hbf, mo
     monkeypatch.setattr(Rows, "write_block", lambda *_: signal.raise_signal(signal.SIGTERM))
     run(*study, expect=130)
     assert "of an earlier run" in hbf("prune", "out", "--delete", expect=2).err
+
+
+def test_an_interrupt_that_a_library_wraps_in_its_own_error_is_still_a_stop(run, monkeypatch):
+    def write_block(*_):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise ValueError("error calling a serialiser") from None
+
+    monkeypatch.setattr(Rows, "write_block", write_block)
+    assert "to resume, run" in run("algorithms=[su_analog]", expect=130).err
