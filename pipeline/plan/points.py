@@ -31,6 +31,7 @@ from pipeline.plan.pilots import (
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
 from pipeline.user_code.function import UserFunction
 
+_OF_MOTION = ("time_ms", "travel_azimuth_deg", "travel_zenith_deg")
 _DEFAULT_REALIZATIONS = 100
 _FILLED_IN = ("rng", "realization")
 _IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": "net_rate"}
@@ -156,6 +157,10 @@ class Expander:
         """With what this algorithm designs for."""
         link, sources, section = chosen.link, place.sources, place.sections["channel"]
         channel, estimate = sources.channel, None if chosen.is_informed else sources.estimate
+        if channel.model == "cdl" and "speed_m_per_s" not in section:
+            idle = [f"channel.{name}" for name in _OF_MOTION if name in section]
+            for name in idle + ["link.delay_ms"] * (link.delay_ms is not None):
+                self.notes.append(f"{name} has no effect until channel.speed_m_per_s is set.")
         if link.estimator is not None:
             bits = None if entry.reference else place.sections["options"].get("phase_bits")
             return Sources(
@@ -166,8 +171,6 @@ class Expander:
                 raise SweepError(
                     "link.delay_ms needs a channel that moves, with a time_ms: channel=cdl"
                 )
-            if "speed_m_per_s" not in section:
-                self.notes.append("link.delay_ms has no effect until channel.speed_m_per_s is set.")
             earlier = section | {"time_ms": channel.settings["time_ms"] - link.delay_ms}
             estimate = self._channel(earlier, sources.seed, place.config, channel.user_rows)
         return sources._replace(estimate=None if estimate and link.delay_ms == 0 else estimate)

@@ -289,7 +289,13 @@ def test_what_does_not_fit_is_named(name, settings, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"), [("su_full_opt", {"n_rf_rx": 2}), ("su_omp", {"rx_target": "svd"})]
+    ("name", "settings"),
+    [
+        ("su_full_opt", {"n_rf_rx": 2}),
+        ("su_omp", {"rx_target": "svd"}),
+        ("su_omp", {"rx_shape": [2, 2]}),
+        ("su_steering", {"rx_shape": [2, 2]}),
+    ],
 )
 def test_settings_of_a_missing_combiner_are_reported(name, settings):
     with pytest.warns(UserWarning, match="has no effect"):

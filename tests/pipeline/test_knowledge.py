@@ -114,8 +114,10 @@ def test_a_design_ages_with_speed_and_delay(run):
     assert_allclose(results().rate[0], [[fresh, fresh], [fresh, aged]])
     assert_allclose(results().nmse[0, 1, 1], nmse(before, now))
     assert aged.mean() < fresh.mean() - 3
-    said = run(*SMALL, "channel=cdl", "algorithms=[mu_digital_zf]", "delay_ms=1")
-    assert "no effect until channel.speed_m_per_s" in said.err
+    for idle in ("delay_ms", "time_ms"):
+        said = run(*SMALL, "channel=cdl", "algorithms=[mu_digital_zf]", f"{idle}=1")
+        (warning,) = {line for line in said.err.splitlines() if "has no effect" in line}
+        assert f"{idle} has no effect until channel.speed_m_per_s" in warning
 
 
 def test_a_users_parameter_keeps_its_name(run):

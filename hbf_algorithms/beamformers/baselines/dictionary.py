@@ -84,6 +84,7 @@ class Dictionary(PhaseOnly):
 
 @dataclass(frozen=True, kw_only=True)
 class OmpOptions(Dictionary, FitOptions):
+    rx_shape: Sequence[int] | None = receiving()
     departure_angles: Real | None = per_channel(1)  # radians, of the true paths at a ULA
     rx_target: str | None = receiving()  # "mmse", El Ayach's and the default, or "svd", Yu's
 
@@ -120,6 +121,10 @@ class SteeringOptions(Dictionary):
         one_of("pick", self.pick, ["pair", "gain"])
         if self.pick == "gain" and not self.paths:
             raise ValueError("pick='gain' takes the strongest path, so it needs the option paths")
+
+    def idle_in(self, system: System, own: tuple[Receiver, ...]) -> list[str]:
+        is_idle = self.rx_shape is not None and not system.has_combiner
+        return [f"rx_shape has no effect with receiver={system.receiver}"] * is_idle
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         pairs = self._n_atoms("tx", system.n_tx) * self._n_atoms("rx", system.n_rx)

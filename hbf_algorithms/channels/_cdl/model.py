@@ -78,7 +78,8 @@ def cdl_channel(
         tx_panel_spacing, rx_panel_spacing: From centre to centre; by default the grid continues.
         speed_m_per_s: Of the terminal.
         travel_azimuth_deg, travel_zenith_deg: Where it goes; ``"random"`` is uniform for each link.
-        time_ms: When the channel is seen. The draws are the same at all times.
+        time_ms: When the channel is seen. The draws are the same at all times, so at speed 0
+            the channel is too.
 
     Returns:
         Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
