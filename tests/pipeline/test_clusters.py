@@ -89,7 +89,8 @@ def test_a_script_without_a_main_guard_is_told_so_and_does_not_wait():
         "from pipeline import run_sweep\n"
         "run_sweep('algorithms=[su_analog]', 'cluster=local', 'output=out')\n"
     )
-    ended = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    command = [sys.executable, "script.py"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=240)
     assert "SweepError: a local worker could not start" in ended.stderr.splitlines()[-1]
 
 
