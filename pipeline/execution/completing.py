@@ -119,10 +119,9 @@ class _Completion:
             _designed, self._recipe, self._H[part], known, first, self._bench.store.output
         )
         started = time.perf_counter()
-        if not self._is_risky:  # compiling is neither limited nor to be interrupted
-            warm_up(self._recipe)
         what = f"{self._recipe.method.name}, at realisation {first},"
-        answer, seconds = self._bench.call(what, work, self._is_risky)
+        prepare = functools.partial(warm_up, self._recipe)
+        answer, seconds = self._bench.call(what, work, self._is_risky, prepare=prepare)
         if (set_up := time.perf_counter() - started - seconds) > 0.1:
             self._bench.set_up_s += set_up
         return answer, seconds
@@ -164,7 +163,6 @@ def _designed(
     recipe: Recipe, H: Complex, known: Any, first: int, output: Location
 ) -> tuple[Values | str, float]:
     """The rows, or what went wrong, and the seconds that it took."""
-    warm_up(recipe)
     if known is None:
         known = recipe.request().estimate(H, seed=recipe.error_seed, first=first)
     started = time.perf_counter()

@@ -93,13 +93,24 @@ class Bench:
         return time.monotonic() > self.ends_at or self.watch.host.is_stopped()
 
     def call(
-        self, what: str, function: Callable[[], _Returned], is_risky: bool, count: int = 1
+        self,
+        what: str,
+        function: Callable[[], _Returned],
+        is_risky: bool,
+        count: int = 1,
+        prepare: Callable[[], object] = code_version,  # which has a child import this package
     ) -> _Returned:
-        """Watched. On a worker, a risky call is made in a child process."""
+        """Watched. On a worker, a risky call is made in a child process.
+
+        ``prepare`` runs first in the same process, so that starting up is not held to the limit.
+        """
         self.watch.process = psutil.Process() if is_risky else None
         if is_risky and self.watch.host.is_worker:
             child = Child.of_this_thread()
             self.watch.process, function = child.ready(), functools.partial(child.call, function)
+            self.watch.call(what, functools.partial(child.call, prepare), math.inf)
+        else:
+            prepare()  # compiling is not to be interrupted
         return self.watch.call(what, function, count)
 
     def cut_short(self, piece: Piece, seconds: float) -> Piece | str:

@@ -69,7 +69,7 @@ class Watch:
         if self._by_signal:
             signal.signal(_WAKE, self._handler or signal.SIG_DFL)
 
-    def call(self, what: str, function: Callable[[], _Returned], count: int = 1) -> _Returned:
+    def call(self, what: str, function: Callable[[], _Returned], count: float = 1) -> _Returned:
         """It has the limit for each of ``count`` realisations."""
         self._count = count
         self.cause, self._told_s, self._raised = None, _SLOW_S, -math.inf

@@ -53,6 +53,17 @@ def test_a_function_that_never_returns_costs_one_channel(run, how, cluster):
     assert np.argwhere(results().rate.isnull().values).tolist() == [[1, 2]]
 
 
+def test_the_start_of_a_functions_process_does_not_count_against_the_limit(run, monkeypatch):
+    Path("site").mkdir()
+    Path("site/sitecustomize.py").write_text(
+        "import sys, time\ntime.sleep(5 * ('pipeline.execution.isolation' in sys.orig_argv))\n"
+    )
+    monkeypatch.syspath_prepend(Path("site").resolve())
+    study = [f"algorithms=[{mine()}]", "snr_db=5", "cluster=local", "cluster.n_workers=1"]
+    run(*study, "limits.max_design_s=4")
+    assert results().rate.notnull().all()
+
+
 def test_one_that_never_returns_at_all_is_reported_early_and_then_given_up(run, monkeypatch):
     monkeypatch.setattr(watch, "_SLOW_S", 0.3)
     text = run(
