@@ -1,6 +1,6 @@
 """Every public name, argument, flag and config key, as a list of lines.
 
-At a release, ``python -m tests.interface > tests/data/released_interface.txt`` records them.
+At a release, ``python -m tests.interface > tests/data/interface_VERSION.txt`` records them.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import pydantic
 
 import hbf_algorithms as hbf
 import pipeline
+from hbf_algorithms import toolkit
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.schema import Config
 from pipeline.config.user_files import packaged_options
@@ -46,15 +47,17 @@ def members(name, thing):
 
 
 def library():
-    for module in (hbf, hbf.channels, pipeline):
+    for module in (hbf, hbf.channels, toolkit, pipeline):
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
     request = hbf.check_design("su_analog", n_rx=1, n_tx=1)
     yield from (f"check_design().{key}" for key in dir(request) if not key.startswith("_"))
-    for name, algorithm in hbf.ALGORITHMS.items():
+    for name, algorithm in toolkit.BUILT_IN.items():
         yield f"algorithm {name}"
         yield from (f"algorithm {name} option {option}" for option in algorithm.options)
     yield from (f"model {name}" for name in hbf.CHANNEL_MODELS)
+    yield from (f"estimator {name}" for name in hbf.ESTIMATORS)
+    yield from (f"metric {name}" for name in hbf.METRICS)
     presets = typing.get_type_hints(hbf.open_channels)["preset"]
     yield from (f"preset {name}" for name in typing.get_args(typing.get_args(presets)[0]))
 

@@ -6,6 +6,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import zarr
@@ -133,6 +134,26 @@ def test_a_store_of_format_1_opens_and_resumes(run, hbf):
     assert_array_equal(results().rate[0, :, :3], before.rate[0])
     run("experiment=old.yaml", "n_realizations=3", "output=afresh")
     assert_allclose(results("afresh").rate, before.rate, atol=1e-9)  # so those keys are still true
+
+
+def test_a_store_of_the_second_release_opens_whole_and_resumes(hbf):
+    """It holds receivers, user rates, estimates, a user's metric and a design from true paths."""
+    shutil.copytree(DATA / "release_0.2.0", ".", dirs_exist_ok=True)
+    before = results()
+    assert {"user_rates", "nmse", "peak_power", "energy_efficiency"} <= set(before.data_vars)
+    assert "The sweep is complete" in hbf("status", "out", "--verify").out
+    hbf("report", "out", "figure.plots=[curves,cdf]")
+    for name in before.data_vars:
+        assert_array_equal(results()[name], before[name])
+    hbf("export", "out", "set.h5", "--training", "mu_connected_opt")
+    with h5py.File("set.h5") as file:
+        assert file["rx_analog"].shape == (3, 8, 2)
+
+    again = ("run", "experiment=study.yaml", "orchestrator=none", "cluster=none")
+    assert "Computed 5 designs and reused 15" in hbf(*again, "n_realizations=4", "output=out").out
+    hbf(*again, "output=afresh")
+    for name in set(before.data_vars) - {"solve_time", "iterations"}:  # so those keys are true
+        assert_allclose(results("afresh")[name], before[name], atol=1e-5)
 
 
 def test_reading_the_results_of_an_earlier_run_is_pointed_out(run, hbf, monkeypatch):
