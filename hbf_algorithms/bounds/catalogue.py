@@ -30,7 +30,9 @@ def _refuse(*_: Any) -> NoReturn:
     raise ValueError("a bound is no design: call upper_bound")
 
 
-def _entry(name: str, title: str, wiring: str, multi_user: bool = False) -> Algorithm:
+def _entry(
+    name: str, title: str, wiring: str, multi_user: bool = False, revision: int = 1
+) -> Algorithm:
     is_hybrid = wiring != "digital"
     return Algorithm(
         name,
@@ -40,6 +42,7 @@ def _entry(name: str, title: str, wiring: str, multi_user: bool = False) -> Algo
         _refuse,
         HybridBoundOptions if is_hybrid else BoundOptions,
         traced=True,
+        revision=revision,
         free_amplitudes=is_hybrid,
         phase_only=is_hybrid,
         is_bound=True,
@@ -62,7 +65,7 @@ _ENTRIES = [  # the tightest first
     _entry("su_subarray_bound", "Subarray bound, joint decoding", "subarray"),
     _entry("su_full_bound", "Full-array bound", "full"),
     _entry("mu_subarray_bound", "Subarray bound", "subarray", multi_user=True),
-    _entry("mu_full_bound", "Full-array bound", "full", multi_user=True),
+    _entry("mu_full_bound", "Full-array bound", "full", multi_user=True, revision=2),
     _entry("mu_digital_bound", "Digital bound", "digital", multi_user=True),
 ]
 BOUNDS: Mapping[str, Algorithm] = MappingProxyType({each.name: each for each in _ENTRIES})

@@ -83,6 +83,13 @@ def cover(
                 used += 2
             if not used:
                 break
+            if wiring is not None:
+                # An ascent goes on while any lane gains, so idle lanes must not hold older boxes.
+                save_lane(search.A[0], 0, states[count])
+                for lane in range(used, WIDTH):
+                    load_lane(box.lo, lane, lo[count])
+                    load_lane(box.hi, lane, hi[count])
+                    load_lane(search.A[0], lane, states[count])
             if cuts is not None:
                 proven, reached = judge_eigenvalues(cuts[channel], box, point, widths)
             if wiring is not None:

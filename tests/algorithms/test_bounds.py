@@ -164,3 +164,11 @@ def test_a_bound_does_not_depend_on_its_batch(problem, analog):
 def test_what_no_proof_covers_is_refused(problem, options, message):
     with pytest.raises(ValueError, match=message):
         hbf.upper_bound(channels_for("mu")[0], problem, 0, **options)
+
+
+@pytest.mark.parametrize("analog", ["amplitude_phase", "phase"])
+@pytest.mark.parametrize("problem", ["mu_full", "mu_subarray", "su_full", "su_subarray"])
+def test_a_channels_bound_does_not_depend_on_its_batch(problem, analog):
+    H = hbf.ula_channel(12, n_tx=16, users="independent")
+    alone = [hbf.upper_bound(each, problem, 10, analog=analog) for each in H]
+    assert np.abs(hbf.upper_bound(H, problem, 10, analog=analog) - alone).max() < 1e-12
