@@ -16,11 +16,15 @@ from hbf_algorithms.base.arrays import (
     unit,
 )
 from hbf_algorithms.beamformers.reduced import nearest_beams
+from hbf_algorithms.scoring.on_air import antenna_loads
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Solution
 
-_TOLERANCE = 1e-6  # of the power, and of the distance from the claimed architecture
+# Of the power, and of the distance from the claimed architecture and hardware. Numbers in double
+# precision get more than their own rounding, since they may have been computed in single.
+_TOLERANCE = 1e-5
+_COARSER = {"float32": 2e-4, "complex64": 2e-4, "float16": 1e-2}
 _IN_ORDER = ("analog", "digital", "combiner", "trace")
 
 
@@ -33,12 +37,13 @@ class Parts(NamedTuple):
     rx_analog: Complex | None
     rx_digital: Complex | None
     trace: list[NDArray[Any]] | None  # for each channel
+    tolerance: float  # that suits the least precise of the returned arrays
 
 
 def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[int, ...]) -> Parts:
     """``lead`` is (count,) for a batch and () for one channel; ``band`` likewise."""
     count, n_streams = lead[0] if lead else 1, system.n_streams
-    whole = (*lead, *band, system.n_tx, n_streams)
+    whole, tolerances = (*lead, *band, system.n_tx, n_streams), [_TOLERANCE]
 
     def array(name: str, value: Any, *own: int, has_band: bool = True) -> Complex:
         expected = (*lead, *band * has_band, *own)
@@ -55,7 +60,8 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
                 f"got {found.dtype} of shape {found.shape}"
             )
         if not np.isfinite(found).all():
-            raise ValueError(f"the function returned a {name} that holds NaN or infinity")
+            raise ValueError(f"the {name} holds NaN or infinity")
+        tolerances.append(_COARSER.get(found.dtype.name, _TOLERANCE))
         return found.astype(complex).reshape(count, *(-1,) * has_band, *own)
 
     named = _named(returned, whole)
@@ -85,7 +91,7 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         are_sound = all(each.ndim == 1 and each.size and np.isfinite(each).all() for each in traces)
         if len(traces) != count or not are_sound:
             raise ValueError("a channel's trace must be a list of finite rates, the start's first")
-    return Parts(V, A, D, B, E, traces)
+    return Parts(V, A, D, B, E, traces, max(tolerances))
 
 
 def _named(returned: Any, whole: tuple[int, ...]) -> dict[str, Any]:
@@ -111,32 +117,38 @@ def joined(parts: list[Parts]) -> Parts:
             raise ValueError(f"the function returned {name} for some channels and not for others")
         if column[0] is None:
             columns.append(None)
+        elif name == "tolerance":
+            columns.append(max(column))
+        elif name == "trace":
+            columns.append([trace for traces in column for trace in traces])
         else:
-            columns.append(sum(column, []) if name == "trace" else np.concatenate(column))  # noqa: RUF017
+            columns.append(np.concatenate(column))
     return Parts(*columns)
 
 
 def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> Solution:
     """``room`` is the length of the traces to keep, or 0."""
-    power = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1)
+    power, tolerance = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1), parts.tolerance
     excess = power - 1 if system.is_per_antenna else np.abs(power - 1)
-    if (wrong := (excess > _TOLERANCE) | (power == 0)).any():
+    if (wrong := (excess > tolerance) | (power == 0)).any():
         raise ValueError(
-            f"the function returned a precoder of power {power[wrong][0]:.7g}; it must be 1, "
+            f"the precoder has power {power[wrong][0]:.7g}; it must be 1, "
             "so divide it by its Frobenius norm"
         )
     analog, digital = _factors(parts, system)
+    digital = _at_exact_power(system, analog, digital, tolerance)
     B, E = parts.rx_analog, parts.rx_digital
     for part in (part for part in (B, E) if part is not None):
         own = block_diagonal(diagonal_blocks(part, system.n_users))
-        if np.abs(part - own).max() > _TOLERANCE * np.abs(part).max():
+        if np.abs(part - own).max() > tolerance * np.abs(part).max():
             raise ValueError("the combiner must be block diagonal: a user hears its own rows only")
     if B is not None:
         each = diagonal_blocks(B, system.n_users).reshape(-1, system.user_rows, system.n_rf_rx)
-        beams = _beams(
-            each, system.receiver is Receiver.PARTIAL, "the combiner", "receiver=partial"
-        )
-        _check_hardware(beams, system.hardware, "the combiner")
+        is_partial = system.receiver is Receiver.PARTIAL
+        beams = _beams(each, is_partial, "the combiner", "receiver=partial", tolerance)
+        beams = _on_hardware(beams, beams, system.hardware, "the combiner", tolerance)
+        each = block_diagonal(beams[..., None]) if is_partial else beams.mT
+        B = block_diagonal(each.reshape(len(B), system.n_users, *each.shape[1:]))
         B, E = unit(B, 1), None if E is None else E * norms(B, 1).mT[:, None]
     iterations, trace = (
         np.array([len(each) - 1 for each in parts.trace] if parts.trace else [0]),
@@ -155,13 +167,14 @@ def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> S
 
 
 def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
-    V, wiring = parts.precoder, system.architecture
+    V, wiring, tolerance = parts.precoder, system.architecture, parts.tolerance
     count, n_subcarriers, n_tx, n_streams = V.shape
     if wiring is Architecture.DIGITAL:
         return None, V
     is_connected = not wiring.has_subarrays
     if parts.analog is not None and parts.digital is not None:
-        beams = _beams(parts.analog, not is_connected, "analog", f"the architecture '{wiring}'")
+        claim = f"the architecture '{wiring}'"
+        beams = _beams(parts.analog, not is_connected, "analog", claim, tolerance)
         beams, digital = unit(beams), parts.digital * norms(beams)[:, None]
         used = beams
     elif is_connected:
@@ -186,26 +199,48 @@ def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
         if wiring is Architecture.SUBARRAY:
             digital, rule = digital * np.eye(n_streams), "stream i may use subarray i only"
         built = (beams[:, None, :, :, None] * digital[:, :, :, None]).reshape(V.shape)
-    if (norms((V - built).reshape(count, -1)) > _TOLERANCE * np.sqrt(n_subcarriers)).any():
+    if (norms((V - built).reshape(count, -1)) > tolerance * np.sqrt(n_subcarriers)).any():
         raise ValueError(
             f"the precoder does not fit the architecture '{wiring}' that the algorithm claims: "
             f"{rule}"
         )
-    _check_hardware(used, system.hardware, "the precoder")
+    exact = _on_hardware(beams, used, system.hardware, "the precoder", tolerance)
+    beams, digital = unit(exact), digital * norms(exact)[:, None]
     return beams.mT if is_connected else beams, digital
 
 
-def _beams(matrix: Complex, has_subarrays: bool, name: str, wiring: str) -> Complex:
+def _at_exact_power(
+    system: System, analog: Complex | None, digital: Complex, tolerance: float
+) -> Complex:
+    """D, scaled so that no rounding error adds to the power or takes from it."""
+    loads = antenna_loads(system, analog, digital)
+    if system.is_per_antenna:  # it may send less, and a real excess gets a status of its own
+        peak = loads.max(axis=1)
+        used = np.where((peak > 1) & (peak <= 1 + tolerance), peak, 1)
+    else:
+        used = loads.mean(axis=1)
+    return digital / np.sqrt(used)[:, None, None, None]
+
+
+def _beams(
+    matrix: Complex, has_subarrays: bool, name: str, wiring: str, tolerance: float
+) -> Complex:
     """(channel, chain, antenna), of an analog matrix."""
     if not has_subarrays:
         return matrix.mT
     count, _, chains = matrix.shape
     blocks = matrix.reshape(count, chains, -1, chains)
-    if (np.abs(blocks) * (1 - np.eye(chains))[:, None]).max() > _TOLERANCE * np.abs(matrix).max():
+    if (np.abs(blocks) * (1 - np.eye(chains))[:, None]).max() > tolerance * np.abs(matrix).max():
         raise ValueError(f"{name} does not fit {wiring}: column i may use subarray i only")
     return blocks.diagonal(axis1=1, axis2=3).mT
 
 
-def _check_hardware(beams: Complex, hardware: Hardware, name: str) -> None:
-    if hardware != Hardware() and (rule := hardware.misfit(beams)):
+def _on_hardware(
+    beams: Complex, used: Complex, hardware: Hardware, name: str, tolerance: float
+) -> Complex:
+    """The beams exactly on the hardware's settings, if those that are ``used`` nearly are."""
+    if hardware == Hardware():
+        return beams
+    if rule := hardware.misfit(used, tolerance):
         raise ValueError(f"{name} does not fit its hardware; {rule}")
+    return hardware.exact(beams)

@@ -10,7 +10,7 @@ from hbf_algorithms.base.checks import number, one_of, whole
 # Fine settings are refined in ever smaller strides of about these sizes.
 _PHASE_STRIDES = np.pi / np.array([4, 12, 36, 108])
 _GAIN_STRIDES_DB = np.array([6, 2, 0.6, 0.2])
-_FIT = 1e-5  # of a weight, beside the strongest: single precision passes
+_FIT = 1e-5  # of a weight, beside the strongest
 _OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings takes the same one
 
 
@@ -81,21 +81,29 @@ class Hardware:
         rounded: Complex = direction * 10 ** ((loss_db.min(axis=-1, keepdims=True) - loss_db) / 20)
         return rounded
 
-    def misfit(self, beams: Complex) -> str | None:
-        """The rule that some beam (last axis) breaks, whatever its common phase and gain."""
-        peaks = np.take_along_axis(beams, np.abs(beams).argmax(axis=-1, keepdims=True), axis=-1)
-        weights = (beams * peaks.conj() * reciprocal(np.abs(peaks) ** 2))[peaks[..., 0] != 0]
+    def misfit(self, beams: Complex, tolerance: float = _FIT) -> str | None:
+        """The rule that some beam (last axis) breaks, whatever its common phase and gain.
+
+        A weight may be off by ``tolerance`` times its beam's strongest.
+        """
+        weights, peaks = _relative_to_peak(beams)
+        weights = weights[peaks[..., 0] != 0]
         free_phases = replace(self, phase_bits=None)
-        if (np.abs(free_phases.nearest(weights) - weights) > _FIT).any():
+        if (np.abs(free_phases.nearest(weights) - weights) > tolerance).any():
             if self.analog == "phase":
                 return "analog=phase: all weights of a beam must have one modulus"
             return (
                 f"amplitudes must lie whole steps of {self.attenuator_step_db:g} dB below a beam's "
                 f"strongest, within {self.attenuator_range_db:g} dB"
             )
-        if (np.abs(self.nearest(weights) - weights) > _FIT).any():
+        if (np.abs(self.nearest(weights) - weights) > tolerance).any():
             return f"phase_bits={self.phase_bits}: a beam's phases must differ by whole steps"
         return None
+
+    def exact(self, beams: Complex) -> Complex:
+        """Beams that fit but for rounding errors, without those. Each keeps its phase and gain."""
+        weights, peaks = _relative_to_peak(beams)
+        return self.nearest(weights) * peaks
 
     def steps(self) -> Complex:
         """(stage, step): factors that take a weight to another setting of discrete hardware."""
@@ -109,6 +117,12 @@ class Hardware:
         stages = np.stack(steps, axis=1)
         repeated = (stages[1:] == stages[:-1]).all(axis=1)
         return np.asarray(stages[np.r_[True, ~repeated]], complex)
+
+
+def _relative_to_peak(beams: Complex) -> tuple[Complex, Complex]:
+    """Each beam (last axis) over its strongest weight, and those weights."""
+    peaks = np.take_along_axis(beams, np.abs(beams).argmax(axis=-1, keepdims=True), axis=-1)
+    return beams * peaks.conj() * reciprocal(np.abs(peaks) ** 2), peaks
 
 
 def _whole_steps(sizes: Real, step: float) -> Real:

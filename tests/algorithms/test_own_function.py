@@ -182,3 +182,43 @@ def test_the_trace_of_a_function_that_keeps_none_is_its_rate_on_the_estimate():
     H, guess = hbf.ula_channel(2), hbf.ula_channel(2, seed=1)
     trace = hbf.design(H, matched, 10, estimate=guess, trace=True).trace
     assert trace[:, -1] == pytest.approx(hbf.design(guess, matched, 10).rate)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, complex])
+@pytest.mark.parametrize("name", ["su_full_opt", "su_subarray_opt", "su_connected_opt"])
+@pytest.mark.parametrize(
+    "hardware", [{}, {"analog": "phase"}, {"analog": "phase", "phase_bits": 3}]
+)
+def test_errors_of_single_precision_pass_and_are_then_removed(name, hardware, dtype):
+    link = {"n_rf": 2, "receiver": "partial"}
+    ours = hbf.design(H, name, 5, **link, **hardware)
+    size = 3e-5 if dtype is np.complex64 else 2e-6  # as after a network's many layers
+
+    def rough(array):
+        ripple = 1 + size * np.cos(np.arange(array.size)).reshape(array.shape) ** 2
+        return (array * ripple).astype(dtype)
+
+    again = replaying(ours, lambda r: (rough(r.analog), rough(r.digital), rough(r.rx_analog)))
+    wiring = hbf.ALGORITHMS[name].architecture
+    theirs = hbf.design(H, hbf.custom_algorithm(again, architecture=wiring, **hardware), 5, **link)
+    assert_allclose(np.linalg.norm(theirs.precoder, axis=(1, 2)), 1, atol=1e-13)
+    assert_allclose(theirs.rate, ours.rate, atol=1e-4)
+    for weights in (theirs.analog, theirs.rx_analog) if hardware else ():
+        assert np.ptp(np.abs(weights[weights != 0])) < 1e-13
+
+
+@pytest.mark.parametrize(("dtype", "excess"), [(np.complex64, 1e-3), (complex, 1e-4)])
+def test_more_than_rounding_is_still_refused(dtype, excess):
+    ours = hbf.design(H, "su_digital_svd", 5)
+    loud = replaying(ours, lambda r: (r.precoder * np.sqrt(1 + excess)).astype(dtype))
+    with pytest.raises(ValueError, match=r"has power 1\.00"):
+        hbf.design(H, hbf.custom_algorithm(loud), 5)
+
+
+def test_single_precision_meets_a_limit_for_each_antenna_without_a_mark():
+    def even(H, snr_db, power_limit):
+        return np.full((16, 1), 0.25 * (1 + 2e-5), np.float32)
+
+    result = hbf.design(H, hbf.custom_algorithm(even), 5, n_streams=1, power_limit="per_antenna")
+    assert (result.status == hbf.Status.CONVERGED).all()
+    assert_allclose(np.abs(result.precoder), 0.25, atol=1e-14)
