@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.base.arrays import Real
+from hbf_algorithms.base.arrays import Complex, Real, abs2
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.declared import rotation_note
@@ -17,10 +17,10 @@ from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_a
 from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.estimation.knowledge import Estimate
-from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.scoring.energy import UNSPENT_POWER, PowerModel
 from hbf_algorithms.scoring.on_air import on_air
 from hbf_algorithms.scoring.result import Result
-from hbf_algorithms.scoring.score import as_result, new_outputs, received, score
+from hbf_algorithms.scoring.score import as_result, new_outputs, received, score, without_combiner
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
 from hbf_algorithms.system.problem import Problem, Solution
 
@@ -44,6 +44,7 @@ def design(
     user_weights: ArrayLike | None = None,
     objective: str | None = None,
     power_limit: str | None = None,
+    optimize_combiner: bool | None = None,
     wideband: bool = False,
     trace: bool = False,
     estimate: ArrayLike | Estimate | None = None,
@@ -79,6 +80,9 @@ def design(
             each divided by its weight. Users whom no signal can reach are left out.
         power_limit: ``"total"``, the default, or ``"per_antenna"``: each at most 1 / n_tx. A design
             that is not made for this is scaled down, with a warning and its own status.
+        optimize_combiner: Give the precoder the best combiner that the search finds, in place of
+            the algorithm's own. This compares precoders on equal terms. The ``_opt`` algorithms
+            keep theirs, which they have optimised together with the precoder.
         wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
         trace: Keep the rate after each iteration.
         estimate: Design for this, and score on H: the result of ``estimate_channel``, or an array
@@ -115,6 +119,7 @@ def design(
         user_weights=user_weights,
         objective=objective,
         power_limit=power_limit,
+        optimize_combiner=optimize_combiner,
         wideband=wideband,
         trace=trace,
         nmse_db=nmse_db,
@@ -151,14 +156,20 @@ def design(
         known = request.knowledge.known(true, guess, None if variance is None else variance[part])
         # Solve.
         solution = on_air(known.system, request.algorithm._solve(known, option_rows(chosen, part)))
-        if request.system.has_combiner and solution.rx_analog is None:
-            solution = _paired(known, solution)
+        if request.replaces_combiner:
+            solution = without_combiner(known, solution)
+        if request.system.has_combiner:
+            out.got_best_combiner[...] = solution.rx_analog is None
+            if solution.rx_analog is None:
+                solution = _with_best_combiner(known, solution)
         # Score.
         score(known, true, solution, power, out)
     if own is not None and own.could_rotate(request.system) and channels.shape[0]:
         gain = float((outputs.log_det_rate - outputs.stream_rates.sum(axis=1)).mean())
         if note := rotation_note(request.algorithm.name, gain):
             warnings.warn(note, SettingWarning, stacklevel=2)
+    if power_model is not None and _sends_less_than_the_limit(outputs.precoder):
+        warnings.warn(f"{request.algorithm.name}: {UNSPENT_POWER}", SettingWarning, stacklevel=2)
     return as_result(outputs, request.system, lead, power_model)
 
 
@@ -168,6 +179,10 @@ def _checked(algorithm: str | Algorithm, **settings: Any) -> Request:
     return (_remembered if is_plain else check_design)(algorithm, **settings)
 
 
+def _sends_less_than_the_limit(precoder: Complex) -> bool:
+    return bool((abs2(precoder).sum(axis=(2, 3)).mean(axis=1) < 0.99).any())
+
+
 def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
     variance = np.asarray(estimate.error_variance, float)
     if variance.shape != shape or not (np.isfinite(variance) & (variance >= 0)).all():
@@ -175,7 +190,7 @@ def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
     return variance.reshape(-1, shape[-1])
 
 
-def _paired(problem: Problem, solution: Solution) -> Solution:
+def _with_best_combiner(problem: Problem, solution: Solution) -> Solution:
     G = received(problem, solution.analog, solution.digital)
     return replace(solution, rx_analog=best_combiner(problem, G, solution.rotates(problem.system)))
 

@@ -6,10 +6,12 @@ from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.declared import rotation_note
 from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, checked_weights
 from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
+from hbf_algorithms.scoring.energy import UNSPENT_POWER
 
 __all__ = [
     "BUILT_IN",
     "SERVICE_KEYWORDS",
+    "UNSPENT_POWER",
     "Complex",
     "Flags",
     "Integers",

@@ -48,6 +48,10 @@ class Algorithm:
         improves_on: The algorithm for the same hardware whose unclaimed rate it shows.
         receivers: The wirings for which it designs the receiver itself. For others, its precoder
             is paired with the best combiner that the search finds.
+        optimizes_combiner: Whether those combiners maximise the rate already, so that
+            ``optimize_combiner`` leaves them as they are.
+        allocates_power: Whether it shares the power between streams and subcarriers by their gains.
+            Where it has an option ``water_filling``, that decides.
         is_reference: Whether it stays digital at both ends, whatever the ``receiver``.
         is_bound: Whether it is one of ``BOUNDS``, which give a rate but no weights.
         own: For a user's algorithm, the function and what is declared of it.
@@ -73,6 +77,8 @@ class Algorithm:
     per_antenna: bool = False
     improves_on: str | None = None
     receivers: tuple[Receiver, ...] = ()
+    optimizes_combiner: bool = False
+    allocates_power: bool = True
     is_reference: bool = False
     is_bound: bool = False
     own: Own | None = dataclasses.field(default=None, repr=False)

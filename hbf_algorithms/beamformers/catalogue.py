@@ -64,6 +64,7 @@ _search = partial(
     traced=True,
     revision=3,
     receivers=_ANY_COMBINER,
+    optimizes_combiner=True,
     **_ANY_GOAL,
 )
 _full_search = partial(_search, title="Full-array search", architecture="full")
@@ -121,6 +122,7 @@ _ENTRIES = [
         title="Digital SVD, equal powers",
         architecture="digital",
         solve=factorization.su_digital_equal,
+        allocates_power=False,
         wideband=True,
         source=_EL_AYACH,
     ),
@@ -160,6 +162,7 @@ _ENTRIES = [
         architecture="analog",
         solve=dictionary.su_steering,
         options=dictionary.SteeringOptions,
+        allocates_power=False,
     ),
     _altmin("su_pe_altmin", title="PE-AltMin", solve=factorization.su_pe_altmin),
     _altmin("su_mo_altmin", title="MO-AltMin", solve=factorization.su_mo_altmin),
@@ -176,6 +179,7 @@ _ENTRIES = [
         architecture="subarray",
         solve=coordinate.su_sic,
         options=coordinate.SicOptions,
+        allocates_power=False,
         free_amplitudes=True,
         phase_only=True,
         source="Gao, Dai, Han, I and Heath, 2016",

@@ -34,6 +34,7 @@ class Request:
     options: Any
     trace: bool
     _notes: tuple[str, ...] = ()
+    optimize_combiner: bool = False
 
     @property
     def architecture(self) -> Architecture:
@@ -56,6 +57,33 @@ class Request:
         return self.system.hardware.analog == "phase"
 
     @property
+    def replaces_combiner(self) -> bool:
+        """Whether the best combiner for its precoder takes the place of any that it designs."""
+        return self.optimize_combiner and not self.algorithm.optimizes_combiner
+
+    @property
+    def gets_best_combiner(self) -> bool | None:
+        """Whether the search finds its analog combiner, after the algorithm has made the precoder.
+
+        None for a user's function, where that depends on what it returns.
+        """
+        if not self.system.has_combiner:
+            return False
+        if self.replaces_combiner:
+            return True
+        if self.algorithm.own is not None:
+            return None
+        return self.system.receiver not in self.algorithm.receivers
+
+    @property
+    def allocates_power(self) -> bool | None:
+        """False if streams and subcarriers get equal powers. None for a user's function."""
+        if self.algorithm.own is not None:
+            return None
+        chosen = getattr(self.options, "water_filling", None)
+        return self.algorithm.allocates_power if chosen is None else bool(chosen)
+
+    @property
     def trace_length(self) -> int:
         return _most_iterations(self.options) + 1 if self.trace else 0
 
@@ -67,10 +95,7 @@ class Request:
     def _warnings(self) -> list[str]:
         notes = [*self._notes, *_ours(self.options).idle_settings()]
         notes += _ours(self.options).idle_in(self.system, self.algorithm.receivers)
-        is_paired = (
-            self.system.has_combiner and self.system.receiver not in self.algorithm.receivers
-        )
-        if self.trace and is_paired and self.algorithm.own is None:
+        if self.trace and self.gets_best_combiner and self.algorithm.own is None:
             notes.append("the trace is the rate before the analog combiner, which is found last")
         return [f"{self.algorithm.name}: {text}" for text in notes]
 
@@ -108,6 +133,7 @@ def check_design(
     user_weights: ArrayLike | None = None,
     objective: str | None = None,
     power_limit: str | None = None,
+    optimize_combiner: bool | None = None,
     wideband: bool = False,
     trace: bool = False,
     nmse_db: float | None = None,
@@ -149,6 +175,8 @@ def check_design(
         chains, listening, streams = with_combiner(architecture, service.receiver, *sizes)
     if algorithm.is_reference:
         service, listening = service._replace(receiver=Receiver.DIGITAL), 0
+    served = service._asdict()
+    del served["optimize_combiner"]
     system = System(
         architecture=architecture,
         hardware=hardware or _ours(chosen).hardware,
@@ -158,7 +186,7 @@ def check_design(
         n_streams=streams,
         wideband=wideband,
         n_rf_rx=listening,
-        **service._asdict(),
+        **served,
     )
     _ours(chosen).check_for(system, algorithm.name)
     if trace:
@@ -168,7 +196,9 @@ def check_design(
                 "a trace follows one climb of a sum rate under the total power limit, so there is "
                 "none for objective=max_min or power_limit=per_antenna"
             )
-    request = Request(algorithm, system, knowledge, chosen, trace, tuple(notes))
+    request = Request(
+        algorithm, system, knowledge, chosen, trace, tuple(notes), service.optimize_combiner
+    )
     request.workspace()
     return request
 

@@ -3,7 +3,7 @@
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from hbf_algorithms.base.checks import is_list, number, one_of, user_rows
+from hbf_algorithms.base.checks import flag, is_list, number, one_of, user_rows
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.refusals import able, require
 from hbf_algorithms.system.description import Objective, PowerLimit, Receiver
@@ -15,17 +15,19 @@ SERVICE_KEYWORDS = (
     "user_weights",
     "objective",
     "power_limit",
+    "optimize_combiner",
 )
 
 
 class Service(NamedTuple):
-    """These attributes of a ``System``."""
+    """Attributes of a ``System``, but for the last, which is one of a ``Request``."""
 
     rx_per_user: int | None
     receiver: Receiver
     user_weights: tuple[float, ...] | None
     objective: Objective
     power_limit: PowerLimit
+    optimize_combiner: bool
 
 
 def check_service(
@@ -64,17 +66,21 @@ def check_service(
                     f"{name} is for several users, but {algorithm.name} serves one with all the "
                     "rows of H. Leave it out, or use a multi-user algorithm."
                 )
+    optimizes = ours["optimize_combiner"]
     service = Service(
         rows,
         _chosen(Receiver, "receiver", ours),
         checked_weights(ours["user_weights"], n_rx // (rows or n_rx)),
         _chosen(Objective, "objective", ours),
         _chosen(PowerLimit, "power_limit", ours),
+        optimizes is not None and flag("optimize_combiner", optimizes),
     )
     _check_support(algorithm, service, notes)
     is_digital = service.receiver is Receiver.DIGITAL and "receiver" not in theirs
     if is_digital and ours["n_rf_rx"] is not None:
         notes.append("n_rf_rx has no effect on a digital receiver")
+    if is_digital and service.optimize_combiner and algorithm.own is None:
+        notes.append("optimize_combiner has no effect on a digital receiver")
     return service
 
 

@@ -85,8 +85,10 @@ def estimate_channel(
     rows = len(geometry.stretches) * min(heard, n_tx)
     each = heard * (n_tx + n_subcarriers * n_rx) + n_rx * rows * n_tx
     each += 4 ** len(geometry.lengths) * n_tx * (rows + n_subcarriers * n_rx) * (estimator != "ls")
+    one = f"estimating one channel of {n_tx:,} antennas from n_pilots={training.n_pilots:,} slots"
+    check_memory(64 * each, one, "lower n_pilots")
     needed = 16 * (4 * each + math.prod(channels.shape))
-    check_memory(needed, f"estimating {count:,} channels", "use fewer at once, or fewer slots")
+    check_memory(needed, f"estimating {count:,} channels", "pass fewer at once")
 
     found, variance = np.empty(channels.shape, complex), np.empty((count, n_rx))
     with one_thread():

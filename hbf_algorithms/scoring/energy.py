@@ -6,13 +6,19 @@ from dataclasses import dataclass, fields
 from hbf_algorithms.base.checks import flag, number
 from hbf_algorithms.system.description import Architecture, Receiver, System
 
+UNSPENT_POWER = (
+    "the energy efficiency charges the amplifiers for all of radiated_power_w, also where a "
+    "precoder sends less"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PowerModel:
     """A transmitter's components. The defaults are illustrative: put in your parts' figures.
 
     Attributes:
-        radiated_power_w: The power that leaves the antennas. It does not change ``snr_db``.
+        radiated_power_w: The limit on the power that leaves the antennas. The amplifiers draw for
+            all of it, also where a precoder sends less. It does not change ``snr_db``.
         amplifier_efficiency: Output power over the power that the amplifiers draw.
         rf_chain_w: Each chain: converters, mixer and filters.
         phase_shifter_w: Each analog weight.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hbf_algorithms.base.arrays import Complex, Integers, Real
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
 from hbf_algorithms.system.problem import Status
 
 
@@ -38,6 +38,8 @@ class Result:
         rx_analog: ``(..., n_rx, n_rf_rx)`` with unit-norm columns, which span the combiner's; for
             several users, theirs as one block-diagonal matrix. None for a digital receiver.
         user_rates: ``(..., n_users)``, each user's part of ``rate``.
+        got_best_combiner: ``(...)``, true where the search found ``rx_analog`` for the finished
+            precoder, and false where the algorithm made it. None for a digital receiver.
     """
 
     precoder: Complex
@@ -53,6 +55,7 @@ class Result:
     energy_efficiency: Real | None
     rx_analog: Complex | None = None
     user_rates: Real = field(default_factory=lambda: np.empty(0))
+    got_best_combiner: Flags | None = None
 
     def __getitem__(self, index: Any) -> "Result":
         """That of ``H[index]``."""

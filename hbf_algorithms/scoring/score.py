@@ -1,6 +1,7 @@
 """From an algorithm's solution to the weights and rates that the user gets."""
 
 import functools
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Outputs(NamedTuple):
     analog: Complex
     digital: Complex
     rx_analog: Complex
+    got_best_combiner: NDArray[np.bool_]
     combiner: Complex
     stream_rates: Real
     log_det_rate: Real
@@ -65,6 +67,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         analog,
         digital,
         np.empty((count, n_rx, listening), complex),
+        np.empty(count, bool),
         np.empty((count, n_subcarriers, n_rx, n_streams), complex),
         np.empty((count, n_streams)),
         np.empty(count),
@@ -94,8 +97,7 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
     if (Q := _heard(solution, n_users)) is not None:
         G = hermitian(Q) @ G
     if solution.rotates(known.system):
-        # Orthogonal streams lose nothing to linear receivers; the power and A stay as they are.
-        rotation = block_diagonal(hermitian(svd(hermitian(own_links(G, n_users))).Uh))
+        rotation = _rotation(G, n_users)
         digital, G = digital @ rotation, G @ rotation
     if out.trace.size and solution.trace is None:
         believed = mmse_reception(G, n_users).stream_rates
@@ -127,6 +129,20 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
         out.trace[...] = np.take_along_axis(solution.trace, steps, axis=1)
 
 
+def _rotation(G: Complex, n_users: int) -> Complex:
+    """Orthogonal streams lose nothing to linear receivers; the power and A stay as they are."""
+    return block_diagonal(hermitian(svd(hermitian(own_links(G, n_users))).Uh))
+
+
+def without_combiner(known: Problem, solution: Solution) -> Solution:
+    """Its precoder alone, just as ``score`` would finish it behind the solution's combiner."""
+    digital, n_users = solution.digital, known.system.n_users
+    if solution.rotates(known.system) and (Q := _heard(solution, n_users)) is not None:
+        G = hermitian(Q) @ received(known, solution.analog, digital)
+        digital = digital @ _rotation(G, n_users)
+    return replace(solution, digital=digital, rx_analog=None, rx_digital=None)
+
+
 def _over_band(values: Real) -> Real:
     return values[:, 0] if values.shape[1] == 1 else np.asarray(values.mean(axis=1))
 
@@ -152,7 +168,8 @@ def as_result(
     user_rates = np.add.reduce(by_user, 2)
     arrays["rate"] = user_rates[:, 0] if by_user.shape[1] == 1 else outputs.stream_rates.sum(1)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
-    arrays["rx_analog"] = outputs.rx_analog if system.has_combiner else None
+    if not system.has_combiner:
+        arrays["rx_analog"] = arrays["got_best_combiner"] = None
     for name, metric in _optional_metrics(system.rx_per_user, power_model is not None):
         arrays[name] = None
         if metric and power_model is not None:
