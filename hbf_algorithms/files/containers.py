@@ -12,6 +12,7 @@ from hbf_algorithms.files.formats import refuse_other_format
 from hbf_algorithms.files.matlab import open_matlab
 from hbf_algorithms.files.members import natural_order
 from hbf_algorithms.files.numpy_files import PICKLE_REFUSAL, open_npy, open_npz
+from hbf_algorithms.files.path_lists import NO_PATH_LISTS, are_of_paths, refuse_path_lists
 from hbf_algorithms.files.stored import (
     Blocks,
     ChannelFileError,
@@ -71,16 +72,20 @@ def channel_files(path: Path, pattern: str | None) -> list[Path]:
     if not is_collection(path):
         if pattern is not None:
             raise ChannelFileError("pattern chooses among the files of a folder: leave it out")
+        refuse_path_lists([path])
         return [path]
     files = [file for file in path.iterdir() if not file.name.startswith((".", "~$"))]
     if pattern is not None:
         files = [file for file in files if file.match(str(pattern))]
+        refuse_path_lists(files)
     else:
-        files = [
+        readable = [
             f for f in files if _is_zarr(f) or (f.is_file() and f.suffix.lower() in _EXTENSIONS)
         ]
+        files = readable or [file for file in files if file.suffix.lower() == ".p2m"]
         # NYUSIM's output folder holds one path table among many reports.
         files = [file for file in files if PATH_TABLE_NAME.match(file.name)] or files
+        refuse_path_lists(files)
         kinds = sorted({file.suffix.lower(): f"pattern=*{file.suffix}" for file in files}.values())
         if len(kinds) > 1:
             raise ChannelFileError(
@@ -125,6 +130,8 @@ def open_arrays(
     table = read_table(path, limits, is_reshaped)
     if path_table or PATH_TABLE_NAME.match(path.name):
         table = table._replace(header=(), blocks=Blocks())  # NYUSIM's columns are known by position
+    elif not any(table.as_complex) and are_of_paths(table.header):
+        raise ChannelFileError(NO_PATH_LISTS)
     return {"table": table_as_array(table, is_reshaped)}
 
 

@@ -12,6 +12,7 @@ from hbf_algorithms.channels._synthesis import blocks
 from hbf_algorithms.files.axes import PARTS_AXIS, own_names
 from hbf_algorithms.files.containers import as_path, channel_files, open_arrays
 from hbf_algorithms.files.guesses import possible_layouts
+from hbf_algorithms.files.path_lists import NO_PATH_LISTS
 from hbf_algorithms.files.path_table import (
     NYUSIM_REPORT_NAME,
     TableSettings,
@@ -29,7 +30,6 @@ from hbf_algorithms.files.stored import (
     shape_text,
 )
 from hbf_algorithms.files.variables import (
-    NO_PATH_LISTS,
     Candidate,
     candidates,
     choose,

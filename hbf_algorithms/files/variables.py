@@ -12,9 +12,9 @@ import numpy as np
 from hbf_algorithms.files.members import Arrays, look_up, natural_order, stack
 from hbf_algorithms.files.numpy_files import PICKLE_REFUSAL
 from hbf_algorithms.files.parts import join_parts, pair_parts
+from hbf_algorithms.files.path_lists import NO_PATH_LISTS, are_of_paths, names_an_angle
 from hbf_algorithms.files.stored import ChannelFileError, StoredArray, listing
 
-NO_PATH_LISTS = "Lists of paths (angles, delays and gains) are not read: build H from them first"
 _OF_A_PATH = re.compile(r"gain|alpha|delay|tau|angle|ao[ad]|zo[ad]|do[ad]|theta|phi", re.IGNORECASE)
 
 
@@ -71,7 +71,13 @@ def likely_channels(found: Sequence[Candidate]) -> list[Candidate]:
 def is_path_list(found: Sequence[Candidate]) -> bool:
     """Whether all that could be a channel is named like a property of paths."""
     own = [each for each in found if _OF_A_PATH.search(each.name.rpartition("/")[2])]
-    return len(own) > 1 and all(each in own for each in likely_channels(found))
+    likely = likely_channels(found)
+    if len(own) > 1 and all(each in own for each in likely):
+        return True
+    if not likely or likely[0].array.dtype.kind == "c":
+        return False
+    names = [each.name.rpartition("/")[2] for each in likely]
+    return are_of_paths(names) or all(map(names_an_angle, names))
 
 
 def choose(arrays: Arrays, variable: str | None, imag_variable: str | None) -> Candidate:
