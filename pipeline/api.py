@@ -61,7 +61,7 @@ def run_sweep(
         for note in plan.layout.notes:
             warnings.warn(note, stacklevel=2)
         outcome = launch(plan)
-    for note in (*outcome.warnings, *outcome.advice):
+    for note in (*outcome.warnings, *outcome.cautions, *outcome.advice):
         warnings.warn(note, stacklevel=2)
     if outcome.problems:
         raise SweepError("\n".join(outcome.problems))

@@ -18,8 +18,11 @@ algorithms:
   - mu_digital_bd
   - mu_connected_opt
   - mu_two_stage
+  - {name: mu_two_stage, label: "Two-stage with power allocation", options: {water_filling: true}}
   - {name: mu_two_stage, label: "Beam steering only", options: {baseband: false}}
 options: {analog: phase}
+algorithm_options:  # the published methods send equal powers
+  mu_two_stage: {water_filling: false}
 sweep:
   snr_db: [-20, -15, -10, -5, 0, 5, 10]
 figure: {y: user_rates}

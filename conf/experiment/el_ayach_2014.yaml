@@ -18,6 +18,8 @@ channel:
 link: {n_rf: 4, receiver: connected}
 algorithms: [su_digital_equal, su_connected_opt, su_omp, su_steering]
 options: {analog: phase}
+algorithm_options:  # the published methods send equal powers
+  su_omp: {water_filling: false}
 sweep:
   snr_db: [-40, -35, -30, -25, -20, -15, -10, -5, 0]
   n_streams: [1, 2]

@@ -10,7 +10,8 @@ algorithms:
   - mu_phased_zf
   - {name: mu_phased_zf, label: "Phased ZF, 2 bits", options: {phase_bits: 2}}
 options: {analog: phase}
-algorithm_options:
+algorithm_options:  # the published methods send equal powers
+  mu_phased_zf: {water_filling: false}
   mu_digital_zf: {water_filling: false}
 sweep:
   snr_db: [-30, -25, -20, -15, -10, -5, 0]

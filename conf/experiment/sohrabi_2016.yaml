@@ -9,11 +9,12 @@ algorithms:
   - su_digital_equal
   - su_connected_opt
   - su_sohrabi_yu
+  - {name: su_sohrabi_yu, label: "Sohrabi-Yu, equal powers", options: {water_filling: false}}
   - su_omp
 options: {analog: phase}
 algorithm_options:
-  su_omp: {paths: true}
-  su_sohrabi_yu: {architecture: connected, water_filling: false, relative_tolerance: 1e-3}
+  su_omp: {water_filling: false, paths: unless_estimated}
+  su_sohrabi_yu: {architecture: connected, relative_tolerance: 1e-3}
 sweep:
   snr_db: [-10, -8, -6, -4, -2, 0, 2, 4, 6]
 figure: {y: log_det_rate, plots: [curves, gaps]}

@@ -17,10 +17,12 @@ algorithms:
   - su_pc_altmin
   - su_steering
 options: {analog: phase}
-algorithm_options:
-  su_omp: {rx_target: svd}
+algorithm_options:  # the published methods send equal powers
+  su_mo_altmin: {water_filling: false}
+  su_pe_altmin: {water_filling: false}
+  su_omp: {water_filling: false, rx_target: svd}
   su_full_opt: {receiver: partial}
-  su_pc_altmin: {receiver: partial}
+  su_pc_altmin: {water_filling: false, receiver: partial}
   su_steering: {pick: gain}
 sweep:
   snr_db: [-35, -30, -25, -20, -15, -10, -5, 0, 5]

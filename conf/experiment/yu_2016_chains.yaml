@@ -14,10 +14,10 @@ algorithms:
   - su_pe_altmin
   - su_omp
 options: {analog: phase}
-algorithm_options:
-  su_mo_altmin: {rx_digital: fitted}
-  su_pe_altmin: {rx_digital: fitted}
-  su_omp: {rx_target: svd, rx_digital: fitted}
+algorithm_options:  # the published methods send equal powers
+  su_mo_altmin: {water_filling: false, rx_digital: fitted}
+  su_pe_altmin: {water_filling: false, rx_digital: fitted}
+  su_omp: {water_filling: false, rx_target: svd, rx_digital: fitted}
 sweep:
   n_rf: [6, 7, 8, 9, 10, 11]
 figure: {y: log_det_rate, plots: [curves, gaps]}

@@ -15,9 +15,9 @@ algorithms:
   - su_omp
 options: {analog: phase}
 algorithm_options:  # their code stops at 0.1 on the sum over the band, which is 0.1 / 128 on the mean
-  su_mo_altmin: {tolerance: 0.00078125, rx_digital: fitted}
-  su_pe_altmin: {tolerance: 0.00078125, rx_digital: fitted}
-  su_omp: {rx_target: svd, rx_digital: fitted}
+  su_mo_altmin: {water_filling: false, tolerance: 0.00078125, rx_digital: fitted}
+  su_pe_altmin: {water_filling: false, tolerance: 0.00078125, rx_digital: fitted}
+  su_omp: {water_filling: false, rx_target: svd, rx_digital: fitted}
 sweep:
   snr_db: [-15, -10, -5, 0, 5, 10]
 figure: {y: log_det_rate, plots: [curves, gaps]}

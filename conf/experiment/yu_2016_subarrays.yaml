@@ -15,11 +15,11 @@ algorithms:
   - su_full_opt
   - su_pc_altmin
 options: {analog: phase}
-algorithm_options:
-  su_mo_altmin: {rx_digital: fitted}
-  su_omp: {rx_target: svd, rx_digital: fitted}
+algorithm_options:  # the published methods send equal powers
+  su_mo_altmin: {water_filling: false, rx_digital: fitted}
+  su_omp: {water_filling: false, rx_target: svd, rx_digital: fitted}
   su_full_opt: {receiver: partial}
-  su_pc_altmin: {receiver: partial, rx_digital: fitted}
+  su_pc_altmin: {water_filling: false, receiver: partial, rx_digital: fitted}
 sweep:
   n_rf: [2, 3, 4, 6, 9, 12, 18]
 figure: {y: log_det_rate, plots: [curves, gaps]}

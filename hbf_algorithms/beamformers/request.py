@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex
@@ -77,11 +78,13 @@ class Request:
 
     @property
     def allocates_power(self) -> bool | None:
-        """False if streams and subcarriers get equal powers. None for a user's function."""
-        if self.algorithm.own is not None:
-            return None
-        chosen = getattr(self.options, "water_filling", None)
-        return self.algorithm.allocates_power if chosen is None else bool(chosen)
+        """False if streams and subcarriers get equal powers.
+
+        None for a user's function, unless it has a parameter ``water_filling`` that says so.
+        """
+        if isinstance(chosen := getattr(self.options, "water_filling", None), bool | np.bool_):
+            return bool(chosen)
+        return self.algorithm.allocates_power if self.algorithm.own is None else None
 
     @property
     def trace_length(self) -> int:

@@ -22,6 +22,8 @@ class ChannelModel(NamedTuple):
     revision: int = 1  # raised whenever its channels change, which retires their checkpoints
     offers_paths: bool = False  # sweeps hand them to our algorithms unasked, as its papers do
     summary: str = ""  # for reports, with settings in braces
+    # Settings that have no effect while all of these others are at their defaults.
+    needs: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     @property
     def scene(self) -> Callable[..., Scene] | None:
@@ -54,15 +56,24 @@ class ChannelModel(NamedTuple):
         return known
 
 
+_BAND, _MOTION = ("n_subcarriers",), ("speed_m_per_s",)
+
 CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
     {
         "ula": ChannelModel(
-            ula_channel, summary="geometric, with {n_paths} paths between linear arrays"
+            ula_channel,
+            summary="geometric, with {n_paths} paths between linear arrays",
+            needs={
+                "max_delay_ns": _BAND,
+                "bandwidth_mhz": _BAND,
+                "frequency_ghz": ("beam_squint",),
+            },
         ),
         "nyusim": ChannelModel(
             nyusim_channel,
             summary="NYUSIM's {scenario} at {frequency_ghz} GHz and {distance_m} m, "
             "with path loss (line of sight: {los})",
+            needs={"foliage_db_per_m": ("foliage_m",), "mast_height_m": ("scenario",)},
         ),
         "clustered": ChannelModel(
             clustered_channel,
@@ -70,7 +81,17 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
             summary="{n_clusters} clusters of {n_rays} rays, spread by {angle_spread_deg} degrees",
         ),
         "cdl": ChannelModel(
-            cdl_channel, summary="3GPP CDL-{profile}, with a delay spread of {delay_spread_ns} ns"
+            cdl_channel,
+            summary="3GPP CDL-{profile}, with a delay spread of {delay_spread_ns} ns",
+            needs={
+                "delay_spread_ns": _BAND,
+                "bandwidth_mhz": _BAND,
+                "frequency_ghz": ("beam_squint", *_MOTION),
+                "speed_m_per_s": ("time_ms",),
+                "time_ms": _MOTION,
+                "travel_azimuth_deg": _MOTION,
+                "travel_zenith_deg": _MOTION,
+            },
         ),
         "rayleigh": ChannelModel(rayleigh_channel, summary="Rayleigh"),
     }

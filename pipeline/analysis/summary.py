@@ -11,6 +11,7 @@ from hbf_algorithms import Status
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
+from pipeline.plan.recipes import UNHEARD_USERS
 from pipeline.store.checkpoints import Checkpoints, Spread, in_turn, of_each_design
 
 PERCENTILES = np.arange(101)
@@ -23,6 +24,7 @@ class CellSummary:
     percentiles: Real  # of the rate
     statuses: dict[Status, int]
     blocked_users: int
+    unheard_users: int  # who are estimated as zero; several users count them as blocked too
     trace: list[Mean]  # for each iteration
     user_percentiles: Real  # of the rates of all users together, if they were asked for
 
@@ -133,7 +135,9 @@ def _summarize_cell(
         users += [fields[name].ravel() for name in metrics if name == "user_rates"]
     trace = _trace(cell, store) if trace_length else []
     of_users = _percentiles(np.concatenate(users))
-    return CellSummary(cell, means, _percentiles(rates), statuses, blocked, trace, of_users), rates
+    unheard = int(store.total(f"{UNHEARD_USERS}/{cell.key}", cell.count) or 0)
+    counts = statuses, blocked, unheard
+    return CellSummary(cell, means, _percentiles(rates), *counts, trace, of_users), rates
 
 
 def _percentiles(values: Real) -> Real:

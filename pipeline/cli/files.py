@@ -16,8 +16,13 @@ from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import share_rx_per_user
-from pipeline.plan.drawing import blocked_users, mean_power_db, without_single_subcarrier
-from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warning, snr_db
+from pipeline.plan.drawing import (
+    blocked_users,
+    mean_power_db,
+    unheard_users,
+    without_single_subcarrier,
+)
+from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warnings, snr_db
 from pipeline.plan.pilots import check_knowledge, refuse_idle_training, training_keywords
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
@@ -132,8 +137,8 @@ def design(arguments: Namespace) -> int:
         raise SweepError(f"output={output} would replace the channel file; choose another name")
     check_targets(output, config.plot)
     (H, *estimates), snr = (_load(each, config) for each in files), snr_db(config.link)
-    if level := level_warning(mean_power_db(H), snr, config.link.transmit_power_w is not None):
-        warn(level)
+    for text in level_warnings(mean_power_db(H), config.link):
+        warn(text)
 
     if config.link.delay_ms is not None or config.link.coherence_slots is not None:
         raise SweepError("delay_ms and coherence_slots are for `hbf run`")
@@ -188,6 +193,9 @@ def design(arguments: Namespace) -> int:
             say(f"{count} designs have the status {status.name.lower()}")
     if blocked := blocked_users(H, rows).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
+    known = getattr(keywords["estimate"], "estimate", keywords["estimate"])
+    if known is not None and (unheard := unheard_users(H, known, request.system.user_rows).sum()):
+        warn(f"{unheard} users are estimated as zero, so the designs take them for blocked.")
     for path in written:
         say(f"  {path}")
     return 0

@@ -163,7 +163,8 @@ def _export_channels(arguments: Namespace) -> int:
     layout, store, written = load_layout(output), Checkpoints(output), [path]
     panel = datasets.panel_of(layout, arguments.experiment)
     if arguments.training:
-        datasets.export_training_set(layout, panel, store, path, arguments.training)
+        for text in datasets.export_training_set(layout, panel, store, path, arguments.training):
+            warn(text)
     else:
         written = datasets.export_channels(layout, panel, store, path)
     say("\n".join(map(str, written)))

@@ -63,6 +63,7 @@ class Link(Frozen):
     n_streams: Count | None = None
     receiver: Literal["digital", "connected", "partial"] | None = None
     n_rf_rx: Count | None = None
+    optimize_combiner: bool | None = None
     rx_per_user: Count | None = None
     user_weights: list[Number] | None = None
     objective: Literal["sum_rate", "max_min"] | None = None
@@ -300,6 +301,7 @@ class Config(Frozen):
     ] = ()
     trace: bool = False
     save_weights: bool = False
+    training: bool = False  # keep the weights, and draw channels that no figure is scored on
     precision: Precision | None = None
     figure: Figure = Figure()
     multirun: tuple[str, ...] = ()

@@ -10,8 +10,8 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import BUILT_IN, Complex, Real
-from pipeline.plan.drawing import blocked_users
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.drawing import blocked_users, unheard_users
+from pipeline.plan.recipes import UNHEARD_USERS, Recipe
 from pipeline.store.rows import FIELDS, RATES, Values
 from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import running
@@ -46,13 +46,20 @@ def design_rows(
         raise FloatingPointError("the rate is not finite")
     known = estimate.estimate if isinstance(estimate, hbf.Estimate) else estimate
     batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights, known)
-    blocked = blocked_users(H, H.shape[-2] // result.user_rates.shape[1]) * recipe.method.multi_user
+    user_rows = H.shape[-2] // result.user_rates.shape[1]
+    unheard = 0 if known is None else unheard_users(H, known, user_rows)
+    counts = {
+        "blocked_users": blocked_users(H, user_rows) + unheard if recipe.method.multi_user else 0,
+        UNHEARD_USERS: unheard,
+    }
 
     def values(name: str) -> Any:
         if name in recipe.own_metrics:
             return _own_metric(recipe, recipe.own_metrics[name], batch, numbers)
+        if name in counts:
+            return np.broadcast_to(counts[name], len(H))
         if name not in hbf.METRICS:
-            return blocked if name == "blocked_users" else getattr(result, name)
+            return getattr(result, name)
         measure = hbf.METRICS[name].measure
         found = measure(batch) if measure else None
         return np.broadcast_to(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, Integers, Real, abs2, mean_gain, reciprocal
+from hbf_algorithms.toolkit import Complex, Flags, Integers, Real, abs2, mean_gain, reciprocal
 from pipeline.errors import SweepError
 from pipeline.user_code.function import UserFunction, describe
 from pipeline.user_code.running import running
@@ -18,10 +18,21 @@ def without_single_subcarrier(H: Complex) -> Complex:
     return H[:, 0] if H.ndim == 4 and H.shape[1] == 1 else H
 
 
-def blocked_users(H: Complex, rx_per_user: int = 1) -> Integers:
-    """How many users of each realisation are zero on every antenna and subcarrier."""
+def _is_zero(H: Complex, rx_per_user: int) -> Flags:
+    """(realisation, user): whether the user's rows are zero on every antenna and subcarrier."""
     users = H.reshape(len(H), -1, H.shape[-2] // rx_per_user, rx_per_user * H.shape[-1])
-    counts: Integers = np.sum(~users.any(axis=(1, 3)), axis=1)
+    return np.asarray(~users.any(axis=(1, 3)))
+
+
+def blocked_users(H: Complex, rx_per_user: int = 1) -> Integers:
+    """How many users of each realisation have no channel at all."""
+    counts: Integers = _is_zero(H, rx_per_user).sum(axis=1)
+    return counts
+
+
+def unheard_users(H: Complex, estimate: Complex, rx_per_user: int) -> Integers:
+    """How many users of each realisation have a channel, but are estimated as zero."""
+    counts: Integers = (_is_zero(estimate, rx_per_user) & ~_is_zero(H, rx_per_user)).sum(axis=1)
     return counts
 
 

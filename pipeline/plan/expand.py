@@ -41,7 +41,7 @@ def make_plan(
         expanded = []
         for job in jobs:
             try:
-                points = list(expander.points(job.config))
+                points = list(expander.points(job))
                 _check_figure(job, points)
                 expanded.append((job, points))
             except ValueError as error:
@@ -165,6 +165,8 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             ):
                 bounds[index[1:]].append(point)
 
+    distinct = dict.fromkeys(point.assumptions for _, _, point in rows if point.assumptions)
+    assumptions = {each: number for number, each in enumerate(distinct)}
     cells: dict[tuple[int, ...], Cell] = {}
     for index, (number, job, point) in zip(indices, rows, strict=True):
         cell = Cell(
@@ -186,6 +188,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             could_rotate=point.could_rotate,
             n_users=point.system.n_users * job.config.multi_user,
             rx_per_user=point.system.rx_per_user or 1,
+            assumptions=assumptions[point.assumptions] if point.assumptions else None,
         )
         if cells.setdefault(index, cell).key != cell.key:
             raise SweepError(f"the label {point.label!r} stands for different things in two jobs")
@@ -201,6 +204,8 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         asked=asked,
         system=in_words([point for _, _, point in rows]),
         settings=in_full([point for _, _, point in rows]),
+        assumptions=list(assumptions),
+        is_training=all(job.config.training for job, _ in expanded),
         trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
     return with_figures(panel, panel.figures)

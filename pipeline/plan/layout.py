@@ -1,7 +1,7 @@
 """Where each recipe's rates belong in the results. Saved as plan.json, it is all a report needs."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from hbf_algorithms import METRICS, Algorithm, Metric
 from hbf_algorithms.toolkit import BUILT_IN
@@ -14,7 +14,27 @@ RESULT_NAMES = {
     *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
     *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
     *("not_converged", "failed", "missing", "dims", "units", "config", "legend"),
+    "unheard_users",
 }
+
+
+class Assumptions(Frozen):
+    """What an algorithm is granted at one point. Curves are compared fairly if they share these."""
+
+    architecture: str
+    n_rf: int
+    amplitudes: Literal["free", "stepped", "constant"] | None  # None without analog weights
+    phase_bits: int | None
+    receiver: str
+    n_rf_rx: int
+    # Who made the analog combiner: the algorithm, the search together with the precoder, or the
+    # search afterwards. That of a user's function is "unknown" until the function has run.
+    combiner: Literal["own", "joint", "best", "unknown"] | None
+    estimate: str  # where it comes from, in words; empty for perfect CSI
+    has_paths: bool  # the true ones
+    power: Literal["allocated", "equal", "unknown"] | None  # None if there is nothing to share
+    is_digital_function: bool  # a user's, which no architecture holds back
+    stated: tuple[str, ...]  # the settings behind these facts that the config states
 
 
 class Cell(Frozen):
@@ -35,6 +55,7 @@ class Cell(Frozen):
     bound: int | None = None  # the tightest that holds for it, by its place on the algorithm axis
     n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
     rx_per_user: int = 1
+    assumptions: int | None = None  # its place in the panel's list; None for a bound
 
     @property
     def costs(self) -> dict[str, float | None]:
@@ -73,6 +94,8 @@ class Panel(Frozen):
     asked: list[str] = []  # metrics that its configs name
     system: list[str] = []  # in sentences
     settings: dict[str, str] = {}  # of the channel and of each algorithm, with their defaults
+    assumptions: list[Assumptions] | None = None  # None in the plans of 0.2.0 and earlier
+    is_training: bool = False  # its channels are apart from those of any figure
 
     @property
     def metrics(self) -> list[Metric]:
@@ -91,6 +114,11 @@ class Panel(Frozen):
         return {
             name: values[i] for (name, values), i in zip(self.axes.items(), cell.index, strict=True)
         }
+
+    def assumptions_of(self, cell: Cell) -> Assumptions | None:
+        if self.assumptions is None or cell.assumptions is None:
+            return None
+        return self.assumptions[cell.assumptions]
 
     def label(self, cell: Cell) -> str:
         return str(self.axes["algorithm"][cell.index[0]])

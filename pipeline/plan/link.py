@@ -45,17 +45,26 @@ def design_keywords(link: Link, shape: tuple[int, ...]) -> dict[str, Any]:
     return own | {"wideband": len(shape) == 3}
 
 
-def level_warning(power_db: float, snr: float, has_budget: bool) -> str | None:
+def level_warnings(power_db: float, link: Link) -> list[str]:
     """For channels whose entries have this mean power."""
+    snr, has_budget = snr_db(link), link.transmit_power_w is not None
+    found = []
     if not has_budget and max(power_db, power_db + snr) < _FAINT_DB:
-        return (
+        found.append(
             "The channels contain path loss, but snr_db applies to them as they are, so the rates "
             "will be near zero. Set channel.normalize=realization, or use a link budget: "
             "link.snr_db=null link.transmit_power_w=10"
         )
     if has_budget and power_db + snr > _LOUD_DB:
-        return (
+        found.append(
             f"The link budget gives a received SNR above {_LOUD_DB} dB: these channels seem to "
             "hold no path loss. Use link.snr_db with link.transmit_power_w=null."
         )
-    return None
+    pilot_snr = link.pilot_snr_db if link.estimator is not None else None
+    if pilot_snr is not None and max(power_db, power_db + pilot_snr) < _FAINT_DB:
+        found.append(
+            "The channels contain path loss, but pilot_snr_db applies to them as they are, so the "
+            "pilots lie far below the noise. Set link.pilot_snr_db=null to send them with the "
+            "link's own SNR."
+        )
+    return found

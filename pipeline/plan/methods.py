@@ -13,7 +13,7 @@ from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.link import design_keywords
 from pipeline.user_code.function import UserFunction
-from pipeline.user_code.precoders import from_files
+from pipeline.user_code.precoders import as_function, matching_files
 from pipeline.user_code.running import signature_of
 
 _SOURCES = ("nmse_db", "estimator", "delay_ms")  # an entry that unsets one has none of the link's
@@ -25,7 +25,10 @@ _NO_MATTER_TO_BOUNDS = (
     "objective",
     "power_limit",
     "robust",
+    "optimize_combiner",
 )
+_OF_FAIRNESS = ("optimize_combiner", "water_filling", "analog", "paths")
+_UNLESS_ESTIMATED = "unless_estimated"  # a value of the option paths
 
 
 @dataclass(frozen=True)
@@ -63,11 +66,16 @@ class Settings(NamedTuple):
     wants_paths: bool
     is_informed: bool  # its entry declines the link's sources of imperfect knowledge, and any file
     unheeded: list[str]  # goals of the link that it cannot design for
+    stated: set[str]  # the settings that decide whether a comparison is fair, if they were given
+    notes: list[str]
 
 
 def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
     if entry.name is None:
-        function = from_files(entry.file) if entry.file else find(str(entry.function))
+        if entry.file:  # each point then chooses its own file, and its part of that
+            function = as_function(entry.file, matching_files(entry.file)[0], {})
+        else:
+            function = find(str(entry.function))
         declared = entry.declare | (
             {"architecture": entry.architecture} if entry.architecture else {}
         )
@@ -123,6 +131,7 @@ def settings_for(
     channel: Channel,
     link: dict[str, Any],
     options: dict[str, Any],
+    has_file_of_estimates: bool,
 ) -> Settings:
     """``options`` may also hold link settings, which then apply to this algorithm alone."""
     if algorithm.is_bound:
@@ -150,8 +159,24 @@ def settings_for(
     }
     for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
         raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
-    wants_paths = _wants_paths(method, algorithm, own, channel)
+    given = link | options
+    stated = {name for name in _OF_FAIRNESS if given.get(name) not in (None, _UNLESS_ESTIMATED)}
+    if given.get("attenuator_step_db") is not None:  # which says as much of the amplitudes
+        stated.add("analog")
+    is_estimated = (
+        not is_perfect or bool(checked_link.delay_ms) or (has_file_of_estimates and not is_informed)
+    )
+    if own.get("paths") == _UNLESS_ESTIMATED:
+        own["paths"] = not is_estimated
+    wants_paths = _wants_paths(method, algorithm, own, channel, is_estimated)
     own |= {"paths": True} if wants_paths else {}
+    notes = []
+    if method.function is None and own.get("pick") == "gain" and is_estimated and not wants_paths:
+        own["pick"] = "pair"
+        notes.append(
+            f"{method.name}: pick=gain needs the true paths, which a design for an estimate does "
+            "not get, so the best pair of beams is picked. paths=true hands the paths over."
+        )
     if method.function is None and not wants_paths:  # a grid must suit the array
         shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}
         own = shapes | own
@@ -165,19 +190,26 @@ def settings_for(
         name for name in lacks if lacks[name] and name not in own_link and method.multi_user
     ]
     keywords |= dict.fromkeys(unheeded)
-    return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded)
+    return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded, stated, notes)
 
 
 def _wants_paths(
-    method: Method, algorithm: hbf.Algorithm, options: dict[str, Any], channel: Channel
+    method: Method,
+    algorithm: hbf.Algorithm,
+    options: dict[str, Any],
+    channel: Channel,
+    is_estimated: bool,
 ) -> bool:
-    """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default."""
+    """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default.
+
+    Some models offer them unasked, but never to a design for an estimate.
+    """
     if "paths" not in algorithm.options:
         return False
     default = algorithm.options["paths"]
     is_required = default is dataclasses.MISSING
     is_offered = channel.has_paths and hbf.CHANNEL_MODELS[channel.model].offers_paths
-    is_usual = is_required or (is_offered and method.function is None)
+    is_usual = is_required or (is_offered and method.function is None and not is_estimated)
     wanted = options.get("paths", is_usual) is True and (is_required or default is None)
     if wanted and not channel.has_paths:
         remedy = "give its parameter paths a default" if is_required else "set options.paths=false"

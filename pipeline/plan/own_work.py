@@ -1,16 +1,13 @@
-"""Checks of a user's metrics and files of precoders, before anything starts."""
+"""Checks of a user's metrics, before anything starts."""
 
 import inspect
-import warnings
 
-import hbf_algorithms as hbf
 from pipeline.config.schema import Config
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
 from pipeline.plan.layout import RESULT_NAMES
-from pipeline.plan.recipes import Recipe
 from pipeline.user_code.function import UserFunction
-from pipeline.user_code.running import running, signature_of
+from pipeline.user_code.running import signature_of
 
 
 def check_own_metrics(config: Config, find: Finder) -> dict[str, UserFunction]:
@@ -28,19 +25,3 @@ def check_own_metrics(config: Config, find: Finder) -> dict[str, UserFunction]:
         except TypeError:
             raise SweepError(f"the metric {function.name} must take (H, result, snr_db)") from None
     return {f"{function.name}-{function.digest[:16]}": function for function in functions}
-
-
-def check_precoders(recipe: Recipe, count: int) -> None:
-    """Score the first and the last. In the run, each channel is compared with the file's."""
-    assert recipe.method.function is not None
-    if recipe.estimate or recipe.pilots or recipe.keywords["nmse_db"] is not None:
-        raise SweepError(
-            f"{recipe.method.name} was computed from the true channels; to show it beside designs "
-            "for estimates, give its entry options: {nmse_db: null}"
-        )
-    numbers = [0, count - 1]
-    with running(recipe.method.function, 0, numbers) as call, warnings.catch_warnings():
-        warnings.simplefilter("ignore", hbf.SettingWarning)
-        for number in numbers:
-            H, algorithm = recipe.channel.realization(number), recipe.method.wrapping(call)
-            hbf.design(H, algorithm, recipe.snr_db, first=number, **recipe.keywords)

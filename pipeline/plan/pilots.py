@@ -90,7 +90,8 @@ def training_keywords(
         "wideband": len(shape) == 3,
         "n_rf": system.n_rf,
         "architecture": "connected" if is_connected else "full",
-        "rx_per_user": system.rx_per_user if system.rx_per_user != 1 else None,
+        # The antennas of one receiver share their directions, in a single-user system too.
+        "rx_per_user": system.user_rows if system.user_rows > 1 else None,
     }
     if system.architecture != "digital" or given.get("architecture") == "digital":
         keywords["phase_bits"] = system.hardware.phase_bits
@@ -100,7 +101,8 @@ def training_keywords(
     try:
         hbf.estimate_channel(np.zeros((0, *shape)), **keywords)
     except ValueError as error:
-        raise SweepError(f"for the pilots (see link.pilot_options), {error}") from None
+        hint = " (see link.pilot_options)" if given or "n_pilots" not in str(error) else ""
+        raise SweepError(f"for the pilots{hint}, {error}") from None
     return keywords
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import BUILT_IN, suggest, whole
-from pipeline.config.schema import AlgorithmEntry, Config, Link
+from hbf_algorithms.toolkit import BUILT_IN, UNSPENT_POWER, suggest, whole
+from pipeline.config.schema import AlgorithmEntry, Config, Job, Link
 from pipeline.config.settings import settings_by_section
 from pipeline.errors import SweepError
+from pipeline.plan.assumptions import assumptions_of
 from pipeline.plan.axes import checked_axes, sections_of
 from pipeline.plan.channels import (
     Channel,
@@ -18,10 +19,13 @@ from pipeline.plan.channels import (
     check_channel,
     share_rx_per_user,
 )
+from pipeline.plan.design_files import check_designs, choose_file
+from pipeline.plan.idle import idle_channel_settings
 from pipeline.plan.keys import content_key
-from pipeline.plan.link import NMSE_BESIDE_FILE, level_warning
+from pipeline.plan.layout import Assumptions
+from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings, snr_db
 from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
-from pipeline.plan.own_work import check_own_metrics, check_precoders
+from pipeline.plan.own_work import check_own_metrics
 from pipeline.plan.pilots import (
     check_knowledge,
     make_pilots,
@@ -31,7 +35,7 @@ from pipeline.plan.pilots import (
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
 from pipeline.user_code.function import UserFunction
 
-_OF_MOTION = ("time_ms", "travel_azimuth_deg", "travel_zenith_deg")
+_TRAINING_SEEDS = 2**40  # are added to those of a training set, and so lie beyond any figure's
 _DEFAULT_REALIZATIONS = 100
 _FILLED_IN = ("rng", "realization")
 _IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": "net_rate"}
@@ -52,6 +56,7 @@ class SweepPoint:
     link: Link
     options: dict[str, Any]  # the algorithm's, with their defaults
     metrics: list[str]
+    assumptions: Assumptions | None  # None for a bound
 
 
 class _Place(NamedTuple):
@@ -60,6 +65,7 @@ class _Place(NamedTuple):
     config: Config
     sections: dict[str, dict[str, Any]]
     coordinates: dict[str, Any]
+    swept: dict[str, Any]  # those, and the job's own in a multirun
     sources: Sources
     metrics: list[str]
     own_metrics: dict[str, UserFunction]
@@ -73,7 +79,8 @@ class Expander:
         self.notes: list[str] = []
         self._channels: dict[str, Channel] = {}
 
-    def points(self, config: Config) -> Iterator[SweepPoint]:
+    def points(self, job: Job) -> Iterator[SweepPoint]:
+        config = job.config
         methods = [check_method(entry, config, self._find) for entry in config.algorithms]
         algorithms = [method.algorithm for method in methods]
         labels = [entry.key for entry in config.algorithms]
@@ -92,6 +99,7 @@ class Expander:
             own = config.algorithm_options.get(entry.name or "", {}) | entry.options
             given |= {k for k, v in own.items() if v is not None} - algorithm.options.keys()
         refuse_idle_training(given)
+        self.notes += idle_channel_settings(config, axes, "delay_ms" in given)
         metrics = config.wanted_metrics + [m for key, m in _IMPLIED_METRICS.items() if key in given]
         for values in itertools.product(*config.sweep.values()):
             sections = {name: dict(section) for name, section in base.items()}
@@ -99,7 +107,8 @@ class Expander:
                 sections[section][name] = value
             coordinates = {name: value for (_, name), value in zip(axes, values, strict=True)}
             sources = self._sources(config, sections)
-            place = _Place(config, sections, coordinates, sources, metrics, own_metrics)
+            swept = coordinates | {k.rpartition(".")[2]: v for k, v in job.coordinates.items()}
+            place = _Place(config, sections, coordinates, swept, sources, metrics, own_metrics)
             for each in zip(config.algorithms, methods, algorithms, strict=True):
                 yield self._point(place, *each)
 
@@ -110,8 +119,11 @@ class Expander:
         link, usual = sections["link"], config.algorithm_options.get(entry.name or "", {})
         has_combiner = (link | usual | entry.options).get("receiver") not in (None, "digital")
         shared = shared_options(entry, algorithm, sections["options"], has_combiner)
-        chosen = settings_for(method, algorithm, channel, link, usual | shared | entry.options)
-        check_knowledge(chosen.link, place.sources.estimate is not None and not chosen.is_informed)
+        options, has_estimates = usual | shared | entry.options, place.sources.estimate is not None
+        chosen = settings_for(method, algorithm, channel, link, options, has_estimates)
+        if entry.reference:
+            chosen.stated.add("analog")
+        check_knowledge(chosen.link, has_estimates and not chosen.is_informed)
         *band, n_rx, n_tx = channel.shape
         estimate = chosen.link.estimator and hbf.Estimate
         request = hbf.check_design(
@@ -124,15 +136,23 @@ class Expander:
         )
         request.workspace(math.prod(band))
         sources, system = self._knowing(place, entry, chosen, request.system), request.system
+        count, file = self._count(config, channel), None
+        if entry.file is not None:
+            swept = {name: value for name, value in place.swept.items() if name != "snr_db"}
+            point = {"snr_db": snr_db(chosen.link)} | swept
+            file, function = choose_file(entry.file, channel, system, point, count)
+            method = replace(method, function=function)
         recipe = make_recipe(
             method, request, sources, chosen, config, place.metrics, place.own_metrics
         )
         self.notes += filter(None, _warnings(recipe, request, chosen))
-        count, watts = self._count(config, channel), None
+        watts = None
         if power := sections["power"]:
             watts = request.watts(self._radiating(_power_model(power), recipe, power))
-        if entry.file is not None:
-            check_precoders(recipe, count)
+            if system.is_per_antenna:
+                self.notes.append(f"Under power_limit=per_antenna, {UNSPENT_POWER}.")
+        if file is not None:
+            check_designs(file, recipe, count)
         known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
         is_scaled = system.is_per_antenna and not algorithm.per_antenna
         return SweepPoint(
@@ -149,6 +169,7 @@ class Expander:
             link=chosen.link,
             options={k: v for k, v in vars(request.options).items() if k not in _FILLED_IN},
             metrics=place.metrics,
+            assumptions=None if method.is_bound else assumptions_of(request, recipe, chosen),
         )
 
     def _knowing(
@@ -157,10 +178,6 @@ class Expander:
         """With what this algorithm designs for."""
         link, sources, section = chosen.link, place.sources, place.sections["channel"]
         channel, estimate = sources.channel, None if chosen.is_informed else sources.estimate
-        if channel.model == "cdl" and "speed_m_per_s" not in section:
-            idle = [f"channel.{name}" for name in _OF_MOTION if name in section]
-            for name in idle + ["link.delay_ms"] * (link.delay_ms is not None):
-                self.notes.append(f"{name} has no effect until channel.speed_m_per_s is set.")
         if link.estimator is not None:
             bits = None if entry.reference else place.sections["options"].get("phase_bits")
             return Sources(
@@ -190,8 +207,15 @@ class Expander:
 
     def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
         seed = whole("seed", sections["top"]["seed"], 0)
+        if config.training:
+            seed += _TRAINING_SEEDS
         rows = share_rx_per_user(sections["link"], sections["channel"])
         channel = self._channel(sections["channel"], seed, config, rows)
+        if config.training and channel.is_file:
+            self.notes.append(
+                "training=true cannot draw other channels from a file. Keep your test channels in "
+                "a file of their own."
+            )
         if config.estimate is None:
             return Sources(channel, None, seed)
         if not channel.is_file:
@@ -225,7 +249,8 @@ class Expander:
 
 
 def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Iterator[str | None]:
-    yield level_warning(recipe.channel.power_db, recipe.snr_db, recipe.transmit_power_w is not None)
+    yield from level_warnings(recipe.channel.power_db, settings.link)
+    yield from settings.notes
     yield _estimate_warning(recipe)
     yield from request.warnings
     for name in settings.unheeded:

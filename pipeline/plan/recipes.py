@@ -16,6 +16,8 @@ from pipeline.plan.pilots import Pilots
 from pipeline.user_code.function import UserFunction
 
 WEIGHTS = ("analog", "digital", "rx_analog")  # the kinds of its arrays that are complex
+# Arrays for what a report must say of a curve, and cannot know before the run.
+GOT_BEST_COMBINER, UNHEARD_USERS = "got_best_combiner", "unheard_users"
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,11 @@ def make_recipe(
     }
     goals = {name: value for name, value in goals.items() if value}
     goals |= {"is_weighted": True} if system.user_weights else {}
+    numbers = list(own_metrics)  # further arrays, of one number for each design
+    if request.gets_best_combiner is None:
+        numbers.append(GOT_BEST_COMBINER)
+    if pilots is not None or (estimate is not None and estimate.is_file):
+        numbers.append(UNHEARD_USERS)
     code, is_random = _code(method, request, settings, seed)
     content = conditions | goals | {"algorithm": [method.name, code]}
     return Recipe(
@@ -124,7 +131,7 @@ def make_recipe(
         snr_db=snr_db(link),
         keywords=settings.keywords,
         error_seed=error_seed,
-        extras=_extras(request, channel, config, metrics) | dict.fromkeys(own_metrics, ()),
+        extras=_extras(request, channel, config, metrics) | dict.fromkeys(numbers, ()),
         ideal_setting=content_key(conditions)
         if system.hardware == hbf.Hardware() and not goals
         else "",
@@ -141,7 +148,7 @@ def _code(
     method: Method, request: hbf.Request, settings: Settings, seed: int
 ) -> tuple[list[Any], bool]:
     """What stands for the algorithm and its options in a key, and whether it draws numbers."""
-    algorithm, system = request.algorithm, request.system
+    algorithm = request.algorithm
     if method.function is None:
         code: list[Any] = [algorithm.revision, without_unset(vars(request.options))]
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
@@ -157,8 +164,10 @@ def _code(
             k: v for k, v in method.declared.items() if k not in ("architecture", "multi_user")
         }
         code += [facts] if facts else []
-    if system.has_combiner and system.receiver not in algorithm.receivers:
+    if request.gets_best_combiner is not False:
         code.append({"paired": hbf.ALGORITHMS["su_full_opt"].revision})
+    if request.replaces_combiner and method.function is not None:
+        code.append("optimize_combiner")
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.survey.is_random
     is_random |= algorithm.own is not None and "rng" in algorithm.own.asks - settings.own.keys()
@@ -178,7 +187,7 @@ def _extras(
     }
     if config.trace:
         extras["trace"] = (request.trace_length,)
-    if config.save_weights:
+    if config.save_weights or config.training:
         band = channel.shape[:-2]
         if request.architecture == "digital":
             extras["digital"] = (*band, request.n_tx, request.n_streams)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import UNSPENT_POWER
 from pipeline.config.spelling import spell
 from pipeline.plan.keys import without_unset
 from pipeline.plan.points import SweepPoint
@@ -22,6 +23,7 @@ def in_words(points: list[SweepPoint]) -> list[str]:
         _channel(points),
         _level(points),
         _knowledge(designs),
+        *([f"Note that {UNSPENT_POWER}."] if any(point.watts for point in points) else []),
     ]
 
 
@@ -45,10 +47,10 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
 
 def _listed(settings: list[dict[str, Any]]) -> str:
     names = dict.fromkeys(name for each in settings for name in each)
-    return ", ".join(f"{name} = {_span(each.get(name) for each in settings)}" for name in names)
+    return ", ".join(f"{name} = {span_of(each.get(name) for each in settings)}" for name in names)
 
 
-def _span(values: Iterable[Any]) -> str:
+def span_of(values: Iterable[Any]) -> str:
     found = list({repr(value): value for value in values}.values())
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in found):
         ends = dict.fromkeys(f"{value:.10g}" for value in (min(found), max(found)))
@@ -66,7 +68,7 @@ def _text(value: Any) -> str:
 
 
 def _counted(values: Iterable[int], noun: str) -> str:
-    return f"{(span := _span(values))} {noun}{'s' * (span != '1')}"
+    return f"{(span := span_of(values))} {noun}{'s' * (span != '1')}"
 
 
 def _transmitter(points: list[SweepPoint]) -> str:
@@ -76,16 +78,8 @@ def _transmitter(points: list[SweepPoint]) -> str:
     text += f" and sends {_counted((each.n_streams for each in hybrid or systems), 'stream')}"
     if hybrid:
         text += f"; hybrid designs have {_counted((each.n_rf for each in hybrid), 'RF chain')}"
-        text += f", with {_span(_hardware(each.hardware) for each in hybrid)}"
     limits = ("for each antenna" if each.is_per_antenna else "in total" for each in systems)
-    return f"{text}. Power is limited {_span(limits)}."
-
-
-def _hardware(hardware: hbf.Hardware) -> str:
-    phases = f"{hardware.phase_bits}-bit phases" if hardware.phase_bits else "ideal phases"
-    if hardware.attenuator_step_db is not None:
-        return f"{phases} and attenuators with steps of {hardware.attenuator_step_db:g} dB"
-    return f"{phases} {'alone' if hardware.analog == 'phase' else 'and free amplitudes'}"
+    return f"{text}. Power is limited {span_of(limits)}."
 
 
 def _receivers(points: list[SweepPoint]) -> str:
@@ -93,21 +87,14 @@ def _receivers(points: list[SweepPoint]) -> str:
     text = f"The transmitter serves {_counted((each.n_users for each in systems), 'user')}"
     text += f" with {_counted((each.user_rows for each in systems), 'antenna')}"
     kinds = [_USERS.get(str(point.recipe.channel.settings.get("users"))) for point in points]
-    text += f", {_span(kinds)}" if all(kinds) else ""
-    wirings = (
-        f"{each.receiver} combiners of {_counted([each.n_rf_rx], 'chain')}"
-        if each.has_combiner
-        else "digital receivers"
-        for each in systems
-    )
-    text += f", and {_span(wirings)}" * any(each.user_rows > 1 for each in systems)
+    text += f", {span_of(kinds)}" if all(kinds) else ""
     if any(each.is_max_min or each.user_weights for each in systems):
         goals = (
             f"{each.objective}"
             + f" with weights {_text(each.user_weights)}" * bool(each.user_weights)
             for each in systems
         )
-        text += f". The objective is {_span(goals)}"
+        text += f". The objective is {span_of(goals)}"
     return f"{text}."
 
 
@@ -116,11 +103,11 @@ def _channel(points: list[SweepPoint]) -> str:
     for model in dict.fromkeys(channel.model for channel in channels):
         own = [channel for channel in channels if channel.model == model]
         if model in hbf.CHANNEL_MODELS:
-            spans = {name: _span(each.settings[name] for each in own) for name in own[0].settings}
+            spans = {name: span_of(each.settings[name] for each in own) for name in own[0].settings}
             texts.append(hbf.CHANNEL_MODELS[model].summary.format(**spans))
         else:
-            texts.append(f"from {_span(str(each.settings.get('path', model)) for each in own)}")
-    bins = _span(channel.shape[0] if len(channel.shape) == 3 else 1 for channel in channels)
+            texts.append(f"from {span_of(str(each.settings.get('path', model)) for each in own)}")
+    bins = span_of(channel.shape[0] if len(channel.shape) == 3 else 1 for channel in channels)
     band = "in a narrow band" if bins == "1" else f"on {bins} subcarriers"
     return f"The channel is {' or '.join(texts)}, {band}."
 
@@ -128,9 +115,9 @@ def _channel(points: list[SweepPoint]) -> str:
 def _level(points: list[SweepPoint]) -> str:
     links = [point.link for point in points if point.link.transmit_power_w is not None]
     if len(links) < len(points):
-        return f"The SNR is {_span(point.recipe.snr_db for point in points)} dB."
+        return f"The SNR is {span_of(point.recipe.snr_db for point in points)} dB."
     span = {
-        name: _span(getattr(link, name) for link in links) for name in type(links[0]).model_fields
+        name: span_of(getattr(link, name) for link in links) for name in type(links[0]).model_fields
     }
     return (
         "The power is {transmit_power_w} W, with gains of {tx_gain_db} and {rx_gain_db} dB, "
@@ -145,15 +132,15 @@ def _knowledge(points: list[SweepPoint]) -> str:
     )
     if trained := [point.recipe.pilots.keywords for point in points if point.recipe.pilots]:
         span = {
-            name: _span(each[name] for each in trained)
+            name: span_of(each[name] for each in trained)
             for name in ("estimator", "n_pilots", "pilot_snr_db")
         }
         text = "from {n_pilots} slots of pilots at {pilot_snr_db} dB, by {estimator}"
         ways.append(text.format(**span))
     if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
-        ways.append(f"as it was {_span(delays)} ms earlier")
+        ways.append(f"as it was {span_of(delays)} ms earlier")
     elif any(point.recipe.estimate for point in points):
         ways.append("from a file of estimates")
     elif errors := [point.link.nmse_db for point in points if point.link.nmse_db is not None]:
-        ways.append(f"with a white error of {_span(errors)} dB")
+        ways.append(f"with a white error of {span_of(errors)} dB")
     return f"Designs know the channel {', or '.join(ways)}."

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import suggest
+from hbf_algorithms.toolkit import Complex, suggest
 from pipeline.errors import SweepError
 from pipeline.plan.figures import file_name
 from pipeline.plan.layout import Cell, Layout, Panel
@@ -22,6 +22,7 @@ from pipeline.store.rows import FIELDS, RowSet, RowState, Values
 from pipeline.user_code.precoders import CHECK, ENDINGS, channel_checks
 
 _MARK = "hbf-sweep training set"
+_UNFINISHED = "the run is unfinished or damaged; repeat its command"
 
 
 def panel_of(layout: Layout, experiment: str | None) -> Panel:
@@ -37,16 +38,12 @@ def panel_of(layout: Layout, experiment: str | None) -> Panel:
 
 
 def _blocks(store: Checkpoints, names: list[str], count: int) -> Iterator[tuple[slice, Values]]:
-    stored, unfinished = (
-        store.open_set(names),
-        "the run is unfinished or damaged; repeat its command",
-    )
-    if stored is None:
-        raise SweepError(unfinished)
+    if (stored := store.open_set(names)) is None:
+        raise SweepError(_UNFINISHED)
     for number, rows in stored.first.blocks(count):
         values = stored.read(first := number * stored.first.block, rows)
         if (RowSet.states(values) != RowState.DONE).any():
-            raise SweepError(unfinished)
+            raise SweepError(_UNFINISHED)
         yield slice(first, first + rows), values
 
 
@@ -85,15 +82,20 @@ def export_channels(layout: Layout, panel: Panel, store: Checkpoints, path: Path
 
 def export_training_set(
     layout: Layout, panel: Panel, store: Checkpoints, path: Path, label: str
-) -> None:
-    """HDF5, written block by block: a group for each point, or the root if there is only one."""
+) -> list[str]:
+    """HDF5, written block by block: a group for each point, or the root if there is only one.
+
+    Returns warnings.
+    """
     if path.suffix.lower() not in (".h5", ".hdf5"):
         raise SweepError(f"a training set is written as .h5, not as {path.name}")
     if label not in panel.curves:
         raise SweepError(f"the run has no algorithm {label!r}. {suggest(label, panel.curves)}")
     cells = [cell for cell in panel.cells if panel.label(cell) == label]
     if any(f"digital/{cell.key}" not in layout.companions[cell.key] for cell in cells):
-        raise SweepError("the run kept no weights; repeat it with save_weights=true")
+        raise SweepError(
+            "the run kept no weights; repeat it with training=true, or save_weights=true"
+        )
     refuse_foreign(path, _is_training_set(path), "the export would replace")
     with whole_or_nothing(path) as partial, h5py.File(partial, "w") as file:
         file.attrs.update({"kind": _MARK, "algorithm": label, "config": layout.config_yaml})
@@ -103,19 +105,55 @@ def export_training_set(
             group.attrs.update(place | ({} if cell.snr_db is None else {"snr_db": cell.snr_db}))
             channels, *others = layout.companions[cell.key]
             weights = [n for n in others if n.partition("/")[0] in WEIGHTS]
+            estimates = _estimates(layout, cell)
             for part, values in _blocks(
                 store, [channels, f"rates/{cell.key}", *weights], cell.count
             ):
+                if estimates is not None:
+                    values["estimate"] = _rows(store, estimates, part)
                 for name, rows in _examples(
                     values, cell.rx_per_user if panel.multi_user else None
                 ).items():
                     shape = (cell.count, *rows.shape[1:])
                     group.require_dataset(name, shape, rows.dtype)[part] = rows
+    return list(_training_warnings(layout, panel, cells))
+
+
+def _estimates(layout: Layout, cell: Cell) -> str | None:
+    """The array of what its designs were made for, if that is stored and is not H."""
+    others = layout.companions[cell.key][1:]
+    return next((n for n in others if n.partition("/")[0] in ("channels", "estimates")), None)
+
+
+def _rows(store: Checkpoints, name: str, part: slice) -> Complex:
+    """Estimates may have blocks of another size than their channels."""
+    stored = store.open(name)
+    if stored is None or np.isnan(rows := stored.read(part.start, part.stop - part.start)).any():
+        raise SweepError(_UNFINISHED)
+    return rows
+
+
+def _training_warnings(layout: Layout, panel: Panel, cells: list[Cell]) -> Iterator[str]:
+    if not panel.is_training:
+        yield (
+            "A figure with this run's channel settings and seed is scored on these same channels. "
+            "Before you train on them, repeat the run with training=true, which draws others."
+        )
+    for cell in cells:
+        assumptions = panel.assumptions_of(cell)
+        if assumptions and assumptions.estimate and _estimates(layout, cell) is None:
+            yield (
+                "The weights were designed for H plus the error of nmse_db, which is not stored. "
+                "hbf.noisy_estimate, with the run's seed, draws it again."
+            )
+            break
 
 
 def _examples(values: Values, rx_per_user: int | None) -> dict[str, Any]:
     H, digital = values["channels"], values["digital"]
     found: dict[str, Any] = {"H": H, "rate": values["rates"][:, FIELDS.index("rate")]}
+    if "estimate" in values:  # the weights are a function of it, and their convention must be too
+        H = found["estimate"] = values["estimate"]
     if "analog" in values:
         found["analog"], found["digital"] = hbf.fix_phases(
             H, values["analog"], digital, rx_per_user=rx_per_user

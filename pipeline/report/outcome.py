@@ -23,6 +23,7 @@ class Outcome:
     computed: int | None = None
     damaged: int = 0
     warnings: list[str] = field(default_factory=list)  # from writing the files
+    unequal: list[str] = field(default_factory=list)  # of advantages that were not asked for
 
     @property
     def missing(self) -> int:
@@ -57,6 +58,28 @@ class Outcome:
                 f"the means (*). To finish it, run: {self.layout.command}"
             )
         return [*self.layout.problems, *problems]
+
+    @property
+    def cautions(self) -> list[str]:
+        """Warnings of what may make a reader draw a wrong conclusion from right numbers."""
+        return [*self.unequal, *self._unheard_users]
+
+    @property
+    def _unheard_users(self) -> list[str]:
+        shares: dict[str, float] = {}
+        for summary in self.summaries:
+            for cell in (cell for cell in summary.cells if cell.unheard_users):
+                label = summary.panel.label(cell.cell)
+                share = cell.unheard_users / (cell.cell.count * max(cell.cell.n_users, 1))
+                shares[label] = max(share, shares.get(label, 0))
+        if not shares:
+            return []
+        worst = ", ".join(f"{label} {100 * share:.3g} %" for label, share in shares.items())
+        return [
+            "Some users are estimated as zero, so designs take them for blocked, and max-min "
+            f"leaves them out. At the worst point: {worst} of users (see unheard_users in "
+            "summary.csv). More or stronger pilots help."
+        ]
 
     @property
     def advice(self) -> list[str]:

@@ -10,6 +10,7 @@ import hbf_algorithms as hbf
 from pipeline.analysis.claims import KINDS, OUTCOMES, Claim, Finding, Verdict, tally
 from pipeline.analysis.summary import PanelSummary
 from pipeline.plan.figures import figure_sets
+from pipeline.report.assumptions import assumptions_table
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import Table, differences_table, means_table, proven_table
 from pipeline.report.words import axis_label, description, mean_text, place_text
@@ -42,7 +43,7 @@ def write_report(path: Path, outcome: Outcome, figures: list[list[Path]]) -> Non
         command=layout.command,
         about=layout.about,
         config=layout.config_yaml,
-        warnings=[*outcome.warnings, *outcome.problems, *layout.notes],
+        warnings=[*outcome.warnings, *outcome.problems, *outcome.cautions, *layout.notes],
         remarks=[*outcome.remarks, *outcome.advice],
         n_claims=len(findings),
         counts=Table(
@@ -114,6 +115,7 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         "title": panel.title + f": {subject[0].lower()}{subject[1:]}" * (":" not in panel.title),
         "text": " ".join([*panel.system, text]),
         "settings": panel.settings,
+        "assumptions": assumptions_table(panel),
         "figures": figures,
         "tables": tables,
     }

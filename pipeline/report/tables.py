@@ -28,12 +28,14 @@ def _interval(mean: Mean) -> dict[str, Any]:
 
 def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
     """Solve times are left out, so that the same numbers always give the same file."""
+    has_estimates = any(each.estimate for s in summaries for each in s.panel.assumptions or ())
     return [
         _places(summaries, summary.panel, cell.cell)
         | _interval(cell.rate)
         | {f"p{q:02}": float(cell.percentiles[q]) for q in (5, 50, 95)}
         | {"count": cell.rate.count, "not_converged": cell.not_converged}
         | {"failed": cell.failed, "missing": cell.missing, "blocked_users": cell.blocked_users}
+        | ({"unheard_users": cell.unheard_users} if has_estimates else {})
         | {
             name: mean.value
             for name, mean in cell.means.items()

@@ -128,5 +128,5 @@ def show_outcome(outcome: "Outcome") -> None:
         say(f"Computed {outcome.computed:,} designs and reused {reused:,}.")
     for name in filter(None, ["report.html", "summary.csv", "figures", outcome.results]):
         say(f"  {outcome.location / name}")
-    for note in (*outcome.layout.notes, *outcome.warnings, *outcome.advice):
+    for note in (*outcome.layout.notes, *outcome.warnings, *outcome.cautions, *outcome.advice):
         warn(note)

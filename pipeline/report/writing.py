@@ -1,6 +1,7 @@
 """Writing all that a run leaves behind, from its plan and its checkpoints alone."""
 
 from pipeline.analysis.claims import judge
+from pipeline.analysis.fairness import with_advantages_named
 from pipeline.analysis.summary import summarize
 from pipeline.plan.layout import Layout, Panel
 from pipeline.processes import import_lasting
@@ -13,8 +14,9 @@ from pipeline.store.results import write_results
 
 
 def aggregate(layout: Layout, store: Checkpoints, spread: Spread = in_turn) -> Outcome:
+    layout, unequal = with_advantages_named(layout, store)
     summaries = [summarize(panel, store, spread) for panel in layout.panels]
-    return Outcome(store.output, layout, summaries, findings=judge(layout, store))
+    return Outcome(store.output, layout, summaries, findings=judge(layout, store), unequal=unequal)
 
 
 def replace_results(outcome: Outcome, store: Checkpoints, spread: Spread = in_turn) -> None:

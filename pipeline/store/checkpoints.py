@@ -209,6 +209,14 @@ class Checkpoints:
             values[part] = of_each_design(fields[name])
         return values
 
+    def total(self, name: str, count: int) -> float | None:
+        """The sum of what is done of an array's first rows; None if nothing is."""
+        if (rows := self.open(name)) is None:
+            return None
+        slabs = (rows.read(first, min(SLAB, count - first)) for first in range(0, count, SLAB))
+        sums = [np.nansum(slab) for slab in slabs if not np.isnan(slab).all()]
+        return float(sum(sums)) if sums else None
+
     def extent(self, key: str) -> int:
         """One more than the number of the recipe's last realisation that is stored."""
         rows = self.open(rates_array(key))

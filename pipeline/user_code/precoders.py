@@ -1,10 +1,11 @@
-"""Precoders that were computed elsewhere, for a run's exported channels, as a user's function."""
+"""Designs that were computed elsewhere, for a run's exported channels, as a user's function."""
 
+import functools
 import glob
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,18 @@ from pipeline.user_code.sources import Survey
 
 ENDINGS = (".mat", ".npz")
 CHECK = "channel_check"
+MATRICES = ("precoder", "analog", "digital", "combiner", "rx_analog", "rx_digital")
 _ALIKE = 1e-6  # relative: a copy in single precision still passes
+_IN_SPAN = 1e-4  # the same, for a combiner that is built from its analog matrix
+
+Variables = dict[str, NDArray[Any]]
+
+
+class Slice(NamedTuple):
+    """Where one point's matrices lie in a variable."""
+
+    shape: tuple[int, ...]  # of the variable, with the axes of length 1 that MATLAB drops
+    position: tuple[int, ...]  # along the axes between the realisation and the matrix
 
 
 def channel_checks(H: Complex) -> Complex:
@@ -27,7 +39,22 @@ def channel_checks(H: Complex) -> Complex:
     return checks
 
 
-def _paths(pattern: str) -> list[Path]:
+def is_made_for(variables: Variables, H: Complex, realization: int) -> bool:
+    known, check = variables[CHECK].ravel(), channel_checks(H[None])[0]
+    return realization < len(known) and bool(
+        abs(known[realization] - check) <= _ALIKE * np.linalg.norm(H)
+    )
+
+
+def other_channels(names: str) -> SweepError:
+    return SweepError(
+        f"{names} was made for other channels than this run's. Use the settings and the seed of "
+        "the run that exported them, and no estimation error."
+    )
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """Several files, for the points of a sweep, are named by a pattern such as V_*.mat."""
     path = Path(pattern).expanduser().absolute()
     found = [path] if path.is_file() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
     if not found:
@@ -35,98 +62,80 @@ def _paths(pattern: str) -> list[Path]:
     return found
 
 
-def from_files(pattern: str) -> UserFunction:
-    """Several files, for the channels of several points, are named by a pattern such as V_*.mat."""
-    digests = {str(path): digest_of(path) for path in _paths(pattern)}
-    name = Path(pattern).stem.strip("_*")
-    source = f"from {__name__} import stored\nglobals()[{name!r}] = stored({digests!r})\n"
+def as_function(
+    pattern: str, path: Path, slices: dict[str, Slice], place: object = None
+) -> UserFunction:
+    """``place`` tells these slices from others of the file that serve the same SNR."""
+    name, content = Path(pattern).stem.strip("_*"), digest_of(path)
+    call = f"stored({str(path)!r}, {content!r}, {slices!r})"
+    source = f"from {__name__} import Slice, stored\nglobals()[{name!r}] = {call}\n"
     code, here = hashlib.sha256(source.encode()).hexdigest(), str(Path.cwd())
-    digest = hashlib.sha256(repr(sorted(digests.values())).encode()).hexdigest()
+    digest = hashlib.sha256(repr([content, place] if place else [content]).encode()).hexdigest()
     survey = Survey((), (), False, False, ())
     return UserFunction(f"<{name}>", name, code, digest, source.encode(), survey, (here, here))
 
 
-def _read(path: Path) -> dict[str, NDArray[Any]]:
+@functools.lru_cache(64)
+def read_variables(path: Path, _digest: str, settings: tuple[str, ...] = ()) -> Variables:
+    """The file's matrices, its ``channel_check``, and those of these settings that it states."""
     from scipy.io import loadmat
 
-    wanted = ("precoder", "analog", "digital", "combiner", "rx_analog", "snr_db", CHECK)
+    wanted = (*MATRICES, CHECK, *settings)
     try:
         with path.open("rb") as file:
-            found = np.load(file) if path.suffix == ".npz" else loadmat(file, variable_names=wanted)
-            arrays = {name: np.asarray(found[name]) for name in wanted if name in found}
+            is_numpy = path.suffix.lower() == ".npz"
+            found = np.load(file) if is_numpy else loadmat(file, variable_names=wanted)
+            variables = {name: np.asarray(found[name]) for name in wanted if name in found}
     except Exception as error:
         raise SweepError(f"cannot read {path}; save it with -v7 ({describe(error)})") from None
-    if CHECK not in arrays:
+    if CHECK not in variables:
         raise SweepError(
-            f"{path} does not say which channels it is for: save the variable {CHECK} of "
+            f"{path.name} does not say which channels it is for: save the variable {CHECK} of "
             "`hbf export --channels` in it too"
         )
-    if {"analog", "digital"} <= arrays.keys():
-        arrays.pop("precoder", None)
-    elif "precoder" not in arrays:
-        raise SweepError(f"{path} must hold precoder, or analog and digital")
-    return arrays
+    if {"analog", "digital"} <= variables.keys():
+        variables.pop("precoder", None)
+    elif "precoder" not in variables:
+        raise SweepError(f"{path.name} must hold precoder, or analog and digital")
+    for name in (CHECK, *MATRICES):
+        if name in variables and (dtype := variables[name].dtype).kind not in "iufc":
+            what = "a cell array" if dtype.kind == "O" else "a struct" if dtype.names else "text"
+            raise SweepError(
+                f"{name} in {path.name} is {what}. Save it as one full numeric array, whose first "
+                "axis is the realisation."
+            )
+    return variables
 
 
-def stored(digests: dict[str, str]) -> Callable[..., Any]:
-    for path in (path for path, digest in digests.items() if digest_of(Path(path)) != digest):
+def stored(file: str, digest: str, slices: dict[str, Slice]) -> Callable[..., Any]:
+    if digest_of(path := Path(file)) != digest:
         raise SweepError(f"{path} has changed, or differs between machines; repeat the command")
-    files = {Path(path).name: _read(Path(path)) for path in digests}
 
     def look_up(
-        H: Complex,
-        snr_db: float,
-        realization: int,
-        n_rf: int,
-        n_streams: int,
-        wideband: bool = False,
+        H: Complex, snr_db: float, realization: int, wideband: bool = False
     ) -> dict[str, Any]:
-        check, error = channel_checks(H[None])[0], _ALIKE * np.linalg.norm(H)
-        for name, arrays in files.items():
-            known = arrays[CHECK].ravel()
-            if realization < len(known) and abs(known[realization] - check) <= error:
-                band, n_tx = H.shape[:-2], H.shape[-1]
-                shapes = {"precoder": (*band, n_tx, n_streams)}
-                if "precoder" not in arrays:
-                    shapes = {"analog": (n_tx, n_rf), "digital": (*band, n_rf, n_streams)}
-                for theirs in sorted(arrays.keys() & {"combiner", "rx_analog"}):
-                    raise SweepError(
-                        f"{name}: receivers are not read from files; leave {theirs} out"
-                    )
-                return {
-                    part: _at_snr(f"{part} in {name}", arrays, part, own, snr_db)[realization]
-                    for part, own in shapes.items()
-                }
-        most = max(arrays[CHECK].size for arrays in files.values())
-        if realization >= most:
-            raise SweepError(
-                f"{', '.join(files)} holds {most} realisations: set n_realizations={most}"
-            )
-        raise SweepError(
-            f"{', '.join(files)} was made for other channels than this run's. Use the settings and "
-            "the seed of the run that exported them, and no estimation error."
-        )
+        variables = read_variables(path, digest)
+        if not is_made_for(variables, H, realization):
+            raise other_channels(path.name)
+        design: dict[str, Any] = {
+            name: variables[name].reshape(own.shape)[realization, *own.position]
+            for name, own in slices.items()
+        }
+        if "rx_analog" in design:
+            design["combiner"] = _hybrid_combiner(design)
+        return {name: design[name] for name in design.keys() - {"rx_analog", "rx_digital"}}
 
     return look_up
 
 
-def _at_snr(
-    name: str, arrays: dict[str, NDArray[Any]], part: str, own: tuple[int, ...], snr_db: float
-) -> NDArray[Any]:
-    """(realisation, *own). MATLAB drops axes of length 1, so those are not compared."""
-    values, count = arrays[part], arrays[CHECK].size
-    snrs = arrays["snr_db"].ravel() if "snr_db" in arrays else np.zeros(0)
-
-    def fits(*shape: int) -> bool:
-        return [n for n in values.shape if n != 1] == [n for n in shape if n != 1]
-
-    if fits(count, len(snrs), *own):
-        if not (matches := np.flatnonzero(np.abs(snrs - snr_db) < 1e-4)).size:
-            raise SweepError(f"{name} is for snr_db={snrs.tolist()}, and not for {snr_db:g}")
-        return values.reshape(count, len(snrs), *own)[:, matches[0]]
-    if fits(count, *own):
-        return values.reshape(count, *own)
-    raise SweepError(
-        f"{name} has shape {values.shape}. It must be {(count, *own)}, or have a second axis for "
-        "the SNRs that a variable snr_db lists."
-    )
+def _hybrid_combiner(design: Variables) -> tuple[NDArray[Any], ...]:
+    """W_RF and any W_BB, as a function returns them."""
+    analog = design["rx_analog"]
+    if "rx_digital" in design:
+        return analog, design["rx_digital"]
+    if (whole := design.get("combiner")) is None:
+        return (analog,)
+    digital = np.linalg.pinv(analog.astype(complex)) @ whole
+    if np.linalg.norm(analog @ digital - whole) > _IN_SPAN * np.linalg.norm(whole):
+        raise ValueError("the combiner is not rx_analog times a digital matrix")
+    return analog, digital

@@ -283,7 +283,7 @@ def test_files_of_precoders_are_matched_to_their_channels_or_refused(run, hbf):
     with np.load(path) as file:
         np.savez("both.npz", precoder=ours, rx_analog=ours, channel_check=file["channel_check"])
     both = ("sweep.n_tx=[16]", "add_algorithms=both.npz", "output=refused")
-    assert "leave rx_analog out" in run(*base, *both, expect=2).err
+    assert "receivers are digital" in run(*base, *both, expect=2).err
     assert not Path("refused").exists()
 
 

@@ -67,7 +67,7 @@ def test_a_claim_whose_readings_disagree_turns_on_our_choices(run):
 def test_every_report_states_its_system(run):
     run("experiment=su_distance_los", "algorithms=[su_full_opt]", "phase_bits=2", "nmse_db=-10")
     page = Path("out/report.html").read_text()
-    for text in ("4 RF chains, with 2-bit phases", "50 to 500 m", "10 W", "white error of -10 dB"):
+    for text in ("4 RF chains", "2-bit phases", "50 to 500 m", "10 W", "white error of -10 dB"):
         assert text in page
     assert "tolerance = 1e-06" in page  # a default
 

@@ -150,7 +150,9 @@ def test_a_store_of_the_second_release_opens_whole_and_resumes(hbf):
         assert file["rx_analog"].shape == (3, 8, 2)
 
     again = ("run", "experiment=study.yaml", "orchestrator=none", "cluster=none")
-    assert "Computed 5 designs and reused 15" in hbf(*again, "n_realizations=4", "output=out").out
+    # The four designs for estimates run once more, to count the users who are estimated as zero.
+    assert "Computed 17 designs and reused 3" in hbf(*again, "n_realizations=4", "output=out").out
+    assert len(list(Path("out/checkpoints.zarr/rates").glob("*-*"))) == 5  # under the same keys
     hbf(*again, "output=afresh")
     for name in set(before.data_vars) - {"solve_time", "iterations"}:  # so those keys are true
         assert_allclose(results("afresh")[name], before[name], atol=1e-5)

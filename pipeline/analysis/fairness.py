@@ -1,0 +1,196 @@
+"""Advantages that one curve has over another. Its legend names them.
+
+If the config does not state the setting behind such a difference, the run also warns.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pipeline.plan.layout import Assumptions, Cell, Layout, Panel
+from pipeline.plan.recipes import GOT_BEST_COMBINER
+from pipeline.store.checkpoints import Checkpoints
+
+
+class Advantage(NamedTuple):
+    """``lacks`` finds the curves that it is an advantage over. Without it, it is always named."""
+
+    words: str  # for the legend, after "with"
+    setting: str | None  # stating it asks for the difference; None if it is never unasked
+    has: Callable[[Assumptions], bool]
+    lacks: Callable[[Assumptions], bool] | None
+    warning: str = ""  # about the curves {these} that have it, and {others} that lack it
+
+
+_ADVANTAGES = (
+    Advantage(
+        "optimised combiner",
+        "optimize_combiner",
+        has=lambda each: each.combiner == "best",
+        lacks=lambda each: each.combiner == "own",
+        warning="Unequal combiners. The search finds the best one for: {these}. These keep their "
+        "own: {others}. Set optimize_combiner=true to give it to all, or false if this is meant.",
+    ),
+    Advantage(
+        "power allocation",
+        "water_filling",
+        has=lambda each: each.power == "allocated",
+        lacks=lambda each: each.power == "equal",
+        warning="Unequal power allocation. These share the power by the streams' gains: {these}. "
+        "These send equal powers: {others}. Set water_filling=true to give it to all, or false if "
+        "this is meant.",
+    ),
+    Advantage(
+        "no analog stage",
+        "architecture",
+        has=lambda each: each.is_digital_function,
+        lacks=lambda each: (
+            each.amplitudes in ("stepped", "constant") and each.architecture != "digital"
+        ),
+        warning="Unequal hardware. These count as fully digital: {these}. These are held to phase "
+        "shifters: {others}. State your design's architecture (connected, full, subarray, or "
+        "digital if this is meant), with @hbf.declare or in its entry of the algorithms.",
+    ),
+    Advantage(
+        "free amplitudes",
+        "analog",
+        has=lambda each: each.amplitudes == "free" and each.phase_bits is None,
+        lacks=lambda each: each.amplitudes in ("stepped", "constant"),
+        warning="Unequal hardware. These may set any amplitude in their analog weights: {these}. "
+        "These may not: {others}. Set analog=phase to hold all to phase shifters, or give those "
+        "entries `reference: true` if this is meant.",
+    ),
+    Advantage(
+        "free amplitudes",
+        "analog",
+        has=lambda each: each.amplitudes == "free" and each.phase_bits is not None,
+        lacks=None,
+        warning="phase_bits limits only the phases, so the amplitudes are still free for: {these}. "
+        "Set analog=phase for phase shifters alone, or analog=amplitude_phase if this is meant.",
+    ),
+    Advantage(
+        "perfect CSI",
+        None,
+        has=lambda each: not each.estimate,
+        lacks=lambda each: bool(each.estimate),
+    ),
+    Advantage(
+        "true paths",
+        "paths",
+        has=lambda each: each.has_paths and bool(each.estimate),
+        lacks=None,
+        warning="These design for an estimate, but also know the true paths: {these}. Give the "
+        "parameter paths the default None to do without, or set paths=true if this is meant.",
+    ),
+)
+
+
+class _Entrant(NamedTuple):
+    """A curve at one point."""
+
+    label: str
+    algorithm: str
+    assumptions: Assumptions
+
+
+def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, list[str]]:
+    """The layout with every advantage in its curve's title, and the warnings."""
+    panels, warnings = [], []
+    for panel in (_with_known_combiners(each, store) for each in layout.panels):
+        points = _entrants_by_point(panel)
+        marks: dict[str, list[str]] = defaultdict(list)
+        for advantage in _ADVANTAGES:
+            for label in _to_mark(advantage, points, panel):
+                marks[label].append(advantage.words)
+            if warning := _warning(advantage, points):
+                warnings.append(f"{warning} The legends name the difference.")
+        curves = {
+            label: curve.model_copy(update={"title": _marked(curve.title, marks[label])})
+            for label, curve in panel.curves.items()
+        }
+        panels.append(panel.model_copy(update={"curves": curves}))
+        if panel.assumptions is None and len(curves) > 1:
+            warnings.append(
+                "An earlier version made this run, and did not record whether its curves are "
+                f"compared on equal terms. To check that, run: {layout.command}"
+            )
+    return layout.model_copy(update={"panels": panels}), list(dict.fromkeys(warnings))
+
+
+def _with_known_combiners(panel: Panel, store: Checkpoints) -> Panel:
+    """Whether a user's function returns a combiner shows only in what its run has stored."""
+    if not any(each.combiner == "unknown" for each in panel.assumptions or ()):
+        return panel
+    known = list(panel.assumptions or ())
+
+    def settled(cell: Cell) -> Cell:
+        own = panel.assumptions_of(cell)
+        if own is None or own.combiner != "unknown":
+            return cell
+        if (count := store.total(f"{GOT_BEST_COMBINER}/{cell.key}", cell.count)) is None:
+            return cell
+        if (own := own.model_copy(update={"combiner": "best" if count else "own"})) not in known:
+            known.append(own)
+        return cell.model_copy(update={"assumptions": known.index(own)})
+
+    return panel.model_copy(update={"cells": list(map(settled, panel.cells)), "assumptions": known})
+
+
+def _entrants_by_point(panel: Panel) -> list[list[_Entrant]]:
+    points: dict[tuple[int, ...], list[_Entrant]] = defaultdict(list)
+    for cell in panel.cells:
+        if assumptions := panel.assumptions_of(cell):
+            label = panel.label(cell)
+            entrant = _Entrant(label, panel.curves[label].algorithm, assumptions)
+            points[cell.index[1:]].append(entrant)
+    return [list(point) for point in dict.fromkeys(map(tuple, points.values()))]
+
+
+def _pairs(advantage: Advantage, points: list[list[_Entrant]]) -> list[tuple[_Entrant, _Entrant]]:
+    """A curve that has it, and one at the same point that lacks it; or else that curve again."""
+    pairs = []
+    for point in points:
+        for one in (each for each in point if advantage.has(each.assumptions)):
+            if advantage.lacks is None:
+                pairs.append((one, one))
+            else:
+                pairs += [(one, other) for other in point if advantage.lacks(other.assumptions)]
+    return pairs
+
+
+def _is_asked_for(advantage: Advantage, one: _Entrant, other: _Entrant) -> bool:
+    if advantage.setting == "architecture":  # a hybrid function's says nothing of a digital one's
+        return advantage.setting in one.assumptions.stated
+    return advantage.setting in (None, *one.assumptions.stated, *other.assumptions.stated)
+
+
+def _to_mark(advantage: Advantage, points: list[list[_Entrant]], panel: Panel) -> set[str]:
+    """The labels of the curves that have it, unless the figure names it already."""
+    pairs = _pairs(advantage, points)
+    # The user has listed one algorithm with and without it, and has given this one its label.
+    named = {
+        one.label
+        for one, other in pairs
+        if one.label not in (other.label, one.algorithm)
+        and one.algorithm == other.algorithm
+        and _is_asked_for(advantage, one, other)
+    }
+    if advantage.setting in panel.axes:  # that axis says where a curve has it
+        everywhere = (each for point in points for each in point)
+        named |= {each.label for each in everywhere if not advantage.has(each.assumptions)}
+    return {one.label for one, _ in pairs} - named
+
+
+def _warning(advantage: Advantage, points: list[list[_Entrant]]) -> str:
+    unasked = [pair for pair in _pairs(advantage, points) if not _is_asked_for(advantage, *pair)]
+    if not unasked:
+        return ""
+    these = dict.fromkeys(one.label for one, _ in unasked)
+    others = dict.fromkeys(other.label for _, other in unasked)
+    return advantage.warning.format(these=", ".join(these), others=", ".join(others))
+
+
+def _marked(title: str, marks: list[str]) -> str:
+    """A title that has the words already stays as it is."""
+    unsaid = [words for words in dict.fromkeys(marks) if words.lower() not in title.lower()]
+    return f"{title} with {' and '.join(unsaid)}" if unsaid else title

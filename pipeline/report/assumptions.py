@@ -1,0 +1,87 @@
+"""The report's table of what each curve assumes."""
+
+from collections import defaultdict
+
+from pipeline.plan.layout import Assumptions, Panel
+from pipeline.plan.statement import span_of
+from pipeline.report.tables import Table
+
+_WIRINGS = {
+    "digital": "fully digital",
+    "connected": "fully connected",
+    "full": "partially connected",
+    "partial": "partially connected",
+    "subarray": "partially connected, one stream per subarray",
+    "analog": "analog",
+}
+_AMPLITUDES = {
+    "free": "free amplitudes",
+    "stepped": "attenuators with steps",
+    "constant": "unit modulus",
+}
+_COMBINERS = {
+    None: "no analog combiner",
+    "own": "its own",
+    "joint": "its own, optimised with the precoder",
+    "best": "optimised for its precoder by the search",
+    "unknown": "not known until it has run",
+}
+_POWERS = {
+    None: "one stream",
+    "allocated": "by the streams' gains (water-filling or optimised)",
+    "equal": "equal powers",
+    "unknown": "as the user's design has it",
+}
+_HEADER = [
+    "Curve",
+    "Transmitter",
+    "Receiver",
+    "Analog hardware",
+    "Combiner",
+    "CSI",
+    "Power allocation",
+]
+
+
+def assumptions_table(panel: Panel) -> Table:
+    """A row for each curve but the bounds. What changes along the sweep is joined by "or"."""
+    curves: dict[str, list[Assumptions]] = defaultdict(list)
+    for cell in sorted(panel.cells, key=lambda cell: cell.index):
+        if assumptions := panel.assumptions_of(cell):
+            curves[panel.label(cell)].append(assumptions)
+    return Table(_HEADER, [[panel.curves[k].title, *_row(own)] for k, own in curves.items()])
+
+
+def _row(points: list[Assumptions]) -> list[str]:
+    return [
+        _end([(each.architecture, each.n_rf) for each in points]),
+        _end([(each.receiver, each.n_rf_rx) for each in points]),
+        _hardware([each for each in points if each.amplitudes]),
+        span_of(_COMBINERS[each.combiner] for each in points),
+        span_of(_csi(each) for each in points),
+        span_of(_POWERS[each.power] for each in points),
+    ]
+
+
+def _end(points: list[tuple[str, int]]) -> str:
+    """Of the wiring and the RF chains at each point."""
+    words = span_of(_WIRINGS[wiring] for wiring, _ in points)
+    if not (chains := [count for wiring, count in points if wiring != "digital"]):
+        return words
+    return f"{words}, {span_of(chains)} RF {'chain' if max(chains) == 1 else 'chains'}"
+
+
+def _hardware(points: list[Assumptions]) -> str:
+    if not points:
+        return "none"
+    phases = []
+    if any(each.phase_bits is None for each in points):
+        phases.append("continuous phases")
+    if bits := [each.phase_bits for each in points if each.phase_bits]:
+        phases.append(f"{span_of(bits)}-bit phases")
+    return f"{span_of(_AMPLITUDES[str(each.amplitudes)] for each in points)}, {span_of(phases)}"
+
+
+def _csi(assumptions: Assumptions) -> str:
+    words = assumptions.estimate or "perfect"
+    return f"{words}, and the true paths" if assumptions.has_paths else words
