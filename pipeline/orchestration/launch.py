@@ -5,9 +5,10 @@ from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from pipeline.config.schema import Study
+from pipeline.errors import SweepError, notify
 from pipeline.execution.designing import load_numba
 from pipeline.execution.engine import Engine
-from pipeline.orchestration.server import configured_api, prefect_api
+from pipeline.orchestration.server import Server, configured_api, prefect_api
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
 from pipeline.processes import import_lasting
@@ -41,10 +42,8 @@ def launch_work(
         engine = stack.enter_context(open_engine(study, output_of(study), names))
         engine.progress = stack.enter_context(closing(ProgressBar()))
         work = make(engine)
-        if url or (with_prefect and not is_idle):
-            server = stack.enter_context(prefect_api(url))
-            if server.is_ours:
-                _while_the_server_starts(engine)
+        is_recorded = url or (with_prefect and not is_idle)
+        if is_recorded and (server := _ready_server(url, engine, stack)):
             from pipeline.orchestration.flow import run_as_flow
 
             run_as_flow(study, engine, work, server)
@@ -52,6 +51,24 @@ def launch_work(
             for stage in work.stages.values():
                 stage()
     return work
+
+
+def _ready_server(url: str | None, engine: Engine, stack: ExitStack) -> Server | None:
+    """None if ours cannot start. A sweep needs it only for the record."""
+    try:
+        server = stack.enter_context(prefect_api(url))
+    except OSError as error:
+        cause = f"the embedded Prefect server has no folder to work in ({error})"
+    else:
+        if server.is_ours:
+            _while_the_server_starts(engine)
+        try:
+            server.wait()
+            return server
+        except SweepError as error:
+            cause = str(error)
+    notify(f"{cause}. The sweep goes on without it, as with orchestrator=none.")
+    return None
 
 
 def _while_the_server_starts(engine: Engine) -> None:

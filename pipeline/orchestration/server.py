@@ -5,6 +5,7 @@ a process that ends when its standard input closes, which happens however the dr
 """
 
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -99,6 +100,12 @@ def silence_of(url: str) -> str | None:
     return None
 
 
+def _cause(log: str) -> str:
+    """The last line that names an error, or else the last of all."""
+    lines = log.strip().splitlines() or ["it gave no reason"]
+    return next((line for line in reversed(lines) if re.match(r"[\w.]+Error", line)), lines[-1])
+
+
 class Server:
     def __init__(self, url: str | None, password: str | None = None) -> None:
         self._url, self.password, self.is_ours = url, password, url is None
@@ -110,11 +117,8 @@ class Server:
             replies, log = self.output
             if not (url := replies.readline().strip()):
                 log.seek(0)
-                last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise SweepError(
-                    f"the embedded Prefect server did not start ({last_words}). For a single run, "
-                    "orchestrator=none does without it."
-                )
+                cause = _cause(log.read().decode(errors="replace"))
+                raise SweepError(f"the embedded Prefect server did not start ({cause})")
             _bypass_proxies(url)
             self._url = url
         return str(self._url)

@@ -11,7 +11,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import closing, nullcontext
+from contextlib import closing
 from pathlib import Path
 
 import filelock
@@ -27,17 +27,12 @@ _FOR_A_SINGLE_RUN = {
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
 }
-_ROUTES_OF_A_SINGLE_RUN = (
-    "",
-    "flows",
-    "flow_runs",
-    "task_runs",
-    "logs",
-    "artifacts",
-    "events",
-    "admin",
-    "csrf-token",
-)
+
+
+def _ignore_signals() -> None:
+    """A signal to the whole process group is for the driver, which still has states to report."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _exit_with_parent() -> None:
@@ -71,21 +66,14 @@ async def _serve(
     listener: socket.socket, full: bool, url: str, starting: filelock.BaseFileLock
 ) -> None:
     import uvicorn
-    from prefect.server.api import server as api
+    from prefect.server.api.server import create_app
 
-    if not full:
-        wanted = _ROUTES_OF_A_SINGLE_RUN
-        api.API_ROUTERS = tuple(r for r in api.API_ROUTERS if r.prefix.strip("/") in wanted)  # type: ignore[assignment]
-        vars(api)["background_worker"] = lambda *_, **__: nullcontext()
-    app = api.create_app(ephemeral=not full, final=True)
-    config = uvicorn.Config(app, log_level="error", lifespan="on")
-    server = uvicorn.Server(config)
-    server.capture_signals = nullcontext  # type: ignore[assignment,method-assign]
+    app = create_app(ephemeral=not full, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     serving = asyncio.create_task(server.serve([listener]))
     while not (server.started or serving.done()):
         await asyncio.sleep(0.02)
-    if server.started:
-        _migrated().write_text(_edition())
+    _ignore_signals()  # again, since Uvicorn has taken them over
     starting.release()
     gc.freeze()
     gc.enable()
@@ -93,16 +81,6 @@ async def _serve(
         print(url, flush=True)
         os.dup2(2, 1)  # nobody reads the pipe from here on
     await serving
-
-
-def _migrated() -> Path:
-    return Path(os.environ["PREFECT_HOME"], "migrated")
-
-
-def _edition() -> str:
-    """Of Prefect and of the database. The slow look for migrations is taken once for each."""
-    database = _migrated().with_name("prefect.db")
-    return f"{importlib.metadata.version('prefect')} {database.stat().st_ino}"
 
 
 def _migrate() -> None:
@@ -127,7 +105,8 @@ def _start(port: int, full: bool) -> None:
         "SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": _KEPT_S,
     }.items():
         os.environ.setdefault(f"PREFECT_{name}", value)
-    database = home / "prefect.db"
+    # One for each version: a database that a newer Prefect has migrated is closed to older ones.
+    database = home / f"prefect-{importlib.metadata.version('prefect')}.db"
     for name in [name for name in os.environ if re.match("PREFECT_(API_|SERVER_)DATABASE", name)]:
         del os.environ[name]
     for name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
@@ -137,15 +116,12 @@ def _start(port: int, full: bool) -> None:
     starting.acquire()
     if not database.exists():
         _create_database(database)
-    elif _migrated().exists() and _migrated().read_text() == _edition():
-        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     asyncio.run(_serve(listener, full, url, starting))
 
 
 if __name__ == "__main__":
-    # A signal to the whole process group is for the driver, which still has states to report.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    _ignore_signals()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     gc.disable()  # until it serves: importing the server makes millions of lasting objects
     if sys.argv[1] == "migrate":

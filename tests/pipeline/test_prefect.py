@@ -6,6 +6,7 @@ import re
 import signal
 import sqlite3
 from contextlib import closing
+from importlib.metadata import version
 from pathlib import Path
 
 import httpx
@@ -62,9 +63,8 @@ def test_the_embedded_server_records_the_flow_and_prints_nothing(processes):
     text = processes.hbf(*study, **address).finish()
     assert theirs.read_text() == "of another version"
     assert not re.search("prefect|distributed|Traceback|INFO", text)
-    with closing(
-        sqlite3.connect(Path(os.environ["PREFECT_HOME"], "hbf-sweep/prefect.db"))
-    ) as database:
+    ours = Path(os.environ["PREFECT_HOME"], f"hbf-sweep/prefect-{version('prefect')}.db")
+    with closing(sqlite3.connect(ours)) as database:
         states = database.execute(
             "select flow_run.state_type, task_run.state_type from task_run join flow_run "
             "on flow_run.id = flow_run_id where flow_run.name = '{embedded} 1'"
@@ -256,3 +256,16 @@ def test_a_verification_recomputes_and_fails_on_drift():
     with pytest.raises(SweepError, match="rates have drifted"):
         fire(*study)
     assert records()[-1]["state"] == "failed"
+
+
+@pytest.mark.slow
+def test_a_sweep_goes_on_if_the_embedded_server_cannot_start(processes):
+    Path("broken").mkdir()
+    Path("broken/uvicorn.py").write_text("raise ImportError('of another version')")
+    Path("file").touch()
+    cases = {"of another version": {"PYTHONPATH": "broken"}, "no folder": {"PREFECT_HOME": "file"}}
+    for number, (cause, environment) in enumerate(cases.items()):
+        text = processes.hbf("run", *SMALL, f"output=out{number}", **environment).finish()
+        assert cause in text
+        assert "The sweep goes on without it" in text
+        assert Path(f"out{number}/results.zarr").exists()
