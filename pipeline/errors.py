@@ -23,3 +23,13 @@ def notify(text: str) -> None:
 def duration(seconds: float) -> str:
     size, unit = next(((s, u) for s, u in ((3600, "h"), (60, "min")) if seconds >= 2 * s), (1, "s"))
     return f"{seconds / size:.3g} {unit}"
+
+
+def unsupported(library: str, lack: str) -> SweepError:
+    """For the few things that we need of a library, and that it does not promise to keep."""
+    from importlib.metadata import version
+
+    return SweepError(
+        f"{library} {version(library)} {lack}, which this version of hbf-sweep relies on. Upgrade "
+        f"hbf-sweep, or install the version of {library} that its constraints.txt names."
+    )

@@ -1,16 +1,21 @@
 """Merging one job's config with Hydra."""
 
+import copy
 import hashlib
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException
+from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
@@ -31,6 +36,23 @@ _hydra_in_use = threading.Lock()  # Hydra's state is global
 _MAX_FILES = 50
 
 
+@contextmanager
+def _hydra_to_ourselves() -> Iterator[None]:
+    """The caller may be a Hydra program too. Its state is set aside, and then restored."""
+    with _hydra_in_use:
+        theirs, stored = GlobalHydra.instance().hydra, ConfigStore.instance().repo
+        version_base, job = VersionBase.instance().getbase(), copy.deepcopy(JobRuntime().conf)
+        # Hydra would check our config.yaml against a schema of theirs that has its name.
+        schema = {name: stored.pop(name) for name in ["config.yaml"] if name in stored}
+        GlobalHydra.instance().clear()
+        try:
+            yield
+        finally:
+            GlobalHydra.instance().hydra, JobRuntime().conf = theirs, job
+            VersionBase.instance().version_base = version_base
+            stored.update(schema)
+
+
 def merge(
     overrides: Sequence[Override], config_dir: str | None, is_a_look: bool = False
 ) -> dict[str, Any]:
@@ -44,7 +66,7 @@ def merge(
     choices = {o.key: str(o.values[0]) for o in overrides if o.key in GROUPS}
     reading = _Reading()
     try:
-        with _hydra_in_use, warnings.catch_warnings():
+        with _hydra_to_ourselves(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
             chosen = {
                 group: _registered(group, name, folders, reading) for group, name in choices.items()

@@ -16,7 +16,7 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from pipeline.config.schema import Config, SlurmWorkers
-from pipeline.errors import notify
+from pipeline.errors import notify, unsupported
 from pipeline.execution.backlog import Backlog, shard_seconds
 from pipeline.execution.shards import Piece, Receipt, Shard, block_by_block, code_version
 from pipeline.execution.watch import Host
@@ -54,6 +54,8 @@ def _run_on_worker(pickled: bytes) -> None:
 
     _keep_freed_memory()
     worker = get_worker()
+    if not (hasattr(worker, "lifetime") and hasattr(getattr(worker, "state", None), "tasks")):
+        raise unsupported("distributed", "has no Worker.lifetime or Worker.state.tasks")
     key, lifetime_s = worker.get_current_task(), worker.lifetime or math.inf
     age_s = time.time() - psutil.Process().create_time()
     host = Host(

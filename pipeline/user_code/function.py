@@ -58,7 +58,8 @@ def _in_package(module: str, name: str) -> UserFunction:
     surveys = [survey(file, file.read_bytes(), follow=False) for file in files]
     texts = tuple(sorted({text for each in surveys for text in each.texts}))
     is_random = any(each.is_random for each in surveys)
-    seen = Survey((), (), is_random, any(each.reads_files for each in surveys), texts)
+    reads_files = any(each.reads_files for each in surveys)
+    seen = Survey((), (), is_random, reads_files, texts, any(s.imports_torch for s in surveys))
     code, folder = package_digest(top), (*package_folders(top), Path())[0]
     return UserFunction(module, name, code, _covering(code, seen), None, seen, _folders(folder))
 

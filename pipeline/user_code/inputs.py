@@ -52,7 +52,8 @@ class Inputs:
             self._written.add(str(path))
             return
         is_own = self._package is not None and path.is_relative_to(self._package)
-        is_noise = str(path).startswith(_SYSTEM) or (_is_library(path) and not is_own)
+        is_system = str(path).startswith(_SYSTEM) and not path.is_relative_to("/dev/shm")
+        is_noise = is_system or (_is_library(path) and not is_own)
         if is_noise or path.is_dir() or path.suffix in (".pyc", ".nbi", ".nbc"):
             return
         # Written during this very call, as by a program that it started: an output, then.

@@ -1,20 +1,23 @@
 """Functions that exist in memory only, as in a notebook: their content keys, and their travel."""
 
 import hashlib
+import io
 import sys
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import cloudpickle
 import numpy as np
 
-from pipeline.errors import SweepError
+from pipeline.errors import SweepError, unsupported
 from pipeline.user_code.function import UserFunction, describe
 from pipeline.user_code.seeding import is_generator
 from pipeline.user_code.sources import Survey, is_installed
 
+_CLASS_TRACKERS = ("_DYNAMIC_CLASS_TRACKER_BY_CLASS", "_DYNAMIC_CLASS_TRACKER_BY_ID")
 _RANDOM_NAMES = {"random", "default_rng", "rvs"}
 _NO_PART_OF_IT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
 _NO_PART_OF_IT |= {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__warningregistry__"}
@@ -30,6 +33,8 @@ def name_of(function: Any) -> str:
 def from_memory(function: Callable[..., Any]) -> UserFunction:
     """It travels as a module that unpickles it, and is keyed by all that it can reach."""
     name, content = name_of(function), _Content()
+    if not all(hasattr(cloudpickle.cloudpickle, each) for each in _CLASS_TRACKERS):
+        raise unsupported("cloudpickle", f"has no {' or '.join(_CLASS_TRACKERS)}")
     try:
         content.add(function)
         ours = content.modules - set(
@@ -38,8 +43,8 @@ def from_memory(function: Callable[..., Any]) -> UserFunction:
         try:
             for module in ours:  # a worker would import the file, which may have changed since
                 cloudpickle.register_pickle_by_value(module)
-            pickled = cloudpickle.dumps((function, content.generators))
-            _forget_classes(pickled)
+            _Pickler(file := io.BytesIO()).dump((function, content.generators))
+            _forget_classes(pickled := file.getvalue())
         finally:
             for module in ours:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -54,17 +59,42 @@ def from_memory(function: Callable[..., Any]) -> UserFunction:
     )
     digest, here = content.hash.hexdigest(), str(Path.cwd())
     is_random = bool(content.generators or content.names & _RANDOM_NAMES)
-    survey = Survey((), (), is_random, False, tuple(sorted(content.texts)))
+    survey = Survey(
+        (), (), is_random, False, tuple(sorted(content.texts)), "torch" in content.names
+    )
     return UserFunction(f"<{name}>", name, digest, digest, source.encode(), survey, (here, here))
+
+
+def _numba_definition(value: Any) -> dict[str, Any] | None:
+    """What a function that Numba compiles is made from; None for anything else."""
+    is_compiled = type(value).__module__.startswith("numba.") and hasattr(value, "_reduce_states")
+    if not is_compiled:
+        return None
+    definition: dict[str, Any] = value._reduce_states()
+    return definition | dict.fromkeys(definition.keys() & {"uuid"})
+
+
+def _compiled_anew(kind: Any, definition: dict[str, Any]) -> Any:
+    """Under its old uuid, Numba would reuse machine code that holds its globals' old values."""
+    return kind._rebuild(
+        **definition | {name: uuid4().hex for name in definition.keys() & {"uuid"}}
+    )
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if (definition := _numba_definition(value)) is not None:
+            return _compiled_anew, (type(value), definition)
+        return super().reducer_override(value)
 
 
 def _forget_classes(pickled: bytes) -> None:
     """Else unpickling here would give the user's own classes methods with frozen globals."""
-    tracking = cloudpickle.cloudpickle
-    for kind, number in list(tracking._DYNAMIC_CLASS_TRACKER_BY_CLASS.items()):
+    by_class, by_number = (getattr(cloudpickle.cloudpickle, each) for each in _CLASS_TRACKERS)
+    for kind, number in list(by_class.items()):
         if number.encode() in pickled:
-            del tracking._DYNAMIC_CLASS_TRACKER_BY_CLASS[kind]
-            tracking._DYNAMIC_CLASS_TRACKER_BY_ID.pop(number, None)
+            del by_class[kind]
+            by_number.pop(number, None)
 
 
 def _is_library(name: str | None) -> bool:
@@ -126,6 +156,12 @@ class _Content:
             return value.fget, value.fset
         if isinstance(value, types.GetSetDescriptorType | types.MemberDescriptorType):
             return (value.__name__,)
+        if (definition := _numba_definition(value)) is not None:
+            return tuple(repr(v) if k.startswith("sig") else v for k, v in definition.items())
+        if (torch := sys.modules.get("torch")) and torch.is_tensor(value):
+            numbers = value.detach().cpu().to_dense()  # its pickle holds its address in memory
+            wide = numbers.cdouble() if numbers.is_complex() else numbers.double()
+            return str(value.dtype), wide.numpy(force=True)
         if isinstance(reduced := value.__reduce_ex__(4), str):  # a name, as of a cached function
             return reduced, getattr(value, "__wrapped__", None)
         return tuple(list(part) if isinstance(part, Iterator) else part for part in reduced)

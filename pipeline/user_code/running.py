@@ -4,14 +4,20 @@ import functools
 import importlib
 import importlib.abc
 import importlib.util
+import shutil
 import sys
+import tempfile
 import threading
+import uuid
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numba
 
 from pipeline.errors import SweepError
 from pipeline.user_code.function import UserFunction, describe, package_digest, package_folders
@@ -89,7 +95,12 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             self._tops, self._shared = ({top}, "") if is_reload else (set(), top)
         else:
             self.inputs = Inputs()
+        # Numba's cache=True would keep machine code that outlives an edit to a helper or to data.
+        self._numba_cache = Path(tempfile.gettempdir(), f"hbf-numba-{uuid.uuid4().hex}")
+        weakref.finalize(self, shutil.rmtree, self._numba_cache, ignore_errors=True)
         importlib.invalidate_caches()
+        if function.survey.imports_torch and importlib.util.find_spec("torch"):
+            importlib.import_module("torch")  # now, so that it is seeded before its first use
         with self.active(), self.inputs.watching():
             seed_all("import")
             self.module = self._import(function)
@@ -123,9 +134,11 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         sys.meta_path.insert(0, self)
         sys.path[:] = self._path or [*path, *[self.folders[0]] * (not self._shared)]
         sys.dont_write_bytecode = True  # Python would trust it after an edit within one second
+        numba_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._numba_cache)
         try:
             yield
         finally:
+            numba.config.CACHE_DIR = numba_cache
             sys.meta_path.remove(self)
             self._path, sys.path[:], sys.dont_write_bytecode = list(sys.path), path, no_bytecode
             self._adopt(new := sys.modules.keys() - before)
@@ -141,9 +154,11 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         for name in names - self._helpers.keys() - self._private.keys():
             file, top = getattr(sys.modules[name], "__file__", None), name.partition(".")[0]
             is_theirs = top != self._shared and not name.startswith("hbf_user_")
-            if is_theirs and isinstance(file, str) and not is_installed(Path(file)):
-                self.inputs.add(Path(file))
-                self._tops |= {top} if top in names and file.endswith(".py") else set()
+            # A module without a file may still give a name for one, as torch.ops does.
+            path = Path(file if isinstance(file, str) else "")
+            if is_theirs and path.is_absolute() and not is_installed(path):
+                self.inputs.add(path)
+                self._tops |= {top} if top in names and path.suffix == ".py" else set()
 
     def generators(self) -> list[Any]:
         modules = [self.module, *(self._private[name] for name in sorted(self._private))]

@@ -33,6 +33,7 @@ class Survey(NamedTuple):
     is_random: bool  # it draws from a generator that outlives a call, or from an unseeded one
     reads_files: bool
     texts: tuple[str, ...]  # its string literals, some of which may be paths
+    imports_torch: bool = False
 
 
 def survey(path: Path, source: bytes, follow: bool = True) -> Survey:
@@ -58,6 +59,7 @@ def survey(path: Path, source: bytes, follow: bool = True) -> Survey:
         any(map(_is_random, trees)),
         any(map(_reads_a_file, nodes)),
         tuple(sorted(text for text in texts if len(text) < 256)),
+        any("torch" in _imported(tree, Helper("", "", b"")) for tree in trees),
     )
 
 
