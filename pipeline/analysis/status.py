@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints, rates_array
+from pipeline.store.inputs import damaged_records
 from pipeline.store.ledger import ANY, Ledger
 from pipeline.store.location import Location
 from pipeline.store.results import results_damage
@@ -42,7 +43,9 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
                 companions[name] = max(rows, companions.get(name, 0))
     gaps = sum(count(name, rows)["missing"] for name, rows in companions.items())
     damaged += [f"{name}, its metadata" for name in sorted(store.damaged)]
-    damaged += [f"checkpoints.zarr/{name}" for name in store.damaged_groups() if verify]
+    if verify:
+        damaged += [f"checkpoints.zarr/{name}" for name in store.damaged_groups()]
+        damaged += damaged_records(store.output)
     return Inventory(work, damaged, gaps)
 
 

@@ -1,6 +1,7 @@
 """Every config key, with its type and range. The library checks channel and algorithm settings."""
 
 import os
+import re
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
@@ -41,6 +42,11 @@ def own_name(reference: str) -> str:
 
 def _is_a_metric_or_function(name: str) -> str:
     return name if ":" in name else _is_a_metric(name)
+
+
+def _length_of_time(text: str) -> str:
+    lifetime_seconds(text)
+    return text
 
 
 def _with_unit(size: str) -> str:
@@ -187,7 +193,8 @@ class SlurmWorkers(Frozen):
     queue: str | None = None
     account: str | None = None
     walltime: str = "01:00:00"
-    lifetime: str | None = "55m"  # unless it is given, it follows the walltime
+    # Unless it is given, it follows the walltime.
+    lifetime: Annotated[str, AfterValidator(_length_of_time)] | None = "55m"
     memory: Annotated[str, AfterValidator(_with_unit)] = "2GB"
     interface: str | None = None  # the private network between nodes; loopback if unset
     tls: bool = True
@@ -381,4 +388,5 @@ class Study(Frozen):
 
     @property
     def output(self) -> str:
-        return self.config.output or f"out/{self.config.name}"
+        folder = re.sub(r"""[/\\<>:"'|?*\x00-\x1f]|^\.+""", "_", self.config.name).strip()
+        return self.config.output or f"out/{folder or '_'}"

@@ -21,7 +21,6 @@ FORMAT = 1
 SLAB = 2**18
 _MALFORMED = (ValueError, KeyError, TypeError, IndexError, ZeroDivisionError, RecursionError)
 _KINDS = ("channels", "rates", "trace", "analog", "digital")
-_GROUPS = ("zarr.json", *(f"{kind}/zarr.json" for kind in _KINDS))
 # One flipped bit here is damage. So a later format must differ by more, as by a further attribute.
 _GROUP = json.dumps(
     {"zarr_format": 3, "node_type": "group", "attributes": {"format_version": FORMAT}}, indent=1
@@ -102,12 +101,16 @@ class Checkpoints:
 
     def create(self) -> None:
         self.check_format()
-        for name in _GROUPS:
+        for name in self._groups():
             (self.location / name).write(_GROUP)
 
+    def _groups(self) -> list[str]:
+        kinds = dict.fromkeys([*_KINDS, *self.kinds()])
+        return ["zarr.json", *(f"{kind}/zarr.json" for kind in kinds)]
+
     def damaged_groups(self) -> list[str]:
-        found = {name: parsed((self.location / name).read_if_there() or b"") for name in _GROUPS}
-        return [name for name, document in found.items() if document != json.loads(_GROUP)]
+        found = {name: (self.location / name).read_if_there() or b"" for name in self._groups()}
+        return [name for name, content in found.items() if parsed(content) != json.loads(_GROUP)]
 
     def open(self, name: str) -> Rows | None:
         """None if it is absent, or if its metadata is damaged; then it is listed in ``damaged``."""
@@ -156,7 +159,8 @@ class Checkpoints:
 
     def kinds(self) -> list[str]:
         """Of the arrays that it holds."""
-        return [name for name in self.location.names() if name != "inputs" and "." not in name]
+        names = (name for name in self.location.names() if name != "inputs" and "." not in name)
+        return [name for name in names if not (self.location / name).is_file()]
 
     def discard(self, key: str) -> None:
         """All that is stored of a recipe."""

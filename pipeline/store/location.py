@@ -117,7 +117,8 @@ class Location:
     def write(self, *parts: Any) -> None:
         """These buffers, one after another: all or nothing."""
         if self.is_s3:
-            self.files.pipe_file(self.url, b"".join(parts))
+            content = b"".join(parts)
+            self.files.pipe_file(self.url, content, timeout=s3.upload_timeout_s(len(content)))
             return
         self.fence()
         folder = self.url.rpartition("/")[0]
@@ -178,7 +179,8 @@ class Location:
                 if path.is_file() and path != staged / "zarr.json"
             ]
             targets = [f"{self.url}/{path.relative_to(staged).as_posix()}" for path in files]
-            self.files.put(list(map(os.fspath, files)), targets)
+            timeout = s3.upload_timeout_s(sum(path.stat().st_size for path in files)) + len(files)
+            self.files.put(list(map(os.fspath, files)), targets, timeout=timeout)
             marker = (staged / "zarr.json").read_bytes()  # last, since it makes the rest a store
             (self / "zarr.json").write(marker)
         else:

@@ -4,6 +4,8 @@ import json
 import math
 import os
 import socket
+import sys
+import tempfile
 import threading
 import time
 import uuid
@@ -17,10 +19,11 @@ import filelock
 import psutil
 
 from pipeline.errors import SweepError
-from pipeline.store.location import Location
+from pipeline.store.location import STAGING, Location
 
+_OWNER = ".owner"
 _HEARTBEAT_S = 5
-_LEASE_S = 60  # an S3 lease from another machine lapses this long after its last heartbeat
+_LEASE_S = 60  # a lease from another machine lapses this long after its last heartbeat
 _TRUSTED_S = 3  # a run writes for so long after it last saw that the lock is its own
 
 
@@ -50,7 +53,7 @@ class _Hold:
         """Whoever takes a folder's lock writes a record; whoever takes a lease removes ours."""
         record.refresh()
         found = record.read_if_there()
-        return found == self.content or (found is None and not record.is_s3)
+        return found == self.content or (found is None and record.url.endswith(_OWNER))
 
     def __call__(self) -> None:
         if (now := time.monotonic()) - self._seen < _TRUSTED_S:
@@ -71,10 +74,26 @@ def locked(output: Location) -> Iterator[Location]:
         "pid": os.getpid(),
         "started": psutil.Process().create_time(),
     }
-    name = f".leases/{uuid.uuid4().hex}" if output.is_s3 else ".owner"
+    is_leased = output.is_s3 or not _has_file_locks(Path(output.url))
+    name = f".leases/{uuid.uuid4().hex}" if is_leased else _OWNER
     hold = _Hold(output, output / name, json.dumps(me).encode())
-    with _lease(output, hold) if output.is_s3 else _file_lock(output, hold):
+    with _lease(output, hold) if is_leased else _file_lock(output, hold):
         yield replace(output, fence=hold)
+
+
+def _has_file_locks(folder: Path) -> bool:
+    """Without them, filelock would leave a marker file that outlives a run that is killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder, prefix=STAGING) as file:
+        try:
+            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def _owner(record: Location) -> dict[str, Any]:
@@ -87,7 +106,6 @@ def _owner(record: Location) -> dict[str, Any]:
 @contextmanager
 def _file_lock(output: Location, hold: _Hold) -> Iterator[None]:
     """The operating system frees it when its process ends, however that happens."""
-    Path(output.url).mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock((output / ".lock").url)
     try:
         lock.acquire(timeout=0)
@@ -104,7 +122,7 @@ def _file_lock(output: Location, hold: _Hold) -> Iterator[None]:
 
 @contextmanager
 def _lease(output: Location, hold: _Hold) -> Iterator[None]:
-    """S3 has no locks. Each run announces itself, and goes ahead only if it then sees no other."""
+    """In place of a lock: each run announces itself, and goes ahead if it then sees no other."""
     folder, mine, stop = output / ".leases", hold.record.hasty, threading.Event()
 
     def beat() -> None:
@@ -119,7 +137,7 @@ def _lease(output: Location, hold: _Hold) -> Iterator[None]:
     heart.start()
     try:
         # Until none is left, since a late heartbeat may have crossed our removal of its lease.
-        while others := [each for n in folder.names() if (each := folder / n) != hold.record]:
+        while others := _other_leases(folder, hold.record):
             for other in others:
                 if (owner := _owner(other)) and _is_alive(other, owner, hold.record):
                     raise OutputBusyError(output, owner)
@@ -132,6 +150,11 @@ def _lease(output: Location, hold: _Hold) -> Iterator[None]:
         heart.join(2)
         with suppress(OSError):  # it lapses by itself
             mine.remove()
+
+
+def _other_leases(folder: Location, ours: Location) -> list[Location]:
+    leases = (folder / name for name in folder.names() if not name.startswith(STAGING))
+    return [lease for lease in leases if lease != ours]
 
 
 def _is_alive(lease: Location, owner: dict[str, Any], ours: Location) -> bool:
@@ -148,6 +171,7 @@ def _is_alive(lease: Location, owner: dict[str, Any], ours: Location) -> bool:
         age = (ours.files.modified(ours.url) - last_beat).total_seconds()
         for _ in range(math.ceil(_LEASE_S - age)):
             time.sleep(1)
+            lease.refresh()
             if lease.files.modified(lease.url) != last_beat:
                 return True
     except FileNotFoundError:

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.inputs import mend_records
 from pipeline.store.ledger import Ledger
 from pipeline.store.location import STAGING, Location
 from pipeline.store.lock import locked
@@ -41,6 +42,7 @@ def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]
         Ledger(output).claim("checkpoints.zarr")
         checkpoints = Checkpoints(output)
         checkpoints.create()
+        mend_records(output)
         yield checkpoints
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints, rates_array
+from pipeline.store.inputs import INPUT_FOLDERS
 from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import STAGING
 from pipeline.store.results import are_of
@@ -32,7 +33,7 @@ def unused(layout: Layout, store: Checkpoints) -> list[Unused]:
     sizes: dict[str, int] = {}
     for path, size in store.location.file_sizes().items():
         kind, key, file = (*path.split("/"), "", "")[:3]
-        if not file or kind == "inputs":
+        if not file or kind in INPUT_FOLDERS:
             continue
         is_leftover = file.startswith(STAGING) or file.endswith(".partial")
         is_redrawn = f"{kind}/{key}" in layout.redrawn and file != "zarr.json"

@@ -66,16 +66,15 @@ def write_results(
         "work": content_key(layout.counts()),
     }
     is_single = len(layout.panels) == 1
-    root = zarr.create_group(
-        path, attributes=attributes | (_figure(layout.panels[0]) if is_single else {})
-    )
+    of_root = attributes | (_figure(layout.panels[0]) if is_single else {})
+    root = zarr.create_group(path, zarr_format=3, attributes=of_root)
     for panel in layout.panels:
         own = attributes | {"title": panel.title} | _figure(panel)
         group = root if is_single else root.create_group(panel.name, attributes=own)
         _write_panel(group, panel, store, spread)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
-        zarr.consolidate_metadata(path)
+        zarr.consolidate_metadata(path, zarr_format=3)
     document = json.loads((path / "zarr.json").read_bytes())
     document["attributes"]["contents"] = json.dumps(_contents(Location.parse(str(path))))
     (path / "zarr.json").write_text(json.dumps(sealed(document), indent=2))

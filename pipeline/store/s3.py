@@ -11,6 +11,8 @@ from pipeline.errors import duration, notify
 
 OUTAGE_S = 300.0
 _TOLD_AFTER_S = 10
+_SILENCE_S, _SLOWEST_BYTES_PER_S = 20, 100_000
+_PASSING_STATUSES = {408, 409, 429, 500, 502, 503, 504}
 _PASSING = {errno.EBUSY, errno.EIO, errno.ETIMEDOUT, getattr(errno, "EREMOTEIO", errno.EIO)}
 _WRITES = ("pipe_file", "put", "copy", "call_s3")
 _last_told = [-OUTAGE_S]
@@ -23,7 +25,17 @@ class OutageError(OSError):
 def storage_options(endpoint: str | None) -> dict[str, Any]:
     """Credentials are not among them: each machine finds its own, as the AWS tools do."""
     limits = {"retries": {"total_max_attempts": 1}, "connect_timeout": 5, "read_timeout": 15}
-    return {"endpoint_url": endpoint, "use_listings_cache": False, "config_kwargs": limits}
+    return {
+        "endpoint_url": endpoint,
+        "use_listings_cache": False,
+        "max_concurrency": 1,  # or each read would first ask for the object's size
+        "config_kwargs": limits,
+    }
+
+
+def upload_timeout_s(n_bytes: int) -> float:
+    """Nothing else ends an upload to a server that accepts the connection and then is silent."""
+    return _SILENCE_S + n_bytes / _SLOWEST_BYTES_PER_S
 
 
 @functools.cache
@@ -78,4 +90,9 @@ def _may_pass(error: Exception) -> bool:
 
     theirs = (exceptions.ConnectionError, exceptions.HTTPClientError, aiohttp.ClientError)
     kinds = (*theirs, exceptions.IncompleteReadError, ConnectionError, TimeoutError)
-    return isinstance(error, kinds) or getattr(error, "errno", None) in _PASSING
+    if isinstance(error, kinds):
+        return True
+    # s3fs gives EIO for any answer that it does not know, such as that of a full quota.
+    if isinstance(answer := error.__cause__, exceptions.ClientError):
+        return answer.response["ResponseMetadata"].get("HTTPStatusCode") in _PASSING_STATUSES
+    return getattr(error, "errno", None) in _PASSING

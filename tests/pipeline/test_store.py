@@ -1,5 +1,6 @@
 """Damage, partial work, and the promise that stored data keeps opening."""
 
+import errno
 import json
 import re
 import shutil
@@ -13,6 +14,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as library
+from pipeline.store import lock
 from pipeline.store.location import Location
 from pipeline.store.rows import Rows
 from tests.pipeline.samples import TWO, mine, results, table
@@ -259,3 +261,47 @@ def test_an_interrupt_that_a_library_wraps_in_its_own_error_is_still_a_stop(run,
 
     monkeypatch.setattr(Rows, "write_block", write_block)
     assert "to resume, run" in run("algorithms=[su_analog]", expect=130).err
+
+
+@pytest.mark.parametrize("content", [None, b"{"])
+def test_every_group_is_checked_and_written_again(run, hbf, content):
+    study = ("experiment=mu_snr", "snr_db=10", "algorithms=[mu_rzf]", "metrics=[user_rates]")
+    run(*study, "estimator=ls", "n_pilots=4")
+    groups = sorted(Path("out/checkpoints.zarr").glob("*/zarr.json"))
+    for group in groups:
+        group.write_bytes(content) if content else group.unlink()
+    found = hbf("status", "out", "--verify", expect=1).out
+    assert all(f"{group.parent.name}/zarr.json" in found for group in groups)
+    assert "Computed 0 " in run(*study, "estimator=ls", "n_pilots=4").out
+    root = zarr.open_group("out/checkpoints.zarr", mode="r")
+    assert all(list(root[kind].array_keys()) for kind in ("user_rates", "error_variances"))
+
+
+def test_zarrs_default_format_does_not_matter(run):
+    with zarr.config.set({"default_zarr_format": 2}):
+        run(*TWO)
+    assert np.isfinite(results().rate).all()
+
+
+@pytest.mark.parametrize("name", ["../esc", "..", "a/b", "a<b'c"])
+def test_the_default_output_is_one_folder_under_out(hbf, name):
+    Path("lab").mkdir()
+    Path("lab/study.yaml").write_text(f'name: "{name}"\nalgorithms: [su_analog]\nn_realizations: 2')
+    hbf("run", "experiment=lab/study.yaml", "orchestrator=none", "cluster=none", "figure.plots=[]")
+    (plan,) = Path().rglob("plan.json")
+    assert plan.parent.parent == Path("out")
+    assert re.fullmatch(r"\w+", plan.parent.name)
+
+
+def test_without_file_locks_a_lease_holds_the_output_and_lapses(run, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr(lock, "_LEASE_S", 1)
+    monkeypatch.setattr(lock, "_TRUSTED_S", 0)
+    with lock.locked(output := Location.parse("out")):
+        assert "in use by another run" in run(*TWO, expect=2).err
+    (output / ".leases/killed").write(b'{"host": "elsewhere", "pid": 1, "started": 0}')
+    run(*TWO)
+    assert not (output / ".leases").names()

@@ -21,6 +21,12 @@ DRAWS = {
     "module": ("own = np.random.default_rng(0)", "own.normal(size=8)"),
     "fresh": ("", "np.random.default_rng().normal(size=8)"),
     "scipy": ("from scipy import stats", "stats.norm.rvs(size=8)"),
+    "numba": ("import numba\ndraw = numba.njit(lambda: np.random.randn(8))", "draw()"),
+    "torch": ("import torch", "torch.randn(8, dtype=float).numpy()"),
+    "torch's own": (
+        "import torch\nown = torch.Generator()",
+        "torch.randn(8, generator=own, dtype=float).numpy()",
+    ),
     "at import": ("offset = np.random.randn(8)", "offset + np.random.randn(8)"),
 }
 
@@ -167,3 +173,29 @@ def test_a_crash_costs_one_channel_which_is_named(processes):
     assert "f failed on 1 channels" in text
     assert "realisation 7: its worker process died" in text
     assert list(np.flatnonzero(results().rate[0].isnull())) == [7]
+
+
+def flip(path):
+    path.write_bytes(path.read_bytes().replace(b"reads", b"seads"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "folders", "is_reused"),
+    [(Path.unlink, "inputs", True), (flip, "inputs", True), (flip, "inputs*", False)],
+)
+def test_a_record_of_inputs_that_is_lost_or_damaged_is_found(run, hbf, damage, folders, is_reused):
+    def damage_records():
+        for record in Path("out/checkpoints.zarr").glob(f"{folders}/*/*.json"):
+            damage(record)
+
+    write("", "np.load('theta.npy')")
+    np.save("theta.npy", np.arange(8.0))
+    run(*STUDY)
+    damage_records()
+    assert "Damaged: checkpoints.zarr/inputs/" in hbf("status", "out", "--verify", expect=1).out
+    assert ("Computed 0 " in run(*STUDY).out) == is_reused
+    hbf("status", "out", "--verify")
+    damage_records()
+    np.save("theta.npy", np.ones(8))
+    run(*STUDY)
+    assert_allclose(results().rate[0], expected(np.ones(8)))
