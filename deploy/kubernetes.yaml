@@ -72,10 +72,14 @@ kind: Job
 metadata: {name: hbf-sweep}
 spec:
   backoffLimit: 4
+  podFailurePolicy:  # exit code 2 is bad input, which a restart cannot cure
+    rules:
+      - action: FailJob
+        onExitCodes: {containerName: driver, operator: In, values: [2]}
   template:
     metadata: {labels: {app: hbf, role: driver}}
     spec:
-      restartPolicy: OnFailure
+      restartPolicy: Never  # as a podFailurePolicy requires; the Job makes a new pod
       securityContext: {fsGroup: 1000}
       containers:
         - name: driver
@@ -90,5 +94,6 @@ spec:
             - cluster=remote
             - cluster.address=tcp://hbf-scheduler:8786
             - cluster.wait_s=900  # for the workers' nodes to pull the image
+          resources: {requests: {cpu: "1", memory: 2Gi}, limits: {memory: 4Gi}}
           volumeMounts: [{name: data, mountPath: /data}]
       volumes: [{name: data, persistentVolumeClaim: {claimName: hbf-data}}]

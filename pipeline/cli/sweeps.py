@@ -1,6 +1,5 @@
 """The commands that compute: run, paper, tune and schedule."""
 
-import os
 from argparse import Namespace
 
 from pipeline.config.compose import compose_paper, compose_study
@@ -53,10 +52,11 @@ def _sweep(study: Study, arguments: Namespace) -> int:
 
 
 def _forecast(plan: Plan) -> int:
+    from pipeline.execution.cluster import usable_cores
     from pipeline.execution.forecast import forecast
 
     expected, cluster = forecast(plan, output_of(plan.study)), plan.study.config.cluster
-    workers = getattr(cluster, "n_workers", 1) or os.cpu_count() or 1
+    workers = getattr(cluster, "n_workers", 1) or usable_cores()
     say(f"Points:  {len(plan.layout.cells):,} (algorithms times settings)")
     say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
     say(f"Disk:    about {expected.disk_bytes / 1e6:,.2f} MB in {output_of(plan.study)}")

@@ -145,7 +145,7 @@ def _local(config: LocalWorkers) -> Iterator[Client]:
         preload=["pipeline.execution.worker_setup"],
     )
     client, stop = Client(cluster, set_as_default=False), threading.Event()
-    cluster.scale(config.n_workers or CPU_COUNT)  # only now, or the client would wait for them
+    cluster.scale(config.n_workers or usable_cores())  # only now, or the client would wait for them
     threading.Thread(target=_revive, args=(cluster, stop), daemon=True).start()
     try:
         yield client
@@ -248,3 +248,8 @@ def _check_workers(client: Client, output: Location) -> None:
                 f"worker {worker} cannot read and write {output.url} ({trouble}). Use a folder "
                 "that every machine mounts at that path, or an s3:// output."
             )
+
+
+def usable_cores() -> int:
+    """Those that this process may use, which a batch job or a container may limit."""
+    return int(CPU_COUNT)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,9 +25,10 @@ _MOST_LIVES = 1.5  # of workers, that one call may use up
 
 @functools.cache
 def code_version() -> str:
-    """Driver and workers must agree on it, down to the source."""
+    """Driver and workers must agree on it, down to the source. Pickled code needs one Python."""
     folders = [Path(hbf.__file__).parent, Path(__file__).parents[1]]
-    return f"{hbf.__version__} ({source_digest(folders)[:10]})"
+    python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
+    return f"{hbf.__version__} ({source_digest(folders)[:10]}) on {python}"
 
 
 class Chore(Protocol):

@@ -7,11 +7,12 @@ import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from pipeline.config.durations import lifetime_seconds, walltime_seconds
 from pipeline.config.schema import SlurmWorkers
 from pipeline.errors import SweepError, notify, require_extra
 
@@ -19,6 +20,7 @@ LOOPBACK = "127.0.0.1"
 ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
 _NAME = "hbf-worker"
 _LOOK_S = 5
+_LONGEST_PAUSE_S = 60
 _MOST_STILLBORN = 3  # rounds of jobs that end before their workers join
 # When its input ends, however the driver did, it cancels the jobs that it was told of.
 _UNDERTAKER = f'ids=$(cat); [ -z "$ids" ] || scancel --name {_NAME} $ids'
@@ -28,8 +30,11 @@ def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
     network = {"interface": config.interface} if config.interface else {"host": LOOPBACK}
     arguments = ["--dashboard-address", ANY_LOOPBACK_PORT, "--no-dashboard"]
     arguments += ["--interface", config.interface] if config.interface else ["--host", LOOPBACK]
-    if lifetime := config.worker_lifetime:  # workers retire before the walltime cuts them off
-        arguments += ["--lifetime", lifetime]
+    if lifetime := lifetime_seconds(config.worker_lifetime):
+        # Workers retire before the walltime cuts them off, and not all at once.
+        spare = walltime_seconds(config.walltime) - lifetime
+        stagger = min(lifetime / 20, spare / 2 if spare > 0 else lifetime)
+        arguments += ["--lifetime", f"{lifetime:.10g}s", "--lifetime-stagger", f"{stagger:.10g}s"]
     return {
         "cores": 1,
         "processes": 1,
@@ -63,22 +68,35 @@ class Jobs:
         self._logs, self._looked = Path(config.log_directory), time.monotonic()
         self._joined: set[str] = set()
         self._stillborn = 0
+        self._submitting, self._pause_s, self._paused_until = asyncio.Lock(), 0.0, 0.0
 
         class Job(SLURMJob):  # type: ignore[misc]
             async def start(job) -> None:
-                try:
-                    await super().start()
-                except (RuntimeError, OSError, ValueError) as error:
-                    self._note(f"sbatch failed ({_last_line(str(error))})")
-                    job.status = Status.running  # as Dask insists, until ``mend`` forgets it
-                else:
+                if await self._submit(super().start):
                     print(job.job_id, file=undertaker, flush=True)
+                else:
+                    job.status = Status.running  # as Dask insists, until ``mend`` forgets it
 
             async def close(job) -> None:
                 job.status = Status.closed
                 await super().close()
 
         self.cluster = SLURMCluster(job_cls=Job, **slurm_options(config))
+
+    async def _submit(self, sbatch: Callable[[], Awaitable[None]]) -> bool:
+        """One job at a time. After a refusal none is submitted for a pause, which doubles."""
+        async with self._submitting:
+            if time.monotonic() < self._paused_until:
+                return False
+            try:
+                await sbatch()
+            except (RuntimeError, OSError, ValueError) as error:
+                self._note(f"sbatch failed ({_last_line(str(error))})")
+                self._pause_s = min(2 * self._pause_s or 2, _LONGEST_PAUSE_S)
+                self._paused_until = time.monotonic() + self._pause_s
+                return False
+            self._pause_s = 0
+            return True
 
     def _note(self, trouble: str) -> None:
         if not self.trouble:
@@ -129,7 +147,8 @@ def _last_line(text: str) -> str:
 def _listed_jobs() -> set[str] | None:
     """None if SLURM does not say."""
     with suppress(OSError, KeyError, subprocess.SubprocessError):
-        command = ["squeue", "--noheader", "--format", "%i", "--user", getpass.getuser()]
+        # Without --all it leaves out the jobs in hidden partitions.
+        command = ["squeue", "--all", "--noheader", "--format", "%i", "--user", getpass.getuser()]
         return set(
             subprocess.check_output(
                 command, text=True, timeout=10, stderr=subprocess.DEVNULL

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import hbf_algorithms as library
 from pipeline.config.schema import LocalWorkers
-from pipeline.execution import engine, fanout
+from pipeline.execution import engine, fanout, shards
 from pipeline.execution.cluster import connect
 from pipeline.store import lock
 from pipeline.store.location import Location
@@ -172,3 +173,16 @@ def test_workers_that_scan_and_aggregate_find_and_write_the_same(run, monkeypatc
     assert "1 damaged chunks" in text and "Computed 2 designs" in text
     assert_array_equal(results().rate, results("here").rate)
     assert table() == table("here/summary.csv")
+
+
+def test_the_forecast_counts_the_cores_that_the_job_may_use(hbf, monkeypatch):
+    monkeypatch.setattr("pipeline.execution.cluster.CPU_COUNT", 7)
+    assert "on 7 of this machine's cores" in hbf("run", *TWO, "--dry-run").out
+
+
+def test_a_worker_with_another_python_is_refused(monkeypatch):
+    ours = shards.code_version()
+    monkeypatch.setattr(
+        shards, "sys", SimpleNamespace(version_info=SimpleNamespace(major=3, minor=99))
+    )
+    assert shards.code_version.__wrapped__() != ours

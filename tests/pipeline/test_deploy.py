@@ -63,3 +63,11 @@ def test_the_batch_job_makes_few_files():
     checkpoints = (1 + len(plan.recipes)) * (1 + math.ceil(count / plan.block(channel, count)))
     results = 5 * len(plan.recipes) * math.ceil(count / SLAB)
     assert checkpoints + results < 6000
+
+
+def test_bad_input_is_not_retried():
+    service = (DEPLOY / "hbf-schedule.service").read_text().splitlines()
+    assert {"RestartPreventExitStatus=2", "OOMPolicy=continue"} <= set(service)
+    job = KUBERNETES[-1]["spec"]
+    assert job["podFailurePolicy"]["rules"][0]["onExitCodes"]["values"] == [2]
+    assert job["template"]["spec"]["restartPolicy"] == "Never"

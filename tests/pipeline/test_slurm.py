@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
+from dask.utils import parse_timedelta
 from dask_jobqueue import SLURMCluster
 from numpy.testing import assert_array_equal
 
@@ -20,6 +21,7 @@ from tests.support import ROOT
 COMMANDS = {
     "sbatch": """
 [ "$1" = --test-only ] && exit
+echo >> calls
 [ -e refuse ] && echo "Socket timed out on send/recv operation" >&2 && exit 1
 [ -e queue ] && script="sleep 600" || script=$(cat "$1")
 setsid bash -c 'exec 2> slurm-logs/hbf-worker-$$.err; eval "$0"' "$script" > /dev/null 2>&1 &
@@ -27,6 +29,7 @@ echo $! >> jobs
 echo "Submitted batch job $!"
 """,
     "squeue": """
+[[ " $* " = *" --all "* ]] || exit 0  # its partition is hidden
 for id in $(cat jobs); do grep -qs '^State:.[^Z]' /proc/$id/status && echo $id; done; true
 """,
     "scancel": """
@@ -38,7 +41,7 @@ STUDY += ["cluster=slurm", "cluster.n_workers=1"]
 
 
 def live_jobs():
-    return subprocess.run(["bin/squeue"], capture_output=True, text=True).stdout.split()
+    return subprocess.run(["bin/squeue", "--all"], capture_output=True, text=True).stdout.split()
 
 
 @pytest.fixture
@@ -74,7 +77,9 @@ def test_jobs_that_die_before_they_join_stop_the_run_with_their_last_words(slurm
 
 def test_an_sbatch_that_keeps_failing_is_named(slurm, hbf):
     Path("refuse").touch()
-    last = hbf("run", *STUDY, "cluster.wait_s=3", expect=2).err.splitlines()[-1]
+    many = ["cluster.n_workers=30", "cluster.adaptive=false", "cluster.wait_s=3"]
+    last = hbf("run", *STUDY, *many, expect=2).err.splitlines()[-1]
+    assert len(Path("calls").read_text()) < 10
     assert "no worker joined" in last and "Socket timed out" in last
 
 
@@ -105,6 +110,21 @@ def test_queued_jobs_end_with_a_driver_that_is_killed(slurm, processes):
 def test_the_lifetime_follows_the_walltime(settings, lifetime, is_noted):
     config = SlurmWorkers(kind="slurm", **settings)
     assert (config.worker_lifetime, bool(config.notes)) == (lifetime, is_noted)
+
+
+@pytest.mark.parametrize("text", ["00:55:00", "55:00", "55min", "55 minutes", "55M", "3300"])
+def test_dask_gets_the_lifetime_in_seconds_with_a_stagger(text):
+    arguments = slurm_options(SlurmWorkers(kind="slurm", lifetime=text))["worker_extra_args"]
+    lifetime, stagger = (
+        parse_timedelta(arguments[arguments.index(flag) + 1])
+        for flag in ("--lifetime", "--lifetime-stagger")
+    )
+    assert lifetime == 3300
+    assert lifetime < lifetime + stagger < 3600
+
+
+def test_a_lifetime_that_is_no_time_is_refused(hbf):
+    assert "no length of time" in hbf("run", *STUDY, "cluster.lifetime=soon", expect=2).err
 
 
 def test_without_slurm_the_error_says_so_and_ctrl_c_still_works(processes):
