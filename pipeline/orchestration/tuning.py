@@ -157,9 +157,8 @@ class Tuning:
             bar.begin("Trials", left)
         for _ in range(left):
             # Seeded by the trial's number, so that a resumed study goes on as it would have.
-            search.sampler = optuna.samplers.TPESampler(
-                seed=(self._study.config.seed + len(search.trials)) % 2**32
-            )
+            seed = content_key([self._study.config.seed, len(search.trials)])
+            search.sampler = optuna.samplers.TPESampler(seed=int(seed[:8], 16))
             trial = search.ask(_space(self._study))
             overrides = _overrides(trial.params)
             try:

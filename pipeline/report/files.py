@@ -60,7 +60,15 @@ def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
         return
     from scipy.io import savemat
 
-    savemat(path, arrays, oned_as="column", long_field_names=True)
+    savemat(path, _as_doubles(arrays), oned_as="column", long_field_names=True)
+
+
+def _as_doubles(value: Any) -> Any:
+    """MATLAB rounds every operation on an integer: 10.^(int64(5)/10) is 10."""
+    if isinstance(value, dict):
+        return {name: _as_doubles(each) for name, each in value.items()}
+    is_whole = np.asarray(value).dtype.kind in "iu"
+    return np.asarray(value, float) if is_whole else value
 
 
 def write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:

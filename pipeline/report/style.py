@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import matplotlib
+import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -168,7 +168,8 @@ def figure_file(
     formats: Sequence[str] = ("pdf",),
 ) -> Iterator[Figure]:
     """A figure of this size in inches, which is then saved as PNG and in these formats."""
-    with matplotlib.rc_context(style.settings), warnings.catch_warnings():
+    # From Matplotlib's defaults, since a user's matplotlibrc could crop or break the layout.
+    with matplotlib.style.context(["default", style.settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure

@@ -4,8 +4,10 @@ import csv
 import re
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
+import scipy.io
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -97,3 +99,43 @@ def test_one_call_draws_on_the_users_axes(run):
         plot(results, left)
     with pytest.raises(SweepError, match=r"not among \[8, 16\]"):
         plot(results, left, n_tx=9)
+
+
+def test_no_curve_takes_the_name_of_anothers_interval(run):
+    labels = ("A low", "A", "A high")
+    entries = ",".join(f"{{name:mu_rzf,label:'{label}'}}" for label in labels)
+    run(*SWEEP, f"algorithms=[{entries}]", "figure.plots=[curves]")
+    assert len(table("mu_snr")) == 1 + 3 * len(labels)
+
+
+def test_pgfplots_reads_the_cells_of_a_text_axis(run):
+    Path("mine.py").write_text("def f(H, snr_db, tag=''):\n    return 0 * H.T + H.size**-0.5")
+    tags = "sweep.tag=['a,b 5% $','a b 5','#&']"
+    run(SWEEP[0], "snr_db=0", "algorithms=[mine.py:f]", tags, "figure.plots=[curves]")
+    lines = Path("out/figures/mu_snr.csv").read_text().splitlines()
+    assert [line.split(",")[0] for line in lines] == ["tag", "a_b_5", "a_b_5_", "_"]
+
+
+def test_a_users_matplotlibrc_changes_no_figure(run):
+    study = (*SWEEP, "sweep.n_tx=[8,16]", "figure.plots=[curves,heatmap]")
+    run(*study)
+    with matplotlib.rc_context({"figure.autolayout": True, "savefig.bbox": "tight"}):
+        run(*study, "output=theirs")
+    for name in ("mu_snr.png", "mu_snr_heatmap.png"):
+        assert Path("theirs/figures", name).read_bytes() == Path("out/figures", name).read_bytes()
+
+
+def test_mat_files_hold_no_integers(run, hbf):
+    run(*SWEEP, "sweep.snr_db=[-5,5,12]")
+    hbf("export", "out", "rates.mat")
+    hbf("export", "out", "H.mat", "--channels")
+    hbf(
+        "design",
+        "H.mat",
+        "variable=H",
+        "axes=[realization,rx,tx]",
+        "algorithm=mu_rzf",
+        "output=w.mat",
+    )
+    for file in ("rates.mat", "H.mat", "w.mat"):
+        assert not [name for name, _, kind in scipy.io.whosmat(file) if "int" in kind]

@@ -83,3 +83,12 @@ def test_editing_any_of_the_searched_functions_starts_a_new_study(hbf):
             file.write("# edited\n")
         hbf("tune", *study, f"tune.n_trials={trials}")
         assert len(table("out/trials.csv")) == trials
+
+
+def test_neighbouring_seeds_share_no_trial(hbf):
+    space = ["algorithms=[mu_rzf]", "tune.space.snr_db={low:0.0,high:9.0}", "tune.n_trials=5"]
+    tried = []
+    for seed in (0, 1):
+        hbf("tune", "experiment=mu_snr", "snr_db=0", *QUICK, *space, f"seed={seed}")
+        tried += [row["overrides"] for row in table("out/trials.csv")]
+    assert len(set(tried)) == 10
