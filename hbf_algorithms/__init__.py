@@ -1,13 +1,13 @@
 """Hybrid analog-digital beamforming: channels, algorithms and rates. Start with ``design``."""
 
-from hbf_algorithms._design import design
+from hbf_algorithms._design import check_design, design
 from hbf_algorithms._version import __version__
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
-from hbf_algorithms.beamformers.custom import custom_algorithm
-from hbf_algorithms.beamformers.declared import declare
-from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
+from hbf_algorithms.beamformers.checking.request import Request, SettingWarning
+from hbf_algorithms.beamformers.custom.declared import declare
+from hbf_algorithms.beamformers.custom.function import custom_algorithm
 from hbf_algorithms.bounds.catalogue import BOUNDS
 from hbf_algorithms.bounds.upper import upper_bound
 from hbf_algorithms.channels import (

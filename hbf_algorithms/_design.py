@@ -1,6 +1,7 @@
 """``design``: the one entry to every algorithm."""
 
 import functools
+import inspect
 import math
 import warnings
 from dataclasses import replace
@@ -12,9 +13,9 @@ from numpy.typing import ArrayLike
 from hbf_algorithms.base.arrays import Complex, Real, abs2
 from hbf_algorithms.base.checks import whole
 from hbf_algorithms.beamformers.algorithm import Algorithm
-from hbf_algorithms.beamformers.declared import rotation_note
+from hbf_algorithms.beamformers.checking.request import Request, SettingWarning, make_request
+from hbf_algorithms.beamformers.custom.declared import rotation_note
 from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
-from hbf_algorithms.beamformers.request import Request, SettingWarning, check_design
 from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.scoring.energy import UNSPENT_POWER, PowerModel
@@ -28,7 +29,6 @@ _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory
 _LEAST_BATCH = 64  # which still keeps the lanes busy
 _MOST_BATCH_BYTES = 2**29  # of work space, which takes precedence
 _PLAIN = {int, float, bool, str, type(None)}
-_remembered = functools.lru_cache(64, typed=True)(check_design)
 
 
 def design(
@@ -98,38 +98,20 @@ def design(
     Raises:
         ValueError: For bad input, and for an option that the algorithm does not have.
     """
+    keywords = {name: value for name, value in locals().items() if name in _CHECKED_KEYWORDS}
     # Check.
     channels = ChannelArray("H", H, wideband)
     (_, _, n_rx, n_tx), lead = channels.shape, channels.lead
     if first is not None and isinstance(algorithm, Algorithm) and "first" in algorithm.options:
         options["first"], first = first, None  # a user's own parameter of that name
-    for name in options.keys() & {"n_rx", "n_tx"}:
-        raise ValueError(f"{name} follows from the shape of H; leave it out")
+    if sizes := options.keys() & {"n_rx", "n_tx"}:
+        raise ValueError(f"{min(sizes)} follows from the shape of H; leave it out")
     if power_model is not None and not hasattr(power_model, "watts_of"):
         raise ValueError(f"power_model must be a PowerModel, got {power_model!r}")
-    request = _checked(
-        algorithm,
-        n_rx=n_rx,
-        n_tx=n_tx,
-        n_rf=n_rf,
-        n_streams=n_streams,
-        receiver=receiver,
-        n_rf_rx=n_rf_rx,
-        rx_per_user=rx_per_user,
-        user_weights=user_weights,
-        objective=objective,
-        power_limit=power_limit,
-        optimize_combiner=optimize_combiner,
-        wideband=wideband,
-        trace=trace,
-        nmse_db=nmse_db,
-        robust=robust,
-        estimate=estimate,
-        **options,
-    )
+    request = _checked(algorithm, n_rx=n_rx, n_tx=n_tx, **keywords, **options)
     is_drawn = nmse_db is not None and estimate is None
     own = request.algorithm.own
-    is_numbered = own is not None and bool(own.asks - options.keys())
+    is_numbered = own is not None and bool(own.injected - options.keys())
     numbering = (
         [] if is_numbered and not is_drawn else _numbering_warnings(first, is_drawn, lead, options)
     )
@@ -148,7 +130,7 @@ def design(
         (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
         place = number + part.start, int(seed) if isinstance(seed, float) else seed
         true = Problem(request.system, batch, amplitude[part], trace, out.precoder, *place)
-        # Know.
+        # Estimate.
         if given is None:
             guess = request.estimate(batch, seed=true.seed, first=true.first)
         else:
@@ -171,6 +153,29 @@ def design(
     if power_model is not None and _sends_less_than_the_limit(outputs.precoder):
         warnings.warn(f"{request.algorithm.name}: {UNSPENT_POWER}", SettingWarning, stacklevel=2)
     return as_result(outputs, request.system, lead, power_model)
+
+
+def check_design(algorithm: str | Algorithm, *, n_rx: int, n_tx: int, **given: Any) -> Request:
+    """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing.
+
+    The class ``Estimate`` may stand for an ``estimate`` of that kind.
+    """
+    keywords = {name: given.pop(name, each.default) for name, each in _CHECKED_KEYWORDS.items()}
+    return make_request(algorithm, n_rx, n_tx, keywords, given)
+
+
+# The keywords are written out once, in design(). check_design() takes them from there.
+*_of_design, _options = inspect.signature(design).parameters.values()
+*_sizes, _ = inspect.signature(check_design).parameters.values()
+_CHECKED_KEYWORDS = {
+    each.name: each
+    for each in _of_design
+    if each.kind is each.KEYWORD_ONLY and each.name not in ("first", "power_model")
+}
+check_design.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [*_sizes, *_CHECKED_KEYWORDS.values(), _options], return_annotation=Request
+)
+_remembered = functools.lru_cache(64, typed=True)(check_design)
 
 
 def _checked(algorithm: str | Algorithm, **settings: Any) -> Request:

@@ -3,13 +3,16 @@
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, mean_gain, reciprocal
 from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
-from hbf_algorithms.beamformers.declared import rotation_note
-from hbf_algorithms.beamformers.service import SERVICE_KEYWORDS, checked_weights
+from hbf_algorithms.beamformers.checking.settings import PROBLEM_KEYWORDS, checked_weights
+from hbf_algorithms.beamformers.custom.declared import rotation_note
 from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
 from hbf_algorithms.scoring.energy import UNSPENT_POWER
 
+SERVICE_KEYWORDS = PROBLEM_KEYWORDS  # its name in version 0.2.0
+
 __all__ = [
     "BUILT_IN",
+    "PROBLEM_KEYWORDS",
     "SERVICE_KEYWORDS",
     "UNSPENT_POWER",
     "Complex",

@@ -84,3 +84,8 @@ def array_shape(name: str, shape: Any) -> list[int]:
     if not is_list(shape) or len(shape) not in (2, 3):
         raise ValueError(f"{name} must be [rows,columns] or [groups,rows,columns], got {shape!r}")
     return [whole(f"each entry of {name}", length) for length in shape]
+
+
+def is_one_of(value: object, *choices: str) -> bool:
+    """Unlike ``in``, this is safe for a value that may be an array."""
+    return isinstance(value, str) and value in choices

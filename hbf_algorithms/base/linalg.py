@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real, hermitian, reciprocal
-from hbf_algorithms.kernels.jacobi import orthogonalize_rows
+from hbf_algorithms.kernels.linalg.jacobi import orthogonalize_rows
 
 
 class Svd(NamedTuple):

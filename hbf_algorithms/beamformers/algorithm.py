@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import Any
 
-from hbf_algorithms.beamformers.declared import Own
+from hbf_algorithms.beamformers.custom.declared import DeclaredFunction
 from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Problem, Solution
 
@@ -81,7 +81,7 @@ class Algorithm:
     allocates_power: bool = True
     is_reference: bool = False
     is_bound: bool = False
-    own: Own | None = dataclasses.field(default=None, repr=False)
+    own: DeclaredFunction | None = dataclasses.field(default=None, repr=False)
 
     @property
     def options(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from hbf_algorithms.base.checks import number, one_of, whole
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.reduced import reduced_rank
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 

@@ -11,7 +11,7 @@ from hbf_algorithms.base.arrays import (
     unit,
 )
 from hbf_algorithms.base.linalg import svd
-from hbf_algorithms.kernels.closed_forms import fill_with_water, load_modes
+from hbf_algorithms.kernels.linalg.closed_forms import fill_with_water, load_modes
 
 
 def water_fill(gains: Real) -> Real:

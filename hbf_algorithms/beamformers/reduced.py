@@ -11,7 +11,7 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, block_diagonal, by_user, hermitian
 from hbf_algorithms.base.linalg import leading_left_vectors, svd
-from hbf_algorithms.kernels.antennas import expand, factor_blocks
+from hbf_algorithms.kernels.linalg.antennas import expand, factor_blocks
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem
 

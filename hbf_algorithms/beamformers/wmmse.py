@@ -30,9 +30,9 @@ from hbf_algorithms.beamformers.starts import (
 )
 from hbf_algorithms.beamformers.wmmse_large import is_large, iterate_large
 from hbf_algorithms.beamformers.zero_forcing import null_users
-from hbf_algorithms.kernels.lanes import WIDTH
-from hbf_algorithms.kernels.wmmse import Variant
-from hbf_algorithms.kernels.wmmse_lanes import iterate
+from hbf_algorithms.kernels.published.wmmse import Variant
+from hbf_algorithms.kernels.published.wmmse_lanes import iterate
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.scoring.rates import reachable_rates
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace

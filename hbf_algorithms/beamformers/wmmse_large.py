@@ -1,4 +1,4 @@
-"""The iteration of ``kernels/wmmse.py`` for a narrowband full array with hundreds of unknowns.
+"""The iteration of the WMMSE kernel for a narrowband full array with hundreds of unknowns.
 
 Eight such systems side by side overflow the cache, and one alone leaves seven lanes idle. So here
 each run goes by itself, through LAPACK.
@@ -9,8 +9,13 @@ import math
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, norms, unit
-from hbf_algorithms.kernels.power_limited import FLOOR, MAX_STEPS, RELATIVE_ERROR
-from hbf_algorithms.kernels.wmmse import EXACT_ITERATIONS, LEAST_MULTIPLIER, SWITCHED_OFF, Variant
+from hbf_algorithms.kernels.published.power_limited import FLOOR, MAX_STEPS, RELATIVE_ERROR
+from hbf_algorithms.kernels.published.wmmse import (
+    EXACT_ITERATIONS,
+    LEAST_MULTIPLIER,
+    SWITCHED_OFF,
+    Variant,
+)
 from hbf_algorithms.scoring.rates import mmse_reception
 
 LEAST_UNKNOWNS = 160
@@ -66,7 +71,7 @@ def _analog_system(P: Complex, rows: Complex, roots: Real) -> tuple[Complex, Com
 
 
 class _Multiplier:
-    """X = (Q + alpha I)^-1 B within power 1, as in ``kernels/power_limited.py``."""
+    """X = (Q + alpha I)^-1 B within power 1, as in ``kernels/published/power_limited.py``."""
 
     def __init__(self) -> None:
         self._ratio = 1.0

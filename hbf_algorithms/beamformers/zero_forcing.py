@@ -22,7 +22,7 @@ from hbf_algorithms.base.linalg import leading_left_vectors, orthonormalizer, pi
 from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.beamformers.power import load_by_direct_gain, to_full_power, water_fill
 from hbf_algorithms.beamformers.reduced import received, reduce_channels, side_by_side, stream_rows
-from hbf_algorithms.kernels.closed_forms import check_nulls
+from hbf_algorithms.kernels.linalg.closed_forms import check_nulls
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
 

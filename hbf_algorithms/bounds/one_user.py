@@ -6,8 +6,8 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, hermitian
 from hbf_algorithms.bounds.facts import TOLERANCE, subarrays, water_filled
-from hbf_algorithms.kernels.covering import cover
-from hbf_algorithms.kernels.weighting import improve_weighting
+from hbf_algorithms.kernels.bounds.covering import cover
+from hbf_algorithms.kernels.bounds.weighting import improve_weighting
 
 _STAGES = np.array([4.0, 7.0, 10.0])
 _STEPS, _ROUNDS, _BOXES = 60, 8, 1500

@@ -4,8 +4,8 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real, hermitian, unit
 from hbf_algorithms.bounds.facts import TOLERANCE, subarrays
-from hbf_algorithms.kernels.box_proofs import Wiring
-from hbf_algorithms.kernels.covering import cover
+from hbf_algorithms.kernels.bounds.box_proofs import Wiring
+from hbf_algorithms.kernels.bounds.covering import cover
 
 # Boxes, and the most steps of the solver in each.
 _EFFORT = {

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.base.checks import one_of
-from hbf_algorithms.beamformers.request import check_design
+from hbf_algorithms.beamformers.checking.request import make_request
 from hbf_algorithms.bounds import one_user, several_users
 from hbf_algorithms.bounds.catalogue import BOUNDS
 from hbf_algorithms.bounds.facts import water_filled
 from hbf_algorithms.channels._synthesis import blocks, one_thread
-from hbf_algorithms.kernels.box_proofs import Wiring
+from hbf_algorithms.kernels.bounds.box_proofs import Wiring
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
 
@@ -59,7 +59,7 @@ def upper_bound(
     channels, entry = ChannelArray("H", H, False), BOUNDS[f"{problem}_bound"]
     count, _, n_rx, n_tx = channels.shape
     hardware: dict[str, Any] = {"analog": analog} if analog != "amplitude_phase" else {}
-    system = check_design(entry, n_rx=n_rx, n_tx=n_tx, n_rf=n_rf, effort=effort, **hardware).system
+    system = make_request(entry, n_rx, n_tx, {"n_rf": n_rf}, {"effort": effort} | hardware).system
     amplitude, bounds = amplitudes(snr_db, channels.lead), np.empty(count)
     with one_thread():
         for part in blocks(count, _BATCH):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex, Real, by_user, diagonal_blocks, hermitian
 from hbf_algorithms.base.checks import user_rows
-from hbf_algorithms.kernels.receivers import receive
+from hbf_algorithms.kernels.linalg.receivers import receive
 from hbf_algorithms.system.description import System
 
 

@@ -16,7 +16,7 @@ from hbf_algorithms.base.arrays import (
 )
 from hbf_algorithms.base.linalg import orthonormalizer, svd
 from hbf_algorithms.base.memory import check_memory
-from hbf_algorithms.kernels.antennas import radiate, spread_beams
+from hbf_algorithms.kernels.linalg.antennas import radiate, spread_beams
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.metrics import METRICS, Metric
 from hbf_algorithms.scoring.rates import mmse_reception, own_links

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hbf_algorithms.base.arrays import Complex, Real
-from hbf_algorithms.kernels.antennas import mean_power
+from hbf_algorithms.kernels.linalg.antennas import mean_power
 
 _HIGHEST_SNR_DB = 200  # beyond it, interference is lost in the rounding of double precision
 _HIGHEST_SNR = 10 ** (_HIGHEST_SNR_DB / 10)

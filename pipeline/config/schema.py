@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from hbf_algorithms import METRICS
-from hbf_algorithms.toolkit import BUILT_IN, SERVICE_KEYWORDS
+from hbf_algorithms.toolkit import BUILT_IN, PROBLEM_KEYWORDS
 from pipeline.config.durations import lifetime_seconds, walltime_seconds
 from pipeline.errors import SweepError
 
@@ -94,7 +94,7 @@ class Link(Frozen):
 
 TRAINING_KEYS = ("estimator", "n_pilots", "pilot_snr_db", "pilot_options")
 # A user's function or channel model may have had parameters of these names first.
-LATER_KEYS = frozenset({*SERVICE_KEYWORDS, *TRAINING_KEYS, "coherence_slots", "delay_ms"})
+LATER_KEYS = frozenset({*PROBLEM_KEYWORDS, *TRAINING_KEYS, "coherence_slots", "delay_ms"})
 
 
 class AlgorithmEntry(Frozen):

@@ -29,12 +29,12 @@ def design_rows(
     if recipe.wants_paths:
         keywords = keywords | {"paths": recipe.channel.paths(numbers)}
     with _algorithm(recipe, numbers) as algorithm:
-        if algorithm.own is not None and (asks := algorithm.own.asks - keywords.keys()):
+        if algorithm.own is not None and (injected := algorithm.own.injected - keywords.keys()):
             if "first" in algorithm.options:
                 raise ValueError(
                     "rng and realization need the keyword first; rename that parameter"
                 )
-            has_seed = "rng" not in asks or "seed" in algorithm.options
+            has_seed = "rng" not in injected or "seed" in algorithm.options
             keywords = (
                 keywords | {"first": numbers[0]} | ({} if has_seed else {"seed": recipe.code_seed})
             )

@@ -3,7 +3,7 @@
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS, suggest
+from hbf_algorithms.toolkit import PROBLEM_KEYWORDS, suggest
 from pipeline.config.schema import LATER_KEYS, Config, Link
 from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
 from pipeline.errors import SweepError
@@ -66,7 +66,7 @@ def checked_axes(
 
 def _suit_the_link(name: str, values: list[Any], config: Config) -> bool:
     """If not, the axis is a parameter of the user's own that happens to have such a name."""
-    if name not in SERVICE_KEYWORDS:  # only those are handed on to the user's own parameters
+    if name not in PROBLEM_KEYWORDS:  # only those are handed on to the user's own parameters
         return False
     try:
         for value in values:

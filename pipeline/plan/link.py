@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS
+from hbf_algorithms.toolkit import PROBLEM_KEYWORDS
 from pipeline.config.schema import Link
 from pipeline.errors import SweepError
 
@@ -41,7 +41,7 @@ def snr_db(link: Link) -> float:
 
 def design_keywords(link: Link, shape: tuple[int, ...]) -> dict[str, Any]:
     """What ``design`` needs to know of this link, on channels of this shape."""
-    own = link.model_dump(include={"n_rf", "n_streams", *SERVICE_KEYWORDS, "nmse_db", "robust"})
+    own = link.model_dump(include={"n_rf", "n_streams", *PROBLEM_KEYWORDS, "nmse_db", "robust"})
     return own | {"wideband": len(shape) == 3}
 
 

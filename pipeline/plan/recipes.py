@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import SERVICE_KEYWORDS, checked_weights
+from hbf_algorithms.toolkit import PROBLEM_KEYWORDS, checked_weights
 from pipeline.config.schema import Config
 from pipeline.plan.channels import Channel
 from pipeline.plan.keys import content_key, without_unset
@@ -152,7 +152,7 @@ def _code(
     if method.function is None:
         code: list[Any] = [algorithm.revision, without_unset(vars(request.options))]
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
-        passed = {k: settings.keywords[k] for k in SERVICE_KEYWORDS if k in algorithm.options}
+        passed = {k: settings.keywords[k] for k in PROBLEM_KEYWORDS if k in algorithm.options}
         given = without_unset(passed) | settings.own
         code = [
             method.function.digest,
@@ -170,7 +170,7 @@ def _code(
         code.append("optimize_combiner")
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.survey.is_random
-    is_random |= algorithm.own is not None and "rng" in algorithm.own.asks - settings.own.keys()
+    is_random |= algorithm.own is not None and "rng" in algorithm.own.injected - settings.own.keys()
     return code + [seed] * is_random, is_random
 
 

@@ -2,15 +2,18 @@
 
 import dataclasses
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as hbf
+from hbf_algorithms.kernels.runtime import cache
 from tests import plain
 from tests.algorithms.peers import channels_for, noise
 
@@ -263,3 +266,13 @@ def test_the_catalogue_tells_the_truth_about_hardware(name):
     if algorithm.architecture != "digital":
         assert [algorithm.free_amplitudes, algorithm.phase_only] == [a in kinds for a in ANALOG]
     assert algorithm.quantized == bool(hardware(phase_bits=2))
+
+
+def test_an_edit_to_a_kernel_in_any_folder_retires_the_compiled_code(tmp_path):
+    kernels = shutil.copytree(Path(cache.__file__).parents[1], tmp_path / "kernels")
+    digests = {cache.source_digest(kernels)}
+    assert cache.cache_folder().name.endswith(*digests)
+    for edited in (sources := list(kernels.glob("*/*.py"))):
+        edited.write_text(edited.read_text() + "#")
+        digests.add(cache.source_digest(kernels))
+    assert len(digests) == len(sources) + 1

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as hbf
-from hbf_algorithms.kernels.antennas import mean_power
+from hbf_algorithms.kernels.linalg.antennas import mean_power
 from tests import plain
 from tests.algorithms.peers import channels_for, noise
 

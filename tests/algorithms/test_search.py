@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import differential_evolution
 
 import hbf_algorithms as hbf
-from hbf_algorithms.kernels.search_lanes import climb
-from hbf_algorithms.kernels.search_model import Beams, Model
+from hbf_algorithms.kernels.search.ascend import climb
+from hbf_algorithms.kernels.search.spec import Beams, Model
 from tests import plain
 from tests.algorithms.peers import BEST_KNOWN, PUBLISHED, SNRS, channels_for, noise
 

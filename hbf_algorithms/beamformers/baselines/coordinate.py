@@ -29,7 +29,7 @@ from hbf_algorithms.beamformers.digital import regularized_inverse
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.power import eigenmodes
 from hbf_algorithms.beamformers.starts import without_twins
-from hbf_algorithms.kernels.elementwise import iterate_elements
+from hbf_algorithms.kernels.published.elementwise import iterate_elements
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import System
 from hbf_algorithms.system.problem import Problem, Solution
@@ -140,7 +140,7 @@ def _ascend(channels: Complex, A: Complex, options: SohrabiYuOptions) -> Rounds:
 
 
 def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
-    """``kernels/elementwise.py`` has the rounds.
+    """``kernels/published/elementwise.py`` has the rounds.
 
     The first receivers are those of the digital design: from a poor start, WMMSE takes very many
     rounds to move power between streams at high SNR.

@@ -20,7 +20,7 @@ from hbf_algorithms.beamformers.baselines.phase_only import (
     repeat,
 )
 from hbf_algorithms.beamformers.options import Options, PhaseOnly, receiving
-from hbf_algorithms.kernels.circles import minimize_on_circles
+from hbf_algorithms.kernels.published.circles import minimize_on_circles
 from hbf_algorithms.system.description import Receiver
 from hbf_algorithms.system.problem import Problem, Solution
 

@@ -1,4 +1,4 @@
-"""The converged search: the ``_opt`` algorithms. It climbs ``kernels/objective.py``."""
+"""The converged search: the ``_opt`` algorithms. It climbs ``kernels/search/link.py``."""
 
 from hbf_algorithms.beamformers.search.joint import joint_opt
 from hbf_algorithms.beamformers.search.options import (

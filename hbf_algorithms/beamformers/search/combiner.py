@@ -20,7 +20,7 @@ from hbf_algorithms.beamformers.search.rounding import continuous_moves, improve
 from hbf_algorithms.beamformers.search.space import Moves, Point, Space, on_grid
 from hbf_algorithms.beamformers.search.starts import one_or_two
 from hbf_algorithms.beamformers.starts import gaussian, random_beams
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem

@@ -28,7 +28,7 @@ from hbf_algorithms.beamformers.search.starts import (
     random_points,
 )
 from hbf_algorithms.beamformers.starts import named_start
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, new_trace
 

@@ -20,7 +20,7 @@ from hbf_algorithms.beamformers.search.starts import one_or_two, point_for
 from hbf_algorithms.beamformers.search.terminals import behind
 from hbf_algorithms.beamformers.search.weights import design_at
 from hbf_algorithms.beamformers.starts import gaussian, named_start, random_beams, spread_over_band
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture, PowerLimit, Receiver
 from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 

@@ -1,4 +1,4 @@
-"""The space that a climb of both ends moves in. ``kernels/both_ends.py`` defines its variables."""
+"""The space that a climb of both ends moves in. The kernels define its variables."""
 
 import math
 from dataclasses import dataclass

@@ -8,7 +8,7 @@ import numpy as np
 from hbf_algorithms.base.checks import flag
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.options import MultiStart, is_random, per_channel
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.hardware import Hardware
 

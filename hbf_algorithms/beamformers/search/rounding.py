@@ -16,8 +16,8 @@ from hbf_algorithms.beamformers.search.space import (
 )
 from hbf_algorithms.beamformers.search.starts import neighbours, random_loadings
 from hbf_algorithms.beamformers.starts import gaussian
-from hbf_algorithms.kernels import discrete
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
+from hbf_algorithms.kernels.search import discrete
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem

@@ -10,8 +10,8 @@ from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, nor
 from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.reduced import as_fixed_beams, effective_channel
-from hbf_algorithms.kernels.search_lanes import climb
-from hbf_algorithms.kernels.search_model import Beams, Model
+from hbf_algorithms.kernels.search.ascend import climb
+from hbf_algorithms.kernels.search.spec import Beams, Model
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, new_trace
 
@@ -24,7 +24,7 @@ _BELOW_PEAK = 0.999
 
 
 class Point(NamedTuple):
-    """The variables of ``kernels/objective.py``; they lead with (channel,) or (channel, start)."""
+    """The variables of the kernels; they lead with (channel,) or (channel, start)."""
 
     beams: Complex  # (..., chain, coordinate)
     loading: Complex  # (..., subcarrier, :)

@@ -1,4 +1,4 @@
-"""Where the converged search starts. ``kernels/objective.py`` defines its variables.
+"""Where the converged search starts. ``kernels/search/link.py`` defines its variables.
 
 Local optima differ in which streams are sent and in which path each subarray takes. So the
 random starts cover their subsets, and later starts shake up the best point so far.

@@ -33,7 +33,7 @@ from hbf_algorithms.beamformers.search.space import Peak, Point, Space, joined, 
 from hbf_algorithms.beamformers.search.starts import one_or_two
 from hbf_algorithms.beamformers.search.transmitter import transmitter_opt
 from hbf_algorithms.beamformers.starts import gaussian
-from hbf_algorithms.kernels.lanes import WIDTH
+from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import PowerLimit
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem, Solution

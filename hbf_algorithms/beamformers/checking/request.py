@@ -1,0 +1,227 @@
+"""The first step of a design: checking it from the shape of H alone, before any work is done."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex
+from hbf_algorithms.base.checks import flag, suggest, whole
+from hbf_algorithms.base.memory import Workspace, check_memory
+from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.catalogue import ALGORITHMS
+from hbf_algorithms.beamformers.checking.refusals import require, unsupported
+from hbf_algorithms.beamformers.checking.settings import check_settings
+from hbf_algorithms.beamformers.options import Iterative, Options
+from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
+from hbf_algorithms.scoring.energy import PowerModel
+from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.sizes import Antennas, chains_and_streams, with_combiner
+
+
+class SettingWarning(UserWarning):
+    """A setting does less than it may seem to. ``Request.warnings`` tells of it beforehand."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked design with every default filled in. ``options`` is a frozen dataclass."""
+
+    algorithm: Algorithm
+    system: System
+    knowledge: Knowledge
+    options: Any
+    trace: bool
+    _notes: tuple[str, ...] = ()
+    optimize_combiner: bool = False
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.system.architecture
+
+    @property
+    def n_tx(self) -> int:
+        return self.system.n_tx
+
+    @property
+    def n_rf(self) -> int:
+        return self.system.n_rf
+
+    @property
+    def n_streams(self) -> int:
+        return self.system.n_streams
+
+    @property
+    def phase_only(self) -> bool:
+        return self.system.hardware.analog == "phase"
+
+    @property
+    def replaces_combiner(self) -> bool:
+        """Whether the best combiner for its precoder takes the place of any that it designs."""
+        return self.optimize_combiner and not self.algorithm.optimizes_combiner
+
+    @property
+    def gets_best_combiner(self) -> bool | None:
+        """Whether the search finds its analog combiner, after the algorithm has made the precoder.
+
+        None for a user's function, where that depends on what it returns.
+        """
+        if not self.system.has_combiner:
+            return False
+        if self.replaces_combiner:
+            return True
+        if self.algorithm.own is not None:
+            return None
+        return self.system.receiver not in self.algorithm.receivers
+
+    @property
+    def allocates_power(self) -> bool | None:
+        """False if streams and subcarriers get equal powers.
+
+        None for a user's function, unless it has a parameter ``water_filling`` that says so.
+        """
+        if isinstance(chosen := getattr(self.options, "water_filling", None), bool | np.bool_):
+            return bool(chosen)
+        return self.algorithm.allocates_power if self.algorithm.own is None else None
+
+    @property
+    def trace_length(self) -> int:
+        return _most_iterations(self.options) + 1 if self.trace else 0
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._warnings)
+
+    @cached_property
+    def _warnings(self) -> list[str]:
+        notes = [*self._notes, *_built_in(self.options).idle_settings()]
+        notes += _built_in(self.options).idle_in(self.system, self.algorithm.receivers)
+        if self.trace and self.gets_best_combiner and self.algorithm.own is None:
+            notes.append("the trace is the rate before the analog combiner, which is found last")
+        return [f"{self.algorithm.name}: {text}" for text in notes]
+
+    def watts(self, power_model: PowerModel) -> float:
+        """What the hardware of this design draws."""
+        return power_model.watts_of(self.system)
+
+    def estimate(self, H: Complex, *, seed: int = 0, first: int = 0) -> Complex | None:
+        """What ``nmse_db`` makes of H ``(realization, [subcarrier,] rx, tx)``; None without it."""
+        return self.knowledge.estimate(H, self.system, seed, first)
+
+    def workspace(self, n_subcarriers: int = 1) -> Workspace:
+        """Raises ValueError if even one channel would not fit in memory."""
+        options, length = _built_in(self.options), self.trace_length
+        traces = length * (2 + getattr(options, "n_starts", 0) // 2)
+        needed = options.workspace(self.system, n_subcarriers).plus(traces, 4 * length)
+        check_memory(
+            16 * sum(needed),
+            f"one design of {self.algorithm.name} for {self.system.n_rx} x {self.n_tx} antennas",
+            "use fewer antennas, subcarriers or starts, or less oversampling",
+        )
+        return needed
+
+
+def make_request(
+    algorithm: str | Algorithm,
+    n_rx: int,
+    n_tx: int,
+    keywords: dict[str, Any],
+    options: dict[str, Any],
+) -> Request:
+    """``keywords`` holds those of ``design``, and ``options`` the algorithm's own."""
+    algorithm = _algorithm(algorithm)
+    n_rf, n_streams, n_rf_rx = map(keywords.get, ("n_rf", "n_streams", "n_rf_rx"))
+    estimate, nmse_db = keywords.get("estimate"), keywords.get("nmse_db")
+    wideband, trace, robust = (keywords.get(k, False) for k in ("wideband", "trace", "robust"))
+    if flag("wideband", wideband):
+        require(algorithm, "wideband")
+    if flag("trace", trace):
+        require(algorithm, "traced")
+    knowledge = Knowledge(nmse_db, robust, estimate is Estimate or isinstance(estimate, Estimate))
+    is_seeded = nmse_db is not None or (
+        algorithm.own is not None and "rng" in algorithm.own.injected
+    )
+    if is_seeded and "seed" not in algorithm.options:  # it seeds the error or the generator alone
+        whole("seed", options.pop("seed", 0), 0)
+    if "wideband" in algorithm.options:
+        options["wideband"] = wideband
+    notes: list[str] = []
+    if estimate is not None and nmse_db is not None and not robust:
+        notes.append("beside an estimate, nmse_db has no effect unless robust is true")
+    settings = check_settings(algorithm, n_rx, keywords, options, notes)
+    hardware = None
+    if algorithm.own is not None:
+        hardware = algorithm.own.hardware(algorithm.options, options, settings.receiver, notes)
+    chosen = _options(algorithm, options, keywords)
+
+    architecture = Architecture(getattr(_built_in(chosen), "architecture", algorithm.architecture))
+    antennas, rx_chains = Antennas(n_tx, n_rx, settings.rx_per_user), 0
+    if settings.receiver is Receiver.DIGITAL:
+        chains, streams = chains_and_streams(architecture, antennas, n_rf, n_streams)
+    else:
+        sizes = antennas, n_rf, n_rf_rx, n_streams
+        chains, rx_chains, streams = with_combiner(architecture, settings.receiver, *sizes)
+    if algorithm.is_reference:
+        settings, rx_chains = settings._replace(receiver=Receiver.DIGITAL), 0
+    served = settings._asdict()
+    del served["optimize_combiner"]
+    system = System(
+        architecture=architecture,
+        hardware=hardware or _built_in(chosen).hardware,
+        n_tx=n_tx,
+        n_rf=chains,
+        n_rx=n_rx,
+        n_streams=streams,
+        wideband=wideband,
+        n_rf_rx=rx_chains,
+        **served,
+    )
+    _built_in(chosen).check_for(system, algorithm.name)
+    if trace:
+        whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
+        if system.is_max_min or system.is_per_antenna:
+            raise ValueError(
+                "a trace follows one climb of a sum rate under the total power limit, so there is "
+                "none for objective=max_min or power_limit=per_antenna"
+            )
+    request = Request(
+        algorithm, system, knowledge, chosen, trace, tuple(notes), settings.optimize_combiner
+    )
+    request.workspace()
+    return request
+
+
+def _most_iterations(options: Any) -> int:
+    return getattr(options, "max_iterations", Iterative.max_iterations)
+
+
+def _built_in(options: Any) -> Options:
+    """A user's options mean nothing to us, whatever they are called."""
+    return options if isinstance(options, Options) else Options()
+
+
+def _algorithm(algorithm: object) -> Algorithm:
+    if isinstance(algorithm, Algorithm):
+        return algorithm
+    if callable(algorithm):
+        raise ValueError("wrap your function first: custom_algorithm(function, ...)")
+    if isinstance(algorithm, str) and algorithm.endswith("_bound"):
+        raise ValueError(f"{algorithm} is no design: call upper_bound")
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        raise ValueError(f"unknown algorithm {algorithm!r}. {suggest(str(algorithm), ALGORITHMS)}")
+    return ALGORITHMS[algorithm]
+
+
+def _options(algorithm: Algorithm, given: dict[str, Any], keywords: Iterable[str]) -> Any:
+    if unknown := given.keys() - algorithm.options.keys():
+        name = min(unknown)
+        if any(name in other.options for other in ALGORITHMS.values()):
+            raise unsupported(algorithm, f"the option {name}", lambda other: name in other.options)
+        known = [*algorithm.options, *keywords]
+        raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
+    for name in algorithm.options:
+        if name not in given and algorithm.needs(name):
+            raise ValueError(f"{algorithm.name} needs the option {name}")
+    return algorithm._options(**given)

@@ -1,0 +1,113 @@
+"""What users say of their own function."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from hbf_algorithms.base.checks import flag, one_of, suggest
+from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.hardware import Hardware
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_ATTRIBUTE = "_hbf_declared"
+_HARDWARE = [field.name for field in dataclasses.fields(Hardware)]
+_FACTS = ["multi_user", "architecture", "rotate", "batch", *_HARDWARE]
+_WORTH_ROTATING = 0.005  # bit/s/Hz
+
+
+def declare(**facts: Any) -> Callable[[_Function], _Function]:
+    """A decorator that records keywords of ``custom_algorithm`` on your function.
+
+    Sweeps and ``custom_algorithm`` read them there, and the function stays as it is.
+    """
+    _check(facts)
+
+    def record(function: _Function) -> _Function:
+        setattr(function, _ATTRIBUTE, getattr(function, _ATTRIBUTE, {}) | facts)
+        return function
+
+    return record
+
+
+def _check(facts: dict[str, Any]) -> None:
+    if unknown := facts.keys() - set(_FACTS):
+        name = min(unknown)
+        raise ValueError(f"a function cannot declare {name!r}. {suggest(name, _FACTS)}")
+    one_of("architecture", facts.get("architecture", "digital"), list(Architecture))
+    for name in ("rotate", "batch"):
+        flag(name, facts.get(name, False))
+
+
+@dataclass(frozen=True, eq=False)
+class DeclaredFunction:
+    """A user's function, with the ``facts`` that are declared of it.
+
+    ``injected`` are those of its parameters that ``design`` fills in for each channel.
+    """
+
+    function: Callable[..., Any]
+    facts: dict[str, Any]
+    injected: frozenset[str]
+
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], given: dict[str, Any], injected: set[str]
+    ) -> "DeclaredFunction":
+        facts = getattr(function, _ATTRIBUTE, {}) | {
+            k: v for k, v in given.items() if v is not None
+        }
+        _check(facts)
+        own = cls(function, facts, frozenset(injected))
+        Hardware(**own.declared_hardware)
+        if own.declared_hardware and own.architecture is Architecture.DIGITAL:
+            raise ValueError(
+                "a digital design has no analog hardware: declare its architecture too"
+            )
+        if facts.get("rotate") and own.architecture == "subarray":
+            raise ValueError(
+                "rotate=True mixes a user's streams, so it needs a full digital matrix"
+            )
+        return own
+
+    @property
+    def architecture(self) -> Architecture:
+        return Architecture(self.facts.get("architecture", "digital"))
+
+    @property
+    def declared_hardware(self) -> dict[str, Any]:
+        return {name: self.facts[name] for name in _HARDWARE if name in self.facts}
+
+    def could_rotate(self, system: System) -> bool:
+        is_free = system.user_streams > 1 and system.architecture is not Architecture.SUBARRAY
+        return is_free and not self.facts.get("rotate")
+
+    def hardware(
+        self, defaults: dict[str, Any], given: dict[str, Any], wiring: Receiver, notes: list[str]
+    ) -> Hardware:
+        """What its weights are checked against. What it has no parameter for leaves ``given``.
+
+        Parameters so named may mean anything, unless it declares hardware or has a combiner.
+        """
+        is_digital, has_combiner = self.architecture == "digital", wiring != Receiver.DIGITAL
+        if is_digital and not has_combiner:
+            return Hardware()
+        asked = {name: given.pop(name) for name in _HARDWARE if name in given.keys() - defaults}
+        if self.declared_hardware or has_combiner:
+            asked |= {name: (defaults | given)[name] for name in _HARDWARE if name in defaults}
+        asked = {k: v for k, v in asked.items() if v not in (None, dataclasses.MISSING)}
+        if is_digital and Hardware(**asked) != Hardware():
+            notes.append(
+                "the hardware holds for its combiner alone, since its architecture is digital"
+            )
+        return Hardware(**self.declared_hardware | asked)
+
+
+def rotation_note(name: str, gain: float) -> str | None:
+    """For a user's precoder whose ``log_det_rate`` exceeds its ``rate`` by this on average."""
+    if not gain > _WORTH_ROTATING:
+        return None
+    return (
+        f"{name}: the final rotation that built-in designs get would raise its rate by "
+        f"{gain:.2f} bit/s/Hz, at no cost in hardware. Declare rotate=True or use log_det_rate."
+    )

@@ -1,0 +1,145 @@
+"""Calling a user's own function from (H, snr_db) to a design."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.beamformers.algorithm import Algorithm
+from hbf_algorithms.beamformers.custom.declared import DeclaredFunction
+from hbf_algorithms.beamformers.custom.name_clashes import RESERVED
+from hbf_algorithms.beamformers.custom.returned import checked_solution, joined, parts_of
+from hbf_algorithms.beamformers.options import Iterative
+from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.problem import Problem, Solution
+
+_NUMBERED = {"rng", "realization"}
+_DRAWS_OF_ALGORITHMS = 1  # keeps a function's generator apart from a user's channel model's
+
+
+class _Filled:
+    def __repr__(self) -> str:
+        return "<filled in>"
+
+
+_FILLED = _Filled()
+
+
+def custom_algorithm(
+    function: Callable[..., Any],
+    *,
+    multi_user: bool = False,
+    architecture: str = "digital",
+    analog: str | None = None,
+    phase_bits: int | None = None,
+    attenuator_step_db: float | None = None,
+    attenuator_range_db: float | None = None,
+    rotate: bool = False,
+    batch: bool = False,
+) -> Algorithm:
+    """Make your own function usable wherever an algorithm's name is.
+
+    A keyword that is at its default is taken from the function's ``declare``, if it has one.
+
+    Args:
+        function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)``. It returns a
+            precoder ``(n_tx, n_streams)`` of power 1, a tuple ``(analog, digital)``, which may go
+            on with a combiner and a trace, or a dict. Its further parameters are its options, but
+            ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
+            ``realization`` if they have no default. An option that is given ``Paths`` gets those of
+            the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
+        multi_user: Whether the rows of H belong to several users. Parameters named ``rx_per_user``,
+            ``user_weights``, ``objective`` and ``power_limit`` get what ``design`` was given.
+        architecture: "digital", "connected", "full", "subarray" or "analog". The
+            weights' shape, power and fit to this architecture are checked on every call.
+        analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
+            for. That is checked too, and a power model charges for it.
+        rotate: Give it the final rotation of the streams that built-in designs get.
+        batch: It takes several channels of one SNR at once, on a new first axis. ``rng`` is then a
+            list, and ``realization`` an array.
+    """
+    keywords, usual = locals(), custom_algorithm.__kwdefaults__ or {}
+    given = {key: keywords[key] for key in usual if keywords[key] != usual[key]}
+    name = getattr(function, "__name__", type(function).__name__)
+    signature = inspect.signature(function).parameters.values()
+    parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if len(parameters) < 2:
+        raise ValueError(f"{name} must take H and snr_db as its first two arguments")
+    defaults = {parameter.name: parameter.default for parameter in parameters[2:]}
+    if taken := [key for key in defaults if key in RESERVED]:
+        raise ValueError(
+            f"{name} has a parameter {taken[0]}, which design() keeps for itself; rename it"
+        )
+    injected = {
+        key for key in _NUMBERED & defaults.keys() if defaults[key] is inspect.Parameter.empty
+    }
+    defaults |= dict.fromkeys(injected, _FILLED)
+    link = {"n_rf", "n_streams"} & defaults.keys()
+    options = dataclasses.make_dataclass(
+        "CustomOptions",
+        [(key, Any, _default(value)) for key, value in defaults.items() if key not in link],
+        frozen=True,
+        kw_only=True,
+    )
+    own = DeclaredFunction.of(function, given, injected)
+    is_hybrid = own.architecture is not Architecture.DIGITAL
+    return Algorithm(
+        name,
+        name,
+        bool(own.facts.get("multi_user")),
+        own.architecture,
+        partial(_solve, own, link),
+        options,
+        wideband="wideband" in defaults,
+        traced=True,
+        free_amplitudes=is_hybrid,
+        groups=True,
+        weighted="user_weights" in defaults,
+        max_min="objective" in defaults,
+        per_antenna="power_limit" in defaults,
+        own=own,
+    )
+
+
+def _default(value: Any) -> Any:
+    if value is inspect.Parameter.empty:
+        return dataclasses.field()
+    return dataclasses.field(default_factory=lambda: value)
+
+
+def _solve(own: DeclaredFunction, link: set[str], problem: Problem, chosen: Any) -> Solution:
+    keywords = vars(chosen) | {name: getattr(problem, name) for name in link}
+    system, count = problem.system, len(problem.channels)
+    channels = problem.channels if system.wideband else problem.channels[:, 0]
+    snrs = [round(20 * float(np.log10(amplitude)), 12) for amplitude in problem.amplitude]
+    calls: list[Any] = list(range(count))
+    if own.facts.get("batch"):
+        calls = [np.array(list(run)) for _, run in groupby(calls, snrs.__getitem__)]
+    parts = []
+    for index in calls:
+        filled = {name: _filled(name, value, problem, index) for name, value in keywords.items()}
+        returned = own.function(channels[index].copy(), snrs[np.min(index)], **filled)
+        parts.append(parts_of(returned, system, np.shape(index), channels.shape[1:-2]))
+    trace_length = (
+        getattr(chosen, "max_iterations", Iterative.max_iterations) + 1 if problem.trace else 0
+    )
+    return checked_solution(joined(parts), system, trace_length, bool(own.facts.get("rotate")))
+
+
+def _filled(name: str, value: Any, problem: Problem, index: Any) -> Any:
+    """An option's value for one channel, or for an array of them."""
+    if isinstance(value, Paths):
+        own = value[index]
+        return own if np.ndim(index) else own.mapped(lambda array: array[..., own.exists])
+    if value is not _FILLED:
+        return value
+    if name == "realization":
+        return problem.first + index
+    if np.ndim(index):
+        return [_filled(name, value, problem, each) for each in index]
+    return np.random.default_rng([problem.seed, problem.first + index, _DRAWS_OF_ALGORITHMS])

@@ -1,0 +1,1 @@
+"""The branch and bound of ``upper_bound``. Start with ``covering.py``."""

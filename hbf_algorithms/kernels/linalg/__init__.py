@@ -1,0 +1,1 @@
+"""Linear algebra, MMSE receivers and L-BFGS, which the other kernels share."""

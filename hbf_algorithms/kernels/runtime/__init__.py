@@ -1,0 +1,1 @@
+"""Compiling and caching kernels, and their number types. Start with ``lanes.py``."""

@@ -1,0 +1,1 @@
+"""The objective of the ``_opt`` algorithms, and the local solvers that raise it."""
