@@ -20,6 +20,7 @@ from hbf_algorithms.beamformers.search.priced import at_limit
 from hbf_algorithms.beamformers.search.rounding import continuous_moves, rounded
 from hbf_algorithms.beamformers.search.space import Moves, Point, Space
 from hbf_algorithms.beamformers.search.weights import Design
+from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem
@@ -95,11 +96,10 @@ def _climbed_directly(problem: Problem, start: Design, options: SearchOptions) -
     priorities = problem.user_weights if problem.system.is_max_min else None
     for doublings in _DOUBLINGS:
         space = Space.of_antennas(replace(problem, priorities=priorities), moves)
-        model = space.model._replace(tx=space.model.tx._replace(gain=1.0), diagonal=True)
+        tx = space.model.tx._replace(orthonormalize=False)
+        model = space.model._replace(tx=tx, form=LinkForm.DOWNLINK, softmax_log2_p=doublings)
         point = Point(design.peak.beams, unit(design.digital, (1, 2, 3)).reshape(*shape[:2], -1))
-        x = space.run(
-            model, point.as_start().packed(), space.users(), options, doublings=doublings
-        )[0]
+        x = space.run(model, point.as_start().packed(), space.users(), options)[0]
         beams, D = point.unpacked(x)
         built = unit(beams if moves is Moves.BOTH else hardware.nearest(beams))
         D = D.reshape(shape) * np.vecdot(built, beams)[:, None, :, None]

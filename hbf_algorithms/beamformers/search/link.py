@@ -11,6 +11,7 @@ from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.search.combiner import as_matrix, reverse_problem
 from hbf_algorithms.beamformers.search.space import Moves, Peak, Point, Space
+from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Problem
 
@@ -63,8 +64,11 @@ class Link:
 
     def climb(self, starts: Point, options: Iterative) -> Peak:
         system, (chains, size) = self.problem.system, self._rx_shape
-        rx = self.space.stage(chains, chains * size // system.n_rx)
-        return self.space.climb_as(self.space.model, starts, options, rx)
+        rx = self.space.stage(chains, chains * size // system.n_rx, size)
+        model = self.space.model
+        if system.n_users == 1 and not self.is_diagonal:
+            model = model._replace(form=LinkForm.WATER_FILLED)
+        return self.space.climb_as(model, starts, options, rx)
 
     def reverse(self, tx: Complex) -> Problem:
         """The receiver's own problem, behind these transmit beams."""

@@ -65,14 +65,20 @@ def improve(
     R, x = space.snapped(starts.packed())
     model = Space.of_antennas(problem, Moves.BOTH).model
     if space.is_peak_limited:  # these variables are the weights, of modulus up to 1
-        model = model._replace(tx=model.tx._replace(gain=R.shape[4] ** -0.5, fold=0.0))
-    discrete.refine(
+        model = model._replace(
+            tx=model.tx._replace(scale=R.shape[4] ** -0.5, bounded_modulus=False)
+        )
+    discrete.improve_weights(
         model,
+        None,
         R,
-        space.users(),
+        space.users()[:, 0],
+        space.users()[:, 1],
         x,
         on_grid(problem.system.hardware.steps(), 2.0**-32),
-        problem.system.hardware.weakest,
+        np.zeros(1),
+        np.ones((WIDTH, 1)),
+        discrete.Sweeps(problem.system.hardware.weakest, 20, 2e-3),
     )
     stepped = starts.unpacked(x)
     beams = problem.system.hardware.nearest(stepped.beams)

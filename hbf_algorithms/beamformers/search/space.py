@@ -10,14 +10,14 @@ from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, nor
 from hbf_algorithms.base.linalg import orthonormalizer
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.reduced import as_fixed_beams, effective_channel
-from hbf_algorithms.kernels.search.ascend import climb
-from hbf_algorithms.kernels.search.spec import Beams, Model
+from hbf_algorithms.kernels.search.ascend import Stopping, ascend
+from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec, Utility
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, new_trace
 
 _GRID = 2.0**-16  # of the noise's amplitude; what is rounded away costs some 1e-10 bit/s/Hz
 _LEAST_SIZE = 16  # so that a faint channel keeps 20 bits too
-_FAIRNESS, _LAST_FAIRNESS = 5, 8  # of ``Model``, while exploring and while levelling the users
+_FAIRNESS, _LAST_FAIRNESS = 5, 8  # of ``Spec``, while exploring and while levelling the users
 _LEVELLING = 4
 _OFF = 1e-5
 _BELOW_PEAK = 0.999
@@ -116,29 +116,28 @@ class Space:
         return self.problem.system.has_peak_limit and not self.separate_beams
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Spec:
         problem, system = self.problem, self.problem.system
         connected = problem.architecture is Architecture.CONNECTED and not self.separate_beams
         diagonal = problem.architecture is Architecture.SUBARRAY
         tx = self.stage(problem.n_rf, problem.n_rf) if connected else self.stage(self.R.shape[2], 1)
         if self.is_peak_limited:
-            tx = tx._replace(gain=1.0, fold=float(self.R.shape[4]) * (not tx.fixed_amplitudes))
-        return Model(
+            tx = tx._replace(orthonormalize=False, bounded_modulus=not tx.fixed_amplitudes)
+        utility = Utility.WEIGHTED_SUM if problem.is_weighted else Utility.SUM
+        return Spec(
             tx,
+            LinkForm.DIAGONAL if diagonal else LinkForm.DUAL_UPLINK,
             system.n_users,
             problem.n_streams,
-            diagonal,
+            Utility.SOFT_MINIMUM if system.is_max_min else utility,
+            _FAIRNESS if problem.priorities is None else _LAST_FAIRNESS,
+            _LEVELLING * (diagonal and system.is_per_antenna),
             self.fixed_loading,
-            problem.is_weighted,
-            fairness=(_FAIRNESS if problem.priorities is None else _LAST_FAIRNESS)
-            * system.is_max_min,
-            levelling=_LEVELLING * (diagonal and system.is_per_antenna),
         )
 
-    def stage(self, count: int, per_block: int) -> Beams:
-        return Beams(
-            count, per_block, Moves.AMPLITUDE not in self.moves, Moves.PHASE not in self.moves
-        )
+    def stage(self, count: int, per_block: int, length: int = 0) -> NetworkSpec:
+        fixed = Moves.AMPLITUDE not in self.moves, Moves.PHASE not in self.moves
+        return NetworkSpec(count, per_block, length or self.R.shape[4], *fixed)
 
     def users(self, scales: Real | float = 1.0) -> Real:
         """As the kernels take them: (channel, weight or scale, user)."""
@@ -185,7 +184,8 @@ class Space:
         """From each of the starts (channel, start, ...); the best run is kept."""
         model, loading = self.model, unit(starts.loading, (-2, -1))
         beams = _at_peak(starts.beams) if self.is_peak_limited else unit(starts.beams)
-        if not (fold := model.tx.fold):
+        fold = float(self.R.shape[4])
+        if not model.tx.bounded_modulus:
             return self.climb_as(model, Point(beams, loading), options)
         # A weight at its very peak has no slope in its modulus, and would never leave.
         beams = beams * (_BELOW_PEAK if options.max_iterations else 1)
@@ -194,16 +194,16 @@ class Space:
         return peak._replace(beams=2 * peak.beams / (1 + fold * abs2(peak.beams)))
 
     def climb_as(
-        self, model: Model, starts: Point, options: Iterative, rx: Beams | None = None
+        self, model: Spec, starts: Point, options: Iterative, rx: NetworkSpec | None = None
     ) -> Peak:
         """With ``rx``, the points' loadings begin with those beams."""
-        first = starts.beams[0, 0].size + (rx.per_block * self.R.shape[3] if rx else 0)
+        first = starts.beams[0, 0].size + (rx.chains_per_block * self.R.shape[3] if rx else 0)
         x, loading = starts.packed(), np.s_[..., first:]
-        scales = usual_scales(self.problem) if model.fairness else np.ones((1, 1))
-        if model.fairness:
+        scales = usual_scales(self.problem) if self.problem.system.is_max_min else np.ones((1, 1))
+        if self.problem.system.is_max_min:
             x[loading] = _all_served(x[loading], scales, model.n_streams)
         best, rate, *record = self.run(model, x, self.users(scales), options, rx)
-        if model.fairness:
+        if self.problem.system.is_max_min:
             best[loading] = unit(
                 best[loading] * spread(scales, model.n_streams, best[loading].shape[1])
             )
@@ -211,12 +211,11 @@ class Space:
 
     def run(
         self,
-        model: Model,
+        model: Spec,
         x: Complex,
         users: Real,
         options: Iterative,
-        rx: Beams | None = None,
-        doublings: int | None = None,
+        rx: NetworkSpec | None = None,
     ) -> list[Any]:
         """The kernel's climb: the best variables, and the rest of a ``Peak``."""
         R, x = self.snapped(x)
@@ -226,7 +225,8 @@ class Space:
         iterations, converged = np.zeros(count, int), np.zeros(count, bool)
         found, slope = (best, rate, iterations, converged, trace), np.empty(x.shape[2], complex)
         most, tolerance = int(options.max_iterations), float(options.tolerance)
-        climb(model, rx, doublings, R, users, x, most, tolerance, *found, slope)
+        stopping = Stopping(most, tolerance, 3, 1e-3)
+        ascend(model, rx, R, users[:, 0], users[:, 1], x, rate.copy(), stopping, *found, slope)
         return list(found)
 
     def score(self, point: Point) -> Real:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.kernels.bounds.eigenvalue_boxes import water_level
 from hbf_algorithms.kernels.linalg.jacobi import decompose
-from hbf_algorithms.kernels.linalg.lbfgs import advance, first_stride, new_climber
+from hbf_algorithms.kernels.linalg.lbfgs import first_step, lbfgs_step, new_lbfgs
 from hbf_algorithms.kernels.linalg.means import power_mean
 from hbf_algorithms.kernels.runtime.compiler import allocator, inner, kernel
 from hbf_algorithms.kernels.runtime.interrupts import clock, heed_interrupts
@@ -70,7 +70,7 @@ def _new_work(n_blocks: int, n: int, width: int) -> _Work:
 
 
 @inner
-def _eigenvalues(x: LaneArray, doublings: int, work: _Work) -> None:
+def _eigenvalues(x: LaneArray, log2_p: int, work: _Work) -> None:
     """The gamma_i, and the eigenvalues of W. X is left as the orthogonal rows of s^-1 L."""
     E, A, X, (n_blocks, n, width) = work.E, work.A, work.X, work.E.shape
     for i in range(n_blocks):
@@ -93,7 +93,7 @@ def _eigenvalues(x: LaneArray, doublings: int, work: _Work) -> None:
         decompose(X, work.vectors[i], work.values[i])
         for j in range(n):
             work.shares[i, j] = work.values[i, j] = sqrt(work.values[i, j]) + _TINY
-        work.gamma[0, i] = power_mean(work.shares[i], doublings)
+        work.gamma[0, i] = power_mean(work.shares[i], log2_p)
     for k in range(n):
         for j in range(n):
             X[k, j] = x[k * n + j] / work.s[k]
@@ -137,8 +137,8 @@ def _subarray_score(work: _Work) -> Lanes:
             gains[j] = where((place >= j) & (place <= j), gamma[0, i] / w[n - 1 - j], gains[j])
     level, score = water_level(gains), splat(0.0)
     for j in range(n):
-        wet = maximum(gains[j] * level, 1.0)
-        work.by_w[0, j], score = 1.0 / wet - 1.0, score + log2(wet) * math.log(2)
+        one_plus_snr = maximum(gains[j] * level, 1.0)
+        work.by_w[0, j], score = 1.0 / one_plus_snr - 1.0, score + log2(one_plus_snr) * math.log(2)
     for i in range(gamma.shape[1]):
         place, gamma[1, i] = _place(gamma[0], i), splat(0.0)
         for j in range(n):
@@ -185,12 +185,12 @@ def _descent(x: LaneArray, work: _Work, slope: LaneArray) -> None:
 def improve_weighting(
     E: Complex, s: Real, points: Real, stages: Real, steps: int, x: Complex
 ) -> None:
-    """Take so many steps for each of the stages, which are the doublings of the power mean.
+    """Take so many steps for each of the stages, which give the log2_p of the power mean.
 
     Without points (channel, j) to cut off, it is the subarray bound that falls.
     """
     count, n_blocks, n, width = E.shape
-    work, climber = _new_work(n_blocks, n, width), new_climber(x.shape[1])
+    work, lbfgs = _new_work(n_blocks, n, width), new_lbfgs(x.shape[1])
     second = clock()
     for first in range(0, count, WIDTH):
         for lane in range(WIDTH):
@@ -198,16 +198,16 @@ def improve_weighting(
             load_lane(work.E, lane, E[channel])
             load_lane(work.s, lane, s[channel])
             load_lane(work.point, lane, points[channel])
-            load_lane(climber.x, lane, x[channel])
-        for doublings in stages:
-            stride = first_stride()
+            load_lane(lbfgs.x, lane, x[channel])
+        for log2_p in stages:
+            last = first_step()
             for index in range(x.shape[1]):
-                climber.trial[index] = climber.x[index]
+                lbfgs.trial[index] = lbfgs.x[index]
             for step in range(steps):
                 second = heed_interrupts(second)
-                _eigenvalues(climber.trial, int(doublings), work)
+                _eigenvalues(lbfgs.trial, int(log2_p), work)
                 score = _cut_score(work) if points.shape[1] else _subarray_score(work)
-                _descent(climber.trial, work, climber.trial_gradient)
-                stride = advance(climber, 0.0 - score, stride, splat(step) < 1.0, splat(0.0))
+                _descent(lbfgs.trial, work, lbfgs.trial_gradient)
+                last = lbfgs_step(lbfgs, 0.0 - score, last, splat(step) < 1.0, splat(0.0))
         for lane in range(min(WIDTH, count - first)):
-            save_lane(climber.x, lane, x[first + lane])
+            save_lane(lbfgs.x, lane, x[first + lane])

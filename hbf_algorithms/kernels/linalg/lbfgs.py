@@ -1,4 +1,9 @@
-"""One step of L-BFGS up the objective."""
+"""One step of L-BFGS, for maximising (Nocedal and Wright, Numerical Optimization, section 7.2).
+
+The caller evaluates the trial point, and ``lbfgs_step`` chooses the next. There is no inner line
+search: a trial that fails Armijo's condition still teaches the curvature, so the next one takes a
+new direction as well as a shorter step. So no lane waits for another.
+"""
 
 from typing import NamedTuple
 
@@ -18,19 +23,19 @@ from hbf_algorithms.kernels.runtime.lanes import (
 )
 
 _MEMORY = 8  # curvature pairs
-PATIENCE = 3  # a run ends after this many steps in a row below the tolerance
 _ARMIJO = 1e-4
-_LONGEST_STEP = 1.0  # the beams and the loading each have about unit norm
+_FIRST_STEP, _LONGEST_STEP = 0.3, 1.0  # each part of the variables has about unit norm
+_SHORTEN, _LENGTHEN = 0.4, 3.0
 
 
 class _History(NamedTuple):
-    steps: LaneArray  # (slot, variable)
-    falls: LaneArray  # the gradient's decrease over each step
-    weights: LaneArray  # (slot,): 1 / (step . fall), or 0 for a pair that is not to be used
-    shares: LaneArray  # (slot,): work space of the two-loop recursion
+    s: LaneArray  # (slot, variable): the steps
+    y: LaneArray  # the gradient's decrease over each step
+    rho: LaneArray  # (slot,): 1 / (s . y), or 0 for a pair that is not to be used
+    alpha: LaneArray  # (slot,): work space of the two-loop recursion
 
 
-class Climber(NamedTuple):
+class LbfgsState(NamedTuple):
     x: LaneArray  # the best point so far
     gradient: LaneArray
     trial: LaneArray
@@ -39,21 +44,21 @@ class Climber(NamedTuple):
     history: _History
 
 
-class Stride(NamedTuple):
+class StepState(NamedTuple):
     """What one step hands to the next."""
 
-    rate: Lanes  # at x
-    promised: Lanes  # the gain that the slope promises at the trial
-    calm: Lanes  # steps in a row below the tolerance
-    scale: Lanes  # of the inverse Hessian
-    length: Lanes
+    value: Lanes  # at x
+    predicted_gain: Lanes  # at the trial, by the slope at x
+    n_stalled: Lanes  # steps in a row that gained less than the tolerance
+    scale: Lanes  # of the initial inverse Hessian
+    length: Lanes  # of the step, as a multiple of the direction
     newest: int  # slot of the history
 
 
 @allocator
-def new_climber(n: int) -> Climber:
+def new_lbfgs(n: int) -> LbfgsState:
     pairs, slots = (_MEMORY, n), (_MEMORY,)
-    return Climber(
+    return LbfgsState(
         complex_zeros((n,)),
         complex_zeros((n,)),
         complex_zeros((n,)),
@@ -64,8 +69,8 @@ def new_climber(n: int) -> Climber:
 
 
 @inner
-def first_stride() -> Stride:
-    return Stride(splat(0.0), splat(0.0), splat(0.0), splat(1.0), splat(1.0), np.int64(0))  # type: ignore[arg-type]
+def first_step() -> StepState:
+    return StepState(splat(0.0), splat(0.0), splat(0.0), splat(1.0), splat(1.0), np.int64(0))  # type: ignore[arg-type]
 
 
 @inner
@@ -90,68 +95,63 @@ def _add_then_dot(u: LaneArray, factor: Lanes, v: LaneArray, w: LaneArray) -> La
 def _direction(
     history: _History, newest: int, scale: Lanes, gradient: LaneArray, direction: LaneArray
 ) -> Lanes:
-    """The two-loop recursion. Returns the slope along the direction."""
-    steps, falls, weights, shares = history
+    """The two-loop recursion, their algorithm 7.4. Returns the slope along the direction."""
+    s, y, rho, alpha = history
     for index in range(len(gradient)):
         direction[index] = gradient[index]
-    product = _dot(direction, steps[newest])
+    product = _dot(direction, s[newest])
     for age in range(_MEMORY):
         slot = (newest - age) % _MEMORY
-        shares[slot] = weights[slot] * product
-        after = steps[(slot - 1) % _MEMORY] if age < _MEMORY - 1 else falls[slot]
-        product = _add_then_dot(direction, -1.0 * shares[slot], falls[slot], after)
+        alpha[slot] = rho[slot] * product
+        needed_next = s[(slot - 1) % _MEMORY] if age < _MEMORY - 1 else y[slot]
+        product = _add_then_dot(direction, -1.0 * alpha[slot], y[slot], needed_next)
     for index in range(len(gradient)):
         direction[index] *= scale
     product *= scale
-    for youth in range(_MEMORY):
-        slot = (newest + 1 + youth) % _MEMORY
-        after = falls[(slot + 1) % _MEMORY] if youth < _MEMORY - 1 else gradient
-        factor = shares[slot] - weights[slot] * product
-        product = _add_then_dot(direction, factor, steps[slot], after)
+    for count in range(_MEMORY):
+        slot = (newest + 1 + count) % _MEMORY
+        needed_next = y[(slot + 1) % _MEMORY] if count < _MEMORY - 1 else gradient
+        product = _add_then_dot(direction, alpha[slot] - rho[slot] * product, s[slot], needed_next)
     return product
 
 
 @inner
-def advance(
-    climber: Climber,
-    trial_rate: Lanes,
-    last: Stride,
-    fresh: Lanes,
-    tolerance: Lanes,
-) -> Stride:
-    """Move to the trial point, which has been rated, if that pays. Choose the next one.
+def lbfgs_step(
+    state: LbfgsState, trial_value: Lanes, last: StepState, is_new: Lanes, tolerance: Lanes
+) -> StepState:
+    """Move to the trial point if it gains enough, and choose the next trial.
 
-    In the ``fresh`` lanes the trial is a new start. A rejected trial still teaches the curvature,
-    so the next one takes a new direction as well as a shorter step, and no lane waits for
-    another's line search.
+    In the lanes of ``is_new``, the trial is the start of a new run. Below a value of 1, the
+    tolerance is relative.
     """
-    x, gradient, trial, trial_gradient, direction, history = climber
-    rate = where(fresh, -np.inf, last.rate)
-    gain = trial_rate - rate
-    accepted = gain >= _ARMIJO * last.promised
+    x, gradient, trial, trial_gradient, direction, history = state
+    value = where(is_new, -np.inf, last.value)
+    gain = trial_value - value
+    accepted = gain >= _ARMIJO * last.predicted_gain
     newest = (last.newest + 1) % _MEMORY
-    step, fall = history.steps[newest], history.falls[newest]
+    s, y = history.s[newest], history.y[newest]
     for index in range(len(x)):
-        step[index] = trial[index] - x[index]
-        fall[index] = gradient[index] - trial_gradient[index]
+        s[index] = trial[index] - x[index]
+        y[index] = gradient[index] - trial_gradient[index]
         x[index] = where(accepted, trial[index], x[index])
         gradient[index] = where(accepted, trial_gradient[index], gradient[index])
-    rate = where(accepted, trial_rate, rate)
-    slight = where(accepted, gain, last.promised) <= tolerance * minimum(rate, 1.0)
+    value = where(accepted, trial_value, value)
+    is_small = where(accepted, gain, last.predicted_gain) <= tolerance * minimum(value, 1.0)
 
-    curvature = _dot(step, fall)
-    concave = curvature > 1e-100
-    history.weights[newest] = where(concave, 1.0 / curvature, 0.0)
+    curvature = _dot(s, y)
+    is_concave = curvature > 1e-100
+    history.rho[newest] = where(is_concave, 1.0 / curvature, 0.0)
     for slot in range(_MEMORY):
-        history.weights[slot] = where(fresh, 0.0, history.weights[slot])
-    scale = where(concave, curvature / _dot(fall, fall), last.scale)
-    scale = where(fresh, 0.3 / sqrt(_dot(gradient, gradient) + 1e-100), scale)
-    # Where the rate curves upwards there is no Newton step to stop at: lengthen the stride.
-    length = where(accepted, where(concave, 1.0, 3.0 * last.length), 0.4 * last.length)
+        history.rho[slot] = where(is_new, 0.0, history.rho[slot])
+    scale = where(is_concave, curvature / _dot(y, y), last.scale)
+    scale = where(is_new, _FIRST_STEP / sqrt(_dot(gradient, gradient) + 1e-100), scale)
+    # Where the objective curves upwards, there is no Newton step to stop at.
+    length = where(is_concave, 1.0, _LENGTHEN * last.length)
+    length = where(accepted, length, _SHORTEN * last.length)
     slope = _direction(history, newest, scale, gradient, direction)
-    length = minimum(_LONGEST_STEP / sqrt(_dot(direction, direction)), where(fresh, 1.0, length))
+    length = minimum(_LONGEST_STEP / sqrt(_dot(direction, direction)), where(is_new, 1.0, length))
     length = minimum(length, 1e6)
     for index in range(len(x)):
         trial[index] = x[index] + length * direction[index]
-    calm = where(slight, last.calm + 1.0, 0.0)
-    return Stride(rate, maximum(length * slope, 0.0), calm, scale, length, newest)
+    n_stalled = where(is_small, last.n_stalled + 1.0, 0.0)
+    return StepState(value, maximum(length * slope, 0.0), n_stalled, scale, length, newest)

@@ -53,9 +53,9 @@ def joint_receiver(
         energy = splat(0.0)
         for k in range(n_rx + s + 1):
             energy += abs2(Z[s, k])
-        shrink = 1.0 / sqrt(energy)
+        inverse_norm = 1.0 / sqrt(energy)
         for k in range(n_rx + s + 1):
-            Z[s, k] *= shrink
+            Z[s, k] *= inverse_norm
     for s in range(first, last):
         error = splat(0.0)
         for t in range(s, n_streams):

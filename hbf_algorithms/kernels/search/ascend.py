@@ -1,12 +1,17 @@
-"""Scheduling climbs of ``quasi_newton.py`` on the lanes, which hold eight starts of one channel."""
+"""Maximising the objective by L-BFGS, from many starting points.
+
+The lanes hold eight runs on one channel. A lane whose run has ended takes the next start.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
-from hbf_algorithms.kernels.linalg.lbfgs import PATIENCE, advance, first_stride, new_climber
+from hbf_algorithms.kernels.linalg.lbfgs import first_step, lbfgs_step, new_lbfgs
 from hbf_algorithms.kernels.runtime.compiler import kernel
 from hbf_algorithms.kernels.runtime.interrupts import clock, heed_interrupts
-from hbf_algorithms.kernels.runtime.lane_arrays import load_lane, real_zeros, save_lane
+from hbf_algorithms.kernels.runtime.lane_arrays import load_lane, save_lane
 from hbf_algorithms.kernels.runtime.lanes import (
     WIDTH,
     any_lane,
@@ -16,104 +21,116 @@ from hbf_algorithms.kernels.runtime.lanes import (
     splat,
     where,
 )
-from hbf_algorithms.kernels.search.analog import keep_moduli, restore_moduli, steer, steer_back
-from hbf_algorithms.kernels.search.combiners import combined_rate, new_ends
-from hbf_algorithms.kernels.search.downlink import direct_rate, new_direct
-from hbf_algorithms.kernels.search.link import loaded_rate
-from hbf_algorithms.kernels.search.spec import Beams, Model, new_scratch, new_steering, set_users
+from hbf_algorithms.kernels.search.analog import (
+    analog_backward,
+    analog_forward,
+    remember_moduli,
+    restore_moduli,
+)
+from hbf_algorithms.kernels.search.combiners import new_combiner_work
+from hbf_algorithms.kernels.search.evaluate import evaluate, new_work
+from hbf_algorithms.kernels.search.link import set_users
+from hbf_algorithms.kernels.search.spec import NetworkSpec, Spec
 
-# A climb also ends when its steps gain less than this share of what it lacks of the best so far.
-_HOPELESS = 1e-3
+_IDLE = -1  # in place of the iterations of a lane's run
 
 
-@kernel("best", "best_rate", "iterations", "converged", "trace", "slope")
-def climb(
-    model: Model,
-    rx: Beams | None,
-    doublings: int | None,
-    R: Complex,
-    users: Real,
+class Stopping(NamedTuple):
+    """A run ends after ``patience`` steps in a row that each gain too little, or at the limit."""
+
+    max_iterations: int
+    tolerance: float  # 0 runs all iterations
+    patience: int
+    trailing_share: float  # a gain is also too little below this share of the run's deficit
+
+
+@kernel("best", "best_value", "iterations", "converged", "trace", "last_gradient")
+def ascend(
+    spec: Spec,
+    rx_network: NetworkSpec | None,
+    H: Complex,
+    user_weights: Real,
+    user_scales: Real,
     starts: Complex,
-    max_iterations: int,
-    tolerance: float,
+    incumbents: Real,
+    stopping: Stopping,
     best: Complex,
-    best_rate: Real,
+    best_value: Real,
     iterations: Integers,
     converged: Flags,
     trace: Real,
-    slope: Complex,
+    last_gradient: Complex,
 ) -> None:
-    """For each channel of R, climb from every start (channel, start, variable); keep the best.
+    """For each channel, run L-BFGS from every start, and keep the best run.
 
-    R is (channel, f, block, k, p), already divided by the noise amplitude. The objective is that of
-    ``both_ends.py`` if there are rx beams, that of ``direct.py`` if there are doublings, and else
-    that of ``objective.py``. What is None is not compiled. ``slope`` gets the last best gradient.
-    ``best_rate`` first holds a rate that is already known, below which no peak is wanted exactly.
+    Args:
+        rx_network: None for digital receivers.
+        H: (channel, f, block, k, p), for noise of power 1.
+        user_weights, user_scales: (channel, user); see ``link.py``.
+        starts: (channel, start, variable).
+        incumbents: (channel,): values that are known already. A run's deficit is what it lacks of
+            that, or of the best run so far.
+        best, best_value, iterations, converged, trace: For each channel, of its best run.
+        last_gradient: (variable,): at the last channel's best point.
     """
-    (n_channels, n_starts, n), (_, n_subcarriers, _, n_rx, rank) = starts.shape, R.shape
-    split = n_moduli = model.tx.chains * rank
-    heard = n_rx
-    if rx is not None:
-        heard, n_moduli = rx.chains if model.diagonal else n_rx, split + rx.per_block * n_rx
-    tx, work = (
-        new_steering(model.tx, n_subcarriers, n_rx, rank),
-        new_scratch(model, n_subcarriers, heard),
-    )
-    if rx is not None:
-        ends = new_ends(model, rx, work, n_subcarriers, n_rx)
-    if doublings is not None:
-        direct = new_direct(model, doublings, work, n_subcarriers, n_rx, rank)
-    climber, moduli = new_climber(n), real_zeros((n_moduli,))
-    x, dx = climber.trial, climber.trial_gradient
-    rest, slopes, rx_moduli = x[split:], dx[split:], moduli[split:]
-    counts = np.full(WIDTH, -1)  # the iterations of each lane's run; -1 for an idle lane
-    traces, second = np.zeros((WIDTH, trace.shape[1])), clock()
+    (n_channels, n_starts, n_variables), (_, n_subcarriers, _, n_rx, _) = starts.shape, H.shape
+    work = new_work(spec, rx_network, n_subcarriers, n_rx)
+    rx = new_combiner_work(spec, rx_network, n_subcarriers)
+    lbfgs, n_tx_weights = new_lbfgs(n_variables), len(work.tx.moduli)
+    x, dx = lbfgs.trial, lbfgs.trial_gradient
+    counts, traces = np.full(WIDTH, _IDLE), np.zeros((WIDTH, trace.shape[1]))
+    trailing_share = stopping.trailing_share if stopping.tolerance else 0.0
+    second = clock()
 
     for channel in range(n_channels):
-        rival, best_rate[channel] = best_rate[channel], -1.0
-        next_start, running, stride = 0, 0, first_stride()
-        set_users(work, users[channel])
+        best_value[channel], next_start, n_running, step = -1.0, 0, 0, first_step()
+        set_users(work.link, user_weights[channel], user_scales[channel])
         for lane in range(WIDTH):  # idle lanes need finite numbers too
-            load_lane(climber.trial, lane, starts[channel, 0])
-            load_lane(climber.x, lane, starts[channel, 0])
-        while running or next_start < n_starts:
-            is_new, second = splat(0.0), heed_interrupts(second)
+            load_lane(lbfgs.trial, lane, starts[channel, 0])
+            load_lane(lbfgs.x, lane, starts[channel, 0])
+        while n_running or next_start < n_starts:
+            # 1. Give the idle lanes new starts.
+            started, second = splat(0.0), heed_interrupts(second)
             for lane in range(WIDTH):
-                if counts[lane] < 0 and next_start < n_starts:
-                    load_lane(climber.trial, lane, starts[channel, next_start])
-                    is_new = where(only_lane(lane), 1.0, is_new)
-                    counts[lane], next_start, running = 0, next_start + 1, running + 1
+                if counts[lane] == _IDLE and next_start < n_starts:
+                    load_lane(lbfgs.trial, lane, starts[channel, next_start])
+                    started = where(only_lane(lane), 1.0, started)
+                    counts[lane], next_start, n_running = 0, next_start + 1, n_running + 1
+            is_new = started > 0.0
+            if spec.tx.fixed_amplitudes and any_lane(is_new):
+                last = remember_moduli(work.tx.moduli, x, is_new, splat(0.0))
+                if rx_network is not None:
+                    remember_moduli(rx.analog.moduli, x[n_tx_weights:], is_new, last)  # type: ignore[union-attr]
 
-            if model.tx.fixed_amplitudes and any_lane(is_new > 0.0):
-                keep_moduli(moduli, x, is_new > 0.0)
-            steer(model.tx, R[channel], x, moduli, tx)
-            if rx is not None:
-                rate = combined_rate(model, tx, rest, rx_moduli, ends, slopes)
-            elif doublings is not None:
-                rate = direct_rate(model, tx, rest, direct, slopes)
-            else:
-                rate = loaded_rate(model, tx.C, rest, work, True, tx.dC, slopes)
-            steer_back(model.tx, R[channel], x, moduli, tx, dx)
-            behind = max(rival, best_rate[channel]) - stride.rate
-            slight = maximum(behind * (_HOPELESS if tolerance else 0.0), tolerance)
-            stride = advance(climber, rate, stride, is_new > 0.0, slight)
+            # 2. Evaluate the trial points, and take a step in every lane.
+            analog_forward(spec.tx, H[channel], x, work.tx)
+            value = evaluate(spec, x, work, rx, True, dx)
+            analog_backward(spec.tx, H[channel], x, work.tx, dx)
+            deficit = max(incumbents[channel], best_value[channel]) - step.value
+            least_gain = maximum(deficit * trailing_share, stopping.tolerance)
+            step = lbfgs_step(lbfgs, value, step, is_new, least_gain)
 
+            # 3. End the runs that are done, and keep the best.
             for lane in range(WIDTH):
-                count, reached = counts[lane], in_lane(stride.rate, lane)
-                if count < 0:
+                count, reached = counts[lane], in_lane(step.value, lane)
+                if count == _IDLE:
                     continue
                 if count < traces.shape[1]:
                     traces[lane, count] = reached
-                settled = tolerance > 0 and in_lane(stride.calm, lane) >= PATIENCE
+                has_stalled = in_lane(step.n_stalled, lane) >= stopping.patience
+                has_converged = has_stalled and stopping.tolerance > 0
                 counts[lane] += 1
-                if settled or count == max_iterations:
-                    counts[lane], running = -1, running - 1
-                    if reached > best_rate[channel]:
-                        best_rate[channel] = reached
-                        save_lane(climber.x, lane, best[channel])
-                        save_lane(climber.gradient, lane, slope)
-                        if model.tx.fixed_amplitudes:
-                            restore_moduli(moduli, best[channel], lane)
-                        iterations[channel], converged[channel] = count, settled
-                        for index in range(min(count + 1, traces.shape[1])):
-                            trace[channel, index] = traces[lane, index]
+                if not has_converged and count < stopping.max_iterations:
+                    continue
+                counts[lane], n_running = _IDLE, n_running - 1
+                if reached > best_value[channel]:
+                    best_value[channel] = reached
+                    iterations[channel], converged[channel] = count, has_converged
+                    for index in range(min(count + 1, traces.shape[1])):
+                        trace[channel, index] = traces[lane, index]
+                    save_lane(lbfgs.gradient, lane, last_gradient)
+                    save_lane(lbfgs.x, lane, best[channel])
+                    if spec.tx.fixed_amplitudes:
+                        restore_moduli(work.tx.moduli, best[channel], lane)
+                        if rx_network is not None:
+                            restore_moduli(rx.analog.moduli, best[channel, n_tx_weights:], lane)  # type: ignore[union-attr]

@@ -1,65 +1,63 @@
-"""The objective with analog combiners B: x holds the beams of A, those of B, then the loading.
+"""The receivers' analog network B, which enters the objective in one of two ways.
 
-Behind A, a receiver is a transmitter of the reverse link with the channel (H A)^H, so
-``steering.py`` serves both ends. Subarray designs keep their loading y. Otherwise, several users
-send Y = B Z in the reverse link, and Z is their loading; one user needs none, as it water-fills.
+In a downlink, the receivers see B^H C for orthonormal B, which keeps their noise white. That is
+(C^H B)^H, so ``analog.py`` serves this end too, with C^H as its channel.
+
+In the dual uplink, the users send Y = B Z, and Z takes the place of Y as the stream variables.
 """
 
 from typing import NamedTuple
 
 from hbf_algorithms.kernels.runtime.compiler import allocator, inner
 from hbf_algorithms.kernels.runtime.lane_arrays import complex_zeros, real_zeros
-from hbf_algorithms.kernels.runtime.lanes import (
-    LaneArray,
-    Lanes,
-    conj,
-    splat,
+from hbf_algorithms.kernels.runtime.lanes import LaneArray, conj, splat
+from hbf_algorithms.kernels.search.analog import (
+    AnalogWork,
+    analog_backward,
+    analog_forward,
+    new_analog_work,
+    weight_backward,
+    weight_of,
 )
-from hbf_algorithms.kernels.search.analog import slope_of, steer, steer_back, weight_of
-from hbf_algorithms.kernels.search.link import loaded_rate
-from hbf_algorithms.kernels.search.spec import (
-    Beams,
-    Model,
-    Scratch,
-    Steering,
-    new_steering,
-)
-from hbf_algorithms.kernels.search.water_filling import water_filled_rate
+from hbf_algorithms.kernels.search.spec import NetworkSpec, Spec
 
 
-class Ends(NamedTuple):
-    beams: Beams  # of all users
-    work: Scratch
-    rx: Steering
-    reverse: LaneArray  # (f, block, i, p): (H A)^H, laid out like R
-    C: LaneArray  # (f, m, i): B^H H A for orthonormal B
+class CombinerWork(NamedTuple):
+    network: NetworkSpec  # of all users together
+    analog: AnalogWork  # its A is B, and its C is C^H B
+    reverse: LaneArray  # (f, block, i, p): C^H, laid out like a channel
+    C: LaneArray  # (f, m, i): B^H C
     dC: LaneArray
-    Uh: LaneArray  # (f, i, i)
-    gains: LaneArray  # (f, i)
-    Y: LaneArray  # B Z, laid out like a loading
+    Uh: LaneArray  # (f, i, i), and
+    gains: LaneArray  # (f, i): work space of ``water_filling.py``
+    Y: LaneArray  # B Z, flattened from (f, antenna of a user, s)
     dY: LaneArray
 
 
 @allocator
-def new_ends(model: Model, beams: Beams, work: Scratch, n_subcarriers: int, n_rx: int) -> Ends:
-    n_rf, blocks = model.tx.chains, beams.chains // beams.per_block
-    sent = n_subcarriers * n_rx // model.n_users * model.n_streams
-    return Ends(
-        beams,
-        work,
-        new_steering(beams, n_subcarriers, n_rf, n_rx // blocks),
-        complex_zeros((n_subcarriers, blocks, n_rf, n_rx // blocks)),
-        complex_zeros((n_subcarriers, beams.chains, n_rf)),
-        complex_zeros((n_subcarriers, beams.chains, n_rf)),
+def new_combiner_work(
+    spec: Spec, rx: NetworkSpec | None, n_subcarriers: int
+) -> CombinerWork | None:
+    """None for digital receivers. Numba then compiles none of the code that needs it."""
+    if rx is None:
+        return None
+    n_rf, n_blocks = spec.tx.n_chains, rx.n_chains // rx.chains_per_block
+    n_sent = n_subcarriers * n_blocks * rx.beam_length // spec.n_users * spec.n_streams
+    return CombinerWork(
+        rx,
+        new_analog_work(rx, n_subcarriers, n_rf),
+        complex_zeros((n_subcarriers, n_blocks, n_rf, rx.beam_length)),
+        complex_zeros((n_subcarriers, rx.n_chains, n_rf)),
+        complex_zeros((n_subcarriers, rx.n_chains, n_rf)),
         complex_zeros((n_subcarriers, n_rf, n_rf)),
         real_zeros((n_subcarriers, n_rf)),
-        complex_zeros((sent,)),
-        complex_zeros((sent,)),
+        complex_zeros((n_sent,)),
+        complex_zeros((n_sent,)),
     )
 
 
 @inner
-def _conjugate_transposes(source: LaneArray, target: LaneArray) -> None:
+def conjugate_transposes(source: LaneArray, target: LaneArray) -> None:
     for f in range(len(source)):
         for i in range(source.shape[1]):
             for m in range(source.shape[2]):
@@ -67,83 +65,78 @@ def _conjugate_transposes(source: LaneArray, target: LaneArray) -> None:
 
 
 @inner
-def _received_rate(
-    model: Model, tx: Steering, x: LaneArray, moduli: LaneArray, ends: Ends, gradient: LaneArray
-) -> Lanes:
-    """Only the span of each user's beams matters."""
-    rx, reverse = ends.rx, ends.reverse
-    n_subcarriers, blocks, n_rf, size = reverse.shape
+def combine_forward(C: LaneArray, x: LaneArray, work: CombinerWork) -> None:
+    """Fill work.analog.C = C^H B, for C (f, k, i) and the variables x of B."""
+    n_subcarriers, n_blocks, n_rf, length = work.reverse.shape
     for f in range(n_subcarriers):
-        for block in range(blocks):
+        for block in range(n_blocks):
             for i in range(n_rf):
-                for p in range(size):
-                    reverse[f, block, i, p] = conj(tx.C[f, block * size + p, i])
-                    tx.dC[f, block * size + p, i] = splat(0j)
-    steer(ends.beams, reverse, x, moduli, rx)
-    if model.diagonal:
-        split = ends.beams.chains * size
-        _conjugate_transposes(rx.C, ends.C)
-        rate = loaded_rate(model, ends.C, x[split:], ends.work, True, ends.dC, gradient[split:])
-        _conjugate_transposes(ends.dC, rx.dC)
-    else:
-        rate = water_filled_rate(model.n_streams, rx, ends.Uh, ends.gains)
-    steer_back(ends.beams, reverse, x, moduli, rx, gradient)
+                for p in range(length):
+                    work.reverse[f, block, i, p] = conj(C[f, block * length + p, i])
+    analog_forward(work.network, work.reverse, x, work.analog)
+
+
+@inner
+def combine_backward(x: LaneArray, work: CombinerWork, dC: LaneArray, dx: LaneArray) -> None:
+    """The adjoint, from work.analog.dC."""
+    n_subcarriers, _, n_rf, length = work.reverse.shape
+    analog_backward(work.network, work.reverse, x, work.analog, dx)
     for f in range(n_subcarriers):
-        for m in range(ends.beams.chains):
-            first = m // ends.beams.per_block * size
+        for k in range(dC.shape[1]):
             for i in range(n_rf):
-                for p in range(size):
-                    tx.dC[f, first + p, i] += rx.A[m, p] * conj(rx.dC[f, i, m])
-    return rate
+                dC[f, k, i] = splat(0j)
+        for m in range(work.network.n_chains):
+            first = m // work.network.chains_per_block * length
+            for i in range(n_rf):
+                for p in range(length):
+                    dC[f, first + p, i] += work.analog.A[m, p] * conj(work.analog.dC[f, i, m])
 
 
 @inner
-def _send(model: Model, ends: Ends, Z: LaneArray, backwards: bool, dZ: LaneArray) -> None:
-    """Add B Z to ends.Y; backwards, carry ends.dY to dZ and to the beams' ends.rx.dA."""
-    B, dB, n_streams = ends.rx.A, ends.rx.dA, model.n_streams
-    chains, size = len(B) // model.n_users, B.shape[1]
-    rows, streams = chains // ends.beams.per_block * size, n_streams // model.n_users
-    for f in range(len(ends.C)):
-        for s in range(n_streams):
-            for m in range(chains):
-                beam, first = s // streams * chains + m, f * rows + m // ends.beams.per_block * size
-                index, total = (f * chains + m) * n_streams + s, splat(0j)
-                for p in range(size):
-                    sent = (first + p) * n_streams + s
-                    if backwards:
-                        total += conj(B[beam, p]) * ends.dY[sent]
-                        dB[beam, p] += ends.dY[sent] * conj(Z[index])
-                    else:
-                        ends.Y[sent] += B[beam, p] * Z[index]
-                dZ[index] = total
+def _places(spec: Spec, work: CombinerWork, f: int, m: int, s: int) -> tuple[int, int, int]:
+    """For chain m of the user of stream s: its beam, its place in Z, and its first place in Y."""
+    network, n_streams = work.network, spec.n_streams
+    chains = network.n_chains // spec.n_users
+    antennas = chains // network.chains_per_block * network.beam_length
+    beam = s // (n_streams // spec.n_users) * chains + m
+    first_antenna = f * antennas + m // network.chains_per_block * network.beam_length
+    return beam, (f * chains + m) * n_streams + s, first_antenna * n_streams + s
 
 
 @inner
-def _uplink_rate(
-    model: Model, tx: Steering, x: LaneArray, moduli: LaneArray, ends: Ends, gradient: LaneArray
-) -> Lanes:
-    """Z depends on the beams themselves, so they are taken as they are."""
-    B, dB = ends.rx.A, ends.rx.dA
-    size, split = B.shape[1], len(moduli)
-    for index in range(split):
-        B[index // size, index % size] = weight_of(ends.beams, x[index], moduli[index])
-        dB[index // size, index % size] = splat(0j)
-    for index in range(len(ends.Y)):
-        ends.Y[index] = splat(0j)
-    _send(model, ends, x[split:], False, gradient[split:])
-    rate = loaded_rate(model, tx.C, ends.Y, ends.work, True, tx.dC, ends.dY)
-    _send(model, ends, x[split:], True, gradient[split:])
-    for index in range(split):
-        slope = dB[index // size, index % size]
-        gradient[index] = slope_of(ends.beams, slope, x[index], moduli[index])
-    return rate
+def send_forward(spec: Spec, x: LaneArray, Z: LaneArray, work: CombinerWork) -> None:
+    """Fill work.Y = B Z. Z depends on the beams themselves, so they are not orthonormalised."""
+    B, length = work.analog.A, work.network.beam_length
+    for m in range(len(B)):
+        for p in range(length):
+            index = m * length + p
+            B[m, p] = weight_of(work.network, x[index], work.analog.moduli[index])
+    for index in range(len(work.Y)):
+        work.Y[index] = splat(0j)
+    for f in range(len(work.C)):
+        for s in range(spec.n_streams):
+            for m in range(len(B) // spec.n_users):
+                beam, in_Z, in_Y = _places(spec, work, f, m, s)
+                for p in range(length):
+                    work.Y[in_Y + p * spec.n_streams] += B[beam, p] * Z[in_Z]
 
 
 @inner
-def combined_rate(
-    model: Model, tx: Steering, x: LaneArray, moduli: LaneArray, ends: Ends, gradient: LaneArray
-) -> Lanes:
-    """From tx.C to the rate, and back to tx.dC. Here x and the moduli begin with the beams of B."""
-    if model.diagonal or model.n_users == 1:
-        return _received_rate(model, tx, x, moduli, ends, gradient)
-    return _uplink_rate(model, tx, x, moduli, ends, gradient)
+def send_backward(
+    spec: Spec, x: LaneArray, Z: LaneArray, work: CombinerWork, dx: LaneArray, dZ: LaneArray
+) -> None:
+    """The adjoint, from work.dY."""
+    B, length = work.analog.A, work.network.beam_length
+    for index in range(len(B) * length):
+        dx[index] = splat(0j)
+    for f in range(len(work.C)):
+        for s in range(spec.n_streams):
+            for m in range(len(B) // spec.n_users):
+                beam, in_Z, in_Y = _places(spec, work, f, m, s)
+                total = splat(0j)
+                for p in range(length):
+                    total += conj(B[beam, p]) * work.dY[in_Y + p * spec.n_streams]
+                    dx[beam * length + p] += work.dY[in_Y + p * spec.n_streams] * conj(Z[in_Z])
+                dZ[in_Z] = total
+    for index in range(len(B) * length):
+        dx[index] = weight_backward(work.network, dx[index], x[index], work.analog.moduli[index])

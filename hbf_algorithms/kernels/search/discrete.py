@@ -1,14 +1,29 @@
-"""Coordinate ascent of the objective over the settings that the analog hardware offers.
+"""Maximising the objective over quantised weights, one weight at a time.
 
-Only the span of the beams matters, so a weight of beam a changes one column of C: with Q the other
-beams, orthonormal, that column is (H a - H Q Q^H a) / sqrt(|a|^2 - |Q^H a|^2). Keeping its
-numerator and Q^H a up to date makes a trial cost the same for any number of antennas.
+A move multiplies one weight by a factor that takes it to another setting of the hardware. A pass
+tries every move on every weight of one beam. At temperature 0 it accepts only gains, which is
+coordinate ascent. At temperature T it accepts a loss L with probability exp(-L / T), which is
+simulated annealing (Kirkpatrick, Gelatt and Vecchi, Science, 1983). The beams take turns, and each
+ends its turn at the best setting that it has visited, so the objective never falls.
+
+The stream variables stay fixed. A transmit weight then changes one column of C: with Q the other
+beams of its block, orthonormal, that column is (H a - H Q Q^H a) / sqrt(|a|^2 - |Q^H a|^2). Keeping
+its numerator and Q^H a up to date makes a move cost the same for any number of antennas.
 """
 
-from hbf_algorithms.base.arrays import Complex, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, Integers, Real
 from hbf_algorithms.kernels.runtime.compiler import inner, kernel
 from hbf_algorithms.kernels.runtime.interrupts import clock, heed_interrupts
-from hbf_algorithms.kernels.runtime.lane_arrays import complex_zeros, load_lane, save_lane
+from hbf_algorithms.kernels.runtime.lane_arrays import (
+    complex_zeros,
+    load_lane,
+    real_zeros,
+    save_lane,
+)
 from hbf_algorithms.kernels.runtime.lanes import (
     WIDTH,
     LaneArray,
@@ -16,138 +31,263 @@ from hbf_algorithms.kernels.runtime.lanes import (
     abs2,
     any_lane,
     conj,
+    maximum,
     splat,
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.search.analog import steer
-from hbf_algorithms.kernels.search.link import loaded_rate
-from hbf_algorithms.kernels.search.spec import (
-    Model,
-    Scratch,
-    Steering,
-    new_scratch,
-    new_steering,
-    set_users,
-)
+from hbf_algorithms.kernels.search.analog import analog_forward
+from hbf_algorithms.kernels.search.combiners import CombinerWork, new_combiner_work
+from hbf_algorithms.kernels.search.evaluate import Work, evaluate, new_work
+from hbf_algorithms.kernels.search.link import set_users
+from hbf_algorithms.kernels.search.spec import NetworkSpec, Spec
 
-_MAX_SWEEPS = 20
-_LEAST_GAIN = 1e-7  # relative
-_LEAST_SWEEP_GAIN = 2e-3  # bit/s/Hz
-_SLACK = 1e-4  # for rounding at the ends of the attenuators' range
+_LEAST_GAIN = 1e-7  # relative, so that rounding errors make no move
+_RANGE_SLACK = 1e-4  # for rounding errors at the ends of the attenuators' range
+
+
+class Sweeps(NamedTuple):
+    """In a sweep, each beam has one turn."""
+
+    least_modulus: float  # of a weight; the largest is 1
+    max_sweeps: int  # with one set of moves
+    least_gain: float  # a sweep that gains less is the last
+
+
+class _Search(NamedTuple):
+    x: LaneArray
+    best: LaneArray  # like x: the best setting of the beam whose turn it is
+    column: LaneArray  # (f, k): the numerator above
+    d_column: LaneArray  # (f, k): its derivative by the weight that is being moved
+    exponentials: LaneArray  # random numbers of mean 1, which are used in turn
+    n_drawn: Integers  # (1,): of those
+    least_modulus: float
+
+
+class _Walk(NamedTuple):
+    """What one move hands to the next."""
+
+    value: Lanes
+    best_value: Lanes
+    temperature: Lanes
+    total_change: Lanes  # the sum of |change of the objective| over the moves of this pass
+    n_moves: Lanes
 
 
 @inner
-def _rotate_beams(x: LaneArray, n_rf: int, size: int) -> None:
-    """Make the first beam the last."""
-    for index in range((n_rf - 1) * size):
-        x[index], x[index + size] = x[index + size], x[index]
+def _decide(
+    search: _Search, walk: _Walk, weight: Lanes, value: Lanes, first: int, index: int, end: int
+) -> tuple[_Walk, Lanes]:
+    """Set x[index] to this weight, which gives this value, in the lanes that accept the move.
+
+    Its beam is x[first:end]. Returns those lanes too.
+    """
+    power = abs2(weight)
+    is_allowed = (power < 1 + _RANGE_SLACK) & (power > search.least_modulus**2 * (1 - _RANGE_SLACK))
+    search.n_drawn[0] += 1
+    exponential = search.exponentials[search.n_drawn[0] % len(search.exponentials)]
+    accepts = is_allowed & (value > walk.value * (1 + _LEAST_GAIN) - walk.temperature * exponential)
+    search.x[index] = where(accepts, weight, search.x[index])
+    is_best = accepts & (value > walk.best_value * (1 + _LEAST_GAIN))
+    if any_lane(is_best):
+        for other in range(first, end):
+            search.best[other] = where(is_best, search.x[other], search.best[other])
+    change = maximum(value - walk.value, walk.value - value)
+    return _Walk(
+        where(accepts, value, walk.value),
+        where(is_best, value, walk.best_value),
+        walk.temperature,
+        walk.total_change + where(is_allowed, change, 0.0),
+        walk.n_moves + where(is_allowed, 1.0, 0.0),
+    ), accepts
 
 
 @inner
-def _improve_beam(
-    model: Model,
-    R: Complex,
-    x: LaneArray,
+def _transmit_pass(
+    spec: Spec,
+    H: Complex,
     i: int,
-    beams: Steering,
-    work: Scratch,
-    sums: LaneArray,
-    steps: Complex,
-    weakest: float,
-) -> Lanes:
-    """Try each step on each weight of beam i, the last if they are connected; return the gain."""
-    n_subcarriers, _, n_rx, size = R.shape
-    A, C, Y = beams.A, beams.C, x[model.tx.chains * size :]
-    block, others = (0, i) if model.tx.per_block > 1 else (i, 0)
-    column, slope, along = sums[0], sums[1], beams.triangle[i]
-    energy = splat(0.0)
-    for p in range(size):
-        energy += abs2(x[i * size + p])
+    moves: Complex,
+    search: _Search,
+    walk: _Walk,
+    work: Work,
+    rx: CombinerWork | None,
+) -> _Walk:
+    """Over beam i, which must be the last of its block if the beams are orthonormalised."""
+    (n_subcarriers, _, n_rx, length), x = H.shape, search.x
+    A, C, column, d_column = work.tx.A, work.tx.C, search.column, search.d_column
+    block, first, along = i // spec.tx.chains_per_block, i * length, work.tx.r_factor[i]
+    others = range(block * spec.tx.chains_per_block, i) if spec.tx.orthonormalize else range(0)
+    energy, inverse_norm = splat(0.0), work.tx.inverse_norm[i]
+    for p in range(length):
+        energy += abs2(x[first + p])
     for f in range(n_subcarriers):
         for k in range(n_rx):
-            column[f, k] = where(beams.shrink[i] > 0.0, C[f, k, i] / beams.shrink[i], 0.0)
-    before = rate = loaded_rate(model, C, Y, work, False, C, Y)
+            column[f, k] = where(inverse_norm > 0.0, C[f, k, i] / inverse_norm, 0.0)
 
-    for p in range(size):
+    for p in range(length):
         for f in range(n_subcarriers):
             for k in range(n_rx):
-                total = splat(R[f, block, k, p])
-                for j in range(others):
+                total = splat(H[f, block, k, p])
+                for j in others:
                     total -= C[f, k, j] * conj(A[j, p])
-                slope[f, k] = total
-        for step in steps:
-            present = x[i * size + p]
-            weight = present * step
-            power = abs2(weight)
-            allowed = (power < 1 + _SLACK) & (power > weakest**2 * (1 - _SLACK))
+                d_column[f, k] = total
+        for move in moves:
+            present = x[first + p]
+            weight = present * move
             change = weight - present
-            whole = left = energy + power - abs2(present)
-            for j in range(others):
-                left -= abs2(along[j] + conj(A[j, p]) * change)
-            shrink = where(left > 1e-9 * whole, 1.0 / sqrt(left), 0.0)
-            if model.tx.gain:
-                shrink = splat(model.tx.gain)
+            new_energy = remaining = energy + abs2(weight) - abs2(present)
+            if spec.tx.orthonormalize:
+                for j in others:
+                    remaining -= abs2(along[j] + conj(A[j, p]) * change)
+                inverse_norm = where(remaining > 1e-9 * new_energy, 1.0 / sqrt(remaining), 0.0)
             for f in range(n_subcarriers):
                 for k in range(n_rx):
-                    C[f, k, i] = (column[f, k] + slope[f, k] * change) * shrink
-            tried = loaded_rate(model, C, Y, work, False, C, Y)
-            better: Lanes = allowed & (tried > rate * (1 + _LEAST_GAIN))
-            if any_lane(better):
-                x[i * size + p] = where(better, weight, present)
-                rate, energy = where(better, tried, rate), where(better, whole, energy)
-                change = where(better, change, 0.0)
-                for j in range(others):
+                    C[f, k, i] = (column[f, k] + d_column[f, k] * change) * inverse_norm
+            A[i, p] = weight * spec.tx.scale  # only the form DOWNLINK reads it
+            value = evaluate(spec, x, work, rx, False, x)
+            walk, accepts = _decide(search, walk, weight, value, first, first + p, first + length)
+            if any_lane(accepts):
+                energy, change = where(accepts, new_energy, energy), where(accepts, change, 0.0)
+                for j in others:
                     along[j] += conj(A[j, p]) * change
                 for f in range(n_subcarriers):
                     for k in range(n_rx):
-                        column[f, k] += slope[f, k] * change
-    return rate - before
+                        column[f, k] += d_column[f, k] * change
+        A[i, p] = x[first + p] * spec.tx.scale
+    return walk
 
 
 @inner
-def _sweep(
-    model: Model,
-    R: Complex,
-    x: LaneArray,
-    beams: Steering,
-    work: Scratch,
-    sums: LaneArray,
-    steps: Complex,
-    weakest: float,
+def _receive_pass(
+    spec: Spec,
+    first: int,
+    end: int,
+    moves: Complex,
+    search: _Search,
+    walk: _Walk,
+    work: Work,
+    rx: CombinerWork | None,
+) -> _Walk:
+    """Over the receive beam x[first:end]. These are short, so each move is evaluated afresh."""
+    x = search.x
+    for index in range(first, end):
+        for move in moves:
+            present = x[index]
+            x[index] = weight = present * move
+            value = evaluate(spec, x, work, rx, False, x)
+            x[index] = present
+            walk, _ = _decide(search, walk, weight, value, first, index, end)
+    return walk
+
+
+@inner
+def _turn(
+    spec: Spec,
+    H: Complex,
+    first: int,
+    end: int,
+    moves: Complex,
+    temperatures: Real,
+    search: _Search,
+    work: Work,
+    rx: CombinerWork | None,
 ) -> Lanes:
-    gain = splat(0.0)
-    for beam in range(model.tx.chains):
-        if model.tx.per_block > 1:
-            _rotate_beams(x, model.tx.chains, R.shape[3])
-        steer(model.tx, R, x, beams.shrink, beams)  # no moduli are fixed here
-        i = model.tx.chains - 1 if model.tx.per_block > 1 else beam
-        gain += _improve_beam(model, R, x, i, beams, work, sums, steps, weakest)
-    return gain
+    """The passes of the beam x[first:end]. Returns its gain.
+
+    Each temperature is a multiple of the mean change that the moves of the pass before have made.
+    """
+    x, zero = search.x, splat(0.0)
+    analog_forward(spec.tx, H, x, work.tx)
+    before = evaluate(spec, x, work, rx, False, x)
+    walk = _Walk(before, before, zero, zero, zero)
+    for index in range(first, end):
+        search.best[index] = x[index]
+    for number in range(len(temperatures)):
+        temperature = temperatures[number] * walk.total_change / maximum(walk.n_moves, 1.0)
+        walk = _Walk(walk.value, walk.best_value, temperature, zero, zero)
+        if first >= len(work.tx.moduli):
+            walk = _receive_pass(spec, first, end, moves, search, walk, work, rx)
+        else:
+            if number > 0:
+                analog_forward(spec.tx, H, x, work.tx)
+            walk = _transmit_pass(spec, H, first // (end - first), moves, search, walk, work, rx)
+    for index in range(first, end):
+        x[index] = search.best[index]
+    return walk.best_value - before
+
+
+@inner
+def _first_beam_to_the_end(x: LaneArray, n_beams: int, length: int) -> None:
+    for index in range((n_beams - 1) * length):
+        x[index], x[index + length] = x[index + length], x[index]
 
 
 @kernel("points")
-def refine(
-    model: Model, R: Complex, users: Real, points: Complex, steps: Complex, weakest: float
+def improve_weights(
+    spec: Spec,
+    rx_network: NetworkSpec | None,
+    H: Complex,
+    user_weights: Real,
+    user_scales: Real,
+    points: Complex,
+    moves: Complex,
+    temperatures: Real,
+    exponentials: Real,
+    sweeps: Sweeps,
 ) -> None:
-    """Improve the WIDTH points of each channel, (channel, lane, variable), in place.
+    """Improve the points (channel, start, variable) in place. The rest is as for ``ascend``.
 
-    A step multiplies one weight, whose modulus must stay between weakest and 1. Each row of steps
-    is tried until it brings no more, then the next. The loading is left as it is.
+    Args:
+        moves: (stage, move), from coarse to fine. Each stage sweeps until it gains too little.
+        temperatures: (pass,), beginning with 0. The last stage's first sweep makes all these
+            passes in each turn; all other sweeps make the first alone.
+        exponentials: (WIDTH, any number).
     """
-    beams = new_steering(model.tx, R.shape[1], R.shape[3], R.shape[4])
-    work = new_scratch(model, R.shape[1], R.shape[3])
-    x, sums = complex_zeros((points.shape[2],)), complex_zeros((2, R.shape[1], R.shape[3]))
+    (n_channels, n_starts, n_variables), (_, n_subcarriers, _, n_rx, length) = points.shape, H.shape
+    work = new_work(spec, rx_network, n_subcarriers, n_rx)
+    rx = new_combiner_work(spec, rx_network, n_subcarriers)
+    search = _Search(
+        complex_zeros((n_variables,)),
+        complex_zeros((n_variables,)),
+        complex_zeros((n_subcarriers, n_rx)),
+        complex_zeros((n_subcarriers, n_rx)),
+        real_zeros((exponentials.shape[1],)),
+        np.zeros(1, np.int64),
+        sweeps.least_modulus,
+    )
+    for lane in range(WIDTH):
+        load_lane(search.exponentials, lane, exponentials[lane])
+    # Where each beam lies in x, in the order of their turns.
+    beams = [(i * length, (i + 1) * length) for i in range(spec.tx.n_chains)]
+    takes_last_place = spec.tx.orthonormalize and spec.tx.chains_per_block > 1
+    if takes_last_place:
+        beams = [beams[-1]] * spec.tx.n_chains
+    if rx_network is not None:
+        for _ in range(rx_network.n_chains):
+            beams.append((beams[-1][1], beams[-1][1] + rx_network.beam_length))
+
     second = clock()
-    for channel in range(len(R)):
-        set_users(work, users[channel])
-        for lane in range(WIDTH):
-            load_lane(x, lane, points[channel, lane])
-        for stage in range(len(steps)):
-            for _ in range(_MAX_SWEEPS):
-                second = heed_interrupts(second)
-                gain = _sweep(model, R[channel], x, beams, work, sums, steps[stage], weakest)
-                if not any_lane(gain > _LEAST_SWEEP_GAIN):
-                    break
-        for lane in range(WIDTH):
-            save_lane(x, lane, points[channel, lane])
+    for channel in range(n_channels):
+        set_users(work.link, user_weights[channel], user_scales[channel])
+        search.n_drawn[0] = 0
+        for first_start in range(0, n_starts, WIDTH):
+            n_lanes = min(WIDTH, n_starts - first_start)
+            for lane in range(WIDTH):
+                load_lane(search.x, lane, points[channel, first_start + lane % n_lanes])
+            for stage in range(len(moves)):
+                for sweep in range(sweeps.max_sweeps):
+                    is_annealed = stage == len(moves) - 1 and sweep == 0
+                    passes = temperatures if is_annealed else temperatures[:1]
+                    sweep_gain = splat(0.0)
+                    for turn, (first, end) in enumerate(beams):
+                        second = heed_interrupts(second)
+                        if takes_last_place and turn < spec.tx.n_chains:
+                            _first_beam_to_the_end(search.x, spec.tx.n_chains, length)
+                        sweep_gain += _turn(
+                            spec, H[channel], first, end, moves[stage], passes, search, work, rx
+                        )
+                    if not any_lane(sweep_gain > sweeps.least_gain):
+                        break
+            for lane in range(n_lanes):
+                save_lane(search.x, lane, points[channel, first_start + lane])

@@ -1,100 +1,63 @@
-"""What the search's kernels are told of a system, and their work space."""
+"""What the search's kernels are told of a problem."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
-from hbf_algorithms.base.arrays import Real
-from hbf_algorithms.kernels.runtime.compiler import allocator, inner
-from hbf_algorithms.kernels.runtime.lane_arrays import complex_zeros, real_zeros
-from hbf_algorithms.kernels.runtime.lanes import LaneArray, splat
+
+class LinkForm(IntEnum):
+    """What stands for the digital precoder D among the variables.
+
+    ============  =====================================  =======================================
+    Form          The stream variables are               Valid when
+    ============  =====================================  =======================================
+    DIAGONAL      the diagonal of D, (f, 1, s)           D is diagonal
+    DUAL_UPLINK   what the users send in the dual        D is full, there is one linear power
+                  uplink, (f, antenna or RF chain of     budget, and the objective depends on
+                  a user, s)                             the rates alone
+    WATER_FILLED  none: the best D has a closed form     the same, for one user
+    DOWNLINK      D itself, (f, i, s)                    always, but it converges slowly at a
+                                                         high SNR
+    ============  =====================================  =======================================
+
+    The kernels have WATER_FILLED only behind an analog combiner, and DOWNLINK only for a fully
+    connected transmitter.
+    """
+
+    DIAGONAL = 0
+    DUAL_UPLINK = 1
+    WATER_FILLED = 2
+    DOWNLINK = 3
 
 
-class Beams(NamedTuple):
-    """An analog stage."""
+class Utility(IntEnum):
+    """How the users' rates make the objective; see ``utility.py``."""
 
-    chains: int
-    per_block: int  # so many in a row share a block of antennas: 1 for subarrays
+    SUM = 0
+    WEIGHTED_SUM = 1
+    SOFT_MINIMUM = 2
+
+
+class NetworkSpec(NamedTuple):
+    """How variables become the weights of an analog network, at either end."""
+
+    n_chains: int
+    chains_per_block: int  # so many consecutive chains share a block of antennas: 1 for subarrays
+    beam_length: int
     fixed_amplitudes: bool = False  # each weight keeps the modulus that it starts with
-    fixed_phases: bool = False  # up to a sign: the gradient lies along each weight
-    gain: float = 0.0  # if set, the beams are just scaled by this, and not orthonormalised
-    fold: float = 0.0  # if set, x stands for 2 x / (1 + fold |x|^2), whose modulus has a peak
+    fixed_phases: bool = False  # each weight keeps its phase, up to a sign
+    bounded_modulus: bool = False  # no weight exceeds 1 / sqrt(beam_length)
+    orthonormalize: bool = True  # right wherever only the span of a block's beams matters
+    scale: float = 1.0  # of beams that are not orthonormalised
 
 
-class Model(NamedTuple):
-    """The terms are those of ``objective.py``."""
+class Spec(NamedTuple):
+    """All of a problem but its channels, its users' weights and its receivers' network."""
 
-    tx: Beams
+    tx: NetworkSpec
+    form: LinkForm
     n_users: int
     n_streams: int
-    diagonal: bool = False  # subarray processing
-    fixed_loading: bool = False
-    weighted: bool = False  # whether the users' weights differ
-    fairness: int = 0  # log2 of the p of max-min; 0 for a sum
-    levelling: int = 0  # log2 of the q that levels the chains of a diagonal D
-
-
-class Steering(NamedTuple):
-    A: LaneArray  # (i, p): the orthonormal beams
-    dA: LaneArray
-    triangle: LaneArray  # (i, j): what Gram-Schmidt took off beam i along beam j
-    shrink: LaneArray  # (i,): and the factor by which it then scaled it
-    C: LaneArray  # (f, k, i)
-    dC: LaneArray
-
-
-class Scratch(NamedTuple):
-    T: LaneArray
-    dT: LaneArray
-    Z: LaneArray
-    M: LaneArray
-    errors: LaneArray  # (s,)
-    weights: LaneArray  # (s,): the objective's slope in each stream's rate
-    rates: LaneArray  # (s,), summed over the subcarriers
-    powers: LaneArray  # (s,), likewise
-    shares: LaneArray  # (s,): of the levelled power
-    claims: LaneArray  # (user,): the users' weights
-    needs: LaneArray  # (user,): work space of max-min
-    scales: LaneArray  # (s,): a stream's loading over its variables, under max-min
-    Y: LaneArray  # that loading
-
-
-@allocator
-def new_steering(beams: Beams, n_subcarriers: int, n_rx: int, rank: int) -> Steering:
-    return Steering(
-        complex_zeros((beams.chains, rank)),
-        complex_zeros((beams.chains, rank)),
-        complex_zeros((beams.chains, beams.chains)),
-        real_zeros((beams.chains,)),
-        complex_zeros((n_subcarriers, n_rx, beams.chains)),
-        complex_zeros((n_subcarriers, n_rx, beams.chains)),
-    )
-
-
-@allocator
-def new_scratch(model: Model, n_subcarriers: int, n_rx: int) -> Scratch:
-    n_streams = model.n_streams
-    link = (n_rx if model.diagonal else model.tx.chains, n_streams)
-    width = n_streams * (1 if model.diagonal else n_rx // model.n_users)
-    return Scratch(
-        complex_zeros(link),
-        complex_zeros(link),
-        complex_zeros((n_streams, link[0] + n_streams)),
-        complex_zeros(link),
-        real_zeros((n_streams,)),
-        real_zeros((n_streams,)),
-        real_zeros((n_streams,)),
-        real_zeros((n_streams,)),
-        real_zeros((n_streams,)),
-        real_zeros((model.n_users,)),
-        real_zeros((model.n_users,)),
-        real_zeros((n_streams,)),
-        complex_zeros((n_subcarriers * width if model.fairness else 0,)),
-    )
-
-
-@inner
-def set_users(work: Scratch, users: Real) -> None:
-    """``users`` holds a row of their weights and one of their scales."""
-    streams = len(work.weights) // len(work.claims)
-    for s in range(len(work.weights)):
-        work.weights[s] = work.claims[s // streams] = splat(users[0, s // streams])
-        work.scales[s] = splat(users[1, s // streams])
+    utility: Utility = Utility.SUM
+    softmin_log2_p: int = 0  # of the soft minimum over the users
+    softmax_log2_p: int = 0  # of the soft maximum over chains or antennas; 0 limits their sum
+    fixed_streams: bool = False  # the stream variables stay as they are
