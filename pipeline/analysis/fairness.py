@@ -69,6 +69,24 @@ _ADVANTAGES = (
         "Set analog=phase for phase shifters alone, or analog=amplitude_phase if this is meant.",
     ),
     Advantage(
+        "continuous phases",
+        None,
+        has=lambda each: each.amplitudes is not None and each.phase_bits is None,
+        lacks=lambda each: each.amplitudes is not None and each.phase_bits is not None,
+    ),
+    Advantage(
+        "digital receiver",
+        None,
+        has=lambda each: each.receiver == "digital" and each.architecture != "digital",
+        lacks=lambda each: each.receiver != "digital",
+    ),
+    Advantage(
+        "total power limit",
+        None,
+        has=lambda each: not each.is_per_antenna,
+        lacks=lambda each: each.is_per_antenna,
+    ),
+    Advantage(
         "perfect CSI",
         None,
         has=lambda each: not each.estimate,
@@ -89,7 +107,6 @@ class _Entrant(NamedTuple):
     """A curve at one point."""
 
     label: str
-    algorithm: str
     assumptions: Assumptions
 
 
@@ -140,9 +157,7 @@ def _entrants_by_point(panel: Panel) -> list[list[_Entrant]]:
     points: dict[tuple[int, ...], list[_Entrant]] = defaultdict(list)
     for cell in panel.cells:
         if assumptions := panel.assumptions_of(cell):
-            label = panel.label(cell)
-            entrant = _Entrant(label, panel.curves[label].algorithm, assumptions)
-            points[cell.index[1:]].append(entrant)
+            points[cell.index[1:]].append(_Entrant(panel.label(cell), assumptions))
     return [list(point) for point in dict.fromkeys(map(tuple, points.values()))]
 
 
@@ -166,19 +181,11 @@ def _is_asked_for(advantage: Advantage, one: _Entrant, other: _Entrant) -> bool:
 
 def _to_mark(advantage: Advantage, points: list[list[_Entrant]], panel: Panel) -> set[str]:
     """The labels of the curves that have it, unless the figure names it already."""
-    pairs = _pairs(advantage, points)
-    # The user has listed one algorithm with and without it, and has given this one its label.
-    named = {
-        one.label
-        for one, other in pairs
-        if one.label not in (other.label, one.algorithm)
-        and one.algorithm == other.algorithm
-        and _is_asked_for(advantage, one, other)
-    }
+    labels = {one.label for one, _ in _pairs(advantage, points)}
     if advantage.setting in panel.axes:  # that axis says where a curve has it
         everywhere = (each for point in points for each in point)
-        named |= {each.label for each in everywhere if not advantage.has(each.assumptions)}
-    return {one.label for one, _ in pairs} - named
+        labels -= {each.label for each in everywhere if not advantage.has(each.assumptions)}
+    return labels
 
 
 def _warning(advantage: Advantage, points: list[list[_Entrant]]) -> str:

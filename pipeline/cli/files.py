@@ -191,6 +191,11 @@ def design(arguments: Namespace) -> int:
     for status in list(hbf.Status)[1:]:
         if count := int((result.status == status).sum()):
             say(f"{count} designs have the status {status.name.lower()}")
+    hardware = request.system.hardware
+    if hardware.phase_bits is not None and hardware.has_free_amplitudes:
+        say("The phases are quantised, and the amplitudes are free; analog=phase fixes them.")
+    if result.got_best_combiner is not None and result.got_best_combiner.any():
+        say("The analog combiner is the best that the search finds for this precoder.")
     if blocked := blocked_users(H, rows).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
     known = getattr(keywords["estimate"], "estimate", keywords["estimate"])

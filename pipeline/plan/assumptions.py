@@ -10,7 +10,10 @@ from pipeline.plan.recipes import Recipe
 _TRAINING = {"digital": "digital", "connected": "fully connected"}
 
 
-def assumptions_of(request: hbf.Request, recipe: Recipe, settings: Settings) -> Assumptions:
+def assumptions_of(
+    request: hbf.Request, recipe: Recipe, settings: Settings, allocates_power: bool | None
+) -> Assumptions:
+    """``allocates_power`` is the algorithm's, or what a file of designs says of itself."""
     system, function = request.system, request.algorithm.own
     return Assumptions(
         architecture=system.architecture.value,
@@ -22,7 +25,8 @@ def assumptions_of(request: hbf.Request, recipe: Recipe, settings: Settings) -> 
         combiner=_combiner(request),
         estimate=_estimate(recipe, settings),
         has_paths=recipe.wants_paths,
-        power=_power(request),
+        power=_power(request, allocates_power),
+        is_per_antenna=system.is_per_antenna,
         is_digital_function=function is not None and system.architecture == "digital",
         stated=_stated(request, settings),
     )
@@ -60,12 +64,14 @@ def _estimate(recipe: Recipe, settings: Settings) -> str:
     return f"{words}, robust design" if link.robust else words
 
 
-def _power(request: hbf.Request) -> Literal["allocated", "equal", "unknown"] | None:
+def _power(
+    request: hbf.Request, allocates: bool | None
+) -> Literal["allocated", "equal", "unknown"] | None:
     if request.n_streams == 1 and not request.system.wideband:
         return None
-    if request.allocates_power is None:
+    if allocates is None:
         return "unknown"
-    return "allocated" if request.allocates_power else "equal"
+    return "allocated" if allocates else "equal"
 
 
 def _stated(request: hbf.Request, settings: Settings) -> tuple[str, ...]:

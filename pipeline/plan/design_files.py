@@ -38,14 +38,34 @@ _SNR_SLACK_DB = 1e-4  # one from a link budget may have been typed with few digi
 
 
 def choose_file(
-    pattern: str, channel: Channel, system: hbf.System, point: dict[str, Any], count: int
+    pattern: str,
+    channel: Channel,
+    system: hbf.System,
+    point: dict[str, Any],
+    fixed: dict[str, Any],
+    count: int,
 ) -> tuple[Path, UserFunction]:
-    """``point`` holds the values of ``snr_db`` and then of the swept settings."""
+    """``point`` holds the values of ``snr_db`` and then of the swept settings; ``fixed`` others.
+
+    A variable that is named like one of those others may be a leftover of the user's script. So it
+    counts only where it lists the setting's value, or tells several files apart.
+    """
     point = {f"{name}_setting" if name in MATRICES else name: point[name] for name in point}
+    fixed = {name: value for name, value in fixed.items() if isinstance(value, int | float)}
     files = {
-        path: read_variables(path, digest_of(path), tuple(point))
+        path: read_variables(path, digest_of(path), (*point, *fixed))
         for path in matching_files(pattern)
     }
+
+    def agreeing(path: Path) -> dict[str, Any]:
+        """The fixed settings whose value the file lists."""
+        listed = {name: files[path][name] for name in fixed if name in files[path]}
+        return {
+            name: fixed[name]
+            for name, variable in listed.items()
+            if any(_is_equal(value, fixed[name]) for value in _values(variable, fixed[name]))
+        }
+
     H = channel.realization(0)
     ours = {path: variables for path, variables in files.items() if is_made_for(variables, H, 0)}
     if not ours:
@@ -53,13 +73,15 @@ def choose_file(
     fitting, reasons = {}, []
     for path, variables in ours.items():
         try:
-            fitting[path] = _slices(path.name, variables, channel, system, point)
+            fitting[path] = _slices(path.name, variables, channel, system, point | agreeing(path))
         except SweepError as error:
             reasons.append(str(error))
     where = ", ".join(f"{name}={spell(value)}" for name, value in point.items())
     if not fitting:
         start = f"no file of {pattern} fits {where}: " if reasons[1:] else ""
         raise SweepError(start + " ".join(reasons[:_MOST_REASONS]))
+    exact = [path for path in fitting if agreeing(path).keys() == fixed.keys() & files[path].keys()]
+    fitting = {path: fitting[path] for path in exact or fitting}
     if len(fitting) > 1:
         raise SweepError(
             f"{len(fitting)} files fit {where}: {', '.join(path.name for path in fitting)}. Save "
@@ -70,6 +92,12 @@ def choose_file(
     if count > (held := files[path][CHECK].size):
         raise SweepError(f"{path.name} holds {held} realisations: set n_realizations={held}")
     return path, as_function(pattern, path, slices, place)
+
+
+def says_water_filling(path: Path) -> bool | None:
+    """Whether its designs allocate power, if a variable ``water_filling`` says so."""
+    said = read_variables(path, digest_of(path), ("water_filling",)).get("water_filling")
+    return bool(said.item()) if said is not None and said.size == 1 else None
 
 
 def _matrix_shapes(

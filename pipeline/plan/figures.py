@@ -8,7 +8,7 @@ from hbf_algorithms.toolkit import one_of, suggest
 from pipeline.config.schema import Figure
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
-from pipeline.plan.layout import Cell, Coordinate, Layout, Panel
+from pipeline.plan.layout import SCALED_TO_FIT, Cell, Coordinate, Layout, Panel
 
 
 class FigureSet(NamedTuple):
@@ -73,6 +73,8 @@ def with_figures(panel: Panel, figures: list[Figure]) -> Panel:
                     f"figure: there is no algorithm {label!r}. {suggest(label, curves)}"
                 )
         for label, title in spec.labels.items():
+            if curves[label].title.endswith(SCALED_TO_FIT):
+                title = title.removesuffix(SCALED_TO_FIT) + SCALED_TO_FIT
             curves[label] = curves[label].model_copy(update={"title": title})
     return panel.model_copy(update={"figures": figures, "curves": curves})
 

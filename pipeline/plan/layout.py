@@ -16,6 +16,7 @@ RESULT_NAMES = {
     *("not_converged", "failed", "missing", "dims", "units", "config", "legend"),
     "unheard_users",
 }
+SCALED_TO_FIT = ", scaled to fit"  # ends the title of a curve that ignores its power limit
 
 
 class Assumptions(Frozen):
@@ -33,6 +34,7 @@ class Assumptions(Frozen):
     estimate: str  # where it comes from, in words; empty for perfect CSI
     has_paths: bool  # the true ones
     power: Literal["allocated", "equal", "unknown"] | None  # None if there is nothing to share
+    is_per_antenna: bool  # its power limit
     is_digital_function: bool  # a user's, which no architecture holds back
     stated: tuple[str, ...]  # the settings behind these facts that the config states
 

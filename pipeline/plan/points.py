@@ -19,10 +19,10 @@ from pipeline.plan.channels import (
     check_channel,
     share_rx_per_user,
 )
-from pipeline.plan.design_files import check_designs, choose_file
+from pipeline.plan.design_files import check_designs, choose_file, says_water_filling
 from pipeline.plan.idle import idle_channel_settings
 from pipeline.plan.keys import content_key
-from pipeline.plan.layout import Assumptions
+from pipeline.plan.layout import SCALED_TO_FIT, Assumptions
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings, snr_db
 from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
 from pipeline.plan.own_work import check_own_metrics
@@ -136,11 +136,13 @@ class Expander:
         )
         request.workspace(math.prod(band))
         sources, system = self._knowing(place, entry, chosen, request.system), request.system
-        count, file = self._count(config, channel), None
+        count, file, allocates_power = self._count(config, channel), None, request.allocates_power
         if entry.file is not None:
             swept = {name: value for name, value in place.swept.items() if name != "snr_db"}
             point = {"snr_db": snr_db(chosen.link)} | swept
-            file, function = choose_file(entry.file, channel, system, point, count)
+            fixed = {k: v for k, v in (link | sections["options"]).items() if k not in point}
+            file, function = choose_file(entry.file, channel, system, point, fixed, count)
+            allocates_power = says_water_filling(file)
             method = replace(method, function=function)
         recipe = make_recipe(
             method, request, sources, chosen, config, place.metrics, place.own_metrics
@@ -154,10 +156,12 @@ class Expander:
         if file is not None:
             check_designs(file, recipe, count)
         known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
-        is_scaled = system.is_per_antenna and not algorithm.per_antenna
+        title = entry.label or algorithm.title
+        if system.is_per_antenna and not algorithm.per_antenna:
+            title += SCALED_TO_FIT
         return SweepPoint(
             label=entry.key,
-            title=(entry.label or algorithm.title) + ", scaled to fit" * is_scaled,
+            title=title,
             recipe=recipe,
             coordinates=place.coordinates,
             settings=sections["options"] | link | channel.settings | known,
@@ -169,7 +173,9 @@ class Expander:
             link=chosen.link,
             options={k: v for k, v in vars(request.options).items() if k not in _FILLED_IN},
             metrics=place.metrics,
-            assumptions=None if method.is_bound else assumptions_of(request, recipe, chosen),
+            assumptions=None
+            if method.is_bound
+            else assumptions_of(request, recipe, chosen, allocates_power),
         )
 
     def _knowing(

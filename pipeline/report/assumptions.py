@@ -59,7 +59,7 @@ def _row(points: list[Assumptions]) -> list[str]:
         _hardware([each for each in points if each.amplitudes]),
         span_of(_COMBINERS[each.combiner] for each in points),
         span_of(_csi(each) for each in points),
-        span_of(_POWERS[each.power] for each in points),
+        span_of(_power(each) for each in points),
     ]
 
 
@@ -85,3 +85,8 @@ def _hardware(points: list[Assumptions]) -> str:
 def _csi(assumptions: Assumptions) -> str:
     words = assumptions.estimate or "perfect"
     return f"{words}, and the true paths" if assumptions.has_paths else words
+
+
+def _power(assumptions: Assumptions) -> str:
+    words = _POWERS[assumptions.power]
+    return f"{words}, with a limit for each antenna" if assumptions.is_per_antenna else words

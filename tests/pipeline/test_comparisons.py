@@ -208,3 +208,24 @@ def test_a_training_set_shares_no_channel_with_a_figure(run, hbf):
         training = file["H"][...]
     for seed in range(3):
         assert not np.isin(training, library.ula_channel(6, users="independent", seed=seed)).any()
+
+
+@pytest.mark.parametrize(
+    ("shared", "own", "mark"),
+    [
+        ("nmse_db=-5", "options:{nmse_db:null}", "perfect CSI"),
+        ("phase_bits=1", "options:{phase_bits:null},reference:true", "continuous phases"),
+        ("receiver=partial", "options:{receiver:digital}", "digital receiver"),
+        ("power_limit=per_antenna", "options:{power_limit:total}", "total power limit"),
+    ],
+)
+def test_a_label_hides_no_advantage(run, shared, own, mark):
+    entries = f"algorithms=[su_full_opt,{{name:su_full_opt,label:Proposed,{own}}}]"
+    run("experiment=su_snr", "snr_db=0", "n_realizations=2", entries, shared)
+    assert mark in legends()["Proposed"]
+
+
+def test_a_new_label_keeps_the_note_that_a_precoder_was_scaled(run):
+    study = ("experiment=mu_snr", "snr_db=0", "algorithms=[mu_rzf]", "power_limit=per_antenna")
+    run(*study, "figure.labels.mu_rzf=RZF")
+    assert legends()["mu_rzf"] == "RZF, scaled to fit"

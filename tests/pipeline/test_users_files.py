@@ -80,7 +80,19 @@ def test_files_follow_a_setting_that_changes_no_size(run, hbf, is_one_file):
     theirs = (*study, "analog=phase", "add_algorithms=[{file:V_*.mat,architecture:full}]")
     run(*theirs)
     assert_allclose(results().rate[1], results().rate[0])
+    run(*theirs, "phase_bits=3")
+    assert_allclose(results().rate[1], results().rate[0])
     assert "and not for 2" in run(*theirs, "sweep.phase_bits=[2]", expect=2).err
+
+
+def test_a_file_can_say_that_it_allocates_power(run, hbf):
+    study = ("experiment=su_snr", "snr_db=-10", "algorithms=[su_digital_equal]")
+    run(*study)
+    H, check = exported(hbf)
+    precoder = library.design(H, "su_digital_svd", -10).precoder
+    scipy.io.savemat("mine.mat", check | {"precoder": precoder, "water_filling": True})
+    run(*study, "add_algorithms=mine.mat")
+    assert table()[1]["legend"] == "mine with power allocation"
 
 
 @pytest.mark.skipif(shutil.which("octave-cli") is None, reason="needs GNU Octave")

@@ -82,7 +82,7 @@ class Request:
 
         None for a user's function, unless it has a parameter ``water_filling`` that says so.
         """
-        if isinstance(chosen := getattr(self.options, "water_filling", None), bool | np.bool_):
+        if isinstance(chosen := getattr(self.options, "water_filling", None), int | np.bool_):
             return bool(chosen)
         return self.algorithm.allocates_power if self.algorithm.own is None else None
 
