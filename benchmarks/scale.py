@@ -14,9 +14,9 @@ import hbf_algorithms as hbf
 from benchmarks.simulated import simulated_workers
 from pipeline.config.compose import compose_study
 from pipeline.execution.backlog import Backlog
-from pipeline.execution.chores import Source
 from pipeline.execution.completing import Design
 from pipeline.execution.fanout import Workers
+from pipeline.execution.operations import Source
 from pipeline.orchestration.sweep import output_of
 from pipeline.plan.expand import make_plan
 
@@ -82,9 +82,14 @@ def iterative():
 def feeding(n_workers=1000, seconds_each=100):
     print(f"{n_workers:,} SIMULATED workers on the real scheduler (target: at most 1 ms a second)")
     for name, overrides in {"cheap": CHEAP, "iterative": ["experiment=su_snr"]}.items():
-        paces = bare_seconds(overrides, 4096 if name == "cheap" else 32)
-        count = int(n_workers * seconds_each / (sum(paces.values()) - paces["channels"]))
-        with simulated_workers(n_workers, paces) as (settings, scheduler), ExitStack() as stack:
+        seconds_per_row = bare_seconds(overrides, 4096 if name == "cheap" else 32)
+        count = int(
+            n_workers * seconds_each / (sum(seconds_per_row.values()) - seconds_per_row["channels"])
+        )
+        with (
+            simulated_workers(n_workers, seconds_per_row) as (settings, scheduler),
+            ExitStack() as stack,
+        ):
             study = compose_study([*overrides, *settings, "output=unused"])
             recipes = make_plan(study).recipes.values()
             source = Source(next(iter(recipes)).channel, 1024, True)

@@ -1,7 +1,7 @@
 """Simulated Dask workers: they speak the real protocol to a real scheduler, and only wait.
 
-Each registers, sends heartbeats at the interval that it is told, takes one shard at a time, waits
-for as long as that work would take, and sends the receipt. They read and write nothing.
+Each registers, sends heartbeats at the interval that it is told, takes one task at a time, waits
+for as long as that work would take, and sends the result. They read and write nothing.
 """
 
 import asyncio
@@ -20,7 +20,7 @@ from distributed import Security
 from distributed.comm import connect
 from distributed.versions import get_versions
 
-from pipeline.execution.shards import Receipt
+from pipeline.execution.tasks import TaskResult
 from tests.pipeline.processes import LOOPBACK, free_port, listens, wait_for
 
 METRICS = {
@@ -34,17 +34,17 @@ METRICS = {
 }
 
 
-def _receipt(pickled, paces):
-    shard, receipt, seconds = pickle.loads(pickled), Receipt(), 0
-    for piece in shard.pieces:
-        key, size = piece.chore.key, piece.size
-        rows, spent = receipt.spent.get(key, (0, 0))
-        receipt.spent[key] = rows + size, spent + size * paces[key]
-        seconds += size * paces[key]
-    return pickle.dumps(receipt), seconds
+def _result(pickled, seconds_per_row):
+    task, result, seconds = pickle.loads(pickled), TaskResult(), 0
+    for item in task.items:
+        key, size = item.operation.key, item.size
+        rows, spent = result.spent.get(key, (0, 0))
+        result.spent[key] = rows + size, spent + size * seconds_per_row[key]
+        seconds += size * seconds_per_row[key]
+    return pickle.dumps(result), seconds
 
 
-async def _worker(number, scheduler, security, paces, versions):
+async def _worker(number, scheduler, security, seconds_per_row, versions):
     address, tasks, waiting = f"tls://127.0.0.1:{number + 1}", asyncio.Queue(), set()
     stream, calls = [await connect(scheduler, **security) for _ in range(2)]
     unset = dict.fromkeys(["nanny", "local_directory"])
@@ -71,14 +71,17 @@ async def _worker(number, scheduler, security, paces, versions):
             if (key := (task := await tasks.get())["key"]) not in waiting:
                 continue
             waiting.remove(key)
-            started, (receipt, seconds) = time.time(), _receipt(task["run_spec"].args[0], paces)
+            started, (result, seconds) = (
+                time.time(),
+                _result(task["run_spec"].args[0], seconds_per_row),
+            )
             await asyncio.sleep(seconds)
             times = [{"action": "compute", "start": started, "stop": time.time()}]
             done = {"op": "task-finished", "key": key, "run_id": task["run_id"], "status": "OK"}
             done |= {"nbytes": 16, "type": pickle.dumps(type(None)), "typename": "NoneType"}
             done |= {"metadata": {}, "startstops": times, "stimulus_id": key}
             await stream.write(
-                [{"op": "log-event", "topic": "hbf-sweep", "msg": [key, receipt]}, done]
+                [{"op": "log-event", "topic": "hbf-sweep", "msg": [key, result]}, done]
             )
 
     async with asyncio.TaskGroup() as group:
@@ -95,19 +98,19 @@ async def _worker(number, scheduler, security, paces, versions):
                     await stream.write([message | {"op": "steal-response", "state": state}])
 
 
-def _serve(count, scheduler, security, paces):
+def _serve(count, scheduler, security, seconds_per_row):
     async def all_of_them():
         arguments, versions = security.get_connection_args("worker"), get_versions()
         async with asyncio.TaskGroup() as group:
             for number in range(count):
-                group.create_task(_worker(number, scheduler, arguments, paces, versions))
+                group.create_task(_worker(number, scheduler, arguments, seconds_per_row, versions))
                 await asyncio.sleep(0.005)
 
     asyncio.run(all_of_them())
 
 
 @contextmanager
-def simulated_workers(count, paces):
+def simulated_workers(count, seconds_per_row):
     """The settings that reach them over TLS, and the scheduler's process."""
     from distributed import Client
 
@@ -132,7 +135,7 @@ def simulated_workers(count, paces):
         ]
         scheduler = psutil.Popen(command, stderr=subprocess.DEVNULL)
         workers = multiprocessing.get_context("spawn").Process(
-            target=_serve, args=(count, address, security, paces)
+            target=_serve, args=(count, address, security, seconds_per_row)
         )
         try:
             wait_for(lambda: listens(port))

@@ -16,7 +16,7 @@ _PR_SET_PDEATHSIG = 1
 _RARELY = 100_000  # new objects between two collections
 _HEEDED = 0  # no signal has this number
 # It reads the numbers of its parent's signals, as Python's C handler writes them.
-_WARDEN = """
+_KILL_TIMER = """
 import os, select, signal, sys, time
 deadline, parent = None, os.getppid()
 while select.select([0], [], [], deadline and max(deadline - time.monotonic(), 0))[0]:
@@ -37,7 +37,7 @@ def collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
-def import_lasting(name: str) -> ModuleType:
+def import_without_gc(name: str) -> ModuleType:
     """After ``collect_rarely``, the objects that this makes are never scanned at all."""
     if gc.get_threshold()[0] != _RARELY:
         return importlib.import_module(name)
@@ -62,10 +62,10 @@ def stopped_by_signals(by_force: bool) -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         yield
         return
-    command = [sys.executable, "-I", "-S", "-c", _WARDEN]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as warden:
-        assert warden.stdin is not None
-        os.set_blocking(pipe := warden.stdin.fileno(), False)
+    command = [sys.executable, "-I", "-S", "-c", _KILL_TIMER]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as kill_timer:
+        assert kill_timer.stdin is not None
+        os.set_blocking(pipe := kill_timer.stdin.fileno(), False)
 
         heard: list[int] = []
 
@@ -76,7 +76,7 @@ def stopped_by_signals(by_force: bool) -> Iterator[None]:
             raise KeyboardInterrupt
 
         is_background = signal.getsignal(signal.SIGINT) == signal.SIG_IGN
-        numbers = [signal.SIGTERM, signal.SIGINT][: 2 - is_background]
+        numbers = [signal.SIGTERM] if is_background else [signal.SIGTERM, signal.SIGINT]
         earlier = {number: signal.signal(number, heed) for number in numbers}
         wakeup = signal.set_wakeup_fd(pipe, warn_on_full_buffer=False)
         try:
@@ -89,4 +89,4 @@ def stopped_by_signals(by_force: bool) -> Iterator[None]:
             signal.set_wakeup_fd(wakeup)
             for number, handler in earlier.items():
                 signal.signal(number, handler)
-            warden.kill()
+            kill_timer.kill()

@@ -53,7 +53,9 @@ def _flat_array(
     if array.ndim < axes or array.dtype.kind not in "iufc" or not np.isfinite(array).all():
         raise ValueError(f"{name} must hold finite numbers and have at least {axes} axes")
     try:
-        spread = np.broadcast_to(array, (*channels.lead, *band * channels.wideband, *own))
+        spread = np.broadcast_to(
+            array, (*channels.lead, *(band if channels.wideband else ()), *own)
+        )
     except ValueError:
         raise ValueError(
             f"{name} of shape {array.shape} does not fit channels {channels.lead}"

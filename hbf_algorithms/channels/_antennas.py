@@ -70,7 +70,7 @@ class AntennaArray:
     def shape(self) -> list[int]:
         """``[[groups,] rows, columns]``; the groups share their directions, but not their gains."""
         groups = self.size // (self.rows * self.columns)
-        return [groups] * (groups > 1) + [self.rows, self.columns]
+        return ([groups] if groups > 1 else []) + [self.rows, self.columns]
 
     @property
     def widest_spacing(self) -> float:

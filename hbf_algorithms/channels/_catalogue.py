@@ -34,8 +34,8 @@ class ChannelModel(NamedTuple):
         """``tx_shape`` and ``rx_shape`` as these settings resolve them, for planar arrays only."""
         if self.scene is None:
             return {}
-        radio = self.scene(1, **settings).radio
-        arrays = {"tx_shape": radio.tx, "rx_shape": radio.rx}
+        geometry = self.scene(1, **settings).geometry
+        arrays = {"tx_shape": geometry.tx, "rx_shape": geometry.rx}
         return {
             name: array.shape for name, array in arrays.items() if max(array.shape) < array.size
         }
@@ -44,14 +44,14 @@ class ChannelModel(NamedTuple):
         """What ``estimate_channel`` should be told of the transmit array of these settings."""
         if self.scene is None:
             return {}
-        radio = self.scene(1, **settings).radio
+        geometry = self.scene(1, **settings).geometry
         known: dict[str, Any] = (
-            {"tx_shape": radio.tx.shape} if radio.tx.size > radio.tx.columns else {}
+            {"tx_shape": geometry.tx.shape} if geometry.tx.size > geometry.tx.columns else {}
         )
-        if carrier := radio.squint_carrier_ghz:
+        if carrier := geometry.squint_carrier_ghz:
             known |= {
-                "squint": radio.bandwidth_mhz / 1000 / carrier,
-                "spacing": radio.tx.widest_spacing,
+                "squint": geometry.bandwidth_mhz / 1000 / carrier,
+                "spacing": geometry.tx.widest_spacing,
             }
         return known
 

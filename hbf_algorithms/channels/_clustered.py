@@ -16,8 +16,8 @@ from hbf_algorithms.channels._antennas import (
     phasor,
 )
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, Seating, ray_model
-from hbf_algorithms.channels._synthesis import Radio, Rays, Users
+from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, Users
 
 _BANDWIDTH_MHZ = 1000  # the model has none: with this one, tap c has a delay of c ns
 
@@ -150,10 +150,10 @@ def clustered_channel(
     """
     n_clusters, n_rays = whole("n_clusters", n_clusters, 1, 1000), whole("n_rays", n_rays, 1, 1000)
     spread = number("angle_spread_deg", angle_spread_deg, 0, 360)
-    seating = Seating.checked(n_rx, users, rx_per_user)
-    rx = seating.array(spacing, rx_array, rx_shape)
+    layout = UserLayout.checked(n_rx, users, rx_per_user)
+    rx = layout.array(spacing, rx_array, rx_shape)
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
-    radio = Radio(rx, tx, n_subcarriers, _BANDWIDTH_MHZ)
+    geometry = LinkGeometry(rx, tx, n_subcarriers, _BANDWIDTH_MHZ)
     leaving = _angles("tx", tx, tx_azimuth_deg, tx_elevation_deg, spread)
     arriving = _angles("rx", rx, rx_azimuth_deg, rx_elevation_deg, spread)
     if flag("sector", sector) and tx_azimuth_deg is tx_elevation_deg is None:
@@ -164,7 +164,7 @@ def clustered_channel(
     is_turned = turn_sector is not None and flag("turn_sector", turn_sector)
     least = 1.0 if least_amplitude is None else number("least_amplitude", least_amplitude, 0, 1)
 
-    def draw_rays(links: Draws, radio: Radio) -> Rays:
+    def draw_rays(links: Draws, geometry: LinkGeometry) -> Rays:
         clusters = links.children(n_clusters)
         rays = clusters.children(n_rays)
         angles = [angle.draw(clusters, rays) for angle in leaving + arriving]
@@ -176,8 +176,8 @@ def clustered_channel(
         if least < 1:
             amplitude *= 1 - (1 - least) * links.uniform("amplitude").repeat(n_clusters * n_rays)
         taps = np.tile(np.arange(n_clusters, dtype=float).repeat(n_rays), len(links))
-        # The radio counts frequency from the middle of the band, this model from subcarrier 0.
-        amplitude = np.multiply(amplitude, phasor(taps * radio.offsets_ghz[0]))
+        # The geometry counts frequency from the middle of the band, this model from subcarrier 0.
+        amplitude = np.multiply(amplitude, phasor(taps * geometry.offsets_ghz[0]))
         return Rays(
             np.full(len(links), n_clusters * n_rays),
             amplitude,
@@ -188,4 +188,4 @@ def clustered_channel(
         )
 
     sources = Draws.seeded(seed, "clustered").child(realization_numbers(n_realizations, first))
-    return Scene(sources, radio, seating.n_links, draw_rays, n_clusters * n_rays)
+    return Scene(sources, geometry, layout.n_links, draw_rays, n_clusters * n_rays)

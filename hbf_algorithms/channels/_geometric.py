@@ -6,8 +6,8 @@ from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.base.checks import flag, number, positive, whole
 from hbf_algorithms.channels._antennas import antenna_array, cos_sin
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, Seating, ray_model
-from hbf_algorithms.channels._synthesis import Radio, Rays, Users
+from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, Users
 
 
 @ray_model
@@ -61,12 +61,14 @@ def ula_channel(
     frequency_ghz = positive("frequency_ghz", frequency_ghz)
     if flag("beam_squint", beam_squint) and n_subcarriers is None:
         raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
-    seating = Seating.checked(n_rx, users, rx_per_user)
-    rx, tx = seating.array(spacing), antenna_array("tx", n_tx, spacing)
-    radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None)
-    radio.check_band(frequency_ghz)
+    layout = UserLayout.checked(n_rx, users, rx_per_user)
+    rx, tx = layout.array(spacing), antenna_array("tx", n_tx, spacing)
+    geometry = LinkGeometry(
+        rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None
+    )
+    geometry.check_band(frequency_ghz)
 
-    def draw_rays(links: Draws, _: Radio) -> Rays:
+    def draw_rays(links: Draws, _: LinkGeometry) -> Rays:
         paths = Draws(links.children(n_paths).keys.ravel())
 
         leaving, arriving = paths.uniform("departure"), paths.uniform("arrival")
@@ -87,5 +89,5 @@ def ula_channel(
 
     numbers = realization_numbers(n_realizations, first)
     return Scene(
-        Draws.seeded(seed, "geometric").child(numbers), radio, seating.n_links, draw_rays, n_paths
+        Draws.seeded(seed, "geometric").child(numbers), geometry, layout.n_links, draw_rays, n_paths
     )

@@ -20,14 +20,14 @@ from hbf_algorithms.channels._antennas import (
     antenna_array,
 )
 from hbf_algorithms.channels._random import Draws
-from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Rays, Users, blocks
+from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, LinkGeometry, Rays, Users, blocks
 
 _Settings = ParamSpec("_Settings")
 _BLOCK_ENTRIES = 2**20
 _FEWER = "ask for fewer at once (see first), or for fewer antennas, subcarriers or paths"
 
 
-class Seating(NamedTuple):
+class UserLayout(NamedTuple):
     """The rows of H are so many links, with so many antennas each."""
 
     n_links: int
@@ -35,7 +35,7 @@ class Seating(NamedTuple):
     is_independent: bool
 
     @classmethod
-    def checked(cls, n_rx: int, users: Users | None, rx_per_user: int | None) -> "Seating":
+    def checked(cls, n_rx: int, users: Users | None, rx_per_user: int | None) -> "UserLayout":
         one_of("users", users, (None, "independent", "shared_paths"))
         n_rx = whole("n_rx", n_rx, 1, MOST_OF_AN_AXIS)
         rows = user_rows(rx_per_user, n_rx)
@@ -59,35 +59,35 @@ class Seating(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """One channel for each source in ``realizations``: ``n_links`` of this radio, stacked as rows.
+    """One channel for each source in ``realizations``: ``n_links`` links, stacked as rows.
 
     A link has about ``n_rays``. ``matrices`` is a model's faster way to their sums, if it has one.
     """
 
     realizations: Draws
-    radio: Radio
+    geometry: LinkGeometry
     n_links: int
-    draw_rays: Callable[[Draws, Radio], Rays]
+    draw_rays: Callable[[Draws, LinkGeometry], Rays]
     n_rays: int = 64
     matrices: Callable[[Draws], Complex] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Of one realisation."""
-        *band, rows, n_tx = self.radio.shape
+        *band, rows, n_tx = self.geometry.shape
         return (*band, self.n_links * rows, n_tx)
 
     def _links(self, block: slice) -> Draws:
         return Draws(self.realizations[block].children(self.n_links).keys.ravel())
 
     def _summed(self, links: Draws) -> Complex:
-        return self.radio.matrices(self.draw_rays(links, self.radio))
+        return self.geometry.matrices(self.draw_rays(links, self.geometry))
 
     def channels(self) -> Complex:
-        count, radio, shape = len(self.realizations), self.radio, self.shape
-        n_bins, entries = radio.n_subcarriers or 1, math.prod(shape)
+        count, geometry, shape = len(self.realizations), self.geometry, self.shape
+        n_bins, entries = geometry.n_subcarriers or 1, math.prod(shape)
         responses = n_bins * shape[-2]
-        responses += radio.tx.size * (n_bins if radio.squint_carrier_ghz else 1)
+        responses += geometry.tx.size * (n_bins if geometry.squint_carrier_ghz else 1)
         check_memory(
             16 * ((count + 2) * entries + self.n_rays * (responses + 8 * shape[-2])),
             f"{count:,} channels of shape {shape}",
@@ -97,19 +97,19 @@ class Scene:
         most_links = min(LINKS_PER_BLOCK, _BLOCK_ENTRIES // self.n_rays)
         for block in blocks(count, min(most_links // self.n_links, _BLOCK_ENTRIES // entries)):
             links = (self.matrices or self._summed)(self._links(block)).reshape(
-                -1, self.n_links, *radio.shape
+                -1, self.n_links, *geometry.shape
             )
             H[block] = np.moveaxis(links, 1, -3).reshape(-1, *shape)
         return H
 
     def paths(self) -> Paths:
         """Those of ``channels``, without the rays that carry nothing."""
-        count, n_links, radio = len(self.realizations), self.n_links, self.radio
-        each = (radio.n_subcarriers or 1) + self.shape[-2] + radio.tx.size + 8
+        count, n_links, geometry = len(self.realizations), self.n_links, self.geometry
+        each = (geometry.n_subcarriers or 1) + self.shape[-2] + geometry.tx.size + 8
         check_memory(
             32 * count * n_links * self.n_rays * each, f"the paths of {count:,} channels", _FEWER
         )
-        rays = self.draw_rays(self._links(slice(None)), radio)
+        rays = self.draw_rays(self._links(slice(None)), geometry)
         kept = np.flatnonzero(rays.amplitude)
         realization, user = np.divmod(np.arange(count * n_links).repeat(rays.counts)[kept], n_links)
         place = np.arange(len(kept)) - np.searchsorted(realization, realization)
@@ -120,12 +120,12 @@ class Scene:
             filled[realization, :, place] = values.T
             return filled
 
-        gain = by_realization(radio.weights(rays.amplitude[kept], rays.delay_ns[kept]))
-        arriving = radio.rx.response(rays.rx_steps[:, kept])
+        gain = by_realization(geometry.weights(rays.amplitude[kept], rays.delay_ns[kept]))
+        arriving = geometry.rx.response(rays.rx_steps[:, kept])
         arriving = (np.eye(n_links)[:, None, user] * arriving).reshape(self.shape[-2], -1)
         return Paths(
-            gain[:, 0] if radio.n_subcarriers is None else gain,
-            by_realization(radio.tx.response(rays.tx_steps[:, kept])),
+            gain[:, 0] if geometry.n_subcarriers is None else gain,
+            by_realization(geometry.tx.response(rays.tx_steps[:, kept])),
             by_realization(arriving),
             *(by_realization(angle[None, kept])[:, 0] for angle in rays.angles_deg),
         )

@@ -53,7 +53,7 @@ class Rays(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Radio:
+class LinkGeometry:
     """The arrays at both ends and the subcarriers, evenly spread about the carrier."""
 
     rx: AntennaArray

@@ -122,14 +122,14 @@ def find_directions(
         new = geometry.grid[scores.argmax(axis=1), None]
         own = problems.rows(live)
         best = fit(geometry, own, np.concatenate([directions, new], axis=1))
-        best = refined(geometry, own, best, _STEPS * refine)
+        best = refined(geometry, own, best, (_STEPS if refine else 0))
 
         rest, dimensions = energy(best.residual), y[0].size - n_paths * snapshots
         floor = np.maximum(rest / dimensions, 1)
         level = np.maximum((left[live] - rest) / snapshots, floor)
         # A path costs its gains, and its place among those that the array can tell apart.
         spent[live] += snapshots * (1 + np.log(level)) + math.log(geometry.size / geometry.n_groups)
-        spent[live] += refine * directions.shape[2] / 2 * np.log(level / floor)
+        spent[live] += (directions.shape[2] if refine else 0) / 2 * np.log(level / floor)
         surprise = spent[live] + _surprise(rest, dimensions)
         wins = surprise < least[live]
         found[live[wins], :n_paths], n_found[live[wins]] = best.directions[wins], n_paths

@@ -49,12 +49,14 @@ def _conditional_mean(
     n_paths, n_axes = directions.shape[1:]
     snapshots, columns = n_wavelengths * n_snapshots, n_paths * geometry.n_groups
     paths = fit(geometry, Problems.of(S, y), directions) if n_paths else None
-    dimensions = snapshots * (n_measurements - columns) - is_refined * n_paths * n_axes / 2
+    dimensions = (
+        snapshots * (n_measurements - columns) - (n_paths if is_refined else 0) * n_axes / 2
+    )
     excess = energy(y if paths is None else paths.residual) / max(dimensions, 1) - 1
     # An excess that noise alone could give is not believed, but neither is it ruled out. A user of
     # whom nothing else is heard gets zeros: max-min would spend all power on a faint guess.
     doubt, gain = 1 / np.sqrt(max(dimensions, 1)), energy(S) / n_measurements
-    diffuse = np.where(excess > 3 * doubt, excess, 1e-6 * doubt * bool(n_paths)) / gain
+    diffuse = np.where(excess > 3 * doubt, excess, (1e-6 * doubt if n_paths else 0)) / gain
     unseen = np.maximum(excess, 0 if n_paths else doubt) / gain - diffuse
 
     # With the covariance C of the channel: its product with S^H, and its trace.
@@ -76,7 +78,7 @@ def _conditional_mean(
     filters = np.linalg.solve(covariance, hermitian(cross)).conj().mT
     explained = np.vecdot(cross.reshape(count, -1), filters.reshape(count, -1)).real / n_wavelengths
     # A direction's own error adds half a complex dimension for each axis.
-    placing = 1 + is_refined * bool(n_paths) * n_axes / (2 * snapshots * geometry.n_groups)
+    placing = 1 + (n_axes if is_refined and n_paths else 0) / (2 * snapshots * geometry.n_groups)
     return filters @ y, np.maximum(
         (power - explained) / geometry.size * placing + np.maximum(unseen, 0), 0
     )

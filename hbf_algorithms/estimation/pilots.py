@@ -84,7 +84,11 @@ def estimate_channel(
     heard, geometry = training.n_pilots * training.n_rf, training.geometry
     rows = len(geometry.stretches) * min(heard, n_tx)
     each = heard * (n_tx + n_subcarriers * n_rx) + n_rx * rows * n_tx
-    each += 4 ** len(geometry.lengths) * n_tx * (rows + n_subcarriers * n_rx) * (estimator != "ls")
+    each += (
+        4 ** len(geometry.lengths) * n_tx * (rows + n_subcarriers * n_rx)
+        if estimator != "ls"
+        else 0
+    )
     one = f"estimating one channel of {n_tx:,} antennas from n_pilots={training.n_pilots:,} slots"
     check_memory(64 * each, one, "lower n_pilots")
     needed = 16 * (4 * each + math.prod(channels.shape))

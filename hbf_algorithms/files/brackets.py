@@ -54,7 +54,7 @@ def _nest(text: str, numbers: list[int]) -> list[Any]:
             rows = [row for row in stack.pop() if row]
             stack[-1][-1].append(rows[0] if len(rows) == 1 else rows)
         elif token == ";":
-            stack[-1] += [[]] * (len(stack) > 1)
+            stack[-1] += [[]] if len(stack) > 1 else []
         elif token in "[]" or len(stack) == 1:
             raise _refusal(numbers[line], f"{token!r} does not fit the brackets around it")
         elif token == "...":

@@ -33,10 +33,11 @@ def table_as_array(table: TextTable, is_reshaped: bool) -> StoredArray:
     names = [" ".join(name.lower().split()) for name in table.header or [""] * values.shape[1]]
     axes = [axis_name(name) for name in names]
     indices = {axis: values[:, i] for i, axis in enumerate(axes) if axis in CHANNEL_AXES}
-    for axis in (axis for axis in indices if axes.count(axis) > 1):
+    if repeated := [axis for axis in indices if axes.count(axis) > 1]:
+        axis = repeated[0]
         raise ChannelFileError(f"several columns are headed {axis}: an index may stand once only")
     numbering = [i for i, name in enumerate(names) if name in _ROW_NUMBERS]
-    numbering += [0] * bool(names[0] == "" and any(names) and _counts(values[:, 0]))
+    numbering += [0] if names[0] == "" and any(names) and _counts(values[:, 0]) else []
     if not indices and any((np.diff(values[:, i].real) < 0).any() for i in numbering):
         notes.append("the row numbers do not rise; the rows are taken in the file's order")
     data = {i: n for i, n in enumerate(names) if axes[i] not in indices and i not in numbering}
@@ -93,7 +94,8 @@ def _entries(table: TextTable, names: dict[int, str]) -> tuple[NDArray[Any], lis
         raise ChannelFileError(
             f"a column {what}{like}: {_shown(column, names[column])}; {_INDEX_CURE}"
         )
-    for place in _strangers(stems):
+    if strangers := list(_strangers(stems)):
+        place = strangers[0]
         raise ChannelFileError(
             f"a column is not named like the antennas: {_shown(kept[place], names[kept[place]])}; "
             f"{_INDEX_CURE}"

@@ -41,7 +41,7 @@ def possible_layouts(array: StoredArray) -> list[dict[str, Any]]:
     for order in [own] if (own := own_names(array)) else _orders(array):
         sizes = dict(zip(order, array.shape, strict=True))
         extra = [name for name in order if name not in (*CHANNEL_AXES, PARTS_AXIS)]
-        extra += ["rx"] * (sizes.get("user", 1) > 1)
+        extra += ["rx"] if sizes.get("user", 1) > 1 else []
         select = {name: 0 for name in extra if sizes.get(name, 1) > 1}
         reading = tuple({"user": "rx"}.get(name, name) for name in order if sizes[name] > 1)
         if (sizes["tx"] > 1 or own) and not ("unused" in order and reading in readings):
@@ -71,4 +71,4 @@ def _without_parts(shape: tuple[int, ...]) -> Iterator[list[str]]:
 def _of_rank(rank: int) -> list[list[str]]:
     common = [order.split() for order in _COMMON_ORDERS if len(order.split()) == rank]
     others = [f"axis_{place}" for place in range(1, rank - 2)]
-    return common or [["realization", *others, "rx", "tx"]] * (rank > 2)
+    return common or ([["realization", *others, "rx", "tx"]] if rank > 2 else [])

@@ -76,13 +76,13 @@ def column_names(above: list[tuple[int, str]], delimiter: str | None, width: int
         else:
             return _other_width(number, line, cells, delimiter, width)
     odd = [unit if re.search("db|deg|rad", unit.lower()) else "" for unit in units] + [""] * width
-    names = names or [""] * width * any(odd)
+    names = names or ([""] * width if any(odd) else [])
     return [f"{name} {unit}".strip() for name, unit in zip(names, odd, strict=False)]
 
 
 def _cells(number: int, line: str, delimiter: str | None, width: int) -> list[str]:
     """A commented header need not use the table's separator."""
-    marks = [delimiter, *[",", None] * bool(COMMENT.match(line))]
+    marks = [delimiter, *([",", None] if COMMENT.match(line) else [])]
     ways = [split_row(number, line.lstrip("#% "), mark, check=False).cells for mark in marks]
     return next((cells for cells in ways if len(cells) == width), ways[0])
 

@@ -121,7 +121,7 @@ def _describe(
     except ChannelFileError as error:
         note = str(error).removeprefix(f"{Path(name)}: ")
         return VariableInfo(name, array.shape, array.dtype.name, None, [], note)
-    layouts *= power != 0
+    layouts = layouts if power != 0 else []
     is_finite = 0 < power < math.inf
     note = "all zero" if power == 0 else "holds NaN or infinity"
     return VariableInfo(
@@ -142,7 +142,7 @@ def _outcome(array: StoredArray, layout: dict[str, Any], limits: SizeLimits) -> 
     text = shape_text(View(shaped, names, layout.get("select"), limits, False).shape)
     dropped = f", keeping only the first {' and '.join(layout.get('select', ()))}"
     is_real = array.dtype.kind != "c" and PARTS_AXIS not in names
-    return text + dropped * ("select" in layout) + ", purely real" * is_real
+    return text + (dropped if "select" in layout else "") + (", purely real" if is_real else "")
 
 
 def _parts_in_columns(array: StoredArray) -> list[dict[str, Any]]:

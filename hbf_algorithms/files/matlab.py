@@ -40,7 +40,7 @@ def load_workspace(path: Path, limits: SizeLimits) -> dict[str, Any]:
             file.seek(position)
             name, shape, kind = _listed(header, file.read(min(size, 2**12)), f"variable {number}")
             # Cells and structs are allocated from the shape before any member is read.
-            needed = max(inflated, 8 * math.prod(shape) * (kind in ("cell", "struct")))
+            needed = max(inflated, (8 * math.prod(shape) if kind in ("cell", "struct") else 0))
             try:
                 limits.check_memory(held + needed, f"the workspace up to {name}", cure)
                 file.seek(position)

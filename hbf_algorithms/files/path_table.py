@@ -12,7 +12,7 @@ from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.base.checks import number
 from hbf_algorithms.channels._antennas import AntennaArray, ArrayType, antenna_array
 from hbf_algorithms.channels._nyusim.paths import PathList, as_rays
-from hbf_algorithms.channels._synthesis import Radio
+from hbf_algorithms.channels._synthesis import LinkGeometry
 from hbf_algorithms.files.containers import PATH_TABLE_NAME
 from hbf_algorithms.files.matlab import load_workspace
 from hbf_algorithms.files.stored import ChannelFileError, SizeLimits, StoredArray, Window
@@ -72,7 +72,7 @@ def rebuild(
             else 1
         )
         rx, tx = (_array(end, settings, recorded) for end in ("rx", "tx"))
-        radio = Radio(rx, tx, settings.n_subcarriers, band)
+        geometry = LinkGeometry(rx, tx, settings.n_subcarriers, band)
     except ValueError as error:
         raise ChannelFileError(str(error)) from None
 
@@ -95,10 +95,10 @@ def rebuild(
         paths = PathList(
             np.diff(bounds[start : stop + 1]), *columns[:, bounds[start] : bounds[stop]]
         )
-        return radio.matrices(as_rays(paths, radio))[(slice(None), *window[1:])]
+        return geometry.matrices(as_rays(paths, geometry))[(slice(None), *window[1:])]
 
     labels = ("realization", *(["subcarrier"] if wideband else []), "rx", "tx")
-    return StoredArray((len(drops), *radio.shape), np.dtype(np.complex128), read, labels)
+    return StoredArray((len(drops), *geometry.shape), np.dtype(np.complex128), read, labels)
 
 
 def _recorded(path: Path | None, limits: SizeLimits) -> dict[str, Any]:

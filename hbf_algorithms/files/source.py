@@ -130,7 +130,8 @@ class FileSettings:
         return replace(array, notes=(*array.notes, text))
 
     def _reshaped(self, array: StoredArray) -> StoredArray:
-        for refusal in array.ragged.values():
+        if refusals := list(array.ragged.values()):
+            refusal = refusals[0]
             raise ChannelFileError(refusal)
         self.limits.check_memory(array.size * ENTRY_BYTES, "reshaping the array")
         values = array.read((slice(None),) * len(array.shape))

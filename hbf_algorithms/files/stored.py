@@ -162,7 +162,6 @@ def listing(items: Iterable[str], most: int = 12) -> str:
 
 def shape_text(shape: tuple[int, ...]) -> str:
     """Of channels (realization, [subcarrier,] rx, tx)."""
-    band = f"{shape[1]:,} subcarriers x " * (len(shape) == 4)
-    return (
-        f"{shape[0]:,} realisation{'s' * (shape[0] != 1)} of {band}{shape[-2]} rx x {shape[-1]} tx"
-    )
+    band = f"{shape[1]:,} subcarriers x " if len(shape) == 4 else ""
+    noun = "realisation" if shape[0] == 1 else "realisations"
+    return f"{shape[0]:,} {noun} of {band}{shape[-2]} rx x {shape[-1]} tx"

@@ -142,7 +142,8 @@ def _values(rows: list[Row]) -> NDArray[Any]:
             f"line {comma.line} has a comma within a cell and line {point.line} a point, so the "
             "decimal mark is unclear: use one mark and one separator, and no thousands separators"
         )
-    for line, cells in (row for row in rows if len(row.cells) != width):
+    if uneven := [row for row in rows if len(row.cells) != width]:
+        line, cells = uneven[0]
         raise ChannelFileError(
             f"line {line} has {len(cells)} cells but line {rows[0].line} has {width}: the file "
             "is truncated, or a cell is missing, or the line is no part of the table"

@@ -102,8 +102,8 @@ def _only_channel(arrays: Arrays) -> Candidate:
         is_real = likely[0].array.dtype.kind != "c"
         raise ChannelFileError(
             f"several variables could be the channel; choose one: {listing(map(str, likely))}"
-            + ". None of them is complex" * is_real
-            + f". {NO_PATH_LISTS}" * (is_real or is_path_list(found))
+            + (". None of them is complex" if is_real else "")
+            + (f". {NO_PATH_LISTS}" if is_real or is_path_list(found) else "")
         )
     if likely:
         return likely[0]
@@ -138,7 +138,9 @@ def _join(real: StoredArray, imag: StoredArray) -> StoredArray:
             f"{real.dtype} {real.shape} and {imag.dtype} {imag.shape}"
         )
     is_crossed = real.labels and imag.labels and real.labels != imag.labels
-    crossed = "the two parts name their axes differently: save them in one order" * bool(is_crossed)
+    crossed = (
+        "the two parts name their axes differently: save them in one order" if is_crossed else ""
+    )
     return replace(
         real,
         dtype=np.result_type(real.dtype, imag.dtype, np.complex64),

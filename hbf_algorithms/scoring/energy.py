@@ -59,7 +59,7 @@ class PowerModel:
         if not self.count_receivers:
             return sending
         per_antenna = {Receiver.PARTIAL: 1}.get(system.receiver, system.n_rf_rx)
-        weight_w = self.phase_shifter_w + has_attenuators * self.attenuator_w
+        weight_w = self.phase_shifter_w + (self.attenuator_w if has_attenuators else 0)
         return (
             sending
             + system.n_rx * (self.lna_w + per_antenna * weight_w)

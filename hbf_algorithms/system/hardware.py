@@ -75,7 +75,7 @@ class Hardware:
         relative = np.abs(weights) * reciprocal(np.abs(weights).max(axis=-1, keepdims=True))
         loss_db: Real = -20 * np.log10(np.maximum(relative, 1e-15))
         if (step_db := self.attenuator_step_db) is not None:
-            loss_db = np.maximum(loss_db - 6 * shift * (self.phase_bits is None), 0)
+            loss_db = np.maximum(loss_db - (6 * shift if self.phase_bits is None else 0), 0)
             loss_db = np.round(loss_db / step_db + _OFF_CENTRE) * step_db
         loss_db = np.minimum(loss_db, self.deepest_db)
         rounded: Complex = direction * 10 ** ((loss_db.min(axis=-1, keepdims=True) - loss_db) / 20)

@@ -151,8 +151,8 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
                 raise _NotMeasuredError
             if claim.relative:
                 mean = ratio(total, rates[0][:shared])
-            names = [experiment] * (len(claim.experiments) > 1) + [algorithm] * (
-                len(claim.each) > 1
+            names = ([experiment] if len(claim.experiments) > 1 else []) + (
+                [algorithm] if len(claim.each) > 1 else []
             )
             yield (
                 mean,

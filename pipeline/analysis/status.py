@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints, rates_array
 from pipeline.store.inputs import damaged_records
-from pipeline.store.ledger import ANY, Ledger
 from pipeline.store.location import Location
+from pipeline.store.manifest import ANY, Manifest
 from pipeline.store.results import results_damage
 from pipeline.store.rows import RowState
 
@@ -51,13 +51,13 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
 
 def damaged_files(output: Location) -> dict[str, str]:
     """What is wrong with each of the files that are made from the checkpoints."""
-    ledger = Ledger(output)
-    summed = [name for name, sums in ledger.files.items() if ANY not in sums]
-    states = {name: ledger.state(name) for name in summed}
+    manifest = Manifest(output)
+    summed = [name for name, sums in manifest.files.items() if ANY not in sums]
+    states = {name: manifest.state(name) for name in summed}
     if "summary.csv" in summed:
         states["results.zarr"] = "missing"
     for name in ("results.zarr", "results.partial.zarr"):
         if (output / name).exists():
             states[name] = results_damage(output / name) or "sound"
-    states |= dict.fromkeys(ledger.damaged, "changed")
+    states |= dict.fromkeys(manifest.damaged, "changed")
     return {name: state for name, state in states.items() if state != "sound"}

@@ -12,7 +12,7 @@ from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
 from pipeline.plan.recipes import UNHEARD_USERS
-from pipeline.store.checkpoints import Checkpoints, Spread, in_turn, of_each_design
+from pipeline.store.checkpoints import Checkpoints, ParallelMap, of_each_design, serial_map
 
 PERCENTILES = np.arange(101)
 
@@ -64,7 +64,9 @@ class PanelSummary:
     proven: list[Difference]  # the bound that holds for a design, less the design's rate
 
 
-def summarize(panel: Panel, store: Checkpoints, spread: Spread = in_turn) -> PanelSummary:
+def summarize(
+    panel: Panel, store: Checkpoints, parallel_map: ParallelMap = serial_map
+) -> PanelSummary:
     points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
     for cell in panel.cells:
         points[cell.index[1:]].append(cell)
@@ -74,7 +76,7 @@ def summarize(panel: Panel, store: Checkpoints, spread: Spread = in_turn) -> Pan
         partial(_summarize_point, panel.model_copy(update={"cells": cells}), store, metrics)
         for cells in points.values()
     )
-    parts = spread(f"summarising {panel.name}", calls)
+    parts = parallel_map(f"summarising {panel.name}", calls)
     cells, *differences = ([each for part in parts for each in part[i]] for i in range(5))
     return PanelSummary(panel, sorted(cells, key=lambda each: each.cell.index), *differences)
 

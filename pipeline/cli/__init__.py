@@ -7,7 +7,7 @@ import sys
 
 from pipeline.cli.arguments import parse_arguments
 from pipeline.config.spelling import shell_line
-from pipeline.processes import collect_rarely, import_lasting, stopped_by_signals
+from pipeline.processes import collect_rarely, import_without_gc, stopped_by_signals
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -28,11 +28,11 @@ def main(argv: list[str] | None = None) -> int:
     module, _, function = arguments.handler.partition(":")
     try:
         with stopped_by_signals(by_force=function != "schedule"):  # that one only waits
-            handler = getattr(import_lasting(f"pipeline.cli.{module}"), function)
+            handler = getattr(import_without_gc(f"pipeline.cli.{module}"), function)
             return int(handler(arguments))
     except KeyboardInterrupt:
         resume = f" Finished work is kept; to resume, run: {shell_line(['hbf', *argv])}"
-        print("Stopped." + resume * (module == "sweeps"), file=sys.stderr)
+        print("Stopped." + (resume if module == "sweeps" else ""), file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -14,7 +14,7 @@ def list_(_: Namespace) -> int:
     say("Experiments")
     for name in packaged_options("experiment"):
         title, axes = outline(name)
-        say(f"  {name:23}{title}" + f" (sweeps {', '.join(axes)})" * bool(axes))
+        say(f"  {name:23}{title}" + (f" (sweeps {', '.join(axes)})" if axes else ""))
     say()
 
     rows = [

@@ -91,7 +91,8 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
         tree["architecture"] = tree["options"].pop("architecture")
     config = checked(_DesignConfig, tree)
     known = keyword_defaults(hbf.open_channels)
-    for name in {*config.channel, *(config.estimate or ())} - known.keys():
+    if unknown := {*config.channel, *(config.estimate or ())} - known.keys():
+        name = min(unknown)
         raise SweepError(f"a channel file has no setting {name!r}. {suggest(name, known)}")
     return config
 

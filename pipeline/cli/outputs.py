@@ -17,9 +17,9 @@ from pipeline.report.terminal import say, show_outcome, show_table, warn
 from pipeline.report.words import mean_text, place_text
 from pipeline.report.writing import aggregate, replace_results, write_files
 from pipeline.store.checkpoints import Checkpoints
-from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import Location
 from pipeline.store.lock import OutputBusyError, locked
+from pipeline.store.manifest import STUDY_FILES
 from pipeline.store.output import check_output, load_layout, previous_layout
 from pipeline.store.pruning import unused
 from pipeline.store.results import are_of, open_all_results, open_results
@@ -120,7 +120,9 @@ def prune(arguments: Namespace) -> int:
             store.remove(name)
     total = f"{sizes.total() / 1e6:,.2f} MB that no result uses"
     hint = f" To delete them, run: {shell_line(['hbf', 'prune', str(output), '--delete'])}"
-    say(f"Deleted {total}." if arguments.delete else f"There are {total}." + hint * bool(found))
+    say(
+        f"Deleted {total}." if arguments.delete else f"There are {total}." + (hint if found else "")
+    )
     return 0
 
 

@@ -10,7 +10,7 @@ from pipeline.orchestration.server import configured_api
 from pipeline.orchestration.sweep import output_of, plan_for
 from pipeline.plan.plan import Plan, written_names
 from pipeline.report.terminal import say, show_outcome, show_table, warn
-from pipeline.store.ledger import STUDY_FILES
+from pipeline.store.manifest import STUDY_FILES
 from pipeline.store.output import check_output
 
 

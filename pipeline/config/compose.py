@@ -28,13 +28,14 @@ def compose_study(
     ``given`` are further overrides, which have no text.
     """
     overrides = parse_overrides(arguments, multirun)
-    command = ("run", *["--multirun"] * multirun, *_folder_flag(config_dir), *arguments)
+    command = ("run", *(["--multirun"] if multirun else []), *_folder_flag(config_dir), *arguments)
     experiment = [o.choose(o.values[0]) for o in overrides if o.key == "experiment"]
     if listed := merge(experiment, config_dir, is_a_look=True).get("multirun"):
         if not multirun:
             raise SweepError("this experiment lists multirun overrides; add --multirun")
         overrides = parse_overrides([*listed, *arguments], multirun)
-    for key in {each.key for each in given} & {each.key for each in overrides}:
+    if twice := {each.key for each in given} & {each.key for each in overrides}:
+        key = min(twice)
         raise SweepError(f"{key} is given twice, as an override and as an argument; keep one")
     overrides += given
     swept = [override.key for override in overrides if len(override.values) > 1]
@@ -75,7 +76,7 @@ def compose_paper(arguments: Sequence[str]) -> Study:
         raise SweepError("`hbf paper` runs all the paper's experiments; for one, use `hbf run`")
     panels: dict[str, tuple[Job, ...]] = {}
     for name, own in (paper["panels"] | paper["supporting"]).items():
-        undrawn = ["figure.plots=[]"] * (name in paper["supporting"])
+        undrawn = ["figure.plots=[]"] if name in paper["supporting"] else []
         given = [f"experiment={name}", *paper["overrides"], *own, *undrawn, *arguments]
         panels[name] = (Job(config=compose_config(parse_overrides(given))),)
     return Study(

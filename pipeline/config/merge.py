@@ -223,7 +223,8 @@ def _registered(group: str, name: str, folders: list[Path], reading: _Reading) -
         entries = [resolved(entry) for entry in content["defaults"]]
         # The file's own values come last unless it says otherwise; Hydra wants overrides after.
         content["defaults"] = sorted(
-            entries + ["_self_"] * ("_self_" not in entries), key=lambda e: isinstance(e, dict)
+            entries + (["_self_"] if "_self_" not in entries else []),
+            key=lambda e: isinstance(e, dict),
         )
     alias = "user_" + hashlib.sha256(repr((path.resolve(), content)).encode()).hexdigest()[:12]
     package = "_global_" if group == "experiment" else group

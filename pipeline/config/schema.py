@@ -213,10 +213,12 @@ class SlurmWorkers(Frozen):
     @property
     def notes(self) -> list[str]:
         walltime, lifetime = walltime_seconds(self.walltime), lifetime_seconds(self.worker_lifetime)
+        if not walltime or lifetime < walltime:
+            return []
         return [
             f"cluster.lifetime={self.lifetime} is not below cluster.walltime={self.walltime}, so "
             "SLURM will kill the workers; leave it out, and it follows the walltime"
-        ] * bool(walltime and lifetime >= walltime)
+        ]
 
 
 Cluster = InProcess | LocalWorkers | RemoteWorkers | SlurmWorkers

@@ -1,1 +1,1 @@
-"""Doing the work: shards, the workers that run them, and finding what is missing."""
+"""Doing the work: tasks, the workers that run them, and finding what is missing."""

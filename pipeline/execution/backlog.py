@@ -1,4 +1,4 @@
-"""The work that is left, packed into shards by the times measured so far."""
+"""The work that is left, packed into tasks by the times measured so far."""
 
 import itertools
 import math
@@ -8,29 +8,33 @@ from collections.abc import Iterable, Iterator
 from pipeline.errors import SweepError
 from pipeline.execution.isolation import CRASH
 from pipeline.execution.progress import Progress
-from pipeline.execution.shards import Chore, Piece, Receipt, block_by_block
+from pipeline.execution.tasks import Operation, TaskResult, WorkItem, block_by_block
 
-# Chores that read the same channels, each with the rows that it needs in each block.
-Group = list[tuple[Chore, dict[int, int]]]
+# Operations that read the same channels, each with the rows that it needs in each block.
+Group = list[tuple[Operation, dict[int, int]]]
 _SHORTEST_S, _USUAL_S = 0.1, 2.0
-_S_FOR_A_THREAD = 0.02  # so that the driver sees about 50 shards a second at most
+_S_FOR_A_THREAD = 0.02  # so that the driver sees about 50 tasks a second at most
 
 
-def shard_seconds(threads: int) -> float:
+def task_seconds(threads: int) -> float:
     return max(_USUAL_S, _S_FOR_A_THREAD * threads)
 
 
 class Backlog:
-    """``total`` gathers the receipts. ``paces`` are seconds for a row, by chore and by kind."""
+    """``total`` gathers the results. ``seconds_per_row`` is known by operation and by kind."""
 
-    def __init__(self, groups: Iterable[Group], paces: dict[str, float]) -> None:
+    def __init__(self, groups: Iterable[Group], seconds_per_row: dict[str, float]) -> None:
         groups = list(groups)
-        self.total, self.progress = Receipt(), Progress()
-        self._paces, self._runs, self._run = paces, _runs(groups), list[Piece]()
-        self._loose: deque[Piece] = deque()  # of single blocks
+        self.total, self.progress = TaskResult(), Progress()
+        self._seconds_per_row, self._runs, self._run = (
+            seconds_per_row,
+            _runs(groups),
+            list[WorkItem](),
+        )
+        self._loose: deque[WorkItem] = deque()  # of single blocks
         self._left: Counter[str] = Counter()  # rows not handed out, by kind
-        for chore, blocks in (each for group in groups for each in group):
-            self._left[chore.kind] += sum(blocks.values())
+        for operation, blocks in (each for group in groups for each in group):
+            self._left[operation.kind] += sum(blocks.values())
 
     @property
     def rows(self) -> int:
@@ -39,77 +43,80 @@ class Backlog:
     @property
     def seconds(self) -> float:
         """As far as is known."""
-        return sum(rows * self._paces.get(kind, 0) for kind, rows in self._left.items())
+        return sum(rows * self._seconds_per_row.get(kind, 0) for kind, rows in self._left.items())
 
-    def take(self, threads: int) -> list[Piece]:
-        """Shards shrink towards the end, so that all workers finish together."""
-        room = min(max(self.seconds / (3 * threads), _SHORTEST_S), shard_seconds(threads))
-        taken: list[Piece] = []
-        while room > 0 and (pieces := self._next(room)):
-            for piece in pieces:
-                self._left[piece.chore.kind] -= piece.size
-                if piece.chore.key in self.total.hopeless:
-                    self.progress.advance(piece.size)
+    def take(self, threads: int) -> list[WorkItem]:
+        """Tasks shrink towards the end, so that all workers finish together."""
+        room = min(max(self.seconds / (3 * threads), _SHORTEST_S), task_seconds(threads))
+        taken: list[WorkItem] = []
+        while room > 0 and (items := self._next(room)):
+            for item in items:
+                self._left[item.operation.kind] -= item.size
+                if item.operation.key in self.total.abandoned:
+                    self.progress.advance(item.size)
                     continue
-                # Another chore's pace may be that of another size or SNR.
-                doubt = 1 if piece.chore.key in self._paces else 4
-                taken.append(piece._replace(seconds_each=doubt * self._pace(piece)))
-                room -= math.inf if piece.has_killed else piece.size * self._pace(piece)
+                # Another operation's speed may be that of another size or SNR.
+                doubt = 1 if item.operation.key in self._seconds_per_row else 4
+                taken.append(item._replace(seconds_each=doubt * self._estimate_s(item)))
+                room -= math.inf if item.has_killed else item.size * self._estimate_s(item)
         return taken
 
-    def _pace(self, piece: Piece) -> float:
-        return self._paces.get(piece.chore.key) or self._paces.get(piece.chore.kind, math.inf)
+    def _estimate_s(self, item: WorkItem) -> float:
+        return self._seconds_per_row.get(item.operation.key) or self._seconds_per_row.get(
+            item.operation.kind, math.inf
+        )
 
-    def _next(self, room: float) -> list[Piece]:
-        """As many whole blocks as fit, or else one chore's part of a block."""
+    def _next(self, room: float) -> list[WorkItem]:
+        """As many whole blocks as fit, or else one operation's part of a block."""
         if not self._loose:
             if not (run := self._run or next(self._runs, [])):
                 return []
-            fitting = int(room / sum(piece.rows * self._pace(piece) for piece in run))
+            fitting = int(room / sum(item.rows * self._estimate_s(item) for item in run))
             count = min(max(fitting, 1), run[0].blocks)
             left = run[0].blocks - count
             self._run = [p._replace(block=p.block + count, blocks=left) for p in run if left]
             if fitting:
-                return [piece._replace(blocks=count) for piece in run]
-            self._loose += [piece._replace(blocks=1) for piece in run]
+                return [item._replace(blocks=count) for item in run]
+            self._loose += [item._replace(blocks=1) for item in run]
         return [self._loose.popleft()]
 
-    def settle(self, pieces: list[Piece], receipt: Receipt) -> None:
-        kinds = {piece.chore.key: piece.chore.kind for piece in pieces}
-        for key, (rows, seconds) in receipt.spent.items():
+    def settle(self, items: list[WorkItem], result: TaskResult) -> None:
+        kinds = {item.operation.key: item.operation.kind for item in items}
+        for key, (rows, seconds) in result.spent.items():
             if rows:
-                self._paces[key] = self._paces[kinds[key]] = max(seconds / rows, 1e-9)
+                self._seconds_per_row[key] = self._seconds_per_row[kinds[key]] = max(
+                    seconds / rows, 1e-9
+                )
         total = self.total
-        total.found += receipt.found
-        total.designs += receipt.designs
-        for key, text in receipt.errors.items():
+        total.found += result.found
+        total.designs += result.designs
+        for key, text in result.errors.items():
             total.errors.setdefault(key, text)
-        total.hopeless |= receipt.hopeless
-        for piece in receipt.rest:
-            self._left[piece.chore.kind] += piece.size
-        self._loose += receipt.rest
-        self.progress.advance(_size(pieces) - _size(receipt.rest))
+        total.abandoned |= result.abandoned
+        for item in result.rest:
+            self._left[item.operation.kind] += item.size
+        self._loose += result.rest
+        self.progress.advance(_size(items) - _size(result.rest))
 
-    def killed(self, pieces: list[Piece]) -> None:
-        """Workers died of it, or beside it. Each piece is tried again, alone and in a child."""
+    def killed(self, items: list[WorkItem]) -> None:
+        """Workers died of it, or beside it. Each item is tried again, alone and in a child."""
         again = [
-            piece._replace(has_killed=True)
-            for piece in block_by_block(pieces)
-            if not piece.has_killed
+            item._replace(has_killed=True) for item in block_by_block(items) if not item.has_killed
         ]
-        lost = [piece.chore for piece in pieces if piece.has_killed]
-        for chore in (chore for chore in lost if not hasattr(chore, "recipe")):
-            raise SweepError(f"{chore.kind} failed: {CRASH}")
-        keys = {chore.key for chore in lost}
-        self.settle(pieces, Receipt(again, errors=dict.fromkeys(keys, CRASH), hopeless=keys))
+        lost = [item.operation for item in items if item.has_killed]
+        if fatal := [operation for operation in lost if not hasattr(operation, "recipe")]:
+            operation = fatal[0]
+            raise SweepError(f"{operation.kind} failed: {CRASH}")
+        keys = {operation.key for operation in lost}
+        self.settle(items, TaskResult(again, errors=dict.fromkeys(keys, CRASH), abandoned=keys))
 
 
-def _size(pieces: list[Piece]) -> int:
-    return sum(piece.size for piece in pieces)
+def _size(items: list[WorkItem]) -> int:
+    return sum(item.size for item in items)
 
 
-def _runs(groups: list[Group]) -> Iterator[list[Piece]]:
-    """For each run of neighbouring blocks that need the same, a piece of each chore."""
+def _runs(groups: list[Group]) -> Iterator[list[WorkItem]]:
+    """For each run of neighbouring blocks that need the same, an item of each operation."""
     for group in groups:
         numbers = sorted(set[int]().union(*(blocks for _, blocks in group)))
         needs = zip(*(map(blocks.get, numbers) for _, blocks in group), strict=True)
@@ -118,5 +125,9 @@ def _runs(groups: list[Group]) -> Iterator[list[Piece]]:
         for (_, need), run in itertools.groupby(zip(offsets, needs, strict=True)):
             first, count = numbers[place], len(list(run))
             pairs = zip(group, need, strict=True)
-            yield [Piece(chore, first, rows, blocks=count) for (chore, _), rows in pairs if rows]
+            yield [
+                WorkItem(operation, first, rows, blocks=count)
+                for (operation, _), rows in pairs
+                if rows
+            ]
             place += count

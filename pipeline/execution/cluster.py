@@ -18,8 +18,8 @@ from distributed import Client, KilledWorker, LocalCluster, Security, Status
 
 from pipeline.config.schema import Cluster, LocalWorkers, RemoteWorkers, SlurmWorkers
 from pipeline.errors import SweepError, duration, notify
-from pipeline.execution.shards import code_version
 from pipeline.execution.slurm import ANY_LOOPBACK_PORT, LOOPBACK, Jobs, slurm_jobs
+from pipeline.execution.tasks import code_version
 from pipeline.store.location import STAGING, Location
 
 _DESERTED_S = 45  # far longer than a worker takes to start
@@ -61,7 +61,7 @@ class Connection:
             raise SweepError(_GONE) from None
         self._looked = time.monotonic()
         if self._jobs:
-            self._jobs.mend(has_workers=bool(self._threads))
+            self._jobs.resubmit_lost(has_workers=bool(self._threads))
         elif any(nanny.status == Status.failed for nanny in _nannies(self.client.cluster)):
             raise SweepError(_NO_START)
         if self._threads:
@@ -216,7 +216,7 @@ def _probe(url: str, s3_endpoint: str | None) -> Callable[[], tuple[str, str]]:
 
     def probe() -> tuple[str, str]:
         try:
-            from pipeline.execution.shards import code_version
+            from pipeline.execution.tasks import code_version
             from pipeline.store.location import Location
         except Exception as error:
             return f"not installed ({error})", ""

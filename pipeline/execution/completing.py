@@ -10,10 +10,10 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, Integers
-from pipeline.execution.chores import Arrays, Source
 from pipeline.execution.designing import design_rows, warm_up
 from pipeline.execution.isolation import CRASH, CrashError
-from pipeline.execution.shards import Bench, Piece
+from pipeline.execution.operations import Arrays, Source
+from pipeline.execution.tasks import TaskContext, WorkItem
 from pipeline.execution.watch import Cause, Interruption
 from pipeline.plan.recipes import Recipe
 from pipeline.store.inputs import record_reads
@@ -24,8 +24,8 @@ from pipeline.user_code.running import reads_of
 
 _BATCH_S, _SAVE_S = 2.0, 3.0
 _LANES = 8
-_HOPELESS = 8  # strikes in a row, after which a recipe is given up
-_STRIKES_FOR_AN_OVERRUN = 4
+_HOPELESS = 8  # consecutive_failures in a row, after which a recipe is given up
+_FAILURES_FOR_AN_OVERRUN = 4
 _FAILED = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
 
 
@@ -49,40 +49,40 @@ class Design:
     def kind(self) -> str:
         return self.recipe.method.name
 
-    def run(self, piece: Piece, bench: Bench) -> Piece | None:
-        return _Completion(self, piece, bench).run()
+    def run(self, item: WorkItem, context: TaskContext) -> WorkItem | None:
+        return _Completion(self, item, context).run()
 
 
 class _Completion:
     """Designs for the rows that are missing or failed, and keeps the others as they are."""
 
-    def __init__(self, design: Design, piece: Piece, bench: Bench) -> None:
-        self._design, self._piece, self._bench = design, piece, bench
-        self._recipe, self._stored = design.recipe, design.arrays.open(bench)
-        self._is_risky = piece.has_killed or self._recipe.has_user_code
+    def __init__(self, design: Design, item: WorkItem, context: TaskContext) -> None:
+        self._design, self._item, self._context = design, item, context
+        self._recipe, self._stored = design.recipe, design.arrays.open(context)
+        self._is_risky = item.has_killed or self._recipe.has_user_code
         self._unsaved: list[tuple[Integers, Values | None]] = []  # None for a failure
         self._save_at = time.monotonic() + _SAVE_S
-        self._first = piece.block * design.source.block
-        self._H = design.source.read(self._first, piece.rows, bench)
+        self._first = item.block * design.source.block
+        self._H = design.source.read(self._first, item.rows, context)
         self._known: Complex | hbf.Estimate | None = None
         if (pilots := self._recipe.pilots) is not None:
             found = Arrays(pilots.shapes, design.source.block).finished(
-                self._first, piece.rows, bench
+                self._first, item.rows, context
             )
             self._known = hbf.Estimate(*found.values())
         elif design.estimates is not None:
-            self._known = design.estimates.read(self._first, piece.rows, bench)
+            self._known = design.estimates.read(self._first, item.rows, context)
 
-    def run(self) -> Piece | None:
-        piece, bench = self._piece, self._bench
-        states = RowSet.states(self._stored.read_block(piece.block, piece.rows))
-        todo = piece.start + np.flatnonzero(states[piece.start :] != RowState.DONE)
-        size = max(_BATCH_S / piece.seconds_each, 1 if self._is_risky else _LANES)
+    def run(self) -> WorkItem | None:
+        item, context = self._item, self._context
+        states = RowSet.states(self._stored.read_block(item.block, item.rows))
+        todo = item.start + np.flatnonzero(states[item.start :] != RowState.DONE)
+        size = max(_BATCH_S / item.seconds_each, 1 if self._is_risky else _LANES)
         singly = suspects = 0  # the rows below these go alone; have been in a crash
-        while todo.size and not bench.is_over and piece.strikes < _HOPELESS:
+        while todo.size and not context.is_over and item.consecutive_failures < _HOPELESS:
             rows = todo[: 1 if todo[0] < singly else int(size)]
             rows = rows[rows - np.arange(len(rows)) == rows[0]]  # those that follow each other
-            started, strikes = time.monotonic(), 0
+            started, consecutive_failures = time.monotonic(), 0
             try:
                 answer, seconds = self._call(rows)
                 size = min(max(_BATCH_S * len(rows) / max(seconds, 1e-6), 1), 32 * size)
@@ -90,54 +90,59 @@ class _Completion:
                 if rows[0] >= suspects:  # the cause may lie outside it, so it gets another try
                     singly = suspects = rows[-1] + 1
                     continue
-                answer, strikes = CRASH, 1
+                answer, consecutive_failures = CRASH, 1
             except Interruption:
-                if bench.watch.cause in (Cause.STOPPED, Cause.RETIRING):
-                    piece = self._cut_short(piece, time.monotonic() - started)
+                if context.watchdog.cause in (Cause.STOPPED, Cause.RETIRING):
+                    item = self._cut_short(item, time.monotonic() - started)
                     break
-                answer, strikes = bench.excess(), _STRIKES_FOR_AN_OVERRUN
+                answer, consecutive_failures = context.excess(), _FAILURES_FOR_AN_OVERRUN
             if isinstance(answer, str) and len(rows) > 1:  # find the channels that it fails on
                 singly = rows[-1] + 1
                 continue
             self._keep(rows, answer)
             todo = todo[len(rows) :]
             # Channels that have failed before say nothing of the rest, however many they are.
-            is_news = strikes and states[rows[0]] != RowState.FAILED
-            piece = piece._replace(strikes=piece.strikes + strikes if is_news else 0, lives=0.0)
-        if not bench.watch.host.is_stopped():
+            is_news = consecutive_failures and states[rows[0]] != RowState.FAILED
+            item = item._replace(
+                consecutive_failures=item.consecutive_failures + consecutive_failures
+                if is_news
+                else 0,
+                lifetimes_used=0.0,
+            )
+        if not context.watchdog.runtime.is_stopped():
             self._save()
-        if piece.strikes >= _HOPELESS:
-            bench.receipt.hopeless.add(self._recipe.key)
+        if item.consecutive_failures >= _HOPELESS:
+            context.result.abandoned.add(self._recipe.key)
             return None
-        return piece._replace(start=int(todo[0])) if todo.size else None
+        return item._replace(start=int(todo[0])) if todo.size else None
 
     def _call(self, rows: Integers) -> tuple[Values | str, float]:
         part = slice(int(rows[0]), int(rows[-1]) + 1)
         first = self._first + part.start
         known = None if self._known is None else self._known[part]
         work = functools.partial(
-            _designed, self._recipe, self._H[part], known, first, self._bench.store.output
+            _designed, self._recipe, self._H[part], known, first, self._context.store.output
         )
         started = time.perf_counter()
         what = f"{self._recipe.method.name}, at realisation {first},"
         prepare = functools.partial(warm_up, self._recipe)
-        answer, seconds = self._bench.call(what, work, self._is_risky, prepare=prepare)
+        answer, seconds = self._context.call(what, work, self._is_risky, prepare=prepare)
         if (set_up := time.perf_counter() - started - seconds) > 0.1:
-            self._bench.set_up_s += set_up
+            self._context.set_up_s += set_up
         return answer, seconds
 
-    def _cut_short(self, piece: Piece, seconds: float) -> Piece:
-        if not isinstance(left := self._bench.cut_short(piece, seconds), str):
+    def _cut_short(self, item: WorkItem, seconds: float) -> WorkItem:
+        if not isinstance(left := self._context.cut_short(item, seconds), str):
             return left
-        self._bench.receipt.errors[self._recipe.key] = f"one design {left}"
-        return piece._replace(strikes=_HOPELESS)
+        self._context.result.errors[self._recipe.key] = f"one design {left}"
+        return item._replace(consecutive_failures=_HOPELESS)
 
     def _keep(self, rows: Integers, answer: Values | str) -> None:
-        receipt = self._bench.receipt
-        receipt.designs += len(rows)
+        result = self._context.result
+        result.designs += len(rows)
         if isinstance(answer, str):
             number = self._first + rows[0]
-            receipt.errors.setdefault(self._recipe.key, f"realisation {number}: {answer}")
+            result.errors.setdefault(self._recipe.key, f"realisation {number}: {answer}")
         self._unsaved.append((rows, None if isinstance(answer, str) else answer))
         if (started := time.monotonic()) > self._save_at:
             self._save()
@@ -155,7 +160,7 @@ class _Completion:
             for kind, own in (found or {}).items():
                 values[kind][rows] = own
         for kind, array in reversed(self._stored.arrays.items()):  # the rates last
-            array.write_block(self._piece.block, values[kind])
+            array.write_block(self._item.block, values[kind])
         self._unsaved = []
 
 

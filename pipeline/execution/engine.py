@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pipeline.execution.backlog import Backlog, Group
-from pipeline.execution.chores import Arrays, Call, Draw, Estimate, Gap, Scan, Source
 from pipeline.execution.completing import Design
 from pipeline.execution.designing import warm_up
 from pipeline.execution.fanout import Workers
 from pipeline.execution.ingest import Copy, carry_over, ingest
+from pipeline.execution.operations import Arrays, Call, Draw, Estimate, Gap, Scan, Source
 from pipeline.execution.progress import Progress
-from pipeline.execution.shards import Receipt
+from pipeline.execution.tasks import TaskResult
 from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
@@ -38,7 +38,7 @@ class Engine:
         self.progress = Progress()
         self._checked: dict[str, int] = defaultdict(int)  # array: leading rows seen to in this run
         self._blocks: dict[str, int] = {}
-        self._paces: dict[str, float] = {}
+        self._seconds_per_row: dict[str, float] = {}
 
     def draw_channels(self, plan: Plan, counts: dict[str, int]) -> None:
         sources, wanted = [], []
@@ -67,9 +67,9 @@ class Engine:
 
     def _estimate(self, plan: Plan, counts: dict[str, int]) -> None:
         needed = plan.pilot_counts(counts)
-        chores = [Estimate(pilots, self._source(plan, pilots.channel)) for pilots in needed]
-        wanted = [(each.arrays, needed[each.pilots], each.pilots.keywords) for each in chores]
-        missing = zip(chores, self._missing(wanted), strict=True)
+        operations = [Estimate(pilots, self._source(plan, pilots.channel)) for pilots in needed]
+        wanted = [(each.arrays, needed[each.pilots], each.pilots.keywords) for each in operations]
+        missing = zip(operations, self._missing(wanted), strict=True)
         self._run("Estimating channels", [[each] for each in missing])
 
     def reuse_unchanged(self, plan: Plan, previous: Layout) -> None:
@@ -98,26 +98,26 @@ class Engine:
                 carry_over(old, new, pairs, needed[channel])
 
     def design(self, plan: Plan, counts: dict[str, int]) -> None:
-        chores = [self._design(plan, plan.recipes[key]) for key in counts]
-        wanted = [(each.arrays, counts[each.key], _about(each.recipe)) for each in chores]
+        operations = [self._design(plan, plan.recipes[key]) for key in counts]
+        wanted = [(each.arrays, counts[each.key], _about(each.recipe)) for each in operations]
         groups: dict[Channel, Group] = defaultdict(list)
-        for chore, blocks in zip(chores, self._missing(wanted), strict=True):
+        for operation, blocks in zip(operations, self._missing(wanted), strict=True):
             if blocks:
-                groups[chore.recipe.channel].append((chore, blocks))
-                warm_up(chore.recipe)  # compiled once here, the workers find it in the cache
-        receipt = self._run("Designing", groups.values())
-        self.tally.computed += receipt.designs
-        self.tally.errors = receipt.errors | self.tally.errors
+                groups[operation.recipe.channel].append((operation, blocks))
+                warm_up(operation.recipe)  # compiled once here, the workers find it in the cache
+        result = self._run("Designing", groups.values())
+        self.tally.computed += result.designs
+        self.tally.errors = result.errors | self.tally.errors
 
-    def spread(self, kind: str, calls: Iterable[Callable[[], _Returned]]) -> list[_Returned]:
+    def parallel_map(self, kind: str, calls: Iterable[Callable[[], _Returned]]) -> list[_Returned]:
         """Their answers. The workers are used if that saves time."""
         group: Group = [(Call(kind, call), {number: 1}) for number, call in enumerate(calls)]
         answers = dict(self._run(None, [[each] for each in group]).found)
         return [answers[number] for number in range(len(group))]
 
-    def _run(self, what: str | None, groups: Iterable[Group]) -> Receipt:
+    def _run(self, what: str | None, groups: Iterable[Group]) -> TaskResult:
         """Work without a name is light."""
-        backlog = Backlog(groups, self._paces)
+        backlog = Backlog(groups, self._seconds_per_row)
         if what and backlog.rows:
             backlog.progress = self.progress
             self.progress.begin(what, backlog.rows)

@@ -1,4 +1,4 @@
-"""Feeding shards to the workers through a bounded window."""
+"""Feeding tasks to the workers through a bounded window."""
 
 import ctypes
 import functools
@@ -17,9 +17,9 @@ from threadpoolctl import ThreadpoolController
 
 from pipeline.config.schema import Config, SlurmWorkers
 from pipeline.errors import notify, unsupported
-from pipeline.execution.backlog import Backlog, shard_seconds
-from pipeline.execution.shards import Piece, Receipt, Shard, block_by_block, code_version
-from pipeline.execution.watch import Host
+from pipeline.execution.backlog import Backlog, task_seconds
+from pipeline.execution.tasks import Task, TaskResult, WorkItem, block_by_block, code_version
+from pipeline.execution.watch import Runtime
 from pipeline.store.location import Location
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _SHARDS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
 _MOST_AT_ONCE = 500  # in one message
-_OVERRUN = 5  # a shard hands back what is left after so many times its planned length
+_OVERRUN = 5  # a task hands back what is left after so many times its planned length
 _LOOK_S, _RECEIPT_WAIT_S = 0.5, 30
 _LAST_S = 2  # of a worker's life, in which it saves and reports
 # Light work stays in the driver unless it would take longer than this.
@@ -39,16 +39,16 @@ _TOPIC = "hbf-sweep"
 _thread_pools = functools.cache(ThreadpoolController)
 
 
-def _run(shard: Shard, host: Host) -> Receipt:
-    # One BLAS thread, as on local workers: rounding must not depend on where a shard ran.
+def _run(task: Task, runtime: Runtime) -> TaskResult:
+    # One BLAS thread, as on local workers: rounding must not depend on where a task ran.
     with _thread_pools().limit(limits=1):
-        return shard(host)
+        return task(runtime)
 
 
 def _run_on_worker(pickled: bytes) -> None:
-    """A shard and its receipt travel as bytes, into which no part of Dask looks.
+    """A task and its result travel as bytes, into which no part of Dask looks.
 
-    The receipt is an event: a result would have to be fetched, from a worker that may be gone.
+    The result is an event: a result would have to be fetched, from a worker that may be gone.
     """
     from distributed import get_worker
 
@@ -58,7 +58,7 @@ def _run_on_worker(pickled: bytes) -> None:
         raise unsupported("distributed", "has no Worker.lifetime or Worker.state.tasks")
     key, lifetime_s = worker.get_current_task(), worker.lifetime or math.inf
     age_s = time.time() - psutil.Process().create_time()
-    host = Host(
+    runtime = Runtime(
         is_worker=True,
         is_stopped=lambda: (
             worker.status.name not in ("running", "paused", "closing_gracefully")
@@ -68,7 +68,7 @@ def _run_on_worker(pickled: bytes) -> None:
         lifetime_s=lifetime_s,
         retires_at=time.monotonic() - age_s + lifetime_s - min(_LAST_S, lifetime_s / 10),
     )
-    worker.log_event(_TOPIC, [key, pickle.dumps(_run(pickle.loads(pickled), host))])
+    worker.log_event(_TOPIC, [key, pickle.dumps(_run(pickle.loads(pickled), runtime))])
 
 
 @functools.cache
@@ -81,7 +81,7 @@ def _keep_freed_memory() -> None:
 
 
 class Workers:
-    """The cluster starts when the first shard needs it, and ends with the given stack."""
+    """The cluster starts when the first task needs it, and ends with the given stack."""
 
     def __init__(self, config: Config, output: Location, stack: ExitStack) -> None:
         self.is_stopped: Callable[[], bool] = lambda: False  # by someone other than a signal
@@ -89,7 +89,7 @@ class Workers:
         self._connection: Connection | None = None
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._news = threading.Event()
-        self._unreported: dict[str, float] = {}  # shards that ended, and since when
+        self._unreported: dict[str, float] = {}  # tasks that ended, and since when
 
     @property
     def exist(self) -> bool:
@@ -101,9 +101,9 @@ class Workers:
         worth_s = _WORTH_SENDING_S if self._connection else _WORTH_STARTING_S[kind]
         while not self.exist or (is_light and backlog.seconds <= worth_s):
             self.heed_stop()
-            if not (pieces := backlog.take(1)):
+            if not (items := backlog.take(1)):
                 return
-            backlog.settle(pieces, _run(self._shard(pieces, 1), Host(is_stopped=self.is_stopped)))
+            backlog.settle(items, _run(self._task(items, 1), Runtime(is_stopped=self.is_stopped)))
         if backlog.rows:
             self._through_window(backlog, self._connected())
 
@@ -116,9 +116,9 @@ class Workers:
         if self.is_stopped():
             raise KeyboardInterrupt
 
-    def _shard(self, pieces: list[Piece], threads: int) -> Shard:
-        allowance_s, limit_s = _OVERRUN * shard_seconds(threads), self._config.limits.max_design_s
-        return Shard(self._output, code_version(), pieces, allowance_s, limit_s)
+    def _task(self, items: list[WorkItem], threads: int) -> Task:
+        allowance_s, limit_s = _OVERRUN * task_seconds(threads), self._config.limits.max_design_s
+        return Task(self._output, code_version(), items, allowance_s, limit_s)
 
     def _connected(self) -> "Connection":
         from pipeline.execution.cluster import connect
@@ -135,7 +135,7 @@ class Workers:
 
     def _through_window(self, backlog: Backlog, connection: "Connection") -> None:
         cluster = self._config.cluster
-        running: dict[str, tuple[Any, list[Piece]]] = {}
+        running: dict[str, tuple[Any, list[WorkItem]]] = {}
         try:
             while backlog.rows or running:
                 self.heed_stop()
@@ -146,8 +146,8 @@ class Workers:
                 if taken := list(filter(None, (backlog.take(wanted) for _ in range(room)))):
                     futures = connection.client.map(
                         _run_on_worker,
-                        [pickle.dumps(self._shard(pieces, wanted)) for pieces in taken],
-                        key=[f"shard-{uuid.uuid4().hex}" for _ in taken],
+                        [pickle.dumps(self._task(items, wanted)) for items in taken],
+                        key=[f"task-{uuid.uuid4().hex}" for _ in taken],
                     )
                     running |= {f.key: (f, own) for f, own in zip(futures, taken, strict=True)}
                 self._news.wait(_LOOK_S)
@@ -160,7 +160,7 @@ class Workers:
 
     def _settle(
         self,
-        running: dict[str, tuple[Any, list[Piece]]],
+        running: dict[str, tuple[Any, list[WorkItem]]],
         backlog: Backlog,
         connection: "Connection",
     ) -> None:
@@ -178,5 +178,5 @@ class Workers:
         )
         self._unreported = {key: self._unreported.get(key, now) for key in ended}
         for key in (key for key in ended if now - self._unreported[key] > _RECEIPT_WAIT_S):
-            pieces = running.pop(key)[1]  # what it has stored is found, and not computed again
-            backlog.settle(pieces, Receipt(rest=block_by_block(pieces)))
+            items = running.pop(key)[1]  # what it has stored is found, and not computed again
+            backlog.settle(items, TaskResult(rest=block_by_block(items)))

@@ -12,8 +12,8 @@ import numpy as np
 import hbf_algorithms as hbf
 from hbf_algorithms.channels import ChannelFile
 from pipeline.errors import SweepError
-from pipeline.execution.chores import Gap, Source
-from pipeline.execution.shards import Bench, Piece
+from pipeline.execution.operations import Gap, Source
+from pipeline.execution.tasks import TaskContext, WorkItem
 from pipeline.plan.channels import Channel, file_stamp
 from pipeline.plan.drawing import without_single_subcarrier
 from pipeline.store.rows import Rows, RowSet, RowState
@@ -67,22 +67,22 @@ class Copy:
     def key(self) -> str:
         return self.source.channel.array
 
-    def run(self, piece: Piece, bench: Bench) -> None:
-        if self.key not in bench.at_hand:
-            bench.at_hand[self.key] = self._file()
-        file, H = bench.at_hand[self.key], None
+    def run(self, item: WorkItem, context: TaskContext) -> None:
+        if self.key not in context.cached:
+            context.cached[self.key] = self._file()
+        file, H = context.cached[self.key], None
         try:
-            H = file and file.read(piece.block * self.source.block, piece.rows)
+            H = file and file.read(item.block * self.source.block, item.rows)
         except (OSError, ValueError):
-            bench.at_hand[self.key] = None
+            context.cached[self.key] = None
         if H is None:
-            bench.receipt.found.append(Gap(self.key, piece.block, piece.rows))
+            context.result.found.append(Gap(self.key, item.block, item.rows))
         else:
-            stored = self.source.arrays.open(bench).first
-            stored.write_block(piece.block, without_single_subcarrier(H))
+            stored = self.source.arrays.open(context).first
+            stored.write_block(item.block, without_single_subcarrier(H))
 
     def _file(self) -> ChannelFile | None:
-        """It stays open for the next shard."""
+        """It stays open for the next task."""
         channel, held = self.source.channel, vars(_of_this_thread)
         try:
             if file_stamp(self.path) != channel.stamp:

@@ -21,9 +21,9 @@ ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
 _NAME = "hbf-worker"
 _LOOK_S = 5
 _LONGEST_PAUSE_S = 60
-_MOST_STILLBORN = 3  # rounds of jobs that end before their workers join
+_MOST_FAILED_STARTS = 3  # rounds of jobs that end before their workers join
 # When its input ends, however the driver did, it cancels the jobs that it was told of.
-_UNDERTAKER = f'ids=$(cat); [ -z "$ids" ] || scancel --name {_NAME} $ids'
+_JOB_CANCELLER = f'ids=$(cat); [ -z "$ids" ] || scancel --name {_NAME} $ids'
 
 
 def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
@@ -60,22 +60,24 @@ def slurm_options(config: SlurmWorkers) -> dict[str, Any]:
 class Jobs:
     """``trouble`` is the last reason why a job gave no worker."""
 
-    def __init__(self, config: SlurmWorkers, undertaker: IO[str]) -> None:
+    def __init__(self, config: SlurmWorkers, job_canceller: IO[str]) -> None:
         from dask_jobqueue.slurm import SLURMCluster, SLURMJob
         from distributed import Status
 
         self.trouble, self.are_queued = "", False
         self._logs, self._looked = Path(config.log_directory), time.monotonic()
         self._joined: set[str] = set()
-        self._stillborn = 0
+        self._failed_starts = 0
         self._submitting, self._pause_s, self._paused_until = asyncio.Lock(), 0.0, 0.0
 
         class Job(SLURMJob):  # type: ignore[misc]
             async def start(job) -> None:
                 if await self._submit(super().start):
-                    print(job.job_id, file=undertaker, flush=True)
+                    print(job.job_id, file=job_canceller, flush=True)
                 else:
-                    job.status = Status.running  # as Dask insists, until ``mend`` forgets it
+                    job.status = (
+                        Status.running
+                    )  # as Dask insists, until ``resubmit_lost`` forgets it
 
             async def close(job) -> None:
                 job.status = Status.closed
@@ -103,11 +105,12 @@ class Jobs:
             notify(f"{trouble}; trying again")
         self.trouble = trouble
 
-    def mend(self, has_workers: bool) -> None:
+    def resubmit_lost(self, has_workers: bool) -> None:
         """Forget the jobs that will never give a worker, so that Dask submits others."""
         jobs = dict(self.cluster.workers)
         self._joined |= {jobs[name].job_id for name in jobs.keys() & self.cluster.observed}
-        self._stillborn *= not has_workers
+        if has_workers:
+            self._failed_starts = 0
         if time.monotonic() - self._looked < _LOOK_S:
             return
         self._looked = time.monotonic()
@@ -121,8 +124,8 @@ class Jobs:
         ]
         if ended:
             self._note(f"job {ended[0]} ended before its worker joined{self._last_words(ended[0])}")
-            self._stillborn += 1
-            if self._stillborn >= _MOST_STILLBORN and not has_workers:
+            self._failed_starts += 1
+            if self._failed_starts >= _MOST_FAILED_STARTS and not has_workers:
                 raise SweepError(f"no worker starts: {self.trouble}")
         lost = {name: job for name, job in awaited.items() if job.job_id in (None, *ended)}
         self.cluster.sync(self._forget, lost)
@@ -171,14 +174,14 @@ def slurm_jobs(config: SlurmWorkers) -> Iterator[Jobs]:
     Path(config.log_directory).mkdir(parents=True, exist_ok=True)
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(
-        ["/bin/sh", "-c", _UNDERTAKER],
+        ["/bin/sh", "-c", _JOB_CANCELLER],
         stdin=subprocess.PIPE,
         text=True,
         start_new_session=True,
         **quiet,
-    ) as undertaker:
-        assert undertaker.stdin is not None
-        jobs = Jobs(config, undertaker.stdin)
+    ) as job_canceller:
+        assert job_canceller.stdin is not None
+        jobs = Jobs(config, job_canceller.stdin)
         with jobs.cluster as cluster:
             # A job that SLURM refuses would otherwise be tried for ever.
             script = cluster.job_script()

@@ -28,7 +28,7 @@ class Cause(Enum):
 
 
 class Interruption(BaseException):
-    """``Watch.cause`` says why."""
+    """``Watchdog.cause`` says why."""
 
 
 def _never() -> bool:
@@ -36,8 +36,8 @@ def _never() -> bool:
 
 
 @dataclass(frozen=True)
-class Host:
-    """Where a shard runs. By default that is the driver."""
+class Runtime:
+    """Where a task runs. By default that is the driver."""
 
     is_worker: bool = False
     is_stopped: Callable[[], bool] = _never
@@ -46,11 +46,11 @@ class Host:
     retires_at: float = math.inf  # by time.monotonic
 
 
-class Watch:
+class Watchdog:
     """A thread that can raise in the calling one: in Python code, in a sleep or in our kernels."""
 
-    def __init__(self, host: Host, limit_s: float) -> None:
-        self.host, self.limit_s = host, limit_s
+    def __init__(self, runtime: Runtime, limit_s: float) -> None:
+        self.runtime, self.limit_s = runtime, limit_s
         self.cause: Cause | None = None
         self.process: psutil.Process | None = None  # that runs a user's code
         self._call: tuple[str, float] | None = None
@@ -102,14 +102,14 @@ class Watch:
         age = time.monotonic() - started
         if age > self._told_s:
             self._told_s *= 2
-            self.host.tell(
+            self.runtime.tell(
                 f"{what} has run for {duration(age)}. It is stopped at "
                 f"limits.max_design_s={self.limit_s:g}."
             )
         signs = {
-            Cause.STOPPED: self.host.is_stopped(),
+            Cause.STOPPED: self.runtime.is_stopped(),
             Cause.TIME: age > self.limit_s * self._count,
-            Cause.RETIRING: time.monotonic() > self.host.retires_at,
+            Cause.RETIRING: time.monotonic() > self.runtime.retires_at,
             Cause.MEMORY: self.process is not None and _exhausts_memory(self.process),
         }
         return next((cause for cause in signs if signs[cause]), None)

@@ -1,4 +1,4 @@
-"""The Prefect flow: a task for each stage. Shards are plain Dask futures, which cost far less."""
+"""The Prefect flow: a task for each stage. Tasks are plain Dask futures, which cost far less."""
 
 import functools
 import logging
@@ -26,7 +26,7 @@ from pipeline.orchestration.sweep import Work
 
 _RECORDS_WAIT_S = 3
 # With Prefect's own defaults, each call to a server that is away takes minutes.
-BRISK = {"PREFECT_CLIENT_MAX_RETRIES": "1", "PREFECT_API_REQUEST_TIMEOUT": "15"}
+FAST_FAIL = {"PREFECT_CLIENT_MAX_RETRIES": "1", "PREFECT_API_REQUEST_TIMEOUT": "15"}
 
 
 class SweepFailedError(SweepError):
@@ -90,7 +90,7 @@ def quieten_prefect() -> None:
 
 
 def settings_for(server: Server) -> dict[Any, Any]:
-    chosen = {name: value for name, value in BRISK.items() if name not in os.environ}
+    chosen = {name: value for name, value in FAST_FAIL.items() if name not in os.environ}
     chosen = chosen if not server.is_ours else {"PREFECT_API_AUTH_STRING": str(server.password)}
     return {
         getattr(settings, k): v for k, v in (chosen | {"PREFECT_API_URL": server.wait()}).items()

@@ -11,7 +11,7 @@ from pipeline.execution.engine import Engine
 from pipeline.orchestration.server import Server, configured_api, prefect_api
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
-from pipeline.processes import import_lasting
+from pipeline.processes import import_without_gc
 from pipeline.report.outcome import Outcome
 from pipeline.report.provenance import is_repeat
 from pipeline.report.terminal import ProgressBar
@@ -73,8 +73,8 @@ def _ready_server(url: str | None, engine: Engine, stack: ExitStack) -> Server |
 
 def _while_the_server_starts(engine: Engine) -> None:
     """Do now what the stages would wait for."""
-    import_lasting("pipeline.orchestration.flow")
+    import_without_gc("pipeline.orchestration.flow")
     engine.workers.start_if_local()
     for name in _NEEDED_LATER:
-        import_lasting(name)
+        import_without_gc(name)
     load_numba()

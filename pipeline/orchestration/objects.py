@@ -68,7 +68,8 @@ def with_channels(
             f"got {H.dtype} of shape {H.shape}"
         )
     keys = {each.key for each in parse_overrides(overrides, multirun=True)}
-    for key in sorted(keys & {"channel", "channel.model", "channel.path"}):
+    if clashing := sorted(keys & {"channel", "channel.model", "channel.path"}):
+        key = clashing[0]
         raise SweepError(f"both channels and {key} say where the channels come from; keep one")
     np.save(path := folder / "channels.npy", H)
     ((name, jobs),) = study.panels.items()

@@ -15,7 +15,7 @@ from pipeline.analysis.compare import compare
 from pipeline.analysis.statistics import Mean
 from pipeline.errors import SweepError
 from pipeline.execution.engine import Engine
-from pipeline.execution.shards import code_version
+from pipeline.execution.tasks import code_version
 from pipeline.orchestration.sweep import Sweep, Work, open_engine, output_of
 from pipeline.plan.plan import Plan, written_names
 from pipeline.report.words import place_text
@@ -31,7 +31,7 @@ def rerun(plan: Plan, run: Runner, merge_late: Callable[[], int] = int) -> None:
     """``merge_late`` takes over the firings that are due by now, and counts them."""
     study, kind = plan.study, plan.study.config.schedule.kind
     output = output_of(study)
-    with _engine_in_turn(plan, output) as engine, _record(plan, output) as record:
+    with _serial_engine(plan, output) as engine, _record(plan, output) as record:
         record["merged"] = merge_late()
         if kind == "top_up":
             plan = _topped_up(plan, engine)
@@ -42,7 +42,7 @@ def rerun(plan: Plan, run: Runner, merge_late: Callable[[], int] = int) -> None:
 
 
 @contextmanager
-def _engine_in_turn(plan: Plan, output: Location) -> Iterator[Engine]:
+def _serial_engine(plan: Plan, output: Location) -> Iterator[Engine]:
     """Wait for any other run on this output: runs of a schedule never overlap."""
     with ExitStack() as stack:
         while True:

@@ -22,9 +22,9 @@ from prefect.types.entrypoint import EntrypointType
 
 from pipeline.config.compose import compose_study
 from pipeline.errors import SweepError, notify
-from pipeline.orchestration.flow import BRISK, SweepCancelled, run_stages, settings_for
+from pipeline.orchestration.flow import FAST_FAIL, SweepCancelled, run_stages, settings_for
 from pipeline.orchestration.reruns import baseline_of, rerun
-from pipeline.orchestration.server import Server, our_home, password_file, prefect_api, silence_of
+from pipeline.orchestration.server import Server, our_home, password_file, ping_error, prefect_api
 from pipeline.orchestration.sweep import output_of, plan_for
 from pipeline.orchestration.timing import timing
 from pipeline.plan.figures import file_name
@@ -132,7 +132,7 @@ def serve(plan: Plan, overrides: list[str], config_dir: str | None, url: str | N
         ),
     ):
         # Each run is a process of its own.
-        os.environ.update((BRISK | os.environ) | {"PREFECT_API_URL": server.wait()})
+        os.environ.update((FAST_FAIL | os.environ) | {"PREFECT_API_URL": server.wait()})
         os.environ.update({"PREFECT_API_AUTH_STRING": server.password} if server.password else {})
         say(f"Serving {scheduled_sweep.name}/{name} ({config.schedule.kind}) into {output}")
         say("Next: " + ", ".join(f"{each:%a %Y-%m-%d %H:%M:%S %Z}" for each in times))
@@ -167,13 +167,13 @@ def _introduce(server: Server, name: str) -> None:
 
 def _outwait(server: Server, error: Exception) -> None:
     """Prefect's runner gives up on a server that stays away. Any other error ends the schedule."""
-    if (trouble := silence_of(server.wait())) is None and not _is_of_the_network(error):
+    if (trouble := ping_error(server.wait())) is None and not _is_of_the_network(error):
         raise error
     if server.is_ours and trouble:
         raise SweepError(f"the embedded Prefect server has ended ({trouble})") from None
     notify("Prefect's server does not answer; the schedule goes on when it is back")
     time.sleep(_RETRY_S)
-    while silence_of(server.wait()):
+    while ping_error(server.wait()):
         time.sleep(_RETRY_S)
 
 

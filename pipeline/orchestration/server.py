@@ -76,7 +76,7 @@ def configured_api() -> str | None:
     if not (url := given or Settings().api.url):
         return None
     _bypass_proxies(url)
-    if (trouble := silence_of(url)) is None:
+    if (trouble := ping_error(url)) is None:
         return url
     if given:
         raise SweepError(
@@ -87,7 +87,7 @@ def configured_api() -> str | None:
     return None
 
 
-def silence_of(url: str) -> str | None:
+def ping_error(url: str) -> str | None:
     """Why Prefect's own client gets no answer there; None if it does."""
     from prefect import get_client
     from prefect.settings import PREFECT_API_URL, temporary_settings

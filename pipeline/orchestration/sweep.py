@@ -15,7 +15,7 @@ from pipeline.report.outcome import Outcome
 from pipeline.report.provenance import adopt_files, record_files
 from pipeline.report.writing import aggregate, replace_results, write_files
 from pipeline.store.checkpoints import Checkpoints
-from pipeline.store.inputs import current_edition
+from pipeline.store.inputs import current_version
 from pipeline.store.location import Location
 from pipeline.store.output import open_output, previous_layout, save_layout
 from pipeline.user_code.function import UserFunction, find_function
@@ -41,7 +41,7 @@ def plan_for(study: Study, in_memory: dict[str, UserFunction] | None = None) -> 
     output = output_of(study)
 
     def find(reference: str) -> UserFunction:
-        return current_edition(output, (in_memory or {}).get(reference) or find_function(reference))
+        return current_version(output, (in_memory or {}).get(reference) or find_function(reference))
 
     return make_plan(study, find, Checkpoints(output).block_of)
 
@@ -95,12 +95,12 @@ class Sweep:
 
     def _aggregate(self) -> None:
         engine, tally = self._engine, self._engine.tally
-        self.outcome = aggregate(self._layout, engine.store, engine.spread)
+        self.outcome = aggregate(self._layout, engine.store, engine.parallel_map)
         self.outcome.errors, self.outcome.computed = tally.errors, tally.computed
         self.outcome.damaged = tally.damaged + len(engine.store.damaged)
         self.is_written = not tally.computed and adopt_files(self.outcome)
         if not self.is_written:
-            replace_results(self.outcome, engine.store, engine.spread)
+            replace_results(self.outcome, engine.store, engine.parallel_map)
 
     def _report(self) -> None:
         if not self.is_written:

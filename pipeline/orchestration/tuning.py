@@ -32,7 +32,7 @@ from pipeline.plan.plan import Plan
 from pipeline.report.outcome import Outcome
 from pipeline.report.terminal import warn
 from pipeline.report.trials import Trial, write_trials
-from pipeline.store.ledger import Ledger
+from pipeline.store.manifest import Manifest
 
 _DATABASE = "study.db"
 _PROBES = 50  # random points tried when looking for a feasible one
@@ -137,10 +137,10 @@ class Tuning:
 
     def _storage(self) -> optuna.storages.RDBStorage:
         """A damaged study is moved aside. Its trials come back from the checkpoints."""
-        ledger, path = Ledger(self._engine.output), Path(self._engine.output.url, _DATABASE)
-        if path.exists() and (ledger.state(_DATABASE) == "changed" or not _is_readable(path)):
-            warn(f"{ledger.keep(_DATABASE)}. The study starts again, from the checkpoints.")
-        ledger.claim(_DATABASE)
+        manifest, path = Manifest(self._engine.output), Path(self._engine.output.url, _DATABASE)
+        if path.exists() and (manifest.state(_DATABASE) == "changed" or not _is_readable(path)):
+            warn(f"{manifest.keep(_DATABASE)}. The study starts again, from the checkpoints.")
+        manifest.claim(_DATABASE)
         return optuna.storages.RDBStorage(
             "sqlite://", {"creator": lambda: sqlite3.connect(path, check_same_thread=False)}
         )
@@ -189,7 +189,7 @@ class Tuning:
             for each in search.get_trials(states=ended)
         ]
         storage.engine.dispose()
-        Ledger(self._engine.output).settle(_DATABASE)
+        Manifest(self._engine.output).settle(_DATABASE)
         if not best:
             raise SweepError(f"no trial was feasible: {self.trials[-1].skipped}")
 

@@ -97,7 +97,8 @@ def share_rx_per_user(link: dict[str, Any], section: dict[str, Any]) -> int:
     """It is one setting of the link and of our channels: either section gives it to the other."""
     name, model = "rx_per_user", section.get("model")
     is_ours = model == "file" or model in hbf.CHANNEL_MODELS
-    given = [each[name] for each in [link, section][: 1 + is_ours] if each.get(name) is not None]
+    places = [link, section] if is_ours else [link]
+    given = [each[name] for each in places if each.get(name) is not None]
     if not given:
         return 1
     if given[0] != given[-1]:
@@ -116,11 +117,13 @@ def check_channel(
     model = section.get("model")
     defaults = channel_defaults(model)
     given = {k: v for k, v in section.items() if k != "model" and (v is not None or k in defaults)}
-    for name in given.keys() - defaults.keys():
+    if unknown := given.keys() - defaults.keys():
+        name = min(unknown)
         raise SweepError(f"channel={model} has no setting {name!r}. {suggest(name, defaults)}")
     # null means the default, except where a model gives None a meaning of its own
     settings = defaults | {k: v for k, v in given.items() if v is not None or k == "los"}
-    for name in (name for name, value in settings.items() if value is inspect.Parameter.empty):
+    if missing := [name for name, value in settings.items() if value is inspect.Parameter.empty]:
+        name = missing[0]
         raise SweepError(f"channel={model} needs channel.{name}=...")
     if model == "file":
         return _check_file(settings, seed, notes)
@@ -135,14 +138,14 @@ def check_channel(
             raise SweepError("channel.users is for experiments with system=multi_user")
         settings["users"] = None
     sample = draw(str(model), settings, seed, function, 0, 2, rows)
-    if function is not None and function.survey.is_random and (sample[0] == sample[1]).all():
+    if function is not None and function.scan.is_random and (sample[0] == sample[1]).all():
         notes.append(f"{function.name} gives the same channel twice; does it seed inside a call?")
     if function is None:
         key = content_key(
             [model, hbf.CHANNEL_MODELS[str(model)].revision, without_unset(settings), seed]
         )
     else:  # its defaults are part of its source, and it may treat 5 and 5.0 differently
-        grouped = [rows] * (rows > 1 and settings["normalize"] == "user")
+        grouped = [rows] if rows > 1 and settings["normalize"] == "user" else []
         key = content_key(
             [function.digest, function.name, repr(sorted(given.items())), seed, *grouped]
         )
@@ -173,7 +176,7 @@ def _check_file(settings: dict[str, Any], seed: int, notes: list[str]) -> Channe
             fingerprint, available = file.fingerprint, file.shape[0]
     notes.extend(str(warning.message) for warning in caught)
     values = {name: value for name, value in settings.items() if name not in _FILE_ONLY_LIMITS}
-    revised = [file.revision] * (file.revision > 1)
+    revised = [file.revision] if file.revision > 1 else []
     key = content_key([fingerprint, without_unset(values), seed, *revised])
     shape, power_db = sample.shape[1:], mean_power_db(sample)
     sizes = shape, power_db, available

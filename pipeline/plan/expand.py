@@ -88,7 +88,8 @@ def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
         for cell in panel.cells:
             for name in (label := panel.label(cell), panel.curves[label].algorithm):
                 keys[name].add(cell.key)
-    for name in set(names) - keys.keys():
+    if unknown := set(names) - keys.keys():
+        name = min(unknown)
         raise SweepError(
             f"--recompute {name}: no such algorithm in this run. {suggest(name, keys)}"
         )
@@ -143,7 +144,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
     asked = sorted({name for _, points in expanded for name in points[0].metrics})
     taken = RESULT_NAMES | {"user" for name in asked if METRICS[name].per_user}
     columns = {
-        axis + "_setting" * (axis in taken): _as_coordinates(values)
+        axis + ("_setting" if axis in taken else ""): _as_coordinates(values)
         for axis, values in columns.items()
     }
     places = {
@@ -186,7 +187,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             transmit_power_w=point.recipe.transmit_power_w,
             own_metrics={each.name: kind for kind, each in point.recipe.own_metrics.items()},
             could_rotate=point.could_rotate,
-            n_users=point.system.n_users * job.config.multi_user,
+            n_users=(point.system.n_users if job.config.multi_user else 0),
             rx_per_user=point.system.rx_per_user or 1,
             assumptions=assumptions[point.assumptions] if point.assumptions else None,
         )

@@ -58,7 +58,9 @@ def _figure_set(panel: Panel, name: str, title: str, cells: list[Cell]) -> Figur
         "heatmap": "heatmap" in spec.plots and len(axes) > 1,
     }
     stems = {
-        kind: file_name(name) + f"_{kind}" * (kind != "curves") for kind, on in wanted.items() if on
+        kind: file_name(name) + (f"_{kind}" if kind != "curves" else "")
+        for kind, on in wanted.items()
+        if on
     }
     return FigureSet(title, cells, spec, axes, stems)
 

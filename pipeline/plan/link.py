@@ -24,7 +24,8 @@ _FAINT_DB, _LOUD_DB = -30, 90  # a received SNR beyond these is probably not wha
 def snr_db(link: Link) -> float:
     """The nominal SNR, or that of the link budget for a channel of unit gain."""
     if link.transmit_power_w is None:
-        for name in (n for n in _BUDGET if getattr(link, n) != Link.model_fields[n].default):
+        if changed := [n for n in _BUDGET if getattr(link, n) != Link.model_fields[n].default]:
+            name = changed[0]
             raise SweepError(
                 f"link.{name} is part of the link budget, which needs link.transmit_power_w"
             )

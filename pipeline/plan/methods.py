@@ -148,7 +148,9 @@ def settings_for(
     names = Link.model_fields.keys() - (algorithm.options.keys() & LATER_KEYS)
     own_link = {name: options[name] for name in options.keys() & names}
     is_informed = any(own_link.get(name, 0) is None for name in _SOURCES)
-    checked_link = checked(Link, link | dict.fromkeys(_SOURCES * is_informed) | own_link, "link.")
+    checked_link = checked(
+        Link, link | dict.fromkeys(_SOURCES if is_informed else ()) | own_link, "link."
+    )
     is_perfect = checked_link.estimator is None and checked_link.nmse_db is None
     if is_perfect and (is_informed or "estimator" in link):
         # Beside estimates, perfect knowledge has no error to be robust against.
@@ -157,7 +159,8 @@ def settings_for(
     own = {
         k: v for k, v in options.items() if k not in own_link and (v is not None or method.function)
     }
-    for name in own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
+    if derived := own.keys() & {"wideband", "trace", "n_rx", "n_tx"}:
+        name = min(derived)
         raise SweepError(f"{name} is not an algorithm's option: it follows from the config")
     given = link | options
     stated = {name for name in _OF_FAIRNESS if given.get(name) not in (None, _UNLESS_ESTIMATED)}

@@ -62,7 +62,7 @@ def refuse_idle_training(given: set[str]) -> None:
 def slots_for_one_of_data(link: Link) -> float | None:
     if link.coherence_slots is None:
         return None
-    spent = (link.n_pilots or 0) * (link.estimator is not None)
+    spent = (link.n_pilots or 0) if link.estimator is not None else 0
     if spent > link.coherence_slots:
         raise SweepError(f"n_pilots={spent} is more than coherence_slots={link.coherence_slots:g}")
     return (
@@ -80,7 +80,8 @@ def training_keywords(
     A hybrid design trains through its own hardware. A digital one gets the estimate of the
     partially connected ones, and so shows the most that can be made of it.
     """
-    for name in (given := link.pilot_options or {}).keys() - set(_OPTIONS):
+    if unknown := (given := link.pilot_options or {}).keys() - set(_OPTIONS):
+        name = min(unknown)
         raise SweepError(f"unknown key 'link.pilot_options.{name}'. {suggest(name, _OPTIONS)}")
     is_connected = system.architecture in ("connected", "analog")
     keywords = known | {

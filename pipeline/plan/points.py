@@ -84,11 +84,13 @@ class Expander:
         methods = [check_method(entry, config, self._find) for entry in config.algorithms]
         algorithms = [method.algorithm for method in methods]
         labels = [entry.key for entry in config.algorithms]
-        for label in (label for label in labels if labels.count(label) > 1):
+        if repeated := [label for label in labels if labels.count(label) > 1]:
+            label = repeated[0]
             raise SweepError(
                 f"{label!r} appears twice; tell them apart, as in {{name: {label}, label: other}}"
             )
-        for name in config.algorithm_options.keys() - BUILT_IN.keys():
+        if unknown := config.algorithm_options.keys() - BUILT_IN.keys():
+            name = min(unknown)
             raise SweepError(
                 f"algorithm_options: unknown algorithm {name!r}. {suggest(name, BUILT_IN)}"
             )
@@ -279,6 +281,7 @@ def _estimate_warning(recipe: Recipe) -> str | None:
 
 def _power_model(section: dict[str, Any]) -> hbf.PowerModel:
     known = settings_by_section()["power"]
-    for name in section.keys() - set(known):
+    if unknown := section.keys() - set(known):
+        name = min(unknown)
         raise SweepError(f"unknown key 'power.{name}'. {suggest(name, known)}")
     return hbf.PowerModel(**section)

@@ -169,9 +169,9 @@ def _code(
     if request.replaces_combiner and method.function is not None:
         code.append("optimize_combiner")
     # The channel's key covers its own seed, which for a file is not the config's.
-    is_random = method.function is not None and method.function.survey.is_random
+    is_random = method.function is not None and method.function.scan.is_random
     is_random |= algorithm.own is not None and "rng" in algorithm.own.injected - settings.own.keys()
-    return code + [seed] * is_random, is_random
+    return code + ([seed] if is_random else []), is_random
 
 
 def _extras(
@@ -181,7 +181,7 @@ def _extras(
         return {"trace": (1,)} if config.trace else {}
     sources = [hbf.METRICS[hbf.METRICS[name].source] for name in metrics]
     extras: dict[str, tuple[int, ...]] = {
-        each.name: (request.system.n_users,) * each.per_user
+        each.name: ((request.system.n_users,) if each.per_user else ())
         for each in sources
         if not each.is_default
     }

@@ -32,7 +32,7 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
     groups: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for point in points:
         channel, system = point.recipe.channel, point.system
-        unused = _BAND_ONLY * (len(channel.shape) == 2)
+        unused = _BAND_ONLY if len(channel.shape) == 2 else ()
         own = {k: v for k, v in channel.settings.items() if k not in unused}
         groups["channel"].append({"model": channel.model, "seed": channel.seed} | own)
         sizes = {"architecture": system.architecture, "n_streams": system.n_streams}
@@ -68,7 +68,7 @@ def _text(value: Any) -> str:
 
 
 def _counted(values: Iterable[int], noun: str) -> str:
-    return f"{(span := span_of(values))} {noun}{'s' * (span != '1')}"
+    return f"{(span := span_of(values))} {noun}{('s' if span != '1' else '')}"
 
 
 def _transmitter(points: list[SweepPoint]) -> str:
@@ -91,7 +91,7 @@ def _receivers(points: list[SweepPoint]) -> str:
     if any(each.is_max_min or each.user_weights for each in systems):
         goals = (
             f"{each.objective}"
-            + f" with weights {_text(each.user_weights)}" * bool(each.user_weights)
+            + (f" with weights {_text(each.user_weights)}" if each.user_weights else "")
             for each in systems
         )
         text += f". The objective is {span_of(goals)}"
@@ -127,8 +127,15 @@ def _level(points: list[SweepPoint]) -> str:
 
 
 def _knowledge(points: list[SweepPoint]) -> str:
-    ways = ["perfectly"] * any(
-        not (p.recipe.pilots or p.recipe.estimate or p.link.nmse_db is not None) for p in points
+    ways = (
+        ["perfectly"]
+        if (
+            any(
+                not (p.recipe.pilots or p.recipe.estimate or p.link.nmse_db is not None)
+                for p in points
+            )
+        )
+        else []
     )
     if trained := [point.recipe.pilots.keywords for point in points if point.recipe.pilots]:
         span = {

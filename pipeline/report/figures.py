@@ -115,7 +115,7 @@ class _Painter:
         for cell in self.cells:
             if all(self.at(cell, axis) == value for axis, value in (chart.only or {}).items()):
                 rest = place_text({a: self.at(cell, a) for a in chart.by if a not in unsaid})
-                whose = [self.panel.label(cell.cell)] * ("algorithm" in chart.by)
+                whose = [self.panel.label(cell.cell)] if "algorithm" in chart.by else []
                 groups[", ".join(filter(None, [*map(self._title, whose), rest]))].append(cell)
         shown = list(groups.items())[:_MAX_FACETS]
         titles = [curve.title for curve in self.panel.curves.values()] * chart.legend
@@ -138,7 +138,7 @@ class _Painter:
                 own = self.spec if kind == next(iter(self.stems)) else type(self.spec)()
                 plot.set_xlabel(self.label(chart.x) if own.xlabel is None else own.xlabel)
                 y_label = chart.y_label if own.ylabel is None else own.ylabel
-                plot.set_ylabel(y_label * (number % grid.columns == 0))
+                plot.set_ylabel(y_label if number % grid.columns == 0 else "")
                 is_numeric = not isinstance(self.axes.get(chart.x, [0])[0], str | bool)
                 if own.xlim and is_numeric and plot.get_xscale() == "linear" and not plot.images:
                     plot.set_xscale("linear")  # which frees the ticks from the swept values
@@ -181,9 +181,9 @@ class _Painter:
         )
         lines = [self.title, subject] if self.spec.title is None else [self.spec.title]
         failed = sum(cell.failed for cell in self.cells)
-        lines[-1] += " (partial)" * self.is_partial
-        lines[-1] += f" ({failed} failed designs left out)" * bool(failed)
-        lines[-1] += f" (first {len(shown)} of {facets} cases)" * (len(shown) < facets)
+        lines[-1] += " (partial)" if self.is_partial else ""
+        lines[-1] += f" ({failed} failed designs left out)" if failed else ""
+        lines[-1] += f" (first {len(shown)} of {facets} cases)" if len(shown) < facets else ""
         return "\n".join(textwrap.fill(line, letters) for line in lines)
 
     def _note(self, label: str, means: dict[Any, Mean], has_band: bool) -> None:

@@ -27,7 +27,7 @@ def font_warnings(texts: Iterable[str]) -> list[str]:
         "them. Install one that has, such as Noto, delete Matplotlib's font cache, and run "
         "`hbf report`."
     )
-    return [warning] * bool(letters)
+    return [warning] if letters else []
 
 
 @functools.cache

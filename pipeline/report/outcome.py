@@ -37,7 +37,7 @@ class Outcome:
         for summary in self.summaries:
             for cell in summary.cells:
                 label = summary.panel.label(cell.cell)
-                failed[label] += cell.failed + cell.missing * (cell.cell.key in self.errors)
+                failed[label] += cell.failed + (cell.missing if cell.cell.key in self.errors else 0)
                 if cell.cell.key in self.errors:
                     reasons.setdefault(label, f" ({self.errors[cell.cell.key]})")
         problems = [
@@ -127,4 +127,6 @@ class Outcome:
             for _, cell in cells
             if cell.cell.precision
         )
-        return remarks + [f"Short of precision.half_width: {short} of the points."] * bool(short)
+        return remarks + (
+            [f"Short of precision.half_width: {short} of the points."] if short else []
+        )

@@ -112,7 +112,8 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
     subject = description(panel.multi_user, panel.figures[0].y, *axes)
     return {
         "name": panel.name,
-        "title": panel.title + f": {subject[0].lower()}{subject[1:]}" * (":" not in panel.title),
+        "title": panel.title
+        + (f": {subject[0].lower()}{subject[1:]}" if ":" not in panel.title else ""),
         "text": " ".join([*panel.system, text]),
         "settings": panel.settings,
         "assumptions": assumptions_table(panel),
@@ -145,5 +146,5 @@ def _evidence(claim: Claim, verdict: Verdict) -> str:
     found = mean_text(verdict.difference.scaled(scale), signed=True)
     return (
         f"Must be {wanted}{unit}; met at {verdict.passed} of {verdict.tested} points. "
-        f"Least favourable: {found}{f' at {verdict.place}' * bool(verdict.place)}."
+        f"Least favourable: {found}{(f' at {verdict.place}' if verdict.place else '')}."
     )

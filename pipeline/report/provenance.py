@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pipeline.analysis.status import damaged_files
-from pipeline.execution.shards import code_version
+from pipeline.execution.tasks import code_version
 from pipeline.plan.layout import Layout
 from pipeline.report.outcome import Outcome
-from pipeline.store.ledger import Ledger
+from pipeline.store.checksums import checksum_holds, digest, parsed, with_checksum
 from pipeline.store.location import Location
-from pipeline.store.seal import digest, parsed, seal_state, sealed
+from pipeline.store.manifest import Manifest
 
 _RECORD = "checkpoints.zarr/made_from.json"
 
@@ -25,13 +25,13 @@ def _of_outcome(outcome: Outcome) -> str:
     cells = [cell for summary in outcome.summaries for cell in summary.cells]
     numbers = np.array([[*vars(m).values()] for cell in cells for m in cell.means.values()])
     results = (outcome.location / "results.zarr/zarr.json").read_if_there() or b""
-    files = json.dumps(Ledger(outcome.location).files, sort_keys=True)
+    files = json.dumps(Manifest(outcome.location).files, sort_keys=True)
     return digest(numbers.tobytes() + results + (files + _of_plan(outcome.layout)).encode())
 
 
 def _record(output: Location) -> dict[str, Any]:
     found = parsed((output / _RECORD).read_if_there() or b"")
-    return dict(found) if seal_state(found) else {}
+    return dict(found) if checksum_holds(found) else {}
 
 
 def is_repeat(output: Location, planned: Layout) -> bool:
@@ -57,4 +57,4 @@ def record_files(outcome: Outcome, planned: Layout) -> None:
         "outcome": _of_outcome(outcome),
         "figures": outcome.figures,
     }
-    (outcome.location / _RECORD).write(json.dumps(sealed(record)).encode())
+    (outcome.location / _RECORD).write(json.dumps(with_checksum(record)).encode())

@@ -76,7 +76,7 @@ def means_table(summary: PanelSummary) -> Table:
     metric = summary.panel.figures[0].y
 
     def text(cell: CellSummary) -> str:
-        return mean_text(cell.means[metric]) + "*" * bool(cell.failed or cell.missing)
+        return mean_text(cell.means[metric]) + ("*" if cell.failed or cell.missing else "")
 
     return _pivot(summary.panel, [(cell.cell, text(cell)) for cell in summary.cells])
 

@@ -17,8 +17,8 @@ from pipeline.report.style import figure_file
 from pipeline.report.tables import Table
 from pipeline.report.terminal import warn
 from pipeline.report.words import axis_label, mean_text
-from pipeline.store.ledger import Ledger
 from pipeline.store.location import Location
+from pipeline.store.manifest import Manifest
 
 
 @dataclass
@@ -77,7 +77,7 @@ def write_trials(output: Location, study: Study, trials: list[Trial]) -> list[st
             config=config,
             sections=[section],
         )
-        for note in (*Ledger(output).publish(folder), *font_warnings([study.title])):
+        for note in (*Manifest(output).publish(folder), *font_warnings([study.title])):
             warn(note)
     return ["pareto.png"]
 
@@ -105,7 +105,7 @@ def _draw(stem: Path, study: Study, trials: list[Trial]) -> None:
                     color="#0072B2" if best else "0.5",
                     label=label,
                 )
-        plot.set_xlabel(axis_label(x) + ", for each channel" * (x == "solve_time"))
+        plot.set_xlabel(axis_label(x) + (", for each channel" if x == "solve_time" else ""))
         plot.set_ylabel(axis_label(y, study.config.multi_user))
         if x == "solve_time":
             plot.set_xscale("log")

@@ -44,7 +44,7 @@ def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[
     weights = result.precoder if is_digital else result.analog
     axes = [
         "realization",
-        *["subcarrier"] * (weights.ndim == 4),
+        *(["subcarrier"] if weights.ndim == 4 else []),
         "antenna",
         "stream" if is_digital else "rf_chain",
     ]

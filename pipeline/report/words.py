@@ -66,4 +66,6 @@ def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
     form = ".2g" if is_small else ".2f"
     own_form = ".2g" if 0 < mean.half_width < 0.005 else form  # never "± 0.00"
     spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{own_form}}"
-    return f"{mean.value:{'+' * signed}{form}}{spread}{unit}" + " ?" * bool(spread and mean.doubt)
+    return f"{mean.value:{('+' if signed else '')}{form}}{spread}{unit}" + (
+        " ?" if spread and mean.doubt else ""
+    )

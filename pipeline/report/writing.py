@@ -4,29 +4,35 @@ from pipeline.analysis.claims import judge
 from pipeline.analysis.fairness import with_advantages_named
 from pipeline.analysis.summary import summarize
 from pipeline.plan.layout import Layout, Panel
-from pipeline.processes import import_lasting
+from pipeline.processes import import_without_gc
 from pipeline.report.files import write_records
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import difference_records, summary_records
-from pipeline.store.checkpoints import Checkpoints, Spread, in_turn
-from pipeline.store.ledger import Ledger
+from pipeline.store.checkpoints import Checkpoints, ParallelMap, serial_map
+from pipeline.store.manifest import Manifest
 from pipeline.store.results import write_results
 
 
-def aggregate(layout: Layout, store: Checkpoints, spread: Spread = in_turn) -> Outcome:
+def aggregate(
+    layout: Layout, store: Checkpoints, parallel_map: ParallelMap = serial_map
+) -> Outcome:
     layout, unequal = with_advantages_named(layout, store)
-    summaries = [summarize(panel, store, spread) for panel in layout.panels]
+    summaries = [summarize(panel, store, parallel_map) for panel in layout.panels]
     return Outcome(store.output, layout, summaries, findings=judge(layout, store), unequal=unequal)
 
 
-def replace_results(outcome: Outcome, store: Checkpoints, spread: Spread = in_turn) -> None:
+def replace_results(
+    outcome: Outcome, store: Checkpoints, parallel_map: ParallelMap = serial_map
+) -> None:
     """Write results.zarr. Partial results never replace earlier ones."""
     output = outcome.location
     keep_earlier = outcome.missing and (output / "results.zarr").exists()
     outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
-    Ledger(output).claim(outcome.results)
+    Manifest(output).claim(outcome.results)
     with output.staging() as folder:
-        shared = in_turn if output.is_s3 else spread  # for S3, that folder is the driver's own
+        shared = (
+            serial_map if output.is_s3 else parallel_map
+        )  # for S3, that folder is the driver's own
         write_results(outcome.layout, store, folder / "results.zarr", not outcome.missing, shared)
         (output / outcome.results).replace_store(folder / "results.zarr")
     if not keep_earlier:
@@ -35,7 +41,7 @@ def replace_results(outcome: Outcome, store: Checkpoints, spread: Spread = in_tu
 
 def write_files(outcome: Outcome) -> None:
     """The tables, the figures, the report and the config."""
-    import_lasting("pipeline.report.figures")  # only now, as Matplotlib is slow to import
+    import_without_gc("pipeline.report.figures")  # only now, as Matplotlib is slow to import
     from pipeline.report.figures import draw_figures
     from pipeline.report.fonts import font_warnings
     from pipeline.report.page import write_report
@@ -54,9 +60,9 @@ def write_files(outcome: Outcome) -> None:
             )
         write_report(folder / "report.html", outcome, figures)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
-        ledger = Ledger(outcome.location)
-        outcome.warnings += ledger.publish(folder)
-        ledger.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))
+        manifest = Manifest(outcome.location)
+        outcome.warnings += manifest.publish(folder)
+        manifest.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))
 
 
 def _texts(panel: Panel) -> list[str]:

@@ -13,9 +13,9 @@ from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
 from pipeline.plan.recipes import WEIGHTS
+from pipeline.store.checksums import checksum_holds, parsed, with_checksum
 from pipeline.store.location import Location
 from pipeline.store.rows import FIELDS, RATES, Rows, RowSet
-from pipeline.store.seal import parsed, seal_state, sealed
 
 FORMAT = 1
 SLAB = 2**18
@@ -28,10 +28,10 @@ _GROUP = json.dumps(
 
 
 # Makes calls of one kind that read the checkpoints, here or on workers, and lists their answers.
-Spread = Callable[[str, Iterable[Callable[[], Any]]], list[Any]]
+ParallelMap = Callable[[str, Iterable[Callable[[], Any]]], list[Any]]
 
 
-def in_turn(_: str, calls: Iterable[Callable[[], Any]]) -> list[Any]:
+def serial_map(_: str, calls: Iterable[Callable[[], Any]]) -> list[Any]:
     return [call() for call in calls]
 
 
@@ -69,7 +69,7 @@ def _metadata(name: str, shape: list[int], block: int) -> dict[str, Any]:
 
 def _is_sound(name: str, document: Any) -> bool:
     """Without a checksum, shape and chunks still vouch for each other, and the rest is fixed."""
-    if (state := seal_state(document)) is not None:
+    if (state := checksum_holds(document)) is not None:
         return state
     try:
         shape, block = document["shape"], document["chunk_grid"]["configuration"]["chunk_shape"][0]
@@ -144,7 +144,9 @@ class Checkpoints:
             (self.location / name).remove()
             if _kind(name) not in _KINDS:  # its group is made when first needed
                 (self.location / _kind(name) / "zarr.json").write(_GROUP)
-        document = sealed(_metadata(name, [length, *row_shape], block) | {"attributes": about})
+        document = with_checksum(
+            _metadata(name, [length, *row_shape], block) | {"attributes": about}
+        )
         (self.location / name / "zarr.json").write(json.dumps(document, indent=2).encode())
         return self.rows(name, (block, *row_shape), length), is_new
 

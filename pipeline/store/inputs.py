@@ -44,7 +44,7 @@ def record_reads(output: Location, function: UserFunction, reads: Reads) -> None
                 place.write(content)
 
 
-def current_edition(output: Location, function: UserFunction) -> UserFunction:
+def current_version(output: Location, function: UserFunction) -> UserFunction:
     """The function, with a digest under which nothing stale is stored."""
     while changed := _changes(output, function):
         digest = hashlib.sha256(repr([function.digest, changed]).encode()).hexdigest()

@@ -27,8 +27,8 @@ class Location:
     shown: str  # as the user wrote it
     s3_endpoint: str | None = None
     # It raises if this run may no longer write here.
-    fence: Callable[[], None] = field(default=_always, compare=False)
-    is_patient: bool = True  # with an outage of S3
+    check_lock: Callable[[], None] = field(default=_always, compare=False)
+    retries: bool = True  # with an outage of S3
 
     @classmethod
     def parse(cls, text: str, s3_endpoint: str | None = None) -> "Location":
@@ -37,7 +37,7 @@ class Location:
             location = cls(text.rstrip("/"), text.rstrip("/"), s3_endpoint)
             bucket, _, prefix = f"{location.url}/".removeprefix("s3://").partition("/")
             try:  # within the prefix, since keys may allow no more
-                files = location.hasty.files
+                files = location.no_retry.files
                 files.call_s3("list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=1)
             except Exception as error:  # botocore's errors share no useful base
                 cause = error.__context__ if isinstance(error, s3.OutageError) else error
@@ -54,12 +54,12 @@ class Location:
         return self._with_ending(f"/{name}")
 
     def _with_ending(self, ending: str) -> "Location":
-        own = self.s3_endpoint, self.fence, self.is_patient
+        own = self.s3_endpoint, self.check_lock, self.retries
         return Location(self.url + ending, self.shown + ending, *own)
 
     @property
-    def hasty(self) -> "Location":
-        return replace(self, is_patient=False)
+    def no_retry(self) -> "Location":
+        return replace(self, retries=False)
 
     def __str__(self) -> str:
         return self.shown
@@ -71,7 +71,9 @@ class Location:
     @property
     def files(self) -> Any:
         if self.is_s3:
-            return s3.Patient(self.s3_endpoint, s3.OUTAGE_S * self.is_patient, self.fence)
+            return s3.RetryingS3(
+                self.s3_endpoint, (s3.OUTAGE_S if self.retries else 0), self.check_lock
+            )
         import fsspec
 
         return fsspec.filesystem("file")
@@ -120,7 +122,7 @@ class Location:
             content = b"".join(parts)
             self.files.pipe_file(self.url, content, timeout=s3.upload_timeout_s(len(content)))
             return
-        self.fence()
+        self.check_lock()
         folder = self.url.rpartition("/")[0]
         partial = f"{folder}/{STAGING}{os.urandom(16).hex()}"
         if not os.path.isdir(folder):
@@ -134,7 +136,7 @@ class Location:
             raise
 
     def remove(self) -> None:
-        self.fence()
+        self.check_lock()
         with suppress(FileNotFoundError, NotADirectoryError):
             if self.is_s3:
                 self._remove_objects()
@@ -151,7 +153,8 @@ class Location:
         for start in range(0, len(keys), _KEYS_IN_A_REQUEST):
             request = {"Objects": keys[start : start + _KEYS_IN_A_REQUEST], "Quiet": True}
             answer = self.files.call_s3("delete_objects", Bucket=bucket, Delete=request)
-            for error in answer.get("Errors", ()):
+            if errors := answer.get("Errors", ()):
+                error = errors[0]
                 raise OSError(f"cannot delete {error['Key']} from {bucket}: {error['Message']}")
 
     @contextmanager

@@ -39,7 +39,7 @@ class LockLostError(SweepError):
     pass
 
 
-class _Hold:
+class _LockRecord:
     """A run's record of its lock. Its driver and its workers look at it before they write."""
 
     def __init__(self, output: Location, record: Location, content: bytes) -> None:
@@ -47,7 +47,7 @@ class _Hold:
         self._seen = -math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Hold, (self._output, self.record, self.content)  # clocks differ between hosts
+        return _LockRecord, (self._output, self.record, self.content)  # clocks differ between hosts
 
     def is_held(self, record: Location) -> bool:
         """Whoever takes a folder's lock writes a record; whoever takes a lease removes ours."""
@@ -76,9 +76,9 @@ def locked(output: Location) -> Iterator[Location]:
     }
     is_leased = output.is_s3 or not _has_file_locks(Path(output.url))
     name = f".leases/{uuid.uuid4().hex}" if is_leased else _OWNER
-    hold = _Hold(output, output / name, json.dumps(me).encode())
+    hold = _LockRecord(output, output / name, json.dumps(me).encode())
     with _lease(output, hold) if is_leased else _file_lock(output, hold):
-        yield replace(output, fence=hold)
+        yield replace(output, check_lock=hold)
 
 
 def _has_file_locks(folder: Path) -> bool:
@@ -104,7 +104,7 @@ def _owner(record: Location) -> dict[str, Any]:
 
 
 @contextmanager
-def _file_lock(output: Location, hold: _Hold) -> Iterator[None]:
+def _file_lock(output: Location, hold: _LockRecord) -> Iterator[None]:
     """The operating system frees it when its process ends, however that happens."""
     lock = filelock.FileLock((output / ".lock").url)
     try:
@@ -121,9 +121,9 @@ def _file_lock(output: Location, hold: _Hold) -> Iterator[None]:
 
 
 @contextmanager
-def _lease(output: Location, hold: _Hold) -> Iterator[None]:
+def _lease(output: Location, hold: _LockRecord) -> Iterator[None]:
     """In place of a lock: each run announces itself, and goes ahead if it then sees no other."""
-    folder, mine, stop = output / ".leases", hold.record.hasty, threading.Event()
+    folder, mine, stop = output / ".leases", hold.record.no_retry, threading.Event()
 
     def beat() -> None:
         while not stop.wait(_HEARTBEAT_S):

@@ -11,11 +11,11 @@ from pydantic import ValidationError
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints
+from pipeline.store.checksums import CHECKSUM, checksum_holds, parsed, with_checksum
 from pipeline.store.inputs import mend_records
-from pipeline.store.ledger import Ledger
 from pipeline.store.location import STAGING, Location
 from pipeline.store.lock import locked
-from pipeline.store.seal import CHECKSUM, parsed, seal_state, sealed
+from pipeline.store.manifest import Manifest
 
 _PLAN = "plan.json"
 
@@ -25,7 +25,7 @@ def check_output(output: Location, names: Iterable[str]) -> None:
     if not output.is_s3 and any(p.is_file() for p in [Path(output.url), *Path(output.url).parents]):
         raise SweepError(f"output={output} is a file, or lies under one; choose a folder")
     Checkpoints(output).check_format()
-    Ledger(output).refuse_foreign([*names, "checkpoints.zarr"])
+    Manifest(output).refuse_foreign([*names, "checkpoints.zarr"])
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]
                     (folder / name).remove()
         if "results.zarr.previous" in names:
             (output / "results.zarr").recover_store()
-        Ledger(output).claim("checkpoints.zarr")
+        Manifest(output).claim("checkpoints.zarr")
         checkpoints = Checkpoints(output)
         checkpoints.create()
         mend_records(output)
@@ -47,8 +47,8 @@ def open_output(output: Location, names: Iterable[str]) -> Iterator[Checkpoints]
 
 
 def save_layout(output: Location, layout: Layout) -> None:
-    Ledger(output).claim(_PLAN)
-    (output / _PLAN).write(json.dumps(sealed(layout.model_dump(mode="json"))).encode())
+    Manifest(output).claim(_PLAN)
+    (output / _PLAN).write(json.dumps(with_checksum(layout.model_dump(mode="json"))).encode())
 
 
 def load_layout(output: Location) -> Layout:
@@ -56,7 +56,7 @@ def load_layout(output: Location) -> Layout:
     Checkpoints(output).check_format()
     if (content := (output / _PLAN).read_if_there()) is None:
         raise SweepError(f"{output} holds no sweep: give the output folder of a run")
-    if seal_state(document := parsed(content)) is not False:
+    if checksum_holds(document := parsed(content)) is not False:
         with suppress(ValidationError):
             return Layout.model_validate({k: v for k, v in document.items() if k != CHECKSUM})
     raise SweepError(f"{output / _PLAN} is damaged; repeat the run's command, which rebuilds it")

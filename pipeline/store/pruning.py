@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from pipeline.errors import SweepError
 from pipeline.plan.layout import Layout
 from pipeline.store.checkpoints import Checkpoints, rates_array
+from pipeline.store.checksums import parsed
 from pipeline.store.inputs import INPUT_FOLDERS
-from pipeline.store.ledger import STUDY_FILES
 from pipeline.store.location import STAGING
+from pipeline.store.manifest import STUDY_FILES
 from pipeline.store.results import are_of
-from pipeline.store.seal import parsed
 
 
 class Unused(NamedTuple):

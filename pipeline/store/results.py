@@ -15,10 +15,10 @@ from hbf_algorithms import METRICS, Status
 from pipeline.errors import SweepError
 from pipeline.plan.keys import content_key
 from pipeline.plan.layout import Cell, Layout, Panel
-from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, Spread, in_turn
+from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, ParallelMap, serial_map
+from pipeline.store.checksums import checksum_holds, digest, parsed, with_checksum
 from pipeline.store.location import Location
 from pipeline.store.s3 import storage_options
-from pipeline.store.seal import digest, parsed, seal_state, sealed
 
 if TYPE_CHECKING:
     import xarray
@@ -50,7 +50,11 @@ def name_and_unit(name: str) -> tuple[str, str]:
 
 
 def write_results(
-    layout: Layout, store: Checkpoints, path: Path, complete: bool, spread: Spread = in_turn
+    layout: Layout,
+    store: Checkpoints,
+    path: Path,
+    complete: bool,
+    parallel_map: ParallelMap = serial_map,
 ) -> None:
     """One panel fills the root; several each get a group."""
     import zarr
@@ -71,13 +75,13 @@ def write_results(
     for panel in layout.panels:
         own = attributes | {"title": panel.title} | _figure(panel)
         group = root if is_single else root.create_group(panel.name, attributes=own)
-        _write_panel(group, panel, store, spread)
+        _write_panel(group, panel, store, parallel_map)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
         zarr.consolidate_metadata(path, zarr_format=3)
     document = json.loads((path / "zarr.json").read_bytes())
     document["attributes"]["contents"] = json.dumps(_contents(Location.parse(str(path))))
-    (path / "zarr.json").write_text(json.dumps(sealed(document), indent=2))
+    (path / "zarr.json").write_text(json.dumps(with_checksum(document), indent=2))
 
 
 def are_of(attributes: Mapping[str, Any], layout: Layout) -> bool:
@@ -105,15 +109,15 @@ def _contents(results: Location) -> dict[str, str]:
 def results_damage(results: Location) -> str | None:
     """What is damaged in a results store, if anything is."""
     document = parsed((results / "zarr.json").read_if_there() or b"")
-    if (state := seal_state(document)) is False:
+    if (state := checksum_holds(document)) is False:
         return "zarr.json"
     if state is None:
-        return _unsealed_damage(results)
+        return _unchecksummed_damage(results)
     stored, found = json.loads(document["attributes"]["contents"]), _contents(results)
     return ", ".join(name for name in stored if stored[name] != found.get(name)) or None
 
 
-def _unsealed_damage(results: Location) -> str | None:
+def _unchecksummed_damage(results: Location) -> str | None:
     """Version 0.1.0 gave checksums to chunks only, and a lost chunk reads as work not done."""
     try:
         for dataset in _open_datasets(results).values():
@@ -167,7 +171,7 @@ class _Variable:
             self._array[...] = self._target
 
 
-def _write_panel(group: Any, panel: Panel, store: Checkpoints, spread: Spread) -> None:
+def _write_panel(group: Any, panel: Panel, store: Checkpoints, parallel_map: ParallelMap) -> None:
     points = {axis: len(values) for axis, values in panel.axes.items()}
     sizes = points | {"realization": max(cell.count for cell in panel.cells)}
     metrics = {each.name: "int32" if each.is_whole else "float64" for each in panel.metrics}
@@ -182,7 +186,7 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints, spread: Spread) -
     for cell in panel.cells:
         channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
     # In a large variable each cell has chunks of its own, which any worker may write.
-    (in_turn if variables["rate"].is_small else spread)(
+    (serial_map if variables["rate"].is_small else parallel_map)(
         f"writing the results of {panel.name}",
         (partial(_write_cell, variables, of_users, store, cell) for cell in panel.cells),
     )
@@ -251,7 +255,7 @@ def open_all_results(output: Location) -> "dict[str, xarray.Dataset]":
     results = output if is_store else output / "results.zarr"
     if (content := (results / "zarr.json").read_if_there()) is None:
         raise SweepError(f"{output} holds no results.zarr; finish its run, or use `hbf report`")
-    if seal_state(document := parsed(content)) is not False:
+    if checksum_holds(document := parsed(content)) is not False:
         found = document.get("attributes", {}).get("format_version")
         if found not in range(1, FORMAT + 1):
             raise SweepError(

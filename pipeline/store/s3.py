@@ -46,7 +46,7 @@ def _file_system(endpoint: str | None, _process: int) -> Any:
     return fsspec.filesystem("s3", **storage_options(endpoint))
 
 
-class Patient:
+class RetryingS3:
     """Has the methods of s3fs. ``before_writing`` is called before each attempt at a write."""
 
     def __init__(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.errors import SweepError
-from pipeline.user_code.sources import Survey, is_installed, source_digest, survey
+from pipeline.user_code.sources import SourceScan, is_installed, scan_source, source_digest
 
 _CALLER = str(Path(__file__).with_name("running.py"))
 IN_MEMORY = "in-memory-"  # begins the reference to a function that run_sweep was given
@@ -24,7 +24,7 @@ class UserFunction:
     code: str  # the digest of the file and its helpers, or of every Python file of the package
     digest: str  # for keys: the same, or one that also stands for the files that it reads
     source: bytes | None = field(repr=False)
-    survey: Survey = field(repr=False)
+    scan: SourceScan = field(repr=False)
     folders: tuple[str, str]  # its own and the working one: what its relative paths may mean
 
 
@@ -47,7 +47,7 @@ def find_function(reference: str) -> UserFunction:
             return _in_package(module, name)
         path = Path(str(spec.origin))
     source, path = path.read_bytes(), path.absolute()
-    seen = survey(path, source)
+    seen = scan_source(path, source)
     code = _covering(hashlib.sha256(source).hexdigest(), seen)
     return UserFunction(str(path), name, code, code, source, seen, _folders(path.parent))
 
@@ -55,16 +55,16 @@ def find_function(reference: str) -> UserFunction:
 def _in_package(module: str, name: str) -> UserFunction:
     top = module.partition(".")[0]
     files = [file for folder in package_folders(top) for file in sorted(folder.rglob("*.py"))]
-    surveys = [survey(file, file.read_bytes(), follow=False) for file in files]
-    texts = tuple(sorted({text for each in surveys for text in each.texts}))
-    is_random = any(each.is_random for each in surveys)
-    reads_files = any(each.reads_files for each in surveys)
-    seen = Survey((), (), is_random, reads_files, texts, any(s.imports_torch for s in surveys))
+    scans = [scan_source(file, file.read_bytes(), follow=False) for file in files]
+    texts = tuple(sorted({text for each in scans for text in each.texts}))
+    is_random = any(each.is_random for each in scans)
+    reads_files = any(each.reads_files for each in scans)
+    seen = SourceScan((), (), is_random, reads_files, texts, any(s.imports_torch for s in scans))
     code, folder = package_digest(top), (*package_folders(top), Path())[0]
     return UserFunction(module, name, code, _covering(code, seen), None, seen, _folders(folder))
 
 
-def _covering(digest: str, seen: Survey) -> str:
+def _covering(digest: str, seen: SourceScan) -> str:
     """Plain code is keyed by its bytes alone.
 
     Checkpoints under such a key may come from a version that neither seeded random code nor

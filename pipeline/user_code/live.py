@@ -15,7 +15,7 @@ import numpy as np
 from pipeline.errors import SweepError, unsupported
 from pipeline.user_code.function import UserFunction, describe
 from pipeline.user_code.seeding import is_generator
-from pipeline.user_code.sources import Survey, is_installed
+from pipeline.user_code.sources import SourceScan, is_installed
 
 _CLASS_TRACKERS = ("_DYNAMIC_CLASS_TRACKER_BY_CLASS", "_DYNAMIC_CLASS_TRACKER_BY_ID")
 _RANDOM_NAMES = {"random", "default_rng", "rvs"}
@@ -59,10 +59,10 @@ def from_memory(function: Callable[..., Any]) -> UserFunction:
     )
     digest, here = content.hash.hexdigest(), str(Path.cwd())
     is_random = bool(content.generators or content.names & _RANDOM_NAMES)
-    survey = Survey(
+    scan = SourceScan(
         (), (), is_random, False, tuple(sorted(content.texts)), "torch" in content.names
     )
-    return UserFunction(f"<{name}>", name, digest, digest, source.encode(), survey, (here, here))
+    return UserFunction(f"<{name}>", name, digest, digest, source.encode(), scan, (here, here))
 
 
 def _numba_definition(value: Any) -> dict[str, Any] | None:

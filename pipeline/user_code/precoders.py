@@ -14,7 +14,7 @@ from hbf_algorithms.toolkit import Complex
 from pipeline.errors import SweepError
 from pipeline.user_code.function import UserFunction, describe
 from pipeline.user_code.inputs import digest_of
-from pipeline.user_code.sources import Survey
+from pipeline.user_code.sources import SourceScan
 
 ENDINGS = (".mat", ".npz")
 CHECK = "channel_check"
@@ -71,8 +71,8 @@ def as_function(
     source = f"from {__name__} import Slice, stored\nglobals()[{name!r}] = {call}\n"
     code, here = hashlib.sha256(source.encode()).hexdigest(), str(Path.cwd())
     digest = hashlib.sha256(repr([content, place] if place else [content]).encode()).hexdigest()
-    survey = Survey((), (), False, False, ())
-    return UserFunction(f"<{name}>", name, code, digest, source.encode(), survey, (here, here))
+    scan = SourceScan((), (), False, False, ())
+    return UserFunction(f"<{name}>", name, code, digest, source.encode(), scan, (here, here))
 
 
 @functools.lru_cache(64)

@@ -84,7 +84,7 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def __init__(self, function: UserFunction, is_reload: bool) -> None:
         self.folders = function.folders
-        self._helpers = {helper.name: helper for helper in function.survey.helpers}
+        self._helpers = {helper.name: helper for helper in function.scan.helpers}
         self._private: dict[str, ModuleType] = {}
         self._path: list[str] = []  # its own sys.path, with whatever it has added
         self._tops = {name.partition(".")[0] for name in self._helpers}
@@ -99,12 +99,12 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._numba_cache = Path(tempfile.gettempdir(), f"hbf-numba-{uuid.uuid4().hex}")
         weakref.finalize(self, shutil.rmtree, self._numba_cache, ignore_errors=True)
         importlib.invalidate_caches()
-        if function.survey.imports_torch and importlib.util.find_spec("torch"):
+        if function.scan.imports_torch and importlib.util.find_spec("torch"):
             importlib.import_module("torch")  # now, so that it is seeded before its first use
         with self.active(), self.inputs.watching():
             seed_all("import")
             self.module = self._import(function)
-        self.note_opaque(function.survey.texts)
+        self.note_opaque(function.scan.texts)
         self._note_declared()
 
     def _import(self, function: UserFunction) -> ModuleType:
@@ -132,7 +132,7 @@ class _Code(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         before, path, no_bytecode = set(sys.modules), list(sys.path), sys.dont_write_bytecode
         sys.modules.update(self._private)
         sys.meta_path.insert(0, self)
-        sys.path[:] = self._path or [*path, *[self.folders[0]] * (not self._shared)]
+        sys.path[:] = self._path or [*path, *([self.folders[0]] if not self._shared else [])]
         sys.dont_write_bytecode = True  # Python would trust it after an edit within one second
         numba_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._numba_cache)
         try:

@@ -27,7 +27,7 @@ class Helper(NamedTuple):
     source: bytes
 
 
-class Survey(NamedTuple):
+class SourceScan(NamedTuple):
     helpers: tuple[Helper, ...]
     compiled: tuple[str, ...]  # digests of local packages that cannot travel
     is_random: bool  # it draws from a generator that outlives a call, or from an unseeded one
@@ -36,7 +36,7 @@ class Survey(NamedTuple):
     imports_torch: bool = False
 
 
-def survey(path: Path, source: bytes, follow: bool = True) -> Survey:
+def scan_source(path: Path, source: bytes, follow: bool = True) -> SourceScan:
     helpers: dict[str, Helper] = {}
     compiled: dict[str, str] = {}
     trees, waiting = [], [Helper("", str(path), source)]
@@ -53,7 +53,7 @@ def survey(path: Path, source: bytes, follow: bool = True) -> Survey:
                     waiting.append(helper)
     nodes = [node for tree in trees for node in ast.walk(tree)]
     texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
-    return Survey(
+    return SourceScan(
         tuple(sorted(helpers.values())),
         tuple(sorted(compiled.values())),
         any(map(_is_random, trees)),
@@ -94,7 +94,9 @@ def _imported(tree: ast.AST, module: Helper) -> Iterator[str]:
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            own = module.name.split(".") + ["__init__"] * module.path.endswith("__init__.py")
+            own = module.name.split(".") + (
+                ["__init__"] if module.path.endswith("__init__.py") else []
+            )
             base = [*own[: -node.level], node.module] if node.level else [node.module]
             names = [".".join(filter(None, [*base, alias.name])) for alias in node.names]
         for parts in (name.split(".") for name in names):

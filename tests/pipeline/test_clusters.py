@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import hbf_algorithms as library
 from pipeline.config.schema import LocalWorkers
-from pipeline.execution import engine, fanout, shards
+from pipeline.execution import engine, fanout, tasks
 from pipeline.execution.cluster import connect
 from pipeline.store import lock
 from pipeline.store.location import Location
@@ -181,8 +181,8 @@ def test_the_forecast_counts_the_cores_that_the_job_may_use(hbf, monkeypatch):
 
 
 def test_a_worker_with_another_python_is_refused(monkeypatch):
-    ours = shards.code_version()
+    ours = tasks.code_version()
     monkeypatch.setattr(
-        shards, "sys", SimpleNamespace(version_info=SimpleNamespace(major=3, minor=99))
+        tasks, "sys", SimpleNamespace(version_info=SimpleNamespace(major=3, minor=99))
     )
-    assert shards.code_version.__wrapped__() != ours
+    assert tasks.code_version.__wrapped__() != ours

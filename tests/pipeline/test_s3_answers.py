@@ -40,7 +40,7 @@ def server_that_answers(status, code=""):
         threading.Thread(target=server.serve_forever).start()
         endpoint = f"http://127.0.0.1:{server.server_port}"
         try:
-            yield Location("s3://bucket/file", "file", endpoint).hasty, requests
+            yield Location("s3://bucket/file", "file", endpoint).no_retry, requests
         finally:
             is_over.set()
             server.shutdown()

@@ -55,12 +55,12 @@ class Dictionary(PhaseOnly):
         return [length for length in shape if length > 1] or [1]
 
     def _n_atoms(self, end: str, size: int) -> int:
-        return int(size * self.oversampling ** len(self._shape(end, size)) * (not self.paths))
+        return int(size * self.oversampling ** len(self._shape(end, size)) if not self.paths else 0)
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         tx, rx = self._n_atoms("tx", system.n_tx), self._n_atoms("rx", system.user_rows)
-        each = 2 * max(tx, rx * system.has_combiner) * system.n_streams * n_subcarriers
-        shared = 2 * (tx * system.n_tx + rx * system.n_rx * system.has_combiner)
+        each = 2 * max(tx, (rx if system.has_combiner else 0)) * system.n_streams * n_subcarriers
+        shared = 2 * (tx * system.n_tx + (rx * system.n_rx if system.has_combiner else 0))
         return super().workspace(system, n_subcarriers).plus(each, shared)
 
     def atoms(self, end: str, size: int) -> Complex:
@@ -98,13 +98,13 @@ class OmpOptions(Dictionary, FitOptions):
 
     def idle_settings(self) -> list[str]:
         is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
-        own = ["oversampling has no effect beside departure_angles"] * is_idle
+        own = ["oversampling has no effect beside departure_angles"] if is_idle else []
         is_idle = self.departure_angles is not None and self.tx_shape is not None
-        own += ["tx_shape has no effect beside departure_angles"] * is_idle
+        own += ["tx_shape has no effect beside departure_angles"] if is_idle else []
         return own + super().idle_settings()
 
     def _n_atoms(self, end: str, size: int) -> int:
-        return super()._n_atoms(end, size) * (end == "rx" or self.departure_angles is None)
+        return super()._n_atoms(end, size) if end == "rx" or self.departure_angles is None else 0
 
     def atoms(self, end: str, size: int) -> Complex:
         if end == "rx" or self.departure_angles is None:
@@ -124,7 +124,7 @@ class SteeringOptions(Dictionary):
 
     def idle_in(self, system: System, own: tuple[Receiver, ...]) -> list[str]:
         is_idle = self.rx_shape is not None and not system.has_combiner
-        return [f"rx_shape has no effect with receiver={system.receiver}"] * is_idle
+        return [f"rx_shape has no effect with receiver={system.receiver}"] if is_idle else []
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         pairs = self._n_atoms("tx", system.n_tx) * self._n_atoms("rx", system.n_rx)

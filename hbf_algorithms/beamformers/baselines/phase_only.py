@@ -35,7 +35,7 @@ class AnalogStart(PhaseOnly, Iterative):
         if (given := getattr(self, name)) is None:
             weights = phases(gaussian(self.seed, purpose, 1, *mask.shape)).repeat(count, axis=0)
             return np.asarray(mask * weights, complex)
-        shapes = [mask.shape, (len(mask), 1)][: 1 + (not mask.all())]
+        shapes = [mask.shape] if mask.all() else [mask.shape, (len(mask), 1)]
         if given.shape[-2:] not in shapes:
             raise ValueError(
                 f"{name} must end in {' or '.join(map(str, shapes))}, got {given.shape[-2:]}"

@@ -46,7 +46,7 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
     whole, tolerances = (*lead, *band, system.n_tx, n_streams), [_TOLERANCE]
 
     def array(name: str, value: Any, *own: int, has_band: bool = True) -> Complex:
-        expected = (*lead, *band * has_band, *own)
+        expected = (*lead, *(band if has_band else ()), *own)
         try:
             found = np.asarray(value)
         except ValueError:
@@ -62,7 +62,7 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         if not np.isfinite(found).all():
             raise ValueError(f"the {name} holds NaN or infinity")
         tolerances.append(_COARSER.get(found.dtype.name, _TOLERANCE))
-        return found.astype(complex).reshape(count, *(-1,) * has_band, *own)
+        return found.astype(complex).reshape(count, *((-1,) if has_band else ()), *own)
 
     named = _named(returned, whole)
     A = D = B = E = None

@@ -12,13 +12,13 @@ from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 from hbf_algorithms.channels._cdl.panels import Look, Panels
 from hbf_algorithms.channels._cdl.profiles import N_RAYS, Profile
 from hbf_algorithms.channels._random import Draws
-from hbf_algorithms.channels._synthesis import Radio, Rays, blocks, one_thread
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, blocks, one_thread
 
 _MOST_TABULATED = 128  # positions; beyond, a table would not stay in the cache
 _CACHED_ENTRIES = 2**17
 
 
-class Luck(NamedTuple):
+class RandomDraws(NamedTuple):
     """All that is random in some links."""
 
     coupling: Indices  # (AOD AOA ZOD ZOA, link, cluster, ray): which offset a ray has
@@ -38,7 +38,7 @@ class _Seen(NamedTuple):
 @dataclass(frozen=True)
 class Links:
     profile: Profile
-    radio: Radio
+    geometry: LinkGeometry
     ends: tuple[Panels, Panels]  # tx, rx
     delay_spread_ns: float
     sector_deg: float
@@ -46,14 +46,14 @@ class Links:
     travel_azimuth_deg: float | None  # None draws it
     travel_zenith_deg: float
 
-    def luck(self, links: Draws) -> Luck:
+    def draws(self, links: Draws) -> RandomDraws:
         rays = links.children(len(self.profile.delays)).children(N_RAYS)
         coupling = np.empty((4, *rays.keys.shape), np.intp)
         coupling[0] = np.arange(N_RAYS)  # one of the four may stay in order
         for angle in (1, 2, 3):
             coupling[angle] = rays.order(f"coupling {angle}")
         travel = self.travel_azimuth_deg
-        return Luck(
+        return RandomDraws(
             coupling,
             np.array([[rays.uniform(f"phase {u}{s}") for s in "tp"] for u in "tp"]),
             self.sector_deg * (links.uniform("bearing") - 0.5),
@@ -62,30 +62,30 @@ class Links:
 
     def matrices(self, links: Draws) -> Complex:
         """(link, [subcarrier,] rx, tx)."""
-        H = np.empty((len(links), *self.radio.shape), complex)
-        entries = self.profile.amplitudes.size * (self.radio.tx.size + 2 * self.radio.rx.size)
+        H = np.empty((len(links), *self.geometry.shape), complex)
+        entries = self.profile.amplitudes.size * (self.geometry.tx.size + 2 * self.geometry.rx.size)
         with one_thread():
             for piece in blocks(len(links), 4 * _CACHED_ENTRIES // entries):
-                H[piece] = self.matrices_for(self.luck(links[piece]))
+                H[piece] = self.matrices_for(self.draws(links[piece]))
         return H
 
-    def matrices_for(self, luck: Luck) -> Complex:
-        radio = self.radio
-        weights = radio.weights(np.ones(len(self.profile.delays), complex), self._delays_ns)
-        if radio.squint_carrier_ghz is None:
-            H = self._summed(luck, weights, 1.0)
+    def matrices_for(self, draws: RandomDraws) -> Complex:
+        geometry = self.geometry
+        weights = geometry.weights(np.ones(len(self.profile.delays), complex), self._delays_ns)
+        if geometry.squint_carrier_ghz is None:
+            H = self._summed(draws, weights, 1.0)
         else:  # each subcarrier sees the arrays at its own wavelength
-            stretches = 1 + radio.offsets_ghz / radio.squint_carrier_ghz
-            each = [self._summed(luck, weights[[f]], s) for f, s in enumerate(stretches)]
+            stretches = 1 + geometry.offsets_ghz / geometry.squint_carrier_ghz
+            each = [self._summed(draws, weights[[f]], s) for f, s in enumerate(stretches)]
             H = np.concatenate(each, axis=1)
-        return H.reshape(len(H), *radio.shape)
+        return H.reshape(len(H), *geometry.shape)
 
-    def rays(self, links: Draws, _: Radio) -> Rays:
+    def rays(self, links: Draws, _: LinkGeometry) -> Rays:
         """A ray's coupling of the slants becomes a path for each pair of DFT beams over them."""
-        luck, slants = self.luck(links), [len(end.slants_deg) for end in self.ends]
-        tx, rx = (self._look(end, luck) for end in (0, 1))
+        draws, slants = self.draws(links), [len(end.slants_deg) for end in self.ends]
+        tx, rx = (self._look(end, draws) for end in (0, 1))
         to_tx, to_rx = (np.fft.fft(np.eye(n)) / n for n in slants)
-        coupled = np.einsum("us...,pu,qs->...pq", self._coupled(luck, tx, rx), to_rx, to_tx)
+        coupled = np.einsum("us...,pu,qs->...pq", self._coupled(draws, tx, rx), to_rx, to_tx)
         centred = np.multiply(self.ends[0].centred(tx.steps), self.ends[1].centred(rx.steps))
 
         def each_path(values: Real) -> Real:
@@ -95,7 +95,7 @@ class Links:
         tx_steps, rx_steps = -each_path(tx.steps), each_path(rx.steps)  # ours conjugate a_tx
         pairs = np.arange(coupled.size) % math.prod(slants)
         rx_steps[2], tx_steps[2] = pairs // slants[0] / slants[1], -(pairs % slants[0]) / slants[0]
-        aod, aoa, zod, zoa = map(each_path, self._angles(luck))
+        aod, aoa, zod, zoa = map(each_path, self._angles(draws))
         return Rays(
             np.full(len(links), coupled[0].size),
             np.multiply(coupled, centred[..., None, None]).ravel(),
@@ -109,20 +109,20 @@ class Links:
     def _delays_ns(self) -> Real:
         return self.profile.delays * self.delay_spread_ns
 
-    def _angles(self, luck: Luck) -> Real:
-        angles = np.take_along_axis(self.profile.angles_deg[:, None], luck.coupling, axis=3)
-        angles[0] += luck.bearing_deg[:, None, None]
+    def _angles(self, draws: RandomDraws) -> Real:
+        angles = np.take_along_axis(self.profile.angles_deg[:, None], draws.coupling, axis=3)
+        angles[0] += draws.bearing_deg[:, None, None]
         return angles
 
-    def _look(self, end: int, luck: Luck) -> Look:
-        return self.ends[end].look(*self._angles(luck)[end::2])
+    def _look(self, end: int, draws: RandomDraws) -> Look:
+        return self.ends[end].look(*self._angles(draws)[end::2])
 
     @cached_property
     def _tables(self) -> list[_Seen | None]:
         """In a cluster, an end sees only 20 x 20 directions, unless links have their bearings."""
         tables: list[_Seen | None] = []
         for end, array in enumerate(self.ends):
-            is_fixed = not (self.radio.squint_carrier_ghz or (end == 0 and self.sector_deg))
+            is_fixed = not (self.geometry.squint_carrier_ghz or (end == 0 and self.sector_deg))
             if not is_fixed or array.size > _MOST_TABULATED * len(array.slants_deg):
                 tables.append(None)
                 continue
@@ -131,13 +131,13 @@ class Links:
             tables.append(_Seen(look.direction, look.field, array.at_positions(look.steps).copy()))
         return tables
 
-    def _seen(self, end: int, luck: Luck, stretch: float) -> _Seen:
+    def _seen(self, end: int, draws: RandomDraws, stretch: float) -> _Seen:
         if (table := self._tables[end]) is None:
-            look = self._look(end, luck)
+            look = self._look(end, draws)
             return _Seen(
                 look.direction, look.field, self.ends[end].at_positions(look.steps * stretch)
             )
-        azimuth, zenith = luck.coupling[end::2]
+        azimuth, zenith = draws.coupling[end::2]
         index = (np.arange(azimuth.shape[1])[:, None] * N_RAYS + azimuth) * N_RAYS + zenith
         direction = (
             table.direction.take(index, axis=-1) if end and self.wavelengths_moved else np.empty(0)
@@ -146,14 +146,14 @@ class Links:
             direction, table.field.take(index, axis=-1), table.response.take(index, axis=0)
         )
 
-    def _coupled(self, luck: Luck, tx: Look | _Seen, rx: Look | _Seen) -> Complex:
+    def _coupled(self, draws: RandomDraws, tx: Look | _Seen, rx: Look | _Seen) -> Complex:
         """(rx slant, tx slant, link, cluster, ray): F_rx^T M F_tx, with power and motion."""
-        profile, phases = self.profile, luck.phases.copy()
+        profile, phases = self.profile, draws.phases.copy()
         sizes = np.multiply.outer(np.where(np.eye(2), 1, profile.leakage), profile.amplitudes)
         if profile.has_direct_ray:
             phases[1, 1, :, -1], sizes[0, 1, -1], sizes[1, 0, -1] = phases[0, 0, :, -1] + 0.5, 0, 0
         if self.wavelengths_moved:
-            east, north = cos_sin(luck.travel_deg[:, None, None] / 360)
+            east, north = cos_sin(draws.travel_deg[:, None, None] / 360)
             up, level = cos_sin(np.array(self.travel_zenith_deg / 360))
             x, y, z = rx.direction
             phases += self.wavelengths_moved * (level * (east * x + north * y) + up * z)
@@ -162,15 +162,15 @@ class Links:
         coupled: Complex = rx.field[:, None, 0] * sent[0] + rx.field[:, None, 1] * sent[1]
         return coupled
 
-    def _summed(self, luck: Luck, weights: Complex, stretch: float) -> Complex:
+    def _summed(self, draws: RandomDraws, weights: Complex, stretch: float) -> Complex:
         """(link, subcarrier, rx, tx), for the weights (subcarrier, cluster) of the delays."""
-        tx, rx = (self._seen(end, luck, stretch) for end in (0, 1))
-        coupled = self._coupled(luck, tx, rx)
+        tx, rx = (self._seen(end, draws, stretch) for end in (0, 1))
+        coupled = self._coupled(draws, tx, rx)
         count, n_clusters = coupled.shape[2:4]
         # (rx position, rx slant, tx slant, link, cluster, ray)
         arriving = np.multiply(np.moveaxis(rx.response, -1, 0)[:, None, None], coupled, order="C")
         left = np.moveaxis(arriving.reshape(-1, *coupled.shape[2:]), 0, 2)
-        if self.radio.n_subcarriers is None:
+        if self.geometry.n_subcarriers is None:
             H = left.swapaxes(1, 2).reshape(count, left.shape[2], -1) @ tx.response.reshape(
                 count, n_clusters * N_RAYS, -1
             )
@@ -184,5 +184,5 @@ class Links:
             count, len(weights), rx_panels, rx_size, rx_slants, tx_slants, tx_panels, tx_size
         )
         return H.transpose(0, 1, 2, 4, 3, 6, 5, 7).reshape(
-            count, len(weights), self.radio.rx.size, -1
+            count, len(weights), self.geometry.rx.size, -1
         )

@@ -7,8 +7,8 @@ from hbf_algorithms.channels._cdl.links import Links
 from hbf_algorithms.channels._cdl.panels import Panels
 from hbf_algorithms.channels._cdl.profiles import PROFILES
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, Seating, ray_model
-from hbf_algorithms.channels._synthesis import Radio, Users
+from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
+from hbf_algorithms.channels._synthesis import LinkGeometry, Users
 
 _LIGHT_M_PER_NS = 0.299792458
 
@@ -86,24 +86,26 @@ def cdl_channel(
     """
     settings = dict(locals())
     one_of("profile", profile, PROFILES)
-    seating = Seating.checked(n_rx, users, rx_per_user)
+    layout = UserLayout.checked(n_rx, users, rx_per_user)
     tx = Panels.checked("tx", n_tx, "n_tx", settings)
-    rx = Panels.checked("rx", seating.antennas, seating.name, settings)
+    rx = Panels.checked("rx", layout.antennas, layout.name, settings)
     frequency_ghz = number("frequency_ghz", frequency_ghz, 0.5, 100)
     if flag("beam_squint", beam_squint) and n_subcarriers is None:
         raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
     bandwidth_mhz = number("bandwidth_mhz", bandwidth_mhz, 0, 2000)
-    radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None)
-    radio.check_band(frequency_ghz)
+    geometry = LinkGeometry(
+        rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None
+    )
+    geometry.check_band(frequency_ghz)
     moved_m = number("speed_m_per_s", speed_m_per_s, 0) * number("time_ms", time_ms) / 1000
     if is_drawn := isinstance(travel_azimuth_deg, str):
         one_of("travel_azimuth_deg, unless a number,", travel_azimuth_deg, ["random"])
     links = Links(
         PROFILES[profile],
-        radio,
+        geometry,
         (tx, rx),
         number("delay_spread_ns", delay_spread_ns, 0),
-        120.0 * seating.is_independent
+        (120.0 if layout.is_independent else 0.0)
         if sector_deg is None
         else number("sector_deg", sector_deg, 0, 360),
         moved_m * frequency_ghz / _LIGHT_M_PER_NS,
@@ -112,4 +114,4 @@ def cdl_channel(
     )
     sources = Draws.seeded(seed, "cdl").child(realization_numbers(n_realizations, first))
     n_paths = links.profile.amplitudes.size * len(tx.slants_deg) * len(rx.slants_deg)
-    return Scene(sources, radio, seating.n_links, links.rays, n_paths, links.matrices)
+    return Scene(sources, geometry, layout.n_links, links.rays, n_paths, links.matrices)

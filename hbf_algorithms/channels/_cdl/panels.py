@@ -79,7 +79,7 @@ class Panels(AntennaArray):
         one_of(
             f"{end}_pattern", pattern := str(settings[f"{end}_pattern"]), ["isotropic", "38.901"]
         )
-        facing = listed("orientation_deg", [180 * (end == "rx"), 0, 0], 3, number)
+        facing = listed("orientation_deg", [(180 if end == "rx" else 0), 0, 0], 3, number)
         return cls(
             "URA", rows, columns, along, up, panels, apart, slants, pattern == "38.901", facing
         )

@@ -11,8 +11,8 @@ from hbf_algorithms.channels._nyusim.parameters import Scenario
 from hbf_algorithms.channels._nyusim.paths import NyusimPaths, as_rays, concatenate
 from hbf_algorithms.channels._nyusim.propagation import Building, LineOfSight, Propagation
 from hbf_algorithms.channels._random import Draws, realization_numbers
-from hbf_algorithms.channels._scene import Scene, Seating, ray_model
-from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, Radio, Users, blocks
+from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
+from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, LinkGeometry, Users, blocks
 
 
 def _link_and_sources(arguments: Mapping[str, Any]) -> tuple[Propagation, Draws]:
@@ -118,14 +118,14 @@ def nyusim_channel(
         Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     link, realizations = _link_and_sources(locals())
-    seating = Seating.checked(n_rx, users, rx_per_user)
-    rx = seating.array(spacing, rx_array, rx_shape)
+    layout = UserLayout.checked(n_rx, users, rx_per_user)
+    rx = layout.array(spacing, rx_array, rx_shape)
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
-    radio = Radio(rx, tx, n_subcarriers, bandwidth_mhz)
-    radio.check_band(frequency_ghz)
+    geometry = LinkGeometry(rx, tx, n_subcarriers, bandwidth_mhz)
+    geometry.check_band(frequency_ghz)
     return Scene(
         realizations,
-        radio,
-        seating.n_links,
-        lambda drops, radio: as_rays(draw_drops(drops, link), radio),
+        geometry,
+        layout.n_links,
+        lambda drops, geometry: as_rays(draw_drops(drops, link), geometry),
     )

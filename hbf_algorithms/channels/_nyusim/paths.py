@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
-from hbf_algorithms.channels._synthesis import Radio, Rays
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays
 
 
 class PathList(NamedTuple):
@@ -131,14 +131,14 @@ def align_line_of_sight(paths: PathList) -> PathList:
     return paths._replace(aoa_azimuth_deg=azimuth, aoa_elevation_deg=elevation)
 
 
-def as_rays(paths: PathList | NyusimPaths, radio: Radio) -> Rays:
-    """The paths as the radio's two arrays see them."""
+def as_rays(paths: PathList | NyusimPaths, geometry: LinkGeometry) -> Rays:
+    """The paths as the geometry's two arrays see them."""
     return Rays(
         paths.n_paths,
         phasor(paths.phase_rad / (2 * np.pi), np.sqrt(paths.gain)),
         paths.delay_ns,
-        radio.rx.phase_steps(paths.aoa_azimuth_deg, paths.aoa_elevation_deg),
-        radio.tx.phase_steps(paths.aod_azimuth_deg, paths.aod_elevation_deg),
+        geometry.rx.phase_steps(paths.aoa_azimuth_deg, paths.aoa_elevation_deg),
+        geometry.tx.phase_steps(paths.aod_azimuth_deg, paths.aod_elevation_deg),
         (
             paths.aod_azimuth_deg,
             paths.aod_elevation_deg,

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hbf_algorithms as hbf
-from hbf_algorithms.channels._cdl.links import Luck
+from hbf_algorithms.channels._cdl.links import RandomDraws
 from hbf_algorithms.channels._cdl.profiles import PROFILES
 from hbf_algorithms.channels._random import Draws
 from tests.algorithms.channels.plain_cdl import Array, plain_drop
@@ -60,9 +60,9 @@ def test_prescribed_draws_give_sionnas_entries(name):
     phases = (37 * q**2 + 11 * q) % 1009 / 1009
     phases[..., -1, :] *= not profile.has_direct_ray
     coupling = np.array([[(g * m + n) % 20] for g in (1, 3, 7, 9)])
-    luck = Luck(coupling, phases, np.zeros(1), np.full(1, given["travel_azimuth_deg"]))
+    draws = RandomDraws(coupling, phases, np.zeros(1), np.full(1, given["travel_azimuth_deg"]))
     H = np.array(
-        [links_of(time_ms=t, **keywords(given)).matrices_for(luck)[0] for t in given["times_ms"]]
+        [links_of(time_ms=t, **keywords(given)).matrices_for(draws)[0] for t in given["times_ms"]]
     )
     H = H.reshape(len(H), -1, *H.shape[-2:])
     for *place, real, imaginary in EXACT[name]["entries"]:
@@ -146,15 +146,15 @@ def test_any_profile_and_arrays_match_rotated_field_vectors(profile, tx, rx, sec
     chosen = {f"{end}_{k}": v for end, own in (("tx", tx), ("rx", rx)) for k, v in own.items()}
     n_tx, n_rx = (np.prod(own["shape"]) * len(own["slants_deg"]) for own in (tx, rx))
     links = links_of(profile=profile, n_tx=n_tx, n_rx=n_rx, sector_deg=sector, **chosen)
-    luck = links.luck(Draws.seeded(0, "test"))
-    angles = np.take_along_axis(PROFILES[profile].angles_deg, luck.coupling[:, 0], axis=2)
-    angles[0] += luck.bearing_deg
-    expected = plain_drop(None, profile, Array(**tx), Array(**rx), angles, luck.phases[:, :, 0])
-    assert_allclose(links.matrices_for(luck)[0], expected, atol=1e-10)
+    draws = links.draws(Draws.seeded(0, "test"))
+    angles = np.take_along_axis(PROFILES[profile].angles_deg, draws.coupling[:, 0], axis=2)
+    angles[0] += draws.bearing_deg
+    expected = plain_drop(None, profile, Array(**tx), Array(**rx), angles, draws.phases[:, :, 0])
+    assert_allclose(links.matrices_for(draws)[0], expected, atol=1e-10)
 
 
 def test_couplings_are_drawn_anew_and_uniformly():
-    coupling = links_of().luck(Draws.seeded(0, "test").child(np.arange(500))).coupling[1:]
+    coupling = links_of().draws(Draws.seeded(0, "test").child(np.arange(500))).coupling[1:]
     assert (np.sort(coupling) == np.arange(20)).all()
     assert len(np.unique(coupling.reshape(-1, 20), axis=0)) == coupling.size // 20
     counts = np.bincount((coupling * 20 + np.arange(20)).ravel())

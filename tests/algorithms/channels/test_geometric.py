@@ -4,7 +4,7 @@ from scipy import special, stats
 
 from hbf_algorithms.channels import ula_channel
 from hbf_algorithms.channels._antennas import antenna_array
-from hbf_algorithms.channels._synthesis import Radio, Rays
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays
 from tests.support import DATA
 
 
@@ -13,8 +13,8 @@ def test_ray_sum_reproduces_the_reference_channels():
         H, gain, aoa, aod = (data[name] for name in ("su", "su_alpha", "su_aoa", "su_aod"))
     steps = [np.stack([0.5 * np.sin(angle.ravel()), np.zeros(angle.size)]) for angle in (aoa, aod)]
     rays = Rays(np.full(30, 5), gain.ravel() / np.sqrt(5), np.zeros(150), *steps)
-    radio = Radio(antenna_array("rx", 4, 0.5), antenna_array("tx", 64, 0.5), None, 800)
-    np.testing.assert_allclose(radio.matrices(rays), H, atol=1e-12)
+    geometry = LinkGeometry(antenna_array("rx", 4, 0.5), antenna_array("tx", 64, 0.5), None, 800)
+    np.testing.assert_allclose(geometry.matrices(rays), H, atol=1e-12)
 
 
 @pytest.mark.parametrize("spacing", [0.5, 0.2])

@@ -14,7 +14,7 @@ from hbf_algorithms.channels._nyusim.paths import (
     merge_unresolved,
     starts,
 )
-from hbf_algorithms.channels._synthesis import Radio
+from hbf_algorithms.channels._synthesis import LinkGeometry
 from tests.support import DATA
 
 REFERENCE = json.loads((DATA / "reference_stats.json").read_text())
@@ -76,6 +76,8 @@ def test_worked_example():
     paths = PathList(np.array([6]), *np.array(example["paths_in"]).T)
     paths = align_line_of_sight(merge_unresolved(paths, example["rf_bandwidth_mhz"]))
     np.testing.assert_allclose(np.transpose(paths[1:]), example["paths_out"], rtol=1e-9)
-    radio = Radio(antenna_array("rx", 2, 0.5), antenna_array("tx", 6, 0.5, "URA"), None, 100)
+    geometry = LinkGeometry(
+        antenna_array("rx", 2, 0.5), antenna_array("tx", 6, 0.5, "URA"), None, 100
+    )
     expected = np.array(example["H_real"]) + 1j * np.array(example["H_imag"])
-    np.testing.assert_allclose(radio.matrices(as_rays(paths, radio))[0], expected, rtol=1e-9)
+    np.testing.assert_allclose(geometry.matrices(as_rays(paths, geometry))[0], expected, rtol=1e-9)

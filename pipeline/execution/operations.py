@@ -1,4 +1,4 @@
-"""The chores beside designing: looking for what is missing, drawing, estimating, and any call."""
+"""The operations beside designing: finding what is missing, drawing, estimating, and any call."""
 
 import functools
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from hbf_algorithms.toolkit import Complex
 from pipeline.errors import SweepError
 from pipeline.execution.isolation import CRASH, CrashError
-from pipeline.execution.shards import Bench, Piece
+from pipeline.execution.tasks import TaskContext, WorkItem
 from pipeline.execution.watch import Interruption
 from pipeline.plan.channels import Channel
 from pipeline.plan.pilots import Pilots
@@ -28,17 +28,17 @@ class Arrays(NamedTuple):
     def name(self) -> str:
         return next(iter(self.shapes))
 
-    def open(self, bench: Bench) -> RowSet:
+    def open(self, context: TaskContext) -> RowSet:
         return RowSet(
             {
-                name.partition("/")[0]: bench.store.rows(name, (self.block, *shape))
+                name.partition("/")[0]: context.store.rows(name, (self.block, *shape))
                 for name, shape in self.shapes.items()
             }
         )
 
-    def finished(self, first: int, count: int, bench: Bench) -> Values:
+    def finished(self, first: int, count: int, context: TaskContext) -> Values:
         """Estimates may have blocks of another size than their channels."""
-        values = self.open(bench).read(first, count)
+        values = self.open(context).read(first, count)
         if (RowSet.states(values) != RowState.DONE).any():
             raise SweepError("stored channels were damaged during the run; repeat the command")
         return values
@@ -55,15 +55,15 @@ class Source(NamedTuple):
     def arrays(self) -> Arrays:
         return Arrays({self.channel.array: self.channel.shape}, self.block)
 
-    def read(self, first: int, count: int, bench: Bench) -> Complex:
-        if bench.at_hand.get("place") != (place := (self.channel.key, first, count)):
-            bench.at_hand.clear()
+    def read(self, first: int, count: int, context: TaskContext) -> Complex:
+        if context.cached.get("place") != (place := (self.channel.key, first, count)):
+            context.cached.clear()
             if self.is_kept:
-                H = self.arrays.finished(first, count, bench)["channels"]
+                H = self.arrays.finished(first, count, context)["channels"]
             else:
                 H = self.channel.draw(first, count)
-            bench.at_hand.update(place=place, H=H)
-        found: Complex = bench.at_hand["H"]
+            context.cached.update(place=place, H=H)
+        found: Complex = context.cached["H"]
         return found
 
 
@@ -88,11 +88,11 @@ class Scan:
     def kind(self) -> str:
         return f"scan {list(self.arrays.shapes.values())}"
 
-    def run(self, piece: Piece, bench: Bench) -> None:
-        stored = self.arrays.open(bench)
-        if (stored.states(stored.read_block(piece.block, piece.rows)) != RowState.DONE).any():
+    def run(self, item: WorkItem, context: TaskContext) -> None:
+        stored = self.arrays.open(context)
+        if (stored.states(stored.read_block(item.block, item.rows)) != RowState.DONE).any():
             damaged = sum(len(rows.damaged) for rows in stored.arrays.values())
-            bench.receipt.found.append(Gap(self.arrays.name, piece.block, piece.rows, damaged))
+            context.result.found.append(Gap(self.arrays.name, item.block, item.rows, damaged))
 
 
 @dataclass(frozen=True)
@@ -107,15 +107,15 @@ class Draw:
     def kind(self) -> str:
         return f"drawing channels from {self.source.channel.model}"
 
-    def run(self, piece: Piece, bench: Bench) -> None:
-        channel, first = self.source.channel, piece.block * self.source.block
-        draw = functools.partial(_drawn, channel, first, piece.rows, bench.store.output)
+    def run(self, item: WorkItem, context: TaskContext) -> None:
+        channel, first = self.source.channel, item.block * self.source.block
+        draw = functools.partial(_drawn, channel, first, item.rows, context.store.output)
         try:
-            H = bench.call(self.kind, draw, channel.function is not None, piece.rows)
+            H = context.call(self.kind, draw, channel.function is not None, item.rows)
         except (CrashError, Interruption) as error:
-            reason = CRASH if isinstance(error, CrashError) else bench.excess()
+            reason = CRASH if isinstance(error, CrashError) else context.excess()
             raise SweepError(f"{self.kind} failed: {reason}") from None
-        self.source.arrays.open(bench).first.write_block(piece.block, H)
+        self.source.arrays.open(context).first.write_block(item.block, H)
 
 
 def _drawn(channel: Channel, first: int, count: int, output: Location) -> Complex:
@@ -142,23 +142,23 @@ class Estimate:
     def kind(self) -> str:
         return f"estimating channels by {self.pilots.keywords['estimator']}"
 
-    def run(self, piece: Piece, bench: Bench) -> None:
-        first = piece.block * self.source.block
+    def run(self, item: WorkItem, context: TaskContext) -> None:
+        first = item.block * self.source.block
         work = functools.partial(
-            self.pilots.estimate, self.source.read(first, piece.rows, bench), first
+            self.pilots.estimate, self.source.read(first, item.rows, context), first
         )
         try:
-            found = bench.call(self.kind, work, False, piece.rows)
+            found = context.call(self.kind, work, False, item.rows)
         except Interruption:
-            raise SweepError(f"{self.kind} failed: {bench.excess()}") from None
-        arrays = self.arrays.open(bench).arrays.values()
+            raise SweepError(f"{self.kind} failed: {context.excess()}") from None
+        arrays = self.arrays.open(context).arrays.values()
         for array, values in zip(arrays, (found.estimate, found.error_variance), strict=True):
-            array.write_block(piece.block, values)
+            array.write_block(item.block, values)
 
 
 @dataclass(frozen=True)
 class Call:
-    """One of several, which the number of its piece's block tells apart."""
+    """One of several, which the number of its item's block tells apart."""
 
     kind: str
     function: Callable[[], Any]
@@ -167,5 +167,5 @@ class Call:
     def key(self) -> str:
         return self.kind
 
-    def run(self, piece: Piece, bench: Bench) -> None:
-        bench.receipt.found.append((piece.block, self.function()))
+    def run(self, item: WorkItem, context: TaskContext) -> None:
+        context.result.found.append((item.block, self.function()))

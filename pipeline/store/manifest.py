@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from pipeline.errors import SweepError
+from pipeline.store.checksums import checksum_holds, digest, parsed, with_checksum
 from pipeline.store.location import Location
-from pipeline.store.seal import digest, parsed, seal_state, sealed
 
 ANY = "*"  # for what checks itself, or is being written
 KEPT = "kept"
@@ -22,20 +22,22 @@ _SIGNS = {  # by which things are known that version 0.1.0 wrote and did not lis
 }
 
 
-class Ledger:
+class Manifest:
     """Read it afresh for each use: ``hbf report`` may publish while a sweep runs."""
 
     def __init__(self, output: Location) -> None:
         self._output = output
         found = {name: (output / name).read_if_there() for name in _COPIES}
         documents = {name: parsed(raw) for name, raw in found.items() if raw is not None}
-        sound = [each["files"] for each in documents.values() if seal_state(each)]
+        sound = [each["files"] for each in documents.values() if checksum_holds(each)]
         listed = [each for each in documents.values() if isinstance(each, list)]
         self.files: dict[str, list[str]] = sound[0] if sound else {}
         self.damaged = [
             name
             for name in _COPIES
-            if (sound or name in documents) and not seal_state(documents.get(name)) and not listed
+            if (sound or name in documents)
+            and not checksum_holds(documents.get(name))
+            and not listed
         ]
         self._is_lost = bool(documents) and not (sound or listed)
         if not sound:
@@ -120,6 +122,6 @@ class Ledger:
         return f"{name} was edited or damaged; it is now {target}"
 
     def _save(self) -> None:
-        content = json.dumps(sealed({"files": dict(sorted(self.files.items()))})).encode()
+        content = json.dumps(with_checksum({"files": dict(sorted(self.files.items()))})).encode()
         for name in _COPIES:
             (self._output / name).write(content)

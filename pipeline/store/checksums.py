@@ -11,7 +11,7 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def sealed(document: dict[str, Any]) -> dict[str, Any]:
+def with_checksum(document: dict[str, Any]) -> dict[str, Any]:
     """A Zarr document gets its checksum among its attributes, any other at the top."""
     document = dict(json.loads(json.dumps(document)))
     (holder := document.get("attributes", document)).pop(CHECKSUM, None)
@@ -19,14 +19,14 @@ def sealed(document: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
-def seal_state(document: Any) -> bool | None:
+def checksum_holds(document: Any) -> bool | None:
     """Whether the checksum holds; None if there is none, as in what version 0.1.0 wrote."""
     holder = document.get("attributes", document) if isinstance(document, dict) else None
     if not isinstance(holder, dict):
         return False
     if CHECKSUM in holder:
         return bool(
-            holder[CHECKSUM] == (ours := sealed(document)).get("attributes", ours)[CHECKSUM]
+            holder[CHECKSUM] == (ours := with_checksum(document)).get("attributes", ours)[CHECKSUM]
         )
     return False if any(map(_is_nearly_checksum, holder)) else None
 
