@@ -196,8 +196,8 @@ def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
 
 
 def _with_best_combiner(problem: Problem, solution: Solution) -> Solution:
-    G = received(problem, solution.analog, solution.digital)
-    return replace(solution, rx_analog=best_combiner(problem, G, solution.rotates(problem.system)))
+    system, G = problem.system, received(problem, solution.analog, solution.digital)
+    return replace(solution, rx_analog=best_combiner(system, G, solution.rotates(system)))
 
 
 def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:

@@ -30,7 +30,7 @@ def su_digital_svd(problem: Problem, _: Options) -> Solution:
     """The leading right singular vectors, water-filled: the capacity for that many streams."""
     space = reduce_channels(problem)
     modes = eigenmodes(space.R[:, :, 0], problem.n_streams)
-    return Solution(None, space.precoder(modes[:, :, None], problem.room))
+    return Solution(None, space.precoder(modes[:, :, None], problem.out))
 
 
 def su_analog(problem: Problem, _: Options) -> Solution:
@@ -55,12 +55,12 @@ def mu_rzf(problem: Problem, options: RzfOptions) -> Solution:
     return _water_filled(problem, space, rows, regularized_inverse(rows, float(c or 1)))
 
 
-def regularized_inverse(R: Complex, loading: float) -> Complex:
+def regularized_inverse(R: Complex, regularization: float) -> Complex:
     Uh, rows, gains = svd(R)
-    return hermitian(rows * ((gains > 0) / (gains + loading))[..., None]) @ Uh
+    return hermitian(rows * ((gains > 0) / (gains + regularization))[..., None]) @ Uh
 
 
 def _water_filled(problem: Problem, space: Reduced, rows: Complex, columns: Complex) -> Solution:
     directions = unit(columns, -2)
     X = load_by_direct_gain(directions, received(rows, directions))
-    return Solution(None, space.precoder(X, problem.room))
+    return Solution(None, space.precoder(X, problem.out))

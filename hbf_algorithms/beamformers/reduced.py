@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, block_diagonal, by_user, hermitian
+from hbf_algorithms.base.arrays import Complex, Integers, block_diagonal, by_user, hermitian
 from hbf_algorithms.base.linalg import leading_left_vectors, svd
 from hbf_algorithms.kernels.linalg.antennas import expand, factor_blocks
 from hbf_algorithms.system.description import Architecture, System
@@ -19,6 +19,11 @@ from hbf_algorithms.system.problem import Problem
 class Reduced(NamedTuple):
     R: Complex  # (channel, subcarrier, block, rx, coordinate), for unit noise
     basis: Complex  # (channel, subcarrier or 1, block, coordinate, antenna)
+
+    def select(self, channels: Integers) -> "Reduced":
+        """Some of the channels, in ascending order."""
+        is_all = len(channels) == len(self.R)
+        return self if is_all else Reduced(self.R[channels], self.basis[channels])
 
     def coordinates(self, precoder: Complex) -> Complex:
         """X for a precoder (channel, subcarrier, tx, stream)."""

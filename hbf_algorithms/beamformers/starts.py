@@ -28,7 +28,7 @@ from hbf_algorithms.system.problem import Problem
 _ALIKE = 0.999  # the squared cosine between two users' channels
 
 
-def named_start(problem: Problem, space: Reduced, start: str | Complex) -> Complex:
+def named_precoder(problem: Problem, space: Reduced, start: str | Complex) -> Complex:
     """X for "matched", "zf" or a precoder (channel, subcarrier, tx, stream)."""
     if isinstance(start, np.ndarray):
         if start.shape[-2:] != (expected := (problem.channels.shape[3], problem.n_streams)):
@@ -68,7 +68,7 @@ def projected(problem: Problem, rows: Complex) -> Complex:
     return beams[:, None, :, :, None] * to_full_power(D)[:, :, :, None]
 
 
-def without_twins(R: Complex, apart: float = np.inf) -> Complex:
+def without_collinear_users(R: Complex, apart: float = np.inf) -> Complex:
     """R with every user blanked who looks like a stronger one, or like an equal, earlier one.
 
     An iteration that starts by serving both treats them alike for ever, at 1 bit/s/Hz each.

@@ -18,15 +18,17 @@ from hbf_algorithms.beamformers.reduced import (
     reduced_rank,
     stream_rows,
 )
-from hbf_algorithms.beamformers.search.space import Point, Space
-from hbf_algorithms.beamformers.search.starts import loading_for
+from hbf_algorithms.beamformers.search.formulation import formulate
+from hbf_algorithms.beamformers.search.iterates import no_beams
+from hbf_algorithms.beamformers.search.local_solvers import ascend
+from hbf_algorithms.beamformers.search.starts import start_at
 from hbf_algorithms.beamformers.starts import (
     evenly_nulled,
     gaussian,
-    named_start,
+    named_precoder,
     projected,
     random_beams,
-    without_twins,
+    without_collinear_users,
 )
 from hbf_algorithms.beamformers.wmmse_large import is_large, iterate_large
 from hbf_algorithms.beamformers.zero_forcing import null_users
@@ -34,10 +36,10 @@ from hbf_algorithms.kernels.published.wmmse import Variant
 from hbf_algorithms.kernels.published.wmmse_lanes import iterate
 from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.scoring.rates import reachable_rates
-from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.description import Architecture, PowerLimit, System
 from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_status, new_trace
 
-_STALL = 0.02  # bit/s/Hz below a peak that lies straight uphill
+_STALL = 0.02  # bit/s/Hz below a local optimum that lies straight uphill
 _PROBE = Iterative(max_iterations=200, tolerance=1e-6)
 
 
@@ -84,7 +86,8 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     status = iteration_status(converged[best])
     if (stopped := np.flatnonzero(converged[best])).size:
         runs = best[stopped]
-        nearby = _peak_nearby(problem, R[stopped], beams[runs], digital[runs])
+        part = problem.select(stopped), space.select(stopped)
+        nearby = _optimum_nearby(*part, beams[runs], digital[runs])
         status[stopped[nearby > rates[runs] + _STALL]] = Status.STALLED
     return Solution(
         None if is_digital else space.beams(beams[best]),
@@ -95,11 +98,15 @@ def wmmse(problem: Problem, options: MultiStart) -> Solution:
     )
 
 
-def _peak_nearby(problem: Problem, R: Complex, beams: Complex, digital: Complex) -> Real:
-    """WMMSE's steps shrink as the SNR grows, so a small gain proves nothing. A climb tells."""
+def _optimum_nearby(problem: Problem, space: Reduced, beams: Complex, digital: Complex) -> Real:
+    """WMMSE's steps shrink as the SNR grows, so a small gain proves nothing. L-BFGS tells."""
+    system = problem.system.with_digital_receivers(problem.system.user_rows)
+    system = replace(system, power_limit=PowerLimit.TOTAL)
+    form = formulate(replace(problem, system=system, trace=False), row_space=space)
     X = beams[:, None, :, :, None] * digital[:, :, :, None]
-    start = Point(beams, loading_for(problem, R, X, beams)).as_start()
-    return Space(replace(problem, trace=False), R).climb(start, _PROBE).rate
+    if form.tx is None:
+        X, beams = digital[:, :, None], no_beams(len(X))
+    return ascend(form, start_at(form, space, X, beams), _PROBE).value
 
 
 def _starts(
@@ -125,19 +132,19 @@ def _starts(
                 )
                 starts.append((fixed if is_digital else beams[:, index], everywhere))
         else:
-            starts.append(split(named_start(problem, space, start)))
+            starts.append(split(named_precoder(problem, space, start)))
     if any(isinstance(start, str) and start == "zf" for start in options.init):
         starts += map(split, _further_nullings(problem, space.R))
     return starts
 
 
 def _further_nullings(problem: Problem, R: Complex) -> Iterator[Complex]:
-    """What "zf" also stands for: serving just one of two twins, and the digital design cut down."""
+    """What "zf" also stands for: serving just one of two collinear users; digital ZF cut down."""
     system = problem.system
     if system.one_user:
         return
     rows = stream_rows(system, R)
-    if (distinct := without_twins(rows)) is not rows:
+    if (distinct := without_collinear_users(rows)) is not rows:
         yield (
             evenly_nulled(problem, distinct)
             if system.has_groups

@@ -143,4 +143,4 @@ def mu_digital_zf(problem: Problem, options: ZfOptions) -> Solution:
     nulling = null_users(rows) if has_one else _null_between_users(rows, system.n_users)
     is_even = options.water_filling is not None and not options.water_filling
     X = to_full_power(nulling.directions) if is_even else nulling.precoder()
-    return Solution(None, space.precoder(X, problem.room), status=nulling.status())
+    return Solution(None, space.precoder(X, problem.out), status=nulling.status())

@@ -52,7 +52,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
     count, n_subcarriers, n_rx, n_tx = shape
     n_rf, n_streams, listening = system.n_rf, system.n_streams, system.n_users * system.n_rf_rx
     entries = n_subcarriers * n_streams * (n_tx + n_rx + n_rf) + n_rx * listening + length / 2
-    entries += n_tx * n_rf * (system.architecture is not Architecture.DIGITAL)
+    entries += n_tx * n_rf if system.architecture is not Architecture.DIGITAL else 0
     check_memory(16 * count * entries, f"the results for {count:,} channels", "pass fewer at once")
     precoder = np.empty(
         (count, n_subcarriers, n_streams, n_tx), complex
@@ -152,8 +152,11 @@ def _heard(solution: Solution, n_users: int) -> Complex | None:
     B, W = solution.rx_analog, solution.rx_digital
     if B is not None:
         W = B[:, None] if W is None else B[:, None] @ W
-    if W is None:
-        return None
+    return None if W is None else combiner_basis(W, n_users)
+
+
+def combiner_basis(W: Complex, n_users: int) -> Complex:
+    """Orthonormal columns with the span of each user's block of W (..., rx, column)."""
     W = diagonal_blocks(W, n_users)
     Q = W @ orthonormalizer(W)
     return block_diagonal(Q @ orthonormalizer(Q))  # again, for columns that nearly coincide

@@ -5,6 +5,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.network import AnalogNetwork
 
 
 class Architecture(StrEnum):
@@ -77,6 +78,21 @@ class System:
     def has_combiner(self) -> bool:
         """Whether the receivers have an analog stage."""
         return self.receiver is not Receiver.DIGITAL
+
+    @cached_property
+    def tx_network(self) -> AnalogNetwork | None:
+        """None for a digital transmitter."""
+        if self.architecture is Architecture.DIGITAL:
+            return None
+        return AnalogNetwork(self.n_tx, self.n_rf, self.n_rf // self.n_blocks, self.hardware)
+
+    @cached_property
+    def rx_network(self) -> AnalogNetwork | None:
+        """That of all users together; None for digital receivers."""
+        if not self.has_combiner:
+            return None
+        per_block = self.n_rf_rx if self.receiver is Receiver.CONNECTED else 1
+        return AnalogNetwork(self.n_rx, self.n_users * self.n_rf_rx, per_block, self.hardware)
 
     def with_digital_receivers(self, rows: int) -> "System":
         """Of so many antennas each."""

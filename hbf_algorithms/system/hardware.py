@@ -110,7 +110,9 @@ class Hardware:
         steps = []
         if self.phase_bits is not None:
             turns = _whole_steps(_PHASE_STRIDES, 2 * np.pi / 2**self.phase_bits)
-            steps += [np.exp(1j * turns), np.exp(-1j * turns)][: self.phase_bits]
+            steps.append(np.exp(1j * turns))
+            if self.phase_bits > 1:  # with one bit, both ways lead to the same setting
+                steps.append(np.exp(-1j * turns))
         if self.deepest_db > 0:  # free amplitudes take coarse steps here, and are then fitted
             gains_db = _whole_steps(_GAIN_STRIDES_DB, self.attenuator_step_db or 2)
             steps += [10 ** (gains_db / 20), 10 ** (-gains_db / 20)]

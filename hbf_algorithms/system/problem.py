@@ -14,7 +14,7 @@ class Status(IntEnum):
     """How a design ended. Except for FAILED, the rate is what the returned precoder achieves."""
 
     CONVERGED = 0
-    """The stopping rule was met, or the design has a closed form. For WMMSE, a climb from the
+    """The stopping rule was met, or the design has a closed form. For WMMSE, an ascent from the
     result was tried too, and gained under 0.02 bit/s/Hz."""
     ITERATION_LIMIT = 1
     """Stopped by ``max_iterations``; more iterations may gain rate."""
@@ -25,7 +25,7 @@ class Status(IntEnum):
     FAILED = 4
     """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
     STALLED = 5
-    """WMMSE met its stopping rule short of a peak, as at high SNR, where its steps are tiny."""
+    """WMMSE met its stopping rule short of a local optimum: at high SNR its steps are tiny."""
     SCALED_TO_FIT = 6
     """The precoder was not designed for ``power_limit="per_antenna"``, and was scaled down."""
 
@@ -38,10 +38,9 @@ class Problem:
     channels: Complex  # (channel, subcarrier, rx, tx), as the user gave them
     amplitude: Real  # (channel,): 1 / sqrt(N0)
     trace: bool
-    room: Complex | None  # the result's precoder, which a digital design may fill to save a copy
+    out: Complex | None  # the result's precoder, which a digital design may fill to save a copy
     first: int = 0  # the number of the first channel
     seed: int = 0  # of what a user's function draws
-    priorities: Real | None = None  # (channel, user), in place of the system's weights
 
     @property
     def architecture(self) -> Architecture:
@@ -62,13 +61,11 @@ class Problem:
 
     @property
     def is_weighted(self) -> bool:
-        return self.priorities is not None or len(set(self.system.user_weights or ())) > 1
+        return len(set(self.system.user_weights or ())) > 1
 
     @cached_property
     def user_weights(self) -> Real:
         """(channel, user), of mean 1. Max-min leaves out those who cannot be reached."""
-        if self.priorities is not None:
-            return self.priorities
         system = self.system
         weights = np.array(system.user_weights or [1.0] * system.n_users)
         weights = np.tile(weights / weights.mean(), (len(self.channels), 1))
@@ -84,16 +81,12 @@ class Problem:
         gains: Real = blocks.sum(axis=-1)
         return gains
 
-    def rows(self, index: Integers) -> "Problem":
+    def select(self, index: Integers) -> "Problem":
         """Some of the channels, in ascending order."""
         if len(index) == len(self.channels):
             return self
         return replace(
-            self,
-            channels=self.channels[index],
-            amplitude=self.amplitude[index],
-            room=None,
-            priorities=None if self.priorities is None else self.priorities[index],
+            self, channels=self.channels[index], amplitude=self.amplitude[index], out=None
         )
 
 

@@ -164,7 +164,9 @@ def _code(
             k: v for k, v in method.declared.items() if k not in ("architecture", "multi_user")
         }
         code += [facts] if facts else []
-    if request.gets_best_combiner is not False:
+    # The search also makes combiners for others, and su_digital_svd under a limit for each antenna.
+    is_capacity = method.name == "su_digital_svd" and request.system.is_per_antenna
+    if is_capacity or request.gets_best_combiner is not False:
         code.append({"paired": hbf.ALGORITHMS["su_full_opt"].revision})
     if request.replaces_combiner and method.function is not None:
         code.append("optimize_combiner")

@@ -7,7 +7,7 @@ from scipy.linalg import orth
 from scipy.optimize import minimize
 
 import hbf_algorithms as hbf
-from hbf_algorithms.beamformers.search import joint
+from hbf_algorithms.beamformers.search import tuning
 from tests import plain
 from tests.algorithms.links import PUBLISHED, SNRS, STORED, paths_of, rebuilt
 
@@ -160,7 +160,7 @@ def test_comparing_starts_on_a_sample_of_the_band_loses_little(name, monkeypatch
         {"n_rf": 2, "wideband": True},
     )
     sampled = hbf.design(H, name, 0, receiver="partial", analog="phase", **link)
-    monkeypatch.setattr(joint, "_SAMPLED_SUBCARRIERS", 32)
+    monkeypatch.setattr(tuning, "SAMPLED_SUBCARRIERS", 32)
     whole = hbf.design(H, name, 0, receiver="partial", analog="phase", **link)
     assert sampled.rate.mean() > whole.rate.mean() - 0.01
 

@@ -222,6 +222,6 @@ def test_a_block_of_slow_draws_has_the_limit_for_each_and_is_named_if_it_outlast
     study = ["algorithms=[su_analog]", "snr_db=5", "channel.model=model.py:slow"]
     run(*study, "limits.max_design_s=1", "n_realizations=8")
     with pytest.MonkeyPatch.context() as patched:
-        short = lambda **_: watch.Host(lifetime_s=0.3, retires_at=time.monotonic() + 0.3)  # noqa: E731
-        patched.setattr("pipeline.execution.fanout.Host", short)
+        short = lambda **_: watch.Runtime(lifetime_s=0.3, retires_at=time.monotonic() + 0.3)  # noqa: E731
+        patched.setattr("pipeline.execution.fanout.Runtime", short)
         assert "a block takes longer than a worker" in run(*study, "seed=1", expect=2).err

@@ -28,7 +28,7 @@ from hbf_algorithms.beamformers.baselines.phase_only import (
 from hbf_algorithms.beamformers.digital import regularized_inverse
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.power import eigenmodes
-from hbf_algorithms.beamformers.starts import without_twins
+from hbf_algorithms.beamformers.starts import without_collinear_users
 from hbf_algorithms.kernels.published.elementwise import iterate_elements
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import System
@@ -68,7 +68,7 @@ class SohrabiYuOptions(ElementwiseOptions, BothStarts):
 
     def idle_settings(self) -> list[str]:
         is_idle = self.relative_tolerance is not None and self.tolerance != AnalogStart.tolerance
-        return ["tolerance has no effect beside relative_tolerance"] * is_idle
+        return ["tolerance has no effect beside relative_tolerance"] if is_idle else []
 
 
 def _whitened(H: Complex, others: Complex) -> Complex:
@@ -147,7 +147,7 @@ def wmmse_ei(problem: Problem, options: AnalogStart) -> Solution:
     """
     H, A, system = problem.H[:, 0], options.first_analog(problem), problem.system
     if not system.one_user:
-        distinct = without_twins(problem.H[:, :, None], apart=1)[:, 0, 0]
+        distinct = without_collinear_users(problem.H[:, :, None], apart=1)[:, 0, 0]
         V = unit(regularized_inverse(distinct, H.shape[1]), (1, 2))
     else:
         V = eigenmodes(problem.H, problem.n_streams, equal_power=True)[:, 0]

@@ -37,7 +37,8 @@ def _check_chains(system: System, name: str, each: int) -> None:
     """The transmitter has the chains of all users, and so does any combiner that it designs."""
     if system.n_rf != each * system.n_users:
         raise ValueError(
-            f"{name} has {each} RF chain{'s' * (each > 1)} for each of the {system.n_users} users: "
+            f"{name} has {each} RF {'chains' if each > 1 else 'chain'} for each of the "
+            f"{system.n_users} users: "
             f"set n_rf={each * system.n_users}, not {system.n_rf}"
         )
 
@@ -123,7 +124,7 @@ def mu_digital_bd(problem: Problem, _: Options) -> Solution:
     """Each user's streams are nulled at all antennas of the others."""
     space = reduce_channels(problem)
     X, status = _block_diagonalized(space.R[:, :, 0], problem.system.n_users, problem.n_streams)
-    return Solution(None, space.precoder(X[:, :, None], problem.room), status=status)
+    return Solution(None, space.precoder(X[:, :, None], problem.out), status=status)
 
 
 def mu_hybrid_bd(problem: Problem, _: Options) -> Solution:

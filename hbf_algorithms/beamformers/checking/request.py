@@ -183,7 +183,7 @@ def make_request(
         whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
         if system.is_max_min or system.is_per_antenna:
             raise ValueError(
-                "a trace follows one climb of a sum rate under the total power limit, so there is "
+                "a trace follows one ascent of a sum rate under the total power limit, so there is "
                 "none for objective=max_min or power_limit=per_antenna"
             )
     request = Request(

@@ -1,26 +1,83 @@
-"""The converged search: the ``_opt`` algorithms. It climbs ``kernels/search/link.py``."""
+"""The search: the numerical optimiser behind every ``_opt`` algorithm.
 
-from hbf_algorithms.beamformers.search.joint import joint_opt
+The problem
+-----------
+On subcarrier f, the users receive B^H (H_f A D_f s + z), with noise of power 1. For each channel:
+
+    maximise    U(R_1, ..., R_K)          over A, B and all D_f
+    subject to  A and B are settings of their analog networks
+                mean over f of ||A D_f||^2 <= 1,   or for each antenna n:
+                mean over f of ||row n of A D_f||^2 <= 1 / n_tx
+
+    H_f   (n_rx, n_tx)        the channel, divided by the noise's amplitude
+    A     (n_tx, n_rf)        F_RF. Its columns are the *beams*. A digital transmitter has A = I
+    D_f   (n_rf, n_streams)   F_BB. It is diagonal for the architecture ``subarray``
+    B     (n_rx, rx chains)   W_RF of all users, block diagonal. Digital receivers have B = I
+    R_u                       user u's rate behind MMSE receivers, as a mean over the subcarriers
+    U                         the sum of w_u R_u; or for max-min, the least R_u / w_u
+    C_f = H_f A               the channel that the digital precoder sees
+    V_f = A D_f, G_f = H_f V_f
+
+The architectures are ``connected``, where every RF chain feeds every antenna, and two partially
+connected ones, where each chain has a subarray: ``full`` with a full D, and ``subarray``. A *block*
+is a subarray, or the whole of a fully connected array. A beam's *coordinates* are the antennas of
+its block; those of a beam without constraints are a basis of the row space of its block's channel.
+
+Every array has a further first axis for the channel. The problem is not convex, so the answer is
+the best of many local optima.
+
+How a design is found
+---------------------
+1. ``hierarchy.py`` first solves a freer system, such as the same one with continuous weights.
+2. ``continuous.py``, or for weights with steps ``quantize.py``, makes starting points from that
+   design and from ``starts.py``. ``embedding.py`` carries designs between systems.
+3. ``formulation.py`` turns the problem into a smooth, unconstrained one. The power limit becomes a
+   normalisation, and a minimum becomes a soft one. D is mostly replaced by the *stream variables*,
+   which are what the users would send in the dual uplink (``duality.py``).
+4. ``multistart.py`` solves that locally from each start, and then from ``perturbations.py`` of the
+   best. ``local_solvers.py`` has L-BFGS and simulated annealing, which run in ``kernels/search/``.
+5. ``finish.py`` turns the best point into matrices. For max-min or a limit for each antenna,
+   ``multipliers.py`` goes on from it by dual ascent. ``objective.py`` gives the true U.
+6. ``hierarchy.py`` then tries simpler hardware where that might do better, and takes over.
+
+``iterates.py`` has the types that these steps pass on, and ``tuning.py`` every tuned number.
+``combiner.py`` uses steps 3 and 4 to find B alone, for another algorithm's precoder.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hbf_algorithms.beamformers.digital import su_digital_svd
+from hbf_algorithms.beamformers.options import Options
+from hbf_algorithms.beamformers.search.hierarchy import Hierarchy
+from hbf_algorithms.beamformers.search.objective import analog_of
 from hbf_algorithms.beamformers.search.options import (
     ConnectedSearchOptions,
     HybridSearchOptions,
     SearchOptions,
 )
-from hbf_algorithms.beamformers.search.terminals import terminals_opt
-from hbf_algorithms.beamformers.search.transmitter import digital_opt, su_capacity, transmitter_opt
-from hbf_algorithms.system.problem import Problem, Solution
+from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
-__all__ = [
-    "ConnectedSearchOptions",
-    "HybridSearchOptions",
-    "SearchOptions",
-    "digital_opt",
-    "hybrid_opt",
-    "su_capacity",
-]
+__all__ = ["ConnectedSearchOptions", "HybridSearchOptions", "SearchOptions", "solve", "su_capacity"]
 
 
-def hybrid_opt(problem: Problem, options: HybridSearchOptions) -> Solution:
-    if not problem.system.has_combiner:
-        return transmitter_opt(problem, options)
-    return (joint_opt if problem.system.one_user else terminals_opt)(problem, options)
+def solve(problem: Problem, options: SearchOptions) -> Solution:
+    system = replace(problem.system, hardware=problem.system.hardware.simplest())
+    design = Hierarchy(problem, options).best(system, np.arange(len(problem.channels)))
+    iterations, converged, trace = design.record
+    return Solution(
+        analog_of(design),
+        design.digital,
+        iterations,
+        iteration_status(converged),
+        trace,
+        rx_analog=None if system.rx_network is None else system.rx_network.matrix(design.rx)[:, 0],
+    )
+
+
+def su_capacity(problem: Problem, options: Options) -> Solution:
+    """One user's digital precoder. Only under a limit for each antenna has it no closed form."""
+    if problem.system.is_per_antenna:
+        return solve(problem, SearchOptions())
+    return su_digital_svd(problem, options)

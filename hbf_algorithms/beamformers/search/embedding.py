@@ -1,58 +1,131 @@
-"""Building one architecture's design on the hardware of another."""
+"""Building one system's design on the hardware of another, exactly or as nearly as it can."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, abs2, hermitian, norms, phases, reciprocal, unit
-from hbf_algorithms.base.linalg import svd
-from hbf_algorithms.beamformers.power import to_full_power
-from hbf_algorithms.beamformers.search.downlink import reverse_loading, uplink_loading
-from hbf_algorithms.beamformers.search.space import Moves, Point, Space, on_grid
+from hbf_algorithms.base.arrays import (
+    Complex,
+    diagonal_blocks,
+    hermitian,
+    norms,
+    phases,
+    reciprocal,
+    unit,
+)
+from hbf_algorithms.base.linalg import leading_left_vectors, pinv, svd
+from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.formulation import Formulation
+from hbf_algorithms.beamformers.search.iterates import Design, Point, no_beams
+from hbf_algorithms.beamformers.search.objective import precoder_of, rated
+from hbf_algorithms.beamformers.search.reproducible import reproducible
 from hbf_algorithms.beamformers.starts import gaussian
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.scoring.rates import mmse_reception
+from hbf_algorithms.system.description import Architecture, System
+from hbf_algorithms.system.network import AnalogNetwork
 from hbf_algorithms.system.problem import Problem
 
-_SERVED = 1e-3  # the amplitude, beside the strongest, from which a stream deserves a chain
+_SPARE_BEAMS = 9  # their stream of random numbers
 
 
-def one_step_up(problem: Problem, point: Point) -> Point:
-    """A point of the problem's architecture with the rate of this one of the next simpler."""
-    if problem.architecture is Architecture.CONNECTED:
-        # Signs are on every phase grid, and an invertible matrix of them keeps the beams' span.
-        signs = 2 * np.tri(problem.n_rf) - 1
-        beams = signs[:, :, None] * point.beams[:, None]
-        return Point(beams.reshape(len(beams), problem.n_rf, -1), point.loading)
-    C = Space.of_antennas(problem, Moves.NOTHING).behind(point.beams)[0]
-    if not problem.system.one_user:
-        return Point(
-            point.beams, uplink_loading(problem.system, C, abs2(to_full_power(point.loading)))
-        )
-    return Point(point.beams, reverse_loading(C, problem.n_streams))
+def embed(problem: Problem, design: Design) -> Design:
+    """Another system's design on this problem's networks, with D = A^+ V.
 
-
-def beams_for(V: Complex, n_rf: int, phase_only: bool) -> Complex:
-    """Connected beams for a digital precoder V (channel, subcarrier, tx, stream).
-
-    Each of its directions gets a chain, and the strongest a second one while any are spare. Two
-    chains build any vector exactly: as a sum of two phasors, or of a real and an imaginary part.
+    It keeps its rates if that system is a restriction, or if these networks are ``is_exact``.
     """
-    count, n_subcarriers, n_tx, _ = V.shape
-    columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
+    (tx, rx), D = _beams_like(problem, design), design.digital
+    if problem.system.hardware.analog == "phase":
+        tx, rx = phases(tx), phases(rx)
+    # A user who gets no signal has no direction to listen in, and any will do.
+    tx, rx = unit(tx), unit(np.where(rx.any(axis=-1, keepdims=True), rx, 1))
+    if (network := problem.system.tx_network) is not None and tx.shape != design.tx.shape:
+        D = pinv(network.matrix(tx).mT).mT @ precoder_of(design)
+    return rated(problem, Design(tx, rx, D, design.value, design.record, problem.system))
+
+
+def point_like(form: Formulation, design: Design) -> Point:
+    """A start near any system's design. Its beams need not be settings of the hardware yet."""
+    return form.point_for(design, *_beams_like(form.problem, design))
+
+
+def as_digital(design: Design) -> Design:
+    """The same precoder, from a digital transmitter."""
+    system = replace(design.system, architecture=Architecture.DIGITAL, n_rf=design.system.n_tx)
+    return design._replace(tx=no_beams(len(design.tx)), digital=precoder_of(design), system=system)
+
+
+def _beams_like(problem: Problem, design: Design) -> tuple[Complex, Complex]:
+    system, tx, rx = problem.system, design.tx, design.rx
+    if system.tx_network is not None:
+        if design.system.tx_network is None:
+            tx = beams_for(system.tx_network, design.digital, system.is_max_min)
+        else:
+            tx = system.tx_network.embed(tx)
+    if system.rx_network is None or design.system.rx_network is None:
+        rx = receive_beams_for(system, problem.H @ precoder_of(design))
+    else:
+        rx = system.rx_network.embed(rx)
+    return tx, rx
+
+
+def is_exact(network: AnalogNetwork, n_users: int, n_streams: int, n_subcarriers: int) -> bool:
+    """Whether ``beams_for`` builds any digital matrix of so many streams for each user."""
+    if network.n_blocks > n_users or n_subcarriers > 1 or network.hardware.is_discrete:
+        return False
+    return network.hardware.has_free_amplitudes or network.chains_per_block >= 2 * n_streams
+
+
+def receive_beams_for(system: System, G: Complex) -> Complex:
+    """For the link G = H V (channel, subcarrier, rx, stream): from each user's MMSE receivers."""
+    if (network := system.rx_network) is None:
+        return no_beams(len(G))
+    n_users, n_chains = system.n_users, system.n_rf_rx
+    own = G if n_users == 1 else mmse_reception(G, n_users).combiner
+    own = diagonal_blocks(own, n_users).swapaxes(1, 2)
+    of_a_user = AnalogNetwork(system.user_rows, n_chains, network.chains_per_block, system.hardware)
+    beams = beams_for(of_a_user, own.reshape(-1, *own.shape[2:]))
+    return beams.reshape(len(G), network.n_chains, network.beam_length)
+
+
+def beams_for(network: AnalogNetwork, V: Complex, serves_all: bool = False) -> Complex:
+    """Beams (channel, chain, antenna) for a matrix V (channel, subcarrier, antenna, stream).
+
+    A subarray takes its part of one column. In a wide band the columns are V's principal ones.
+    """
+    count, n_subcarriers, n_antennas, n_streams = V.shape
+    columns = V.swapaxes(1, 2).reshape(count, n_antennas, -1)
+    if network.n_blocks > 1:
+        if n_subcarriers > 1:
+            columns = leading_left_vectors(columns, n_streams)
+        chains = np.arange(network.n_chains)
+        blocks = columns.reshape(count, network.n_chains, -1, n_streams)
+        return blocks[:, chains, :, chains % n_streams].swapaxes(0, 1)
     if n_subcarriers > 1:
         Uh, _, gains = svd(columns)
-        columns = hermitian(Uh[:, :n_rf] * np.sqrt(gains[:, :n_rf, None]))
-    sizes = on_grid(norms(columns, 1)[:, 0].astype(complex)).real
-    served = np.clip((sizes > _SERVED * sizes.max(axis=1, keepdims=True)).sum(axis=1), 1, n_rf)
-    copy, place = np.divmod(np.arange(n_rf), served[:, None])
+        columns = hermitian(Uh[:, : network.n_chains] * np.sqrt(gains[:, : network.n_chains, None]))
+    return _connected_beams(network, columns, serves_all)
+
+
+def _connected_beams(network: AnalogNetwork, columns: Complex, serves_all: bool) -> Complex:
+    """Each column gets a chain, and the strongest a second one while any are spare.
+
+    Two chains build any vector exactly: as a sum of two phasors (Zhang, Molisch and Kung, IEEE
+    Trans. Signal Process., 2005), or of a real and an imaginary part.
+    """
+    n_chains, is_phase_only = network.n_chains, network.hardware.analog == "phase"
+    sizes = reproducible(norms(columns, 1)[:, 0].astype(complex)).real
+    threshold = 0 if serves_all else tuning.SERVED_AMPLITUDE * sizes.max(axis=1, keepdims=True)
+    n_served = np.clip((sizes > threshold).sum(axis=1, keepdims=True), 1, n_chains)
+    copy, place = np.divmod(np.arange(n_chains), n_served)
     streams = np.take_along_axis(np.argsort(-sizes, axis=1, kind="stable"), place, axis=1)
     wanted = unit(np.take_along_axis(columns.mT, streams[..., None], axis=1))
-    if phase_only:
-        share = 0.9 * np.abs(wanted) * reciprocal(np.abs(wanted).max(axis=-1, keepdims=True))
-        turn = np.exp(1j * np.arccos(share))
-        wanted = phases(on_grid(wanted))
+    if is_phase_only:  # cos(t) exp(j phi) is the mean of exp(j (phi + t)) and exp(j (phi - t))
+        cosine = 0.9 * np.abs(wanted) * reciprocal(np.abs(wanted).max(axis=-1, keepdims=True))
+        turn, wanted = np.exp(1j * np.arccos(cosine)), phases(reproducible(wanted))
         halves = wanted * turn, wanted * turn.conj()
     else:
         halves = wanted.real.astype(complex), wanted.imag.astype(complex)
-    has_two = (place < n_rf - served[:, None])[..., None]
+    has_two = (place < n_chains - n_served)[..., None]
     beams = np.where(has_two, np.where(copy[..., None] == 0, *halves), wanted)
-    beams = np.where(copy[..., None] < 2, beams, phases(gaussian(0, 9, n_rf, n_tx)))
-    return np.asarray(beams, complex)
+    spare = phases(gaussian(0, _SPARE_BEAMS, n_chains, network.n_antennas))
+    return np.asarray(np.where(copy[..., None] < 2, beams, spare), complex)

@@ -1,101 +1,120 @@
-"""The last stage of a search, for max-min and for a limit on each antenna.
+"""Meeting max-min and the limit for each antenna, by Lagrange multipliers around the local solver.
 
-Both are met by multipliers around the same climb. Max-min raises the weight of each user who is
-behind, until all are level. For the limit, each antenna's power gets a price, of mean 1: a budget
-for the priced sum is the total limit for the channel H / sqrt(price), which the search can solve.
-Prices rise where antennas are over the limit and fall where they are under it. Once none is over,
-the design is a peak of the limited problem itself. Each round's design is scaled to the limit and
-rated, and the best is kept.
+Each round maximises a smooth objective subject to sum_n lambda_n P_n <= 1, where P_n is the power
+of antenna n. lambda rises where an antenna is over its limit, and falls where it is under. For
+max-min, the objective is a soft minimum of R_u / mu_u. Raising mu_u makes user u look weaker, so it
+is raised for the users who are behind.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Integers, Real, reciprocal
+from hbf_algorithms.base.arrays import Flags, Integers, Real, reciprocal
 from hbf_algorithms.beamformers.options import Iterative
-from hbf_algorithms.beamformers.search.priced import at_limit, climb_at_prices, loads_of
-from hbf_algorithms.beamformers.search.space import Peak
-from hbf_algorithms.beamformers.search.weights import Design
-from hbf_algorithms.scoring.rates import reachable_rates
-from hbf_algorithms.scoring.score import received
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.formulation import formulate
+from hbf_algorithms.beamformers.search.iterates import Design, Point, Record, better_of, select
+from hbf_algorithms.beamformers.search.local_solvers import ascend
+from hbf_algorithms.beamformers.search.objective import rated, relative_powers, user_rates
 from hbf_algorithms.system.problem import Problem
 
-_ROUNDS = 200
-_PATIENCE = 15  # rounds without a gain
-_GAP = 1e-3  # bit/s/Hz, or below 1 bit/s/Hz a share
-_LEAST_PRICE = 1e-5
 
+class _AntennaMultipliers:
+    """lambda (channel, antenna), of mean 1. Each moves by a step of its own on a log scale.
 
-class _Prices:
-    """Each has its own step, which grows while it moves one way and shrinks when it turns."""
+    A step grows while its multiplier moves one way, and shrinks when it turns, as in Rprop
+    (Riedmiller and Braun, 1993).
+    """
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.values, self._excess = np.ones(shape), np.zeros(shape)
-        self._steps = np.full(shape, 0.5)  # in a large array, power falls as the price squared
+        self.values, self._last_excess = np.ones(shape), np.zeros(shape)
+        self._steps = np.full(shape, 0.5)  # in a large array, P_n falls as lambda_n squared
 
-    def adjust(self, rows: Integers, loads: Real) -> None:
-        excess = np.log(np.clip(loads, 0.1, 10))
-        growth = np.where(excess * self._excess[rows] < 0, 0.6, 1.3)
-        raised = self.values[rows] * np.exp(np.clip(self._steps[rows] * excess, -1, 1))
-        self.values[rows] = np.maximum(raised / raised.mean(axis=1, keepdims=True), _LEAST_PRICE)
-        self._steps[rows], self._excess[rows] = np.minimum(self._steps[rows] * growth, 1e3), excess
+    def update(self, channels: Integers, powers: Real) -> None:
+        """For these channels' powers, over their limits."""
+        excess, steps = np.log(np.clip(powers, 0.1, 10)), self._steps[channels]
+        raised = self.values[channels] * np.exp(np.clip(steps * excess, -1, 1))
+        raised /= raised.mean(axis=1, keepdims=True)
+        self.values[channels] = np.maximum(raised, tuning.LEAST_MULTIPLIER)
+        has_turned = excess * self._last_excess[channels] < 0
+        steps = steps * np.where(has_turned, *tuning.MULTIPLIER_STEP_FACTORS)
+        self._steps[channels], self._last_excess[channels] = np.minimum(steps, 1e3), excess
 
 
-def settle(problem: Problem, start: Peak, options: Iterative) -> Design:
-    """The best design near the start. Its ``rate`` is the true objective, not a smooth stand-in."""
+def dual_ascent(
+    problem: Problem, start: Point, record: Record, options: Iterative
+) -> tuple[Design, Flags]:
+    """The best feasible design of all rounds, and whether each channel's gap has stayed open.
+
+    A round's design solves a relaxed problem: its users need not be level, and some antennas may be
+    over their limit. So its sum rate is a relaxed value, and the objective after scaling it down is
+    a feasible one. When the two meet, the design is a local optimum of the true problem.
+    The start's transmit beams are antenna weights.
+    """
     system, count = problem.system, len(problem.channels)
-    prices, priorities = _Prices((count, system.n_tx)), problem.user_weights.copy()
-    live, idle, is_settled = np.arange(count), np.zeros(count, int), np.zeros(count, bool)
-    # Only with an analog stage can the prices fail to settle at all.
-    patience = _ROUNDS if problem.architecture is Architecture.DIGITAL else _PATIENCE
-    here, best = start, None
-    for _ in range(_ROUNDS):
-        own, present = problem.rows(live), prices.values[live]
-        weighted = replace(own, priorities=priorities[live]) if system.is_max_min else own
-        found = climb_at_prices(weighted, here, present, options)
-        rates, weights = user_rates(own, found), own.user_weights
-        promised = (rates * (weights > 0 if system.is_max_min else weights)).sum(axis=1)
+    lam, mu = _AntennaMultipliers((count, system.n_tx)), problem.user_weights.copy()
+    # Only with an analog network can the multipliers fail to settle at all.
+    patience = tuning.DUAL_ROUNDS if system.tx_network is None else tuning.DUAL_PATIENCE
+    active, n_stalled = np.arange(count), np.zeros(count, int)
+    point, best, has_gap = start, None, np.ones(count, bool)
+    for _ in range(tuning.DUAL_ROUNDS):
+        # 1. Solve the relaxed problem at the present multipliers.
+        batch = problem.select(active)
+        form = formulate(batch, lam.values[active] if system.is_per_antenna else None)
+        form = replace(form, user_weights=mu[active], softmin_log2_p=tuning.FINAL_SOFTMIN_LOG2_P)
+        here = point._replace(tx=form.to_coordinates(point.tx))
+        optimum = ascend(form, here.as_starts(), options)
+        design = form.design(optimum)
+        rates, weights = user_rates(batch, design), batch.user_weights
+        relaxed_value = (rates * (weights > 0 if system.is_max_min else weights)).sum(axis=1)
+        # 2. Update the multipliers, and scale the design until it is feasible.
         if system.is_max_min:
-            priorities[live] = levelled(own, priorities[live], rates)
+            mu[active] = updated_user_multipliers(batch, mu[active], rates)
         if system.is_per_antenna:
-            prices.adjust(live, loads_of(own, found))
-            found = at_limit(own, found)
-            rates = user_rates(own, found)
-        value, slack = objective(own, rates), _GAP * np.minimum(promised, 1)
-        found = found._replace(peak=found.peak._replace(rate=value))
-        if best is None:
-            best = found.rows(live)
-        idle[live] = np.where(value > best.peak.rate[live] + slack / 10, 0, idle[live] + 1)
-        best.adopt_better(live, found)
-        is_settled[live] = np.abs(promised - value) <= slack
-        going = np.flatnonzero(~is_settled[live] & (idle[live] < patience))
-        live, here = live[going], found.peak.rows(going)
-        if not live.size:
+            lam.update(active, relative_powers(system, design))
+        design = rated(batch, design)
+        # 3. Keep the best. Drop the channels whose gap has closed, or that no longer improve.
+        best = design if best is None else best
+        tolerance = tuning.DUALITY_GAP * np.minimum(relaxed_value, 1)
+        has_improved = design.value > best.value[active] + tolerance / 10
+        n_stalled[active] = np.where(has_improved, 0, n_stalled[active] + 1)
+        best = better_of(best, design, 0, active)
+        has_gap[active] = np.abs(relaxed_value - design.value) > tolerance
+        unfinished = np.flatnonzero(has_gap[active] & (n_stalled[active] < patience))
+        point = select(Point(design.tx, design.rx, optimum.point.streams), unfinished)
+        if not (active := active[unfinished]).size:
             break
     assert best is not None
-    converged = start.converged & ~np.isin(range(count), live)
-    return best._replace(
-        peak=best.peak._replace(iterations=start.iterations.copy(), converged=converged)
-    )
+    converged = record.converged & ~np.isin(range(count), active)
+    return best._replace(record=record._replace(converged=converged)), has_gap
 
 
-def levelled(problem: Problem, priorities: Real, rates: Real) -> Real:
-    """The weights for max-min's next climb, given the rates that these led to."""
-    raised = priorities * np.where(rates > 0, problem.user_weights * reciprocal(rates), 1)
+def updated_user_multipliers(problem: Problem, mu: Real, rates: Real) -> Real:
+    """mu_u w_u / R_u, scaled to a mean of 1. Level users leave it as it is."""
+    raised = mu * np.where(rates > 0, problem.user_weights * reciprocal(rates), 1)
     return raised * reciprocal(raised.mean(axis=1, keepdims=True))
 
 
-def objective(problem: Problem, rates: Real) -> Real:
-    """For the users' rates. That of max-min is the sum rate if they are level."""
-    weights = problem.user_weights
-    if not problem.system.is_max_min:
-        return np.asarray((rates * weights).sum(axis=1))
-    least = (rates * reciprocal(weights)).min(axis=1, initial=1e9, where=weights > 0)
-    return np.asarray(least * weights.sum(axis=1))
+def level_users(problem: Problem, design: Design) -> Design:
+    """Take power from the users who are ahead of the weakest, until all are level.
 
-
-def user_rates(problem: Problem, design: Design) -> Real:
-    G: Complex = received(problem, design.analog(problem.architecture), design.digital)
-    return reachable_rates(problem.system, G)
+    This ends what the multipliers leave undone where a user's lead costs the others next to
+    nothing. A user of n streams that is to fall from the rate R to R' keeps the share
+    (2^(R'/n) - 1) / (2^(R/n) - 1) of its power. That is exact for equal streams. By Jensen's
+    inequality, unequal ones lose less, so it does not fall below R', and the others only gain.
+    """
+    n_streams, active = problem.system.user_streams, np.arange(len(design.value))
+    for _ in range(tuning.LEVELLING_ROUNDS):
+        batch, ours = problem.select(active), select(design, active)
+        rates, weights = user_rates(batch, ours), batch.user_weights
+        level = weights * (ours.value * reciprocal(weights.sum(axis=1)))[:, None]
+        is_ahead = (rates - level).sum(axis=1) > tuning.DUALITY_GAP * np.minimum(ours.value, 1)
+        wanted, present = (np.expm1(np.log(2) * each / n_streams) for each in (level, rates))
+        amplitudes = np.sqrt(wanted * reciprocal(present)).repeat(n_streams, axis=1)
+        ours = rated(batch, ours._replace(digital=ours.digital * amplitudes[:, None, None]))
+        unfinished = np.flatnonzero(is_ahead & (ours.value > 0))
+        if not (active := active[unfinished]).size:
+            break
+        design = better_of(design, select(ours, unfinished), -1e-9, active)
+    return design

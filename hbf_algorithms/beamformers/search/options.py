@@ -1,13 +1,14 @@
 """The options of the ``_opt`` algorithms."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from hbf_algorithms.base.checks import flag
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.options import MultiStart, is_random, per_channel
+from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.hardware import Hardware
@@ -19,7 +20,7 @@ class SearchOptions(MultiStart):
     init: Any = per_channel(2, ("matched", "zf", "random"), band=True)
 
     def default_starts(self) -> int:
-        return 46  # with the two named starts, whole rounds of the lanes
+        return tuning.RANDOM_STARTS
 
     def workspace(self, system: System, n_subcarriers: int) -> Workspace:
         n_rx, n_tx, n_rf = system.n_rx, system.n_tx, system.n_rf
@@ -36,9 +37,24 @@ class SearchOptions(MultiStart):
         return int(np.random.SeedSequence([self.seed, round_ + 1]).generate_state(1)[0])
 
     @property
-    def is_global(self) -> bool:
-        """Without random starts, the user has asked for a climb from given points and no more."""
+    def is_multistart(self) -> bool:
+        """Without random starts, the user has asked for an ascent from given points and no more."""
         return any(map(is_random, self.init))
+
+    @property
+    def refines(self) -> bool:
+        return True
+
+    def for_system(self, system: System) -> Self:
+        """With the tolerance that a call for that system would have.
+
+        The defaults differ, so it is the same multiple of that system's default as it is of ours.
+        """
+        is_connected = system.architecture is Architecture.CONNECTED
+        default = (ConnectedSearchOptions if is_connected else SearchOptions).tolerance
+        if default == type(self).tolerance:
+            return self
+        return replace(self, tolerance=self.tolerance / type(self).tolerance * default)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,12 +74,16 @@ class HybridSearchOptions(SearchOptions):
     def hardware(self) -> Hardware:
         return Hardware(**{field.name: getattr(self, field.name) for field in fields(Hardware)})
 
+    @property
+    def refines(self) -> bool:
+        return self.refine or not self.hardware.simplest().is_discrete
+
     def idle_settings(self) -> list[str]:
         is_idle = not (self.refine or self.hardware.is_discrete)
-        return ["refine=false has no effect without phase_bits or attenuators"] * is_idle
+        return ["refine=false has no effect without phase_bits or attenuators"] if is_idle else []
 
     def default_starts(self) -> int:
-        return 16 if self.analog == "phase" else super().default_starts()  # each costs more
+        return tuning.PHASE_ONLY_STARTS if self.analog == "phase" else tuning.RANDOM_STARTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,17 +91,4 @@ class ConnectedSearchOptions(HybridSearchOptions):
     tolerance: float = 3e-5
 
     def default_starts(self) -> int:
-        # With free amplitudes this is the digital search; else there are few local optima.
-        return 5 if self.analog == "phase" else super().default_starts()
-
-
-def options_for(
-    architecture: Architecture, hardware: Hardware, given: SearchOptions
-) -> HybridSearchOptions:
-    """What the same call would have for other hardware: a default gives way to the default."""
-    chosen = {field.name: getattr(given, field.name) for field in fields(MultiStart)}
-    if given.tolerance == type(given).tolerance:
-        del chosen["tolerance"]
-    is_connected = architecture is Architecture.CONNECTED
-    kind = ConnectedSearchOptions if is_connected else HybridSearchOptions
-    return kind(**chosen, **vars(hardware))
+        return tuning.CONNECTED_STARTS if self.analog == "phase" else tuning.RANDOM_STARTS

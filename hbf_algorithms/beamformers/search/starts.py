@@ -1,185 +1,231 @@
-"""Where the converged search starts. ``kernels/search/link.py`` defines its variables.
+"""Starting points: from another design, from a name in ``init``, and at random.
 
-Local optima differ in which streams are sent and in which path each subarray takes. So the
-random starts cover their subsets, and later starts shake up the best point so far.
+Local optima differ in which streams are sent, and in which path each subarray takes. So the random
+starts cover the subsets of the streams, and aim their beams at random mixtures of the paths. All
+channels share the random numbers, so that a channel's result does not depend on its batch.
 """
+
+from enum import IntEnum
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Flags, Integers, abs2, hermitian, norms, unit
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Flags,
+    Integers,
+    abs2,
+    by_user,
+    hermitian,
+    norms,
+    phases,
+    unit,
+)
+from hbf_algorithms.beamformers.options import MultiStart, is_random
 from hbf_algorithms.beamformers.power import stream_powers, to_full_power
 from hbf_algorithms.beamformers.reduced import (
+    Reduced,
     effective_channel,
     nearest_beams,
     received,
+    reduce_channels,
     side_by_side,
     strongest_modes,
 )
-from hbf_algorithms.beamformers.search.downlink import as_sent, reverse_loading, uplink_loading
-from hbf_algorithms.beamformers.search.space import Point, spread, usual_scales
-from hbf_algorithms.beamformers.starts import gaussian, random_beams, spread_over_band
+from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.duality import uplink_matrix
+from hbf_algorithms.beamformers.search.embedding import receive_beams_for
+from hbf_algorithms.beamformers.search.formulation import Formulation
+from hbf_algorithms.beamformers.search.iterates import Point, no_beams
+from hbf_algorithms.beamformers.search.reproducible import reproducible
+from hbf_algorithms.beamformers.starts import (
+    gaussian,
+    named_precoder,
+    random_beams,
+    spread_over_band,
+)
+from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import Architecture
-from hbf_algorithms.system.problem import Problem
 
 
-def point_for(problem: Problem, R: Complex, X: Complex, seed: int) -> Point:
-    """A point at least as good as the reduced precoder X, if X fits the architecture."""
-    if problem.architecture.has_subarrays:
-        beams = nearest_beams(X)[0]
+class Draw(IntEnum):
+    """Each use of random numbers has a stream of its own."""
+
+    STREAMS = 2
+    SUBSETS = 5
+    PARTNERS = 6
+    TARGETS = 7
+    ORDERS = 8
+    RECEIVE_MIXTURES = 12
+    DIRECTIONS = 14
+    RECEIVERS = 15
+
+
+def starts_of_init(form: Formulation, options: MultiStart, n_random: int) -> list[Point]:
+    """For each entry of the option ``init``."""
+    if not form.has_variables:
+        none, (count, n_subcarriers, *_) = no_beams(len(form.channels), 1), form.channels.shape
+        return [Point(none, none, np.zeros((count, 1, n_subcarriers, 0, 1), complex))]
+    return [
+        random_starts(form, n_random, options.seed)
+        if is_random(start)
+        else named_start(form, start, options.seed)
+        for start in options.init
+    ]
+
+
+def named_start(form: Formulation, name: str | Complex, seed: int) -> Point:
+    """At least as good as that precoder, if it fits the architecture and the receivers."""
+    system, reduced = form.system, form.row_space or reduce_channels(form.problem)
+    X = named_precoder(form.problem, reduced, name)
+    if form.tx is None:
+        tx = no_beams(len(X))
+    elif system.architecture.has_subarrays:
+        tx = nearest_beams(X)[0]
     else:
-        beams = random_beams(R, problem.n_rf, 1, seed)[:, 0]
-        beams[:, : problem.n_streams] = nearest_beams(X.swapaxes(2, 4))[0]
-    return Point(beams, loading_for(problem, R, X, beams))
+        tx = random_beams(reduced.R, system.n_rf, 1, seed)[:, 0]
+        tx[:, : system.n_streams] = nearest_beams(X.swapaxes(2, 4))[0]
+    return start_at(form, reduced, X, tx if form.row_space else reduced.beams(tx))
 
 
-def loading_for(problem: Problem, R: Complex, X: Complex, beams: Complex) -> Complex:
-    """The loading with which these beams are at least as good as the precoder X on them."""
-    powers = stream_powers(X)
-    if problem.architecture is Architecture.SUBARRAY:
-        return np.sqrt(powers) + 0j
-    if not problem.system.one_user:
-        return uplink_loading(problem.system, received(R, unit(X, (2, 3))), powers)
-    return reverse_loading(effective_channel(R, beams), problem.n_streams)
+def start_at(form: Formulation, reduced: Reduced, X: Complex, tx: Complex) -> Point:
+    """For a precoder X in the reduced space, and beams in the form's coordinates to match."""
+    G, amplitudes = received(reduced.R, unit(X, (2, 3))), np.sqrt(stream_powers(X))[:, :, None] + 0j
+    rx = receive_beams_for(form.system, G * amplitudes)
+    return form.with_combiners(Point(tx, rx, form.streams_for(tx, G, amplitudes)), rx).as_starts()
 
 
-def random_loadings(problem: Problem, shape: tuple[int, ...], count: int, seed: int) -> Complex:
-    """(channel, start, subcarrier, :), for channels of the shape (channel, subcarrier, ...)."""
-    system, (n_channels, n_subcarriers, *_) = problem.system, shape
-    rows = 1 if problem.architecture is Architecture.SUBARRAY else system.user_rows
-    # Max-min serves everyone, but not on every subcarrier.
-    bins = n_subcarriers if system.is_max_min else 1
-    loadings = gaussian(seed, 2, count, bins, rows * system.n_streams)
+def random_starts(form: Formulation, count: int, seed: int) -> Point:
+    """The transmitter's are drawn as for digital receivers, and any combiners to suit them."""
+    digital = form.with_digital_receivers()
+    starts = aimed_at_streams(digital, random_points(digital, count, seed), seed)
+    starts = evened(form, starts)
+    return starts if form.rx is None else with_random_combiners(form, starts, seed)
+
+
+def evened(form: Formulation, starts: Point) -> Point:
+    """Where a subarray's fullest antenna holds it back, even amplitudes are nearly the best."""
+    if form.tx is None or form.is_quantized or not form.system.has_peak_limit:
+        return starts
+    return starts._replace(tx=phases(reproducible(unit(starts.tx))))
+
+
+def random_points(form: Formulation, count: int, seed: int) -> Point:
+    """For digital receivers."""
+    none = no_beams(len(form.channels), count)
+    tx = none if form.tx is None else random_beams(form.channels, form.tx.n_chains, count, seed)
+    return Point(tx, none, random_streams(form, count, seed))
+
+
+def random_streams(form: Formulation, count: int, seed: int) -> Complex:
+    """(channel, start, subcarrier, row, stream). Every other start leaves some streams off."""
+    system, (n_channels, n_subcarriers, *_) = form.system, form.channels.shape
+    rows = 1 if form.link_form is LinkForm.DIAGONAL else system.user_rows
+    n_different = n_subcarriers if system.is_max_min or (system.one_user and rows == 1) else 1
+    streams = gaussian(seed, Draw.STREAMS, count, n_different, rows, system.n_streams)
     if not system.one_user and rows == 1:
-        loadings = 1 + np.abs(loadings) + 0j
-    if system.is_max_min:
-        return _in_usual_scales(problem, loadings)
+        streams = 1 + np.abs(streams) + 0j
+    if system.is_max_min:  # it serves everyone, though not on every subcarrier
+        return streams * form.stream_scales[:, None]
     if not system.one_user:
-        loadings = loadings * np.tile(_subsets(system.n_streams, count, seed), rows)[:, None]
-    return np.broadcast_to(loadings, (n_channels, count, n_subcarriers, loadings.shape[2]))
-
-
-def _in_usual_scales(problem: Problem, loadings: Complex) -> Complex:
-    return (
-        loadings
-        * spread(usual_scales(problem), problem.n_streams, loadings.shape[-1])[:, None, None]
-    )
-
-
-def random_points(problem: Problem, R: Complex, count: int, seed: int) -> Point:
-    loadings = random_loadings(problem, R.shape, count, seed)
-    return _aimed(problem, R, Point(random_beams(R, problem.n_rf, count, seed), loadings), seed)
-
-
-def neighbours(problem: Problem, R: Complex, best: Point, count: int, seed: int) -> Point:
-    """Points that differ from the best in one or two beams, and in one or two streams."""
-    fresh = random_points(problem, R, count, seed)
-    redrawn = one_or_two(problem.n_rf, count, seed)
-    beams = np.where(redrawn[..., None], fresh.beams, unit(best.beams)[:, None])
-    if problem.system.one_user:
-        if problem.architecture is Architecture.SUBARRAY:
-            beams[:, 1::2] = _traded(R, best.beams, count // 2, seed)
-        return Point(beams, fresh.loading)
-    near = Point(beams, other_streams(problem, best.loading, count, seed))
-    return _aimed(problem, R, near, seed, best)
-
-
-def other_streams(problem: Problem, loading: Complex, count: int, seed: int) -> Complex:
-    """Even loadings (channel, start, ...) in which one or two streams are switched on or off.
-
-    Where users have several antennas, in every other pass they take another direction instead.
-    """
-    Y = loading.reshape(len(loading), 1, loading.shape[1], -1, problem.n_streams)
-    amplitudes, rows = norms(Y, 3), Y.shape[3]
-    was_on = amplitudes > 0.02 * amplitudes.max(axis=-1, keepdims=True)
-    changed = one_or_two(problem.n_streams, count, seed)[:, None, None]
-    is_on = (was_on ^ changed) | problem.system.is_max_min
-    if problem.system.has_groups:
-        is_on[:, 1::2] |= changed[1::2]
-    is_on |= ~is_on.any(axis=-1, keepdims=True)
-    fresh = unit(gaussian(seed, 14, count, 1, rows, problem.n_streams), 2)
-    directions = np.where(changed | ~was_on, fresh, unit(Y, 3)) if rows > 1 else 1 + 0j
-    loadings: Complex = (is_on * directions).reshape(len(Y), count, *loading.shape[1:])
-    return _in_usual_scales(problem, loadings) if problem.system.is_max_min else loadings
-
-
-def _traded(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
-    """Subarrays swap places: each aims at the receive direction that another one had."""
-    C = effective_channel(R[:, :1], beams)
-    receivers = hermitian(mmse_reception(C).combiner)
-    orders = gaussian(seed, 8, count, beams.shape[1]).real.argsort(axis=1)
-    return unit((receivers[:, 0, orders, None] @ R[:, :1])[..., 0, :].conj())
+        streams = streams * _subsets(system.n_streams, count, seed)[:, None, None]
+    return np.broadcast_to(streams, (n_channels, count, n_subcarriers, rows, system.n_streams))
 
 
 def _subsets(size: int, count: int, seed: int) -> Flags:
-    """(start, stream): all in every other start; between them all subsets, or random ones."""
+    """(start, stream): all in every other start; between those, each subset or random ones."""
     subsets = np.ones((count, size), bool)
     others = np.arange(count // 2)[:, None]
-    if size <= 5:
+    if size <= tuning.MOST_STREAMS_TO_ENUMERATE:
         subsets[1::2] = (others % (2**size - 1) + 1) >> np.arange(size) & 1
     else:
-        ranks = gaussian(seed, 5, len(others), size).real.argsort(axis=1)
-        subsets[1::2] = ranks <= others * 0.618034 % 1 * size
+        ranks = gaussian(seed, Draw.SUBSETS, len(others), size).real.argsort(axis=1)
+        subsets[1::2] = ranks <= others * 0.618034 % 1 * size  # golden-ratio steps over the sizes
     return subsets
 
 
 def one_or_two(size: int, count: int, seed: int) -> Flags:
     """(start, size): each place in turn; from the second pass on, a random second one with it."""
-    starts = np.arange(count)[:, None]
-    partner = gaussian(seed, 6, count, size).real.argmax(axis=1)[:, None]
-    places = np.arange(size)
+    starts, places = np.arange(count)[:, None], np.arange(size)
+    partner = gaussian(seed, Draw.PARTNERS, count, size).real.argmax(axis=1)[:, None]
     chosen: Flags = (places == starts % size) | ((places == partner) & (starts >= size))
     return chosen
 
 
-def _aimed(
-    problem: Problem, R: Complex, points: Point, seed: int, best: Point | None = None
+def with_random_combiners(
+    form: Formulation, starts: Point, seed: int, is_new: Flags | None = None
 ) -> Point:
-    """Give each subarray the MMSE beam for one of the streams sent, where that pays.
+    """Give starts for digital receivers beams that hear random mixtures of their transmit beams.
 
-    It does for subarray processing, where a random beam would drown the other users, and the
-    climb would switch most of them off. Full-array designs get such beams in half of the starts.
+    Each mixture favours a few of those, since a good receive beam often hears just one. Given
+    ``is_new`` (start, receive chain), the other chains keep the beams that the starts have.
     """
-    if problem.system.one_user or not problem.architecture.has_subarrays:
-        return points
-    count, n_streams = points.beams.shape[1], problem.n_streams
-    subcarriers = spread_over_band(count, R.shape[1])
-    loading, rows = points.loading[:, np.arange(count), subcarriers], R[:, subcarriers]
-    if problem.system.has_groups:
-        if problem.architecture is Architecture.SUBARRAY:
-            U = _listening(problem, R, subcarriers, seed, best)
+    assert form.rx is not None
+    system, starts, count = form.system, form.feasible(starts), starts.tx.shape[1]
+    R = form.channels[:, spread_over_band(count, form.channels.shape[1])]
+    arriving = (R @ starts.tx[..., None])[..., 0]  # (channel, start, transmit chain, rx)
+    mixtures = gaussian(seed, Draw.RECEIVE_MIXTURES, count, form.rx.n_chains, system.n_rf)
+    mixtures *= np.abs(mixtures) ** 3
+    if form.link_form is LinkForm.DIAGONAL:  # each transmit beam is for one user
+        mixtures *= np.kron(np.eye(system.n_users), np.ones((system.n_rf_rx, system.user_streams)))
+    rx = by_user(mixtures, form.rx.n_blocks) @ by_user(arriving.mT, form.rx.n_blocks).mT
+    rx = unit(rx.reshape(*starts.tx.shape[:2], form.rx.n_chains, -1))
+    if is_new is not None:
+        rx = np.where(is_new[..., None], rx, unit(starts.rx))
+    if system.one_user and not tuning.is_small(system):  # its few starts are best kept even
+        starts = starts._replace(streams=np.ones(starts.streams.shape, complex))
+    return form.with_combiners(starts, rx)
+
+
+def aimed_at_streams(
+    form: Formulation, starts: Point, seed: int, best: Point | None = None
+) -> Point:
+    """For several users, give each subarray the MMSE beam for one of the streams that are sent.
+
+    With a diagonal D a random beam would drown the other users, and the ascent would switch most of
+    them off. With a full D, half of the starts get such beams. For the rows h_s of a subarray's
+    channel, the beam for stream s is column s of h^H (I + diag(powers) h h^H)^-1.
+    """
+    system = form.system
+    has_subarrays = form.tx is not None and system.architecture.has_subarrays
+    if system.one_user or not has_subarrays or not tuning.AIM_AT_STREAMS:
+        return starts
+    count, n_streams = starts.tx.shape[1], system.n_streams
+    subcarriers = spread_over_band(count, form.channels.shape[1])
+    streams, rows = starts.streams[:, np.arange(count), subcarriers], form.channels[:, subcarriers]
+    if system.has_groups:  # each stream gets one row, by a receiver
+        if form.link_form is LinkForm.DIAGONAL:
+            U = _receivers(form, subcarriers, seed, best)
         else:
-            U = as_sent(problem.system, loading)
-            loading = norms(U, -2)[..., 0, :].astype(complex)
+            U = uplink_matrix(streams, system.n_users)
         rows = hermitian(unit(U, -2))[:, :, None] @ rows
-    powers = abs2(unit(loading))[:, :, None]
-    if problem.architecture is Architecture.SUBARRAY:
-        streams = np.arange(n_streams)[None, None]
+    powers = abs2(unit(norms(streams, -2).astype(complex)))  # (channel, start, 1, stream)
+    if form.link_form is LinkForm.DIAGONAL:
+        targets = np.arange(n_streams)[None, None]
     else:
-        luck = abs2(gaussian(seed, 7, count, problem.n_rf, n_streams))
-        streams = (luck * (powers > 0)).argmax(axis=-1)
-    system = np.eye(n_streams) + powers[..., None] * (rows @ hermitian(rows))
-    mix = np.linalg.solve(system, np.eye(n_streams)[streams][..., None])
-    aimed = unit((hermitian(rows) @ mix)[..., 0])
-    if problem.architecture is Architecture.FULL:
-        aimed = np.where((np.arange(count) % 4 < 2)[:, None, None], points.beams, aimed)
-    return Point(np.where(norms(aimed) > 0, aimed, points.beams), points.loading)
+        noise = abs2(gaussian(seed, Draw.TARGETS, count, system.n_rf, n_streams))
+        targets = (noise * (powers > 0)).argmax(axis=-1)
+    covariance = np.eye(n_streams) + powers[..., None] * (rows @ hermitian(rows))
+    mixtures = np.linalg.solve(covariance, np.eye(n_streams)[targets][..., None])
+    aimed = unit((hermitian(rows) @ mixtures)[..., 0])
+    is_aimed = norms(aimed) > 0
+    if system.architecture is Architecture.FULL:
+        is_aimed &= (np.arange(count) % 4 >= 2)[:, None, None]
+    return starts._replace(tx=np.where(is_aimed, aimed, starts.tx))
 
 
-def _listening(
-    problem: Problem, R: Complex, subcarriers: Integers, seed: int, best: Point | None
-) -> Complex:
-    """Receivers (channel, start, rx, stream) to aim at: random ones, in the strong modes mostly.
+def _receivers(form: Formulation, subcarriers: Integers, seed: int, best: Point | None) -> Complex:
+    """(channel, start, rx, stream): random ones, which lie mostly in the channel's strong modes.
 
-    Near a best point, they are its own but for one or two.
+    Near a best point, they are its own MMSE receivers but for one or two.
     """
-    system, count, H = problem.system, len(subcarriers), side_by_side(R)[:, subcarriers]
-    own = as_sent(system, np.ones(system.user_rows * system.n_streams, complex))
-    U = own * (H @ gaussian(seed, 15, count, H.shape[3], system.n_streams))
+    system, count, H = form.system, len(subcarriers), side_by_side(form.channels)[:, subcarriers]
+    is_own = uplink_matrix(np.ones((system.user_rows, system.n_streams), complex), system.n_users)
+    U = is_own * (H @ gaussian(seed, Draw.RECEIVERS, count, H.shape[3], system.n_streams))
     if best is None:
-        U[:, :2] = strongest_modes(system, R[:, subcarriers[:2]])
+        U[:, :2] = strongest_modes(system, form.channels[:, subcarriers[:2]])
         return U
-    G = effective_channel(R, unit(best.beams)) * np.abs(to_full_power(best.loading))[..., None, :]
+    G = effective_channel(form.channels, unit(best.tx)) * np.abs(to_full_power(best.streams))
     present = mmse_reception(G[:, subcarriers], system.n_users).combiner
     is_kept = ~one_or_two(system.n_streams, count, seed)[:, None] & (norms(present, -2) > 0)
     return np.where(is_kept, present, U)

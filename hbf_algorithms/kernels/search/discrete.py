@@ -39,8 +39,8 @@ from hbf_algorithms.kernels.runtime.lanes import (
 from hbf_algorithms.kernels.search.analog import analog_forward
 from hbf_algorithms.kernels.search.combiners import CombinerWork, new_combiner_work
 from hbf_algorithms.kernels.search.evaluate import Work, evaluate, new_work
-from hbf_algorithms.kernels.search.link import set_users
-from hbf_algorithms.kernels.search.spec import NetworkSpec, Spec
+from hbf_algorithms.kernels.search.link import link_objective, set_users
+from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec
 
 _LEAST_GAIN = 1e-7  # relative, so that rounding errors make no move
 _RANGE_SLACK = 1e-4  # for rounding errors at the ends of the attenuators' range
@@ -118,7 +118,7 @@ def _transmit_pass(
     A, C, column, d_column = work.tx.A, work.tx.C, search.column, search.d_column
     block, first, along = i // spec.tx.chains_per_block, i * length, work.tx.r_factor[i]
     others = range(block * spec.tx.chains_per_block, i) if spec.tx.orthonormalize else range(0)
-    energy, inverse_norm = splat(0.0), work.tx.inverse_norm[i]
+    energy, inverse_norm, streams = splat(0.0), work.tx.inverse_norm[i], x[len(work.tx.moduli) :]
     for p in range(length):
         energy += abs2(x[first + p])
     for f in range(n_subcarriers):
@@ -145,7 +145,10 @@ def _transmit_pass(
                 for k in range(n_rx):
                     C[f, k, i] = (column[f, k] + d_column[f, k] * change) * inverse_norm
             A[i, p] = weight * spec.tx.scale  # only the form DOWNLINK reads it
-            value = evaluate(spec, x, work, rx, False, x)
+            if rx is None and spec.form != LinkForm.DOWNLINK:  # passing all of work takes time
+                value = link_objective(spec, C, streams, work.link, False, C, streams)
+            else:
+                value = evaluate(spec, x, work, rx, False, x)
             walk, accepts = _decide(search, walk, weight, value, first, first + p, first + length)
             if any_lane(accepts):
                 energy, change = where(accepts, new_energy, energy), where(accepts, change, 0.0)
@@ -218,6 +221,12 @@ def _turn(
 
 
 @inner
+def _rewind(search: _Search) -> None:
+    """Every channel gets the same random numbers. In the kernel itself, Numba drops this line."""
+    search.n_drawn[0] = 0
+
+
+@inner
 def _first_beam_to_the_end(x: LaneArray, n_beams: int, length: int) -> None:
     for index in range((n_beams - 1) * length):
         x[index], x[index + length] = x[index + length], x[index]
@@ -258,19 +267,21 @@ def improve_weights(
     )
     for lane in range(WIDTH):
         load_lane(search.exponentials, lane, exponentials[lane])
-    # Where each beam lies in x, in the order of their turns.
-    beams = [(i * length, (i + 1) * length) for i in range(spec.tx.n_chains)]
+    # Where each beam lies in x, in the order of their turns. Receive beams have fewer settings, so
+    # they go first, and the transmit beams then adapt to them.
+    n_tx_weights, n_rf = spec.tx.n_chains * length, spec.tx.n_chains
     takes_last_place = spec.tx.orthonormalize and spec.tx.chains_per_block > 1
-    if takes_last_place:
-        beams = [beams[-1]] * spec.tx.n_chains
+    firsts = [(n_rf - 1 if takes_last_place else i) * length for i in range(n_rf)]
+    beams = [(first, first + length) for first in firsts]
     if rx_network is not None:
-        for _ in range(rx_network.n_chains):
-            beams.append((beams[-1][1], beams[-1][1] + rx_network.beam_length))
+        for m in range(rx_network.n_chains):
+            first = n_tx_weights + m * rx_network.beam_length
+            beams.insert(m, (first, first + rx_network.beam_length))
 
     second = clock()
     for channel in range(n_channels):
         set_users(work.link, user_weights[channel], user_scales[channel])
-        search.n_drawn[0] = 0
+        _rewind(search)
         for first_start in range(0, n_starts, WIDTH):
             n_lanes = min(WIDTH, n_starts - first_start)
             for lane in range(WIDTH):
@@ -280,10 +291,10 @@ def improve_weights(
                     is_annealed = stage == len(moves) - 1 and sweep == 0
                     passes = temperatures if is_annealed else temperatures[:1]
                     sweep_gain = splat(0.0)
-                    for turn, (first, end) in enumerate(beams):
+                    for first, end in beams:
                         second = heed_interrupts(second)
-                        if takes_last_place and turn < spec.tx.n_chains:
-                            _first_beam_to_the_end(search.x, spec.tx.n_chains, length)
+                        if takes_last_place and first < n_tx_weights:
+                            _first_beam_to_the_end(search.x, n_rf, length)
                         sweep_gain += _turn(
                             spec, H[channel], first, end, moves[stage], passes, search, work, rx
                         )

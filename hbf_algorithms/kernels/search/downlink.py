@@ -20,26 +20,27 @@ class DownlinkWork(NamedTuple):
     dG: LaneArray
     ones: LaneArray  # (f * s,): stream variables with which ``link.py`` rates G as it is
     d_ones: LaneArray  # not used
-    gram: LaneArray  # (i, j): D D^H, summed over the subcarriers
+    gram: LaneArray  # (i, chain of its block): of D D^H, summed over the subcarriers
     gram_A: LaneArray  # (i, p): gram^T A
-    antenna_powers: LaneArray  # (p,)
-    softmax_weights: LaneArray  # (p,)
+    antenna_powers: LaneArray  # (antenna,)
+    softmax_weights: LaneArray  # (antenna,)
 
 
 @allocator
 def new_downlink_work(spec: Spec, n_subcarriers: int, n_rx: int) -> DownlinkWork:
     """It is all but empty for the other forms."""
-    n_rf, n_tx = spec.tx.n_chains, spec.tx.beam_length
+    n_rf, per_block, length = spec.tx.n_chains, spec.tx.chains_per_block, spec.tx.beam_length
     if spec.form != LinkForm.DOWNLINK:
-        n_subcarriers = n_tx = 0
+        n_subcarriers = length = 0
+    n_tx = n_rf // per_block * length
     link, ones = (n_subcarriers, n_rx, spec.n_streams), (n_subcarriers * spec.n_streams,)
     work = DownlinkWork(
         complex_zeros(link),
         complex_zeros(link),
         complex_zeros(ones),
         complex_zeros(ones),
-        complex_zeros((n_rf, n_rf)),
-        complex_zeros((n_rf, n_tx)),
+        complex_zeros((n_rf, per_block)),
+        complex_zeros((n_rf, length)),
         real_zeros((n_tx,)),
         real_zeros((n_tx,)),
     )
@@ -50,23 +51,25 @@ def new_downlink_work(spec: Spec, n_subcarriers: int, n_rx: int) -> DownlinkWork
 
 @inner
 def _antenna_powers(A: LaneArray, D: LaneArray, n_streams: int, work: DownlinkWork) -> None:
-    n_rf, n_tx = A.shape
-    for i in range(n_rf):
-        for j in range(n_rf):
-            total = splat(0j)
-            for first in range(0, len(D), n_rf * n_streams):
-                for s in range(first, first + n_streams):
-                    total += D[s + i * n_streams] * conj(D[s + j * n_streams])
-            work.gram[i, j] = total
-    for p in range(n_tx):
-        power = splat(1e-100)
-        for j in range(n_rf):
-            total = splat(0j)
-            for i in range(n_rf):
-                total += A[i, p] * work.gram[i, j]
-            work.gram_A[j, p] = total
-            power += real_product(A[j, p], total)
-        work.antenna_powers[p] = work.softmax_weights[p] = power
+    (n_rf, length), per_block = A.shape, work.gram.shape[1]
+    for first in range(0, n_rf, per_block):  # the first chain of a block
+        for i in range(first, first + per_block):
+            for j in range(first, first + per_block):
+                total = splat(0j)
+                for start in range(0, len(D), n_rf * n_streams):
+                    for s in range(start, start + n_streams):
+                        total += D[s + i * n_streams] * conj(D[s + j * n_streams])
+                work.gram[i, j - first] = total
+        for p in range(length):
+            power = splat(1e-100)
+            for j in range(first, first + per_block):
+                total = splat(0j)
+                for i in range(first, first + per_block):
+                    total += A[i, p] * work.gram[i, j - first]
+                work.gram_A[j, p] = total
+                power += real_product(A[j, p], total)
+            antenna = first // per_block * length + p
+            work.antenna_powers[antenna] = work.softmax_weights[antenna] = power
 
 
 @inner
@@ -77,7 +80,7 @@ def downlink_forward(
 
     ``link.py`` will divide G by sqrt(n_streams), so the gain makes up for that too.
     """
-    (n_subcarriers, n_rx, n_streams), (n_rf, n_tx) = work.G.shape, A.shape
+    (n_subcarriers, n_rx, n_streams), n_rf, n_tx = work.G.shape, len(A), len(work.antenna_powers)
     _antenna_powers(A, D, n_streams, work)
     largest = power_mean(work.softmax_weights, spec.softmax_log2_p)
     gain = sqrt(n_streams * n_subcarriers / n_tx / largest)
@@ -103,7 +106,7 @@ def downlink_backward(
 ) -> None:
     """The adjoint, from work.dG. What A does to the gain is left in tx.dA."""
     A, G, dG = tx.A, work.G, work.dG
-    (n_subcarriers, n_rx, n_streams), (n_rf, n_tx) = G.shape, A.shape
+    (n_subcarriers, n_rx, n_streams), (n_rf, length) = G.shape, A.shape
     radial = splat(0.0)
     for f in range(n_subcarriers):
         for k in range(n_rx):
@@ -115,16 +118,17 @@ def downlink_backward(
                     total += dG[f, k, s] * conj(D[(f * n_rf + i) * n_streams + s])
                 dC[f, k, i] = total * gain
     # Both arrays are reused: twice the objective's derivative by each P_p, and A^H diag(that) A.
-    d_powers, weighted_gram = work.softmax_weights, work.gram
-    for p in range(n_tx):
-        d_powers[p] *= (0.0 - radial) / work.antenna_powers[p]
+    d_powers, weighted_gram, per_block = work.softmax_weights, work.gram, work.gram.shape[1]
+    for antenna in range(len(d_powers)):
+        d_powers[antenna] *= (0.0 - radial) / work.antenna_powers[antenna]
     for i in range(n_rf):
-        for p in range(n_tx):
-            tx.dA[i, p] = work.gram_A[i, p] * d_powers[p]
-        for j in range(n_rf):
+        first, d_own = i - i % per_block, d_powers[i // per_block * length :]
+        for p in range(length):
+            tx.dA[i, p] = work.gram_A[i, p] * d_own[p]
+        for j in range(per_block):
             total = splat(0j)
-            for p in range(n_tx):
-                total += conj(A[i, p]) * A[j, p] * d_powers[p]
+            for p in range(length):
+                total += conj(A[i, p]) * A[first + j, p] * d_own[p]
             weighted_gram[i, j] = total
         for f in range(n_subcarriers):
             for s in range(n_streams):
@@ -132,6 +136,6 @@ def downlink_backward(
                 for k in range(n_rx):
                     total += conj(C[f, k, i]) * dG[f, k, s]
                 total *= gain
-                for j in range(n_rf):
-                    total += weighted_gram[i, j] * D[(f * n_rf + j) * n_streams + s]
+                for j in range(per_block):
+                    total += weighted_gram[i, j] * D[(f * n_rf + first + j) * n_streams + s]
                 dD[(f * n_rf + i) * n_streams + s] = total

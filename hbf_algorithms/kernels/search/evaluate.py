@@ -93,7 +93,9 @@ def evaluate(
 
     combine_forward(C, beams, rx)
     if spec.form == LinkForm.WATER_FILLED:  # a channel and its transpose have one capacity
-        value = water_filled_rate(spec.n_streams, rx.analog.C, rx.Uh, rx.gains, rx.analog.dC)
+        value = water_filled_rate(
+            spec.n_streams, rx.analog.C, rx.Uh, rx.gains, with_gradient, rx.analog.dC
+        )
     else:
         conjugate_transposes(rx.analog.C, rx.C)
         value = _digital_stage(spec, rx.C, streams, work, with_gradient, rx.dC, d_streams)

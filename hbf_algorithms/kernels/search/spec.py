@@ -15,12 +15,11 @@ class LinkForm(IntEnum):
                   uplink, (f, antenna or RF chain of     budget, and the objective depends on
                   a user, s)                             the rates alone
     WATER_FILLED  none: the best D has a closed form     the same, for one user
-    DOWNLINK      D itself, (f, i, s)                    always, but it converges slowly at a
-                                                         high SNR
+    DOWNLINK      D itself, (f, i, s)                    D is full; but it converges slowly at
+                                                         a high SNR
     ============  =====================================  =======================================
 
-    The kernels have WATER_FILLED only behind an analog combiner, and DOWNLINK only for a fully
-    connected transmitter.
+    The kernels have WATER_FILLED only behind an analog combiner.
     """
 
     DIAGONAL = 0

@@ -42,9 +42,14 @@ def _water_level(gains: LaneArray, n_streams: int, least_inverse_gain: Lanes) ->
 
 @inner
 def water_filled_rate(
-    n_streams: int, C: LaneArray, Uh: LaneArray, gains: LaneArray, dC: LaneArray
+    n_streams: int,
+    C: LaneArray,
+    Uh: LaneArray,
+    gains: LaneArray,
+    with_gradient: bool,
+    dC: LaneArray,
 ) -> Lanes:
-    """The capacity of C (f, i, m), and dC. C becomes Uh C, whose rows are orthogonal."""
+    """The capacity of C (f, i, m), and on request dC. C is overwritten."""
     strongest = splat(0.0)
     for f in range(len(C)):
         decompose(C[f], Uh[f], gains[f])
@@ -55,6 +60,8 @@ def water_filled_rate(
         for s in range(n_streams):
             power = maximum(level - (1.0 / (gains[f, s] + _TINY) - least_inverse_gain), 0.0)
             rate += log2(1.0 + power * gains[f, s])
+            if not with_gradient:
+                continue
             weight = power / (1.0 + power * gains[f, s]) * (2 / math.log(2) / len(C))
             for i in range(C.shape[1]):
                 factor = conj(Uh[f, s, i]) * weight

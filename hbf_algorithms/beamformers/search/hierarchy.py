@@ -1,0 +1,204 @@
+"""How the searches for related systems help each other.
+
+A *relaxation* of a system is a freer one: continuous weights, free amplitudes, a digital end. Its
+design is a good start, and its value is more than the system itself can expect to reach.
+
+A *restriction* is a system whose designs are all feasible here: fewer bits, no attenuators, simpler
+wiring. It should never score more. But where weights are rounded, or a precoder is scaled down to
+fit each antenna, luck can let it. So it is searched too, exactly as a call for it would search it,
+and where it leads, its design is taken over and improved.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Integers, Real
+from hbf_algorithms.beamformers.option_arrays import option_rows
+from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.continuous import improve_continuous, solve_continuous
+from hbf_algorithms.beamformers.search.embedding import embed, is_exact
+from hbf_algorithms.beamformers.search.iterates import Design, better_of, replaced, select
+from hbf_algorithms.beamformers.search.options import SearchOptions
+from hbf_algorithms.beamformers.search.quantize import improve_quantized, solve_quantized
+from hbf_algorithms.system.description import Architecture, PowerLimit, Receiver, System
+from hbf_algorithms.system.hardware import Hardware
+from hbf_algorithms.system.problem import Problem
+
+
+class Hierarchy:
+    """The designs of related systems for one batch of channels, each found once, on demand.
+
+    ``alone(system, channels)`` gives a system's design without its restrictions, and
+    ``best(system, channels)`` that with them. The channels are indices in ascending order.
+    """
+
+    def __init__(self, problem: Problem, options: SearchOptions) -> None:
+        self._problem, self._options = problem, options
+        self.alone, self.best = _Memo(self._solve), _Memo(self._solve_with_restrictions)
+
+    def _task(self, system: System, channels: Integers) -> tuple[Problem, SearchOptions]:
+        problem = replace(self._problem.select(channels), system=system)
+        return problem, option_rows(self._options, channels).for_system(system)
+
+    def _solve(self, system: System, channels: Integers) -> Design:
+        problem, options = self._task(system, channels)
+        if system.hardware.is_discrete:
+            return solve_quantized(problem, options, self.best(unquantized(system), channels))
+        if equal := equivalent(system, self._problem.channels.shape[1]):
+            return embed(problem, self.best(equal, channels))
+        if options.is_multistart and (freer := relaxation(system)):
+            return solve_continuous(problem, options, self.alone(freer, channels))
+        return solve_continuous(problem, options, None)
+
+    def _solve_with_restrictions(self, system: System, channels: Integers) -> Design:
+        best, options = self.alone(system, channels), self._options
+        is_searched = options.is_multistart and options.refines
+        if not is_searched or equivalent(system, self._problem.channels.shape[1]):
+            return best
+        improve = improve_quantized if system.hardware.is_discrete else improve_continuous
+        for simpler in restrictions(system):
+            places = self._may_lead(system, simpler, channels, best.value)
+            if not places.size:
+                continue
+            theirs = self.best(simpler, channels[places])
+            leads = np.flatnonzero(theirs.value > best.value[places] + tuning.TIE)
+            if not leads.size:
+                continue
+            places, theirs = places[leads], select(theirs, leads)
+            problem, options = self._task(system, channels[places])
+            theirs = embed(problem, theirs._replace(record=select(best, places).record))
+            theirs = better_of(theirs, improve(problem, options, theirs), tuning.TIE)
+            best = better_of(best, theirs, tuning.TIE, places)
+        return best
+
+    def _may_lead(
+        self, system: System, simpler: System, channels: Integers, values: Real
+    ) -> Integers:
+        """The places among these channels where a restriction could beat these values.
+
+        This is a heuristic: it is taken not to where one of its relaxations does not, after a
+        least loss to rounding. The cheapest relaxations are asked first.
+        """
+        places, bounds = np.arange(len(channels)), []
+        if system.hardware.is_discrete and not tuning.is_small(system):
+            bounds.append(unquantized(system))
+        if (simpler.architecture, simpler.receiver) != (system.architecture, system.receiver):
+            bounds.append(replace(simpler, hardware=Hardware(), power_limit=PowerLimit.TOTAL))
+        if simpler.hardware.is_discrete:
+            bounds.append(unquantized(simpler))
+        for bound in bounds:
+            if not places.size:
+                break
+            optimistic = self.alone(bound, channels[places]).value
+            loss: Real | float = tuning.NEGLIGIBLE_LOSS
+            if bound == unquantized(simpler):
+                usual = quantization_loss(simpler, optimistic)
+                loss = np.maximum(loss, tuning.LEAST_LOSS_FRACTION * usual)
+            places = places[optimistic - loss > values[places]]
+        return places
+
+
+def unquantized(system: System) -> System:
+    return replace(system, hardware=Hardware(analog=system.hardware.analog))
+
+
+def equivalent(system: System, n_subcarriers: int) -> System | None:
+    """The same with a digital end, if its analog network there can build any digital matrix."""
+    tx, rx = system.tx_network, system.rx_network
+    if rx is not None:
+        is_equal = is_exact(rx, system.n_users, system.user_streams, n_subcarriers)
+        return _with_digital_receivers(system) if is_equal else None
+    is_connected = tx is not None and system.architecture is Architecture.CONNECTED
+    if tx is not None and is_connected and is_exact(tx, 1, system.n_streams, n_subcarriers):
+        return _fully_digital(system)
+    return None
+
+
+def relaxation(system: System) -> System | None:
+    """The freer system whose design is worth its cost as a start, if there is one."""
+    if not tuning.WARM_STARTS:
+        return None
+    if system.has_combiner and not system.one_user:
+        return _with_digital_receivers(system)
+    if system.has_combiner or system.architecture is Architecture.CONNECTED:
+        return _fully_digital(system)
+    if system.hardware.analog == "phase" and not system.one_user:
+        return replace(system, hardware=Hardware())
+    if system.has_peak_limit:
+        return replace(system, hardware=Hardware(), power_limit=PowerLimit.TOTAL)
+    return None
+
+
+def restrictions(system: System) -> list[System]:
+    """Those that are one step simpler, and that luck could put ahead."""
+    hardware, bits, found = system.hardware, system.hardware.phase_bits, []
+    is_lucky = hardware.is_discrete or (system.is_per_antenna and system.tx_network is not None)
+    if not (is_lucky and tuning.RESTRICTIONS):
+        return []
+    if bits is not None and bits > 1:
+        found.append(replace(system, hardware=replace(hardware, phase_bits=bits - 1)))
+    if hardware.analog != "phase":
+        found.append(replace(system, hardware=Hardware(analog="phase", phase_bits=bits)))
+    # In a large array, subarrays lose more gain than any rounding does.
+    is_close = tuning.is_small(system) or system.is_per_antenna
+    if (
+        system.architecture is Architecture.CONNECTED
+        and is_close
+        and system.n_tx % system.n_rf == 0
+    ):
+        found.append(replace(system, architecture=Architecture.FULL))
+    has_square_d = system.n_rf == system.n_streams
+    if system.architecture is Architecture.FULL and hardware.is_discrete and has_square_d:
+        found.append(replace(system, architecture=Architecture.SUBARRAY))
+    has_several_chains = system.receiver is Receiver.CONNECTED and system.n_rf_rx > 1
+    if has_several_chains and is_close and system.user_rows % system.n_rf_rx == 0:
+        found.append(replace(system, receiver=Receiver.PARTIAL))
+    has_digital_arrays = system.has_groups and not system.has_combiner
+    if has_digital_arrays and hardware.is_discrete and tuning.is_small(system):
+        found.append(replace(system, receiver=Receiver.CONNECTED, n_rf_rx=system.user_streams))
+    return found
+
+
+def quantization_loss(system: System, rate: Real) -> Real:
+    """What n equal streams of this sum rate usually lose to phases of b bits.
+
+    Evenly spread phase errors leave a beam the share sinc^2(2^-b) of its gain, at each end.
+    """
+    if system.hardware.phase_bits is None:
+        return np.zeros_like(rate)
+    # A small receiver may have as many chains as antennas, and then loses nothing.
+    n, n_ends = system.n_streams, 2 if system.has_combiner and not tuning.is_small(system) else 1
+    gain = np.sinc(0.5**system.hardware.phase_bits) ** (2 * n_ends)
+    return np.asarray(rate - n * np.log2(1 + gain * (2 ** (rate / n) - 1)))
+
+
+def _with_digital_receivers(system: System) -> System:
+    return system.with_digital_receivers(system.user_rows)
+
+
+def _fully_digital(system: System) -> System:
+    digital = {"architecture": Architecture.DIGITAL, "n_rf": system.n_tx, "hardware": Hardware()}
+    return replace(_with_digital_receivers(system), **digital)  # type: ignore[arg-type]
+
+
+class _Memo:
+    """Calls ``solve(system, channels)`` only for the channels that it has not solved yet."""
+
+    def __init__(self, solve: Callable[[System, Integers], Design]) -> None:
+        self._solve = solve
+        self._found: dict[System, tuple[Integers, Design]] = {}
+
+    def __call__(self, system: System, channels: Integers) -> Design:
+        if system not in self._found:
+            self._found[system] = channels, self._solve(system, channels)
+            return self._found[system][1]
+        known, designs = self._found[system]
+        if (missing := np.setdiff1d(channels, known)).size:
+            both = np.union1d(known, missing)
+            # Each new channel first gets a copy of a neighbour's design, to make room for its own.
+            designs = select(designs, np.searchsorted(known, both).clip(max=len(known) - 1))
+            designs = replaced(designs, both.searchsorted(missing), self._solve(system, missing))
+            known, _ = self._found[system] = both, designs
+        return select(designs, np.searchsorted(known, channels))

@@ -1,0 +1,97 @@
+"""What the search passes around. The first axis of every array is the channel."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real
+from hbf_algorithms.system.description import System
+
+
+class Point(NamedTuple):
+    """The variables of a ``Formulation``. Starting points have a second axis, for the start.
+
+    An end without an analog network has no beams, which is an axis of 0 chains.
+    """
+
+    tx: Complex  # (..., chain, coordinate): the transmit beams
+    rx: Complex  # (..., chain, antenna): the receive beams of all users
+    streams: Complex  # (..., subcarrier, row, stream): what stands for D; see ``LinkForm``
+
+    def as_starts(self, count: int = 1) -> "Point":
+        return Point(*(part[:, None].repeat(count, axis=1) for part in self))
+
+    def first_start(self) -> "Point":
+        return Point(*(part[:, 0] for part in self))
+
+
+class Record(NamedTuple):
+    """Of one run of L-BFGS."""
+
+    iterations: Integers
+    converged: Flags
+    trace: Real  # (channel, iteration), valid up to ``iterations``; empty unless it was asked for
+
+
+class LocalOptimum(NamedTuple):
+    point: Point
+    value: Real  # of the formulation's objective, which may be a smooth stand-in for the true one
+    record: Record
+
+
+class Design(NamedTuple):
+    """The matrices themselves, which meet all constraints of their problem."""
+
+    tx: Complex  # (channel, chain, antenna): the beams of A, of unit norm
+    rx: Complex  # the same for B
+    digital: Complex  # (channel, subcarrier, chain, stream): D, or without A the precoder
+    value: Real  # of the true objective
+    record: Record
+    system: System  # that it is for
+
+
+_Batch = TypeVar("_Batch", Point, LocalOptimum, Design)
+_Rated = TypeVar("_Rated", LocalOptimum, Design)
+
+
+def no_beams(*lead: int) -> Complex:
+    return np.zeros((*lead, 0, 1), complex)
+
+
+def joined(starts: list[Point]) -> Point:
+    return Point(*(np.concatenate(parts, axis=1) for parts in zip(*starts, strict=True)))
+
+
+def _map(function: Any, *batches: Any) -> Any:
+    """Apply a function to the corresponding arrays of these nested tuples."""
+    if isinstance(batches[0], np.ndarray):
+        return function(*batches)
+    if isinstance(batches[0], System):
+        return batches[0]
+    return type(batches[0])(*(_map(function, *parts) for parts in zip(*batches, strict=True)))
+
+
+def select(batch: _Batch, channels: Integers) -> _Batch:
+    selected: _Batch = _map(lambda array: array[channels], batch)
+    return selected
+
+
+def replaced(batch: _Batch, channels: Integers, other: _Batch) -> _Batch:
+    """A copy in which these channels are those of ``other``, which holds only them."""
+
+    def with_other(ours: Any, theirs: Any) -> Any:
+        ours = ours.copy()
+        ours[channels] = theirs
+        return ours
+
+    changed: _Batch = _map(with_other, batch, other)
+    return changed
+
+
+def better_of(
+    best: _Rated, other: _Rated, margin: float, channels: Integers | None = None
+) -> _Rated:
+    """For each channel, ``other`` if it leads by over the margin. It may hold only ``channels``."""
+    channels = np.arange(len(best.value)) if channels is None else channels
+    wins = np.flatnonzero(other.value > best.value[channels] + margin)
+    return replaced(best, channels[wins], select(other, wins)) if wins.size else best
