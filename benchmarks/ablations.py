@@ -65,12 +65,14 @@ ABLATIONS = {
     "A start from a lower SNR": Ablation(
         {"START_AT_LOWER_SNR": False}, "mu_subarray_opt", 40, APART | BAND | {"n_tx": 16}, WIDE, 10
     ),
-    "Annealing": Ablation({"ANNEALING": NO_ANNEALING}, "su_full_opt", 10, {}, bits(1)),
+    "Annealing": Ablation(
+        {"CONNECTED_ANNEALING": NO_ANNEALING}, "mu_connected_opt", 10, APART, bits(2)
+    ),
     "Longer annealing for nulling": Ablation(
         {"NULLING_ANNEALING": tuning.Annealing(2)}, "mu_subarray_opt", 30, APART, bits(2)
     ),
     "Rounding the precoder too": Ablation(
-        {"ROUND_THE_PRECODER": False}, "su_connected_opt", 5, {}, bits(2), 40
+        {"ROUND_THE_PRECODER": False}, "su_connected_opt", 5, {}, bits(2) | {"tolerance": 3e-5}, 40
     ),
     "Restrictions": Ablation(
         {"RESTRICTIONS": False},
@@ -95,6 +97,9 @@ ABLATIONS = {
         WIDE | bits(1) | {"objective": "max_min", "user_weights": [4, 1]},
     ),
     "Dropping trailing runs": Ablation({"TRAILING_SHARE": 0.0}, "mu_subarray_opt", 20, SHARED, {}),
+    "Coarse ascent before rounding": Ablation(
+        {"FEW_BITS": 0}, "mu_connected_opt", 10, APART, bits(3)
+    ),
     "Screening tolerance": Ablation(
         {"SCREENING_TOLERANCE": 0.0}, "su_full_opt", 10, {}, {"phase_bits": 2}
     ),

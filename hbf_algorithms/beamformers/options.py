@@ -87,6 +87,9 @@ class Iterative(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._make_whole("max_iterations", 0, 10**18)
+        self._check_tolerance()
+
+    def _check_tolerance(self) -> None:
         number("tolerance", self.tolerance, 0)
 
 

@@ -79,6 +79,7 @@ def anneal(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> 
     spec = spec._replace(softmin_log2_p=schedule.softmin_log2_p)
     R, x = _packed(form, starts)
     cooling = np.geomspace(schedule.first_temperature, tuning.LAST_TEMPERATURE, schedule.passes)
+    moves = hardware.steps() if schedule.has_coarse_moves else hardware.steps()[-1:]
     improve_weights(
         spec,
         rx_spec,
@@ -86,7 +87,7 @@ def anneal(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> 
         form.user_weights,
         form.user_scales,
         x,
-        reproducible(hardware.steps(), 2.0**-32),
+        reproducible(moves, 2.0**-32),
         np.r_[0, cooling].round(6),
         _exponentials(seed),
         Sweeps(hardware.weakest, tuning.MAX_SWEEPS, tuning.LEAST_SWEEP_GAIN),

@@ -46,15 +46,8 @@ class SearchOptions(MultiStart):
         return True
 
     def for_system(self, system: System) -> Self:
-        """With the tolerance that a call for that system would have.
-
-        The defaults differ, so it is the same multiple of that system's default as it is of ours.
-        """
-        is_connected = system.architecture is Architecture.CONNECTED
-        default = (ConnectedSearchOptions if is_connected else SearchOptions).tolerance
-        if default == type(self).tolerance:
-            return self
-        return replace(self, tolerance=self.tolerance / type(self).tolerance * default)
+        """With the default tolerance filled in, for this system or a related one."""
+        return self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +81,21 @@ class HybridSearchOptions(SearchOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ConnectedSearchOptions(HybridSearchOptions):
-    tolerance: float = 3e-5
+    tolerance: Any = None  # its default depends on the system
+
+    def _check_tolerance(self) -> None:
+        if self.tolerance is not None:
+            super()._check_tolerance()
+
+    def for_system(self, system: System) -> Self:
+        if self.tolerance is not None:
+            return self
+        if system.architecture is not Architecture.CONNECTED:
+            return replace(self, tolerance=SearchOptions.tolerance)
+        is_rounded_later = self.refine and not system.hardware.is_discrete
+        if is_rounded_later and tuning.rounding_dominates(system, self.hardware):
+            return replace(self, tolerance=tuning.BEFORE_ROUNDING_TOLERANCE)
+        return replace(self, tolerance=tuning.CONNECTED_TOLERANCE)
 
     def default_starts(self) -> int:
         return tuning.CONNECTED_STARTS if self.analog == "phase" else tuning.RANDOM_STARTS

@@ -9,11 +9,14 @@ import math
 from typing import NamedTuple
 
 from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.hardware import Hardware
 
 # Stopping an ascent
 
 STALLED_STEPS = 3  # in a row: one quasi-Newton step can gain little, and the next much again
 TRAILING_SHARE = 1e-3  # a run ends when a step gains less than this share of its deficit. Time only
+CONNECTED_TOLERANCE = 3e-5  # the default where A is fully connected, whose ascents end slowly
+BEFORE_ROUNDING_TOLERANCE, FEW_BITS = 5e-4, 4  # see ``rounding_dominates``. Time only
 SCREENING_TOLERANCE = 3e-4  # of runs that only compare quantised starts. Time only
 BOTH_ENDS_SCREENING_TOLERANCE = 1e-3  # the same for one user with subarrays at an end
 
@@ -71,10 +74,12 @@ class Annealing(NamedTuple):
     passes: int = 0
     first_temperature: float = 0.6
     softmin_log2_p: int = 3  # soft, since the powers that would level the users stay fixed
+    has_coarse_moves: bool = True  # of several steps at once, before those of one
 
 
 ANNEALING = Annealing(8)
-CONNECTED_ANNEALING = Annealing(5, 0.4)  # for a design without rounds, whose passes are long
+# A design without rounds has long passes, and only starts that are near their optimum already.
+CONNECTED_ANNEALING = Annealing(5, 0.4, has_coarse_moves=False)
 # With a diagonal D, each beam must null the other users by itself. Few settings do, and a move does
 # not lead towards them, so many have to be tried.
 NULLING_ANNEALING = Annealing(16, softmin_log2_p=0)
@@ -117,6 +122,13 @@ class Effort(NamedTuple):
 
 def is_small(system: System) -> bool:
     return system.n_tx < SMALL_ARRAY
+
+
+def rounding_dominates(system: System, hardware: Hardware) -> bool:
+    """Whether rounding to this hardware would wipe out what the long end of an ascent gains."""
+    is_plain = not (is_small(system) or system.has_combiner or system.is_per_antenna)
+    has_few_phases = hardware.analog == "phase" and (hardware.phase_bits or math.inf) <= FEW_BITS
+    return is_plain and has_few_phases and system.n_streams == system.n_rf
 
 
 def effort_for(
