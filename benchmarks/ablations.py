@@ -100,9 +100,6 @@ ABLATIONS = {
     "Coarse ascent before rounding": Ablation(
         {"FEW_BITS": 0}, "mu_connected_opt", 10, APART, bits(3)
     ),
-    "Screening tolerance": Ablation(
-        {"SCREENING_TOLERANCE": 0.0}, "su_full_opt", 10, {}, {"phase_bits": 2}
-    ),
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.ablations import ABLATIONS, run, score
 from hbf_algorithms.kernels.search import ascend as kernel
 
-FOR_SPEED = ("Dropping trailing runs", "Coarse ascent before rounding", "Screening tolerance")
+FOR_SPEED = ("Dropping trailing runs", "Coarse ascent before rounding")
 
 
 @pytest.mark.parametrize("name", [name for name in ABLATIONS if name not in FOR_SPEED])

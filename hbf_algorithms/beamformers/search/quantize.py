@@ -77,8 +77,6 @@ def _rounded(
     # Rounding can make a stream worth having that the ideal design left off.
     all_on = nearest._replace(streams=random_streams(form.with_digital_receivers(), 1, 0))
     starts = joined([nearest, form.with_combiners(all_on, nearest.rx), *others])
-    if options.refines:
-        options = replace(options, tolerance=max(options.tolerance, tuning.SCREENING_TOLERANCE))
     return ascend(replace(form, fixed_beams=True), form.feasible(starts), options)
 
 

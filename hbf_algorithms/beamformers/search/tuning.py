@@ -17,8 +17,7 @@ STALLED_STEPS = 3  # in a row: one quasi-Newton step can gain little, and the ne
 TRAILING_SHARE = 1e-3  # a run ends when a step gains less than this share of its deficit. Time only
 CONNECTED_TOLERANCE = 3e-5  # the default where A is fully connected, whose ascents end slowly
 BEFORE_ROUNDING_TOLERANCE, FEW_BITS = 5e-4, 4  # see ``rounding_dominates``. Time only
-SCREENING_TOLERANCE = 3e-4  # of runs that only compare quantised starts. Time only
-BOTH_ENDS_SCREENING_TOLERANCE = 1e-3  # the same for one user with subarrays at an end
+BOTH_ENDS_SCREENING_TOLERANCE = 1e-3  # while one user's starts for subarrays are compared
 
 # Starts
 
@@ -213,4 +212,4 @@ def _quantized_effort(system: System, n_subcarriers: int) -> Effort:
     else:
         large = ANNEALING if rounds else CONNECTED_ANNEALING
         annealing = SMALL_ANNEALING if is_small(system) else large
-    return Effort(rounds=rounds, screening_tolerance=SCREENING_TOLERANCE, annealing=annealing)
+    return Effort(rounds=rounds, annealing=annealing)
