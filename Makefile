@@ -50,6 +50,7 @@ wheel: $(VENV)/.installed-dev
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.calls
+	$(BIN)/python -m benchmarks.bit_errors
 	$(BIN)/python -m benchmarks.nyusim
 	$(BIN)/python -m benchmarks.cdl
 	$(BIN)/python -m benchmarks.startup

@@ -27,9 +27,11 @@ from hbf_algorithms.channels import (
 from hbf_algorithms.estimation.estimators import ESTIMATORS
 from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.estimation.pilots import estimate_channel
+from hbf_algorithms.scoring.bit_errors import bit_error_rate
 from hbf_algorithms.scoring.convention import fix_phases
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.scoring.metrics import METRICS, Measured, Metric
+from hbf_algorithms.scoring.patterns import beam_pattern
 from hbf_algorithms.scoring.rates import log_det_rate, rate
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import System
@@ -55,6 +57,8 @@ __all__ = [
     "Status",
     "System",
     "__version__",
+    "beam_pattern",
+    "bit_error_rate",
     "cdl_channel",
     "channel_paths",
     "check_design",

@@ -24,6 +24,9 @@ class ChannelModel(NamedTuple):
     summary: str = ""  # for reports, with settings in braces
     # Settings that have no effect while all of these others are at their defaults.
     needs: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    title: str = ""  # for figures, with settings in braces
+    is_vertical_first: bool = False  # a planar array's first axis of antennas runs upwards
+    is_conjugate: bool = False  # its transmit responses enter H as a^T, and not as a^H
 
     @property
     def scene(self) -> Callable[..., Scene] | None:
@@ -38,6 +41,21 @@ class ChannelModel(NamedTuple):
         arrays = {"tx_shape": geometry.tx, "rx_shape": geometry.rx}
         return {
             name: array.shape for name, array in arrays.items() if max(array.shape) < array.size
+        }
+
+    def pattern_options(self, **settings: Any) -> dict[str, Any]:
+        """What ``beam_pattern`` should be told of the transmit array of these settings."""
+        if self.scene is None:
+            return {}
+        geometry = self.scene(1, **settings).geometry
+        tx, carrier = geometry.tx, geometry.squint_carrier_ghz
+        is_turned = self.is_vertical_first and tx.kind == "URA"
+        return {
+            "shape": tx.shape[::-1] if is_turned else tx.shape,
+            "spacing": [getattr(tx, "row_spacing", tx.spacing), tx.spacing],
+            "vertical_first": is_turned,
+            "conjugate": self.is_conjugate,
+            "relative_frequency": (1 + geometry.offsets_ghz / carrier).tolist() if carrier else 1,
         }
 
     def training_options(self, **settings: Any) -> dict[str, Any]:
@@ -62,6 +80,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
     {
         "ula": ChannelModel(
             ula_channel,
+            title="geometric channel",
             summary="geometric, with {n_paths} paths between linear arrays",
             needs={
                 "max_delay_ns": _BAND,
@@ -71,17 +90,22 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
         ),
         "nyusim": ChannelModel(
             nyusim_channel,
+            title="NYUSIM {scenario}",
             summary="NYUSIM's {scenario} at {frequency_ghz} GHz and {distance_m} m, "
             "with path loss (line of sight: {los})",
             needs={"foliage_db_per_m": ("foliage_m",), "mast_height_m": ("scenario",)},
         ),
         "clustered": ChannelModel(
             clustered_channel,
+            title="clustered channel",
+            is_vertical_first=True,
             offers_paths=True,
             summary="{n_clusters} clusters of {n_rays} rays, spread by {angle_spread_deg} degrees",
         ),
         "cdl": ChannelModel(
             cdl_channel,
+            title="3GPP CDL-{profile}",
+            is_conjugate=True,
             summary="3GPP CDL-{profile}, with a delay spread of {delay_spread_ns} ns",
             needs={
                 "delay_spread_ns": _BAND,
@@ -93,7 +117,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
                 "travel_zenith_deg": _MOTION,
             },
         ),
-        "rayleigh": ChannelModel(rayleigh_channel, summary="Rayleigh"),
+        "rayleigh": ChannelModel(rayleigh_channel, summary="Rayleigh", title="Rayleigh fading"),
     }
 )
 
