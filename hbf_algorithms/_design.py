@@ -69,8 +69,9 @@ def design(
         n_streams: Of all users, who get equal runs of them. By default as many as ``n_rx`` and
             ``n_rf`` can carry; without ``n_rf``, several users get one each. The analog
             architecture has one chain and one stream, whatever these two say.
-        receiver: ``"digital"``, the default, or each user's analog combiner: ``"connected"`` or
-            ``"partial"``. The hardware options then hold at both ends. Digital references stay
+        receiver: ``"digital"``, the default, or each user's analog combiner:
+            ``"fully_connected"`` (for short, ``"connected"``) or ``"partially_connected"``
+            (``"partial"``). The hardware options then hold at both ends. Digital references stay
             digital, and an algorithm that designs no combiner gets the search's best.
         n_rf_rx: The chains behind that combiner. By default one user has as many as the
             transmitter, and several have one for each of their streams.

@@ -5,8 +5,11 @@ from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.checking.settings import PROBLEM_KEYWORDS, checked_weights
 from hbf_algorithms.beamformers.custom.declared import rotation_note
+from hbf_algorithms.beamformers.custom.returned import ReturnedDesignError
 from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
+from hbf_algorithms.scoring.bit_errors import check_qam
 from hbf_algorithms.scoring.energy import UNSPENT_POWER
+from hbf_algorithms.system.description import Architecture, Receiver, wiring_named
 
 SERVICE_KEYWORDS = PROBLEM_KEYWORDS  # its name in version 0.2.0
 
@@ -15,12 +18,16 @@ __all__ = [
     "PROBLEM_KEYWORDS",
     "SERVICE_KEYWORDS",
     "UNSPENT_POWER",
+    "Architecture",
     "Complex",
     "Flags",
     "Integers",
     "Real",
+    "Receiver",
+    "ReturnedDesignError",
     "abs2",
     "check_memory",
+    "check_qam",
     "checked_weights",
     "covers",
     "mean_gain",
@@ -30,4 +37,5 @@ __all__ = [
     "rotation_note",
     "suggest",
     "whole",
+    "wiring_named",
 ]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Integers, hermitian
-from hbf_algorithms.base.checks import array_shape, number, one_of, positive, user_rows, whole
+from hbf_algorithms.base.checks import array_shape, number, positive, user_rows, whole
 from hbf_algorithms.channels._antennas import phasor
 from hbf_algorithms.channels._random import Draws, add_noise
 from hbf_algorithms.estimation.geometry import Geometry
-from hbf_algorithms.system.description import Architecture
+from hbf_algorithms.system.description import Architecture, wiring_named
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.sizes import uneven
 
@@ -52,8 +52,7 @@ class Training:
     ) -> "Training":
         """For channels of the shape (subcarrier, rx, tx)."""
         n_subcarriers, n_rx, n_tx = shape
-        one_of("architecture", architecture, list(Architecture))
-        wiring, rows = Architecture(architecture), user_rows(rx_per_user, n_rx)
+        wiring, rows = wiring_named(Architecture, architecture), user_rows(rx_per_user, n_rx)
         chains = n_rx // rows if n_rf is None else whole("n_rf", n_rf)
         chains = {Architecture.DIGITAL: n_tx, Architecture.ANALOG: 1}.get(wiring, chains)
         if chains > n_tx:

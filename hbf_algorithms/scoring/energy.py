@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 
 from hbf_algorithms.base.checks import flag, number
-from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
 
 UNSPENT_POWER = (
     "the energy efficiency charges the amplifiers for all of radiated_power_w, also where a "
@@ -69,7 +69,7 @@ class PowerModel:
 
     def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:
         """The total drawn by n_tx antennas and n_rf chains in the given architecture."""
-        wiring = Architecture(architecture)
+        wiring = wiring_named(Architecture, architecture)
         chains = {Architecture.DIGITAL: n_tx, Architecture.ANALOG: 1}.get(wiring, n_rf)
         meeting = chains if wiring is Architecture.CONNECTED else 1  # chains on each antenna
         fan_out = n_tx * meeting / chains

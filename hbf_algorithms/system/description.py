@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
+from typing import Any, TypeVar
 
+from hbf_algorithms.base.checks import one_of
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.network import AnalogNetwork
 
@@ -28,6 +30,20 @@ class Receiver(StrEnum):
     DIGITAL = "digital"  # an RF chain for every antenna
     CONNECTED = "connected"  # every antenna feeds every chain
     PARTIAL = "partial"  # subarray i feeds chain i
+
+
+_Wiring = TypeVar("_Wiring", Architecture, Receiver)
+_FIELDS_NAMES: dict[type, dict[str, str]] = {
+    Architecture: {"fully_connected": "connected", "partially_connected": "full"},
+    Receiver: {"fully_connected": "connected", "partially_connected": "partial"},
+}
+
+
+def wiring_named(kind: type[_Wiring], name: Any) -> _Wiring:
+    """The architecture or receiver of this name, which may be ours or the one that papers use."""
+    ours: Any = kind
+    one_of(kind.__name__.lower(), name, [*ours, *_FIELDS_NAMES[kind]])
+    return kind(_FIELDS_NAMES[kind].get(name, name))
 
 
 class Objective(StrEnum):
@@ -99,6 +115,13 @@ class System:
         each = None if self.rx_per_user is None else rows
         return replace(
             self, receiver=Receiver.DIGITAL, n_rf_rx=0, n_rx=self.n_users * rows, rx_per_user=each
+        )
+
+    def fully_digital(self) -> "System":
+        """With an RF chain for every antenna, at both ends."""
+        listening = self.with_digital_receivers(self.user_rows)
+        return replace(
+            listening, architecture=Architecture.DIGITAL, n_rf=self.n_tx, hardware=Hardware()
         )
 
     @cached_property

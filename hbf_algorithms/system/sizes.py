@@ -56,7 +56,7 @@ def chains_and_streams(
     if architecture is Architecture.SUBARRAY and streams != chains:
         raise ValueError(
             f"the subarray architecture sends one stream from each RF chain, but n_rf={chains} and "
-            f"there are {streams} streams. Set n_rf={streams}, or use a full-array algorithm."
+            f"there are {streams} streams. Set n_rf={streams}, or use a *_full_* algorithm."
         )
     return chains, streams
 

@@ -19,5 +19,11 @@ def unsupported(algorithm: Algorithm, what: str, has_it: Callable[[Algorithm], b
 
 def require(algorithm: Algorithm, feature: str) -> None:
     """``feature`` is one of ``FEATURES``."""
+    if feature == "wideband" and algorithm.own is not None and not algorithm.wideband:
+        raise ValueError(
+            f"{algorithm.name} does not support wideband channels until it has a parameter "
+            f"wideband: write def {algorithm.name}(H, snr_db, ..., wideband). H then has the shape "
+            "(subcarrier, n_rx, n_tx), and F_BB and W_BB have a subcarrier axis in front too."
+        )
     if not getattr(algorithm, feature):
         raise unsupported(algorithm, FEATURES[feature], attrgetter(feature))

@@ -7,7 +7,7 @@ from hbf_algorithms.base.checks import flag, is_list, is_one_of, number, one_of,
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.checking.refusals import able, require
 from hbf_algorithms.beamformers.custom.name_clashes import share_keywords
-from hbf_algorithms.system.description import Objective, PowerLimit, Receiver
+from hbf_algorithms.system.description import Objective, PowerLimit, Receiver, wiring_named
 
 # The keywords of ``design`` that are checked here.
 PROBLEM_KEYWORDS = (
@@ -54,7 +54,9 @@ def check_settings(
     optimizes = given["optimize_combiner"]
     settings = ProblemSettings(
         rows,
-        _chosen(Receiver, "receiver", given),
+        Receiver.DIGITAL
+        if given["receiver"] is None
+        else wiring_named(Receiver, given["receiver"]),
         checked_weights(given["user_weights"], n_rx // (rows or n_rx)),
         _chosen(Objective, "objective", given),
         _chosen(PowerLimit, "power_limit", given),

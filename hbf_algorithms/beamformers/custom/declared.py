@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hbf_algorithms.base.checks import flag, one_of, suggest
-from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
 from hbf_algorithms.system.hardware import Hardware
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ATTRIBUTE = "_hbf_declared"
 _HARDWARE = [field.name for field in dataclasses.fields(Hardware)]
-_FACTS = ["multi_user", "architecture", "rotate", "batch", *_HARDWARE]
+_FACTS = ["multi_user", "architecture", "power", "rotate", "batch", *_HARDWARE]
 _WORTH_ROTATING = 0.005  # bit/s/Hz
 
 
@@ -34,7 +34,8 @@ def _check(facts: dict[str, Any]) -> None:
     if unknown := facts.keys() - set(_FACTS):
         name = min(unknown)
         raise ValueError(f"a function cannot declare {name!r}. {suggest(name, _FACTS)}")
-    one_of("architecture", facts.get("architecture", "digital"), list(Architecture))
+    wiring_named(Architecture, facts.get("architecture", "digital"))
+    one_of("power", facts.get("power", "one"), ["one", "streams"])
     for name in ("rotate", "batch"):
         flag(name, facts.get(name, False))
 
@@ -62,7 +63,8 @@ class DeclaredFunction:
         Hardware(**own.declared_hardware)
         if own.declared_hardware and own.architecture is Architecture.DIGITAL:
             raise ValueError(
-                "a digital design has no analog hardware: declare its architecture too"
+                "a function without an architecture counts as fully digital, and so has no analog "
+                'hardware. Declare architecture="fully_connected" or "partially_connected" too.'
             )
         if facts.get("rotate") and own.architecture == "subarray":
             raise ValueError(
@@ -72,7 +74,7 @@ class DeclaredFunction:
 
     @property
     def architecture(self) -> Architecture:
-        return Architecture(self.facts.get("architecture", "digital"))
+        return wiring_named(Architecture, self.facts.get("architecture", "digital"))
 
     @property
     def declared_hardware(self) -> dict[str, Any]:
@@ -98,7 +100,9 @@ class DeclaredFunction:
         asked = {k: v for k, v in asked.items() if v not in (None, dataclasses.MISSING)}
         if is_digital and Hardware(**asked) != Hardware():
             notes.append(
-                "the hardware holds for its combiner alone, since its architecture is digital"
+                "it counts as fully digital, so its precoder is not checked against the phase "
+                "shifters. If it is hybrid, write above it: "
+                '@hbf.declare(architecture="fully_connected", analog="phase")'
             )
         return Hardware(**self.declared_hardware | asked)
 
@@ -108,6 +112,6 @@ def rotation_note(name: str, gain: float) -> str | None:
     if not gain > _WORTH_ROTATING:
         return None
     return (
-        f"{name}: the final rotation that built-in designs get would raise its rate by "
-        f"{gain:.2f} bit/s/Hz, at no cost in hardware. Declare rotate=True or use log_det_rate."
+        f"{name}: the final rotation of F_BB that built-in designs get would raise its rate by "
+        f"{gain:.2f} bit/s/Hz with a linear receiver. Declare rotate=True, or use log_det_rate."
     )

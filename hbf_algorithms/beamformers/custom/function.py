@@ -13,7 +13,7 @@ from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.custom.declared import DeclaredFunction
 from hbf_algorithms.beamformers.custom.name_clashes import RESERVED
-from hbf_algorithms.beamformers.custom.returned import checked_solution, joined, parts_of
+from hbf_algorithms.beamformers.custom.returned import Parts, checked_solution, joined, parts_of
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.system.description import Architecture
 from hbf_algorithms.system.problem import Problem, Solution
@@ -39,6 +39,7 @@ def custom_algorithm(
     phase_bits: int | None = None,
     attenuator_step_db: float | None = None,
     attenuator_range_db: float | None = None,
+    power: str = "one",
     rotate: bool = False,
     batch: bool = False,
 ) -> Algorithm:
@@ -48,17 +49,19 @@ def custom_algorithm(
 
     Args:
         function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)``. It returns a
-            precoder ``(n_tx, n_streams)`` of power 1, a tuple ``(analog, digital)``, which may go
-            on with a combiner and a trace, or a dict. Its further parameters are its options, but
+            precoder ``(n_tx, n_streams)``, or ``F_RF, F_BB``, or ``F_RF, F_BB, W_RF, W_BB``. The
+            manual's "Your own work" has further forms. Its other parameters are its options, but
             ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
             ``realization`` if they have no default. An option that is given ``Paths`` gets those of
             the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
         multi_user: Whether the rows of H belong to several users. Parameters named ``rx_per_user``,
             ``user_weights``, ``objective`` and ``power_limit`` get what ``design`` was given.
-        architecture: "digital", "connected", "full", "subarray" or "analog". The
-            weights' shape, power and fit to this architecture are checked on every call.
+        architecture: "digital", "fully_connected" (or "connected"), "partially_connected" (or
+            "full"), "subarray" or "analog". Every design is checked against it.
         analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
             for. That is checked too, and a power model charges for it.
+        power: The precoder's squared Frobenius norm: "one", or "streams" for their number, as in
+            El Ayach and Yu. The SNR means the same either way.
         rotate: Give it the final rotation of the streams that built-in designs get.
         batch: It takes several channels of one SNR at once, on a new first axis. ``rng`` is then a
             list, and ``realization`` an array.
@@ -120,15 +123,17 @@ def _solve(own: DeclaredFunction, link: set[str], problem: Problem, chosen: Any)
     calls: list[Any] = list(range(count))
     if own.facts.get("batch"):
         calls = [np.array(list(run)) for _, run in groupby(calls, snrs.__getitem__)]
-    parts = []
+    most_iterations = getattr(chosen, "max_iterations", Iterative.max_iterations)
+    room, rotate = most_iterations + 1 if problem.trace else 0, bool(own.facts.get("rotate"))
+    power = system.n_streams if own.facts.get("power") == "streams" else 1
+    parts: list[Parts] = []
     for index in calls:
         filled = {name: _filled(name, value, problem, index) for name, value in keywords.items()}
         returned = own.function(channels[index].copy(), snrs[np.min(index)], **filled)
         parts.append(parts_of(returned, system, np.shape(index), channels.shape[1:-2]))
-    trace_length = (
-        getattr(chosen, "max_iterations", Iterative.max_iterations) + 1 if problem.trace else 0
-    )
-    return checked_solution(joined(parts), system, trace_length, bool(own.facts.get("rotate")))
+        if len(parts) == 1 < len(calls):  # so that a mistake shows at once
+            checked_solution(parts[0], system, power, room, rotate)
+    return checked_solution(joined(parts), system, power, room, rotate)
 
 
 def _filled(name: str, value: Any, problem: Problem, index: Any) -> Any:

@@ -8,9 +8,10 @@ from collections.abc import Collection
 from typing import Any
 
 from hbf_algorithms.base.checks import is_one_of
-from hbf_algorithms.system.description import PowerLimit, Receiver
+from hbf_algorithms.system.description import PowerLimit
 
 RESERVED = ("nmse_db", "robust", "trace", "estimate", "n_rx", "n_tx")  # which none may be called
+_HYBRID_RECEIVERS = ("connected", "partial", "fully_connected", "partially_connected")
 
 
 def share_keywords(
@@ -22,7 +23,7 @@ def share_keywords(
     ours = keywords | dict.fromkeys(theirs.keys() - {"rx_per_user"})
     if "receiver" in theirs:
         ours["n_rf_rx"] = None
-        if is_one_of(theirs["receiver"], Receiver.CONNECTED, Receiver.PARTIAL):
+        if is_one_of(theirs["receiver"], *_HYBRID_RECEIVERS):
             notes.append(
                 "receiver is the function's own parameter; rename it to get an analog combiner"
             )

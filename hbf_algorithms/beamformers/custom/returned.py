@@ -26,6 +26,11 @@ from hbf_algorithms.system.problem import Solution
 _TOLERANCE = 1e-5
 _COARSER = {"float32": 2e-4, "complex64": 2e-4, "float16": 1e-2}
 _IN_ORDER = ("analog", "digital", "combiner", "trace")
+_DECLARE = "write @hbf.declare({0}) above the function, or in a file's entry declare: {{{1}}}"
+
+
+class ReturnedDesignError(ValueError):
+    """A user's design has the wrong form, power or wiring. A numerical failure is not one."""
 
 
 class Parts(NamedTuple):
@@ -50,71 +55,105 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         try:
             found = np.asarray(value)
         except ValueError:
-            raise ValueError(
-                f"the {name} must be one array of shape {expected}. Return analog and digital as a "
-                "tuple; a combiner in two parts needs receiver=connected or partial."
+            raise ReturnedDesignError(
+                f"the {name} must be one array of shape {expected}. For a hybrid design, write: "
+                "return F_RF, F_BB, or with a hybrid receiver: return F_RF, F_BB, W_RF, W_BB"
             ) from None
         if found.shape != expected or found.dtype.kind not in "iufc":
-            raise ValueError(
+            is_turned = found.ndim > 1 and found.mT.shape == expected
+            raise ReturnedDesignError(
                 f"the function must return a numeric {name} of shape {expected}, "
                 f"got {found.dtype} of shape {found.shape}"
+                + (". That is its transpose: each beam or stream is a column" if is_turned else "")
             )
         if not np.isfinite(found).all():
             raise ValueError(f"the {name} holds NaN or infinity")
         tolerances.append(_COARSER.get(found.dtype.name, _TOLERANCE))
         return found.astype(complex).reshape(count, *((-1,) if has_band else ()), *own)
 
-    named = _named(returned, whole)
-    A = D = B = E = None
+    named = _named(returned, whole, len(lead))
+    A = D = None
+    B: Complex | None = None
+    E: Complex | None = None
     if "precoder" in named:
         V = array("precoder", named["precoder"], system.n_tx, n_streams)
     else:
         is_digital = system.architecture is Architecture.DIGITAL
         n_rf = (np.shape(named["analog"]) or (0,))[-1] if is_digital else system.n_rf
-        A = array("matrix `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
-        D = array("matrix `digital`", named["digital"], n_rf, n_streams)
+        A = array("matrix F_RF, or `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
+        D = array("matrix F_BB, or `digital`", named["digital"], n_rf, n_streams)
         V = A[:, None] @ D
     if (combiner := named.get("combiner")) is not None:
         if system.rx_per_user == 1:
-            raise ValueError("users with one antenna have no combiner: return None in its place")
-        if not system.has_combiner:
+            raise ReturnedDesignError(
+                "users with one antenna have no combiner: return None in its place"
+            )
+        first, *second = combiner if isinstance(combiner, tuple) else (combiner,)
+        if not system.has_combiner and not (len(second) == 1 and np.ndim(first) == len(lead) + 2):
             E = array("combiner", combiner, system.n_rx, n_streams)
         else:
-            first, *second = combiner if isinstance(combiner, tuple) else (combiner,)
-            chains = system.n_users * system.n_rf_rx
-            B = array("combiner's analog matrix", first, system.n_rx, chains, has_band=False)
+            chains = system.n_users * system.n_rf_rx or np.shape(first)[-1]
+            B = array(
+                "W_RF, or combiner's analog matrix", first, system.n_rx, chains, has_band=False
+            )
             if second:
-                E = array("combiner's digital matrix", second[0], chains, n_streams)
+                E = array("W_BB, or combiner's digital matrix", second[0], chains, n_streams)
+    if B is not None and E is not None and not system.has_combiner:
+        E = B[:, None] @ E  # a digital receiver applies their product
+        B = None
     traces = None
     if (trace := named.get("trace")) is not None:
-        traces = [np.asarray(each, float) for each in (trace if lead else [trace])]
-        are_sound = all(each.ndim == 1 and each.size and np.isfinite(each).all() for each in traces)
-        if len(traces) != count or not are_sound:
+        traces = [np.asarray(each) for each in (trace if lead else [trace])]
+        if len(traces) != count or any(each.ndim != 1 or not each.size for each in traces):
+            raise ReturnedDesignError(
+                "the last value returned is read as the trace: a list of the rate at the start "
+                "and after each iteration. For both ends, write: return F_RF, F_BB, W_RF, W_BB"
+            )
+        traces = [each.astype(float) for each in traces]
+        if not all(np.isfinite(each).all() for each in traces):
             raise ValueError("a channel's trace must be a list of finite rates, the start's first")
     return Parts(V, A, D, B, E, traces, max(tolerances))
 
 
-def _named(returned: Any, whole: tuple[int, ...]) -> dict[str, Any]:
+def _named(returned: Any, whole: tuple[int, ...], n_leading: int) -> dict[str, Any]:
+    """``whole`` is the shape of a precoder, with ``n_leading`` axes for a batch."""
     if isinstance(returned, Mapping):
         named = {name: value for name, value in returned.items() if value is not None}
         if named.keys() - {"combiner", "trace"} not in ({"precoder"}, {"analog", "digital"}):
-            raise ValueError(
+            raise ReturnedDesignError(
                 "the function's dict must hold precoder, or analog and digital, and may hold "
                 f"combiner and trace; got {', '.join(map(str, named))}"
             )
         return named
+    has_fourth = isinstance(returned, tuple) and len(returned) in (4, 5)
+    if has_fourth and _depth(returned[3]) >= n_leading + 2 and not _is_one_array(returned, whole):
+        returned = *returned[:2], returned[2:4], *returned[4:]  # W_BB, where a trace would stand
     if not isinstance(returned, tuple) or not 2 <= len(returned) <= len(_IN_ORDER):
         return {"precoder": returned}
-    shapes = [np.shape(part) for part in returned[:2]]
-    is_one_array = len(returned) == whole[0] and shapes == [whole[1:]] * 2
-    return {"precoder": returned} if is_one_array else dict(zip(_IN_ORDER, returned, strict=False))
+    if _is_one_array(returned, whole):
+        return {"precoder": returned}
+    return dict(zip(_IN_ORDER, returned, strict=False))
+
+
+def _is_one_array(parts: tuple[Any, ...], whole: tuple[int, ...]) -> bool:
+    """Whether the parts are the rows, subcarriers or channels of a precoder."""
+    return len(parts) == whole[0] and [np.shape(part) for part in parts[:2]] == [whole[1:]] * 2
+
+
+def _depth(value: Any) -> int:
+    """Its number of axes. The traces of a batch may differ in length, and so make no array."""
+    if isinstance(value, list | tuple):
+        return 1 + _depth(value[0]) if value else 1
+    return int(np.ndim(value))
 
 
 def joined(parts: list[Parts]) -> Parts:
     columns: list[Any] = []
     for name, column in zip(Parts._fields, zip(*parts, strict=True), strict=True):
         if len({each is None for each in column}) > 1:
-            raise ValueError(f"the function returned {name} for some channels and not for others")
+            raise ReturnedDesignError(
+                f"the function returned {name} for some channels and not for others"
+            )
         if column[0] is None:
             columns.append(None)
         elif name == "tolerance":
@@ -126,22 +165,20 @@ def joined(parts: list[Parts]) -> Parts:
     return Parts(*columns)
 
 
-def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> Solution:
-    """``room`` is the length of the traces to keep, or 0."""
-    power, tolerance = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1), parts.tolerance
-    excess = power - 1 if system.is_per_antenna else np.abs(power - 1)
-    if (wrong := (excess > tolerance) | (power == 0)).any():
-        raise ValueError(
-            f"the precoder has power {power[wrong][0]:.7g}; it must be 1, "
-            "so divide it by its Frobenius norm"
-        )
-    analog, digital = _factors(parts, system)
+def checked_solution(parts: Parts, system: System, power: int, room: int, rotate: bool) -> Solution:
+    """``power`` is the declared one, and ``room`` the length of the traces to keep, or 0."""
+    tolerance = parts.tolerance
+    _check_power(parts, system, power)
+    analog, digital = _factors(parts, system, tolerance * np.sqrt(power))
+    digital = digital / np.sqrt(power)
     digital = _at_exact_power(system, analog, digital, tolerance)
     B, E = parts.rx_analog, parts.rx_digital
     for part in (part for part in (B, E) if part is not None):
         own = block_diagonal(diagonal_blocks(part, system.n_users))
         if np.abs(part - own).max() > tolerance * np.abs(part).max():
-            raise ValueError("the combiner must be block diagonal: a user hears its own rows only")
+            raise ReturnedDesignError(
+                "the combiner must be block diagonal: a user hears its own rows only"
+            )
     if B is not None:
         each = diagonal_blocks(B, system.n_users).reshape(-1, system.user_rows, system.n_rf_rx)
         is_partial = system.receiver is Receiver.PARTIAL
@@ -156,7 +193,7 @@ def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> S
     )
     if parts.trace and room:
         if iterations.max() >= room:
-            raise ValueError(
+            raise ReturnedDesignError(
                 f"the trace has {iterations.max() + 1} rates, but there is room for {room}: give "
                 "the function a parameter max_iterations that is large enough"
             )
@@ -166,7 +203,24 @@ def checked_solution(parts: Parts, system: System, room: int, rotate: bool) -> S
     )
 
 
-def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
+def _check_power(parts: Parts, system: System, declared: int) -> None:
+    power = abs2(parts.precoder).sum(axis=(2, 3)).mean(axis=1)
+    if not power.all():
+        raise ValueError(f"the precoder has power 0; it must be {declared}")
+    excess = power / declared - 1
+    if not (wrong := (excess if system.is_per_antenna else np.abs(excess)) > parts.tolerance).any():
+        return
+    found, cure = power[wrong][0], "Divide it, or F_BB, by the Frobenius norm of F_RF @ F_BB"
+    if declared > 1:
+        cure += ', and multiply by sqrt(n_streams), as power="streams" says'
+    elif abs(found / system.n_streams - 1) <= parts.tolerance:
+        declaration = _DECLARE.format('power="streams"', "power: streams")
+        cure = f"To keep the power Ns, as in El Ayach and Yu, {declaration}"
+    raise ReturnedDesignError(f"the precoder has power {found:.7g}; it must be {declared}. {cure}")
+
+
+def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None, Complex]:
+    """A and D. On each subcarrier, their product may miss the precoder by ``slack``."""
     V, wiring, tolerance = parts.precoder, system.architecture, parts.tolerance
     count, n_subcarriers, n_tx, n_streams = V.shape
     if wiring is Architecture.DIGITAL:
@@ -179,7 +233,7 @@ def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
         used = beams
     elif is_connected:
         if system.n_rf > 1 and system.hardware != Hardware():
-            raise ValueError(
+            raise ReturnedDesignError(
                 "a fully connected precoder does not show its analog weights, so its hardware "
                 "cannot be checked: return (analog, digital)"
             )
@@ -195,12 +249,15 @@ def _factors(parts: Parts, system: System) -> tuple[Complex | None, Complex]:
         built = beams.mT[:, None] @ digital
         rule = f"all its columns must lie in the span of {system.n_rf} beams"
     else:
-        rule = "each subarray's rows must be one beam times one row of D"
+        rule = (
+            "it is partially connected, so each subarray's rows must be one beam times one row of "
+            'F_BB. If every RF chain reaches every antenna, write architecture="fully_connected"'
+        )
         if wiring is Architecture.SUBARRAY:
             digital, rule = digital * np.eye(n_streams), "stream i may use subarray i only"
         built = (beams[:, None, :, :, None] * digital[:, :, :, None]).reshape(V.shape)
-    if (norms((V - built).reshape(count, -1)) > tolerance * np.sqrt(n_subcarriers)).any():
-        raise ValueError(
+    if (norms((V - built).reshape(count, -1)) > slack * np.sqrt(n_subcarriers)).any():
+        raise ReturnedDesignError(
             f"the precoder does not fit the architecture '{wiring}' that the algorithm claims: "
             f"{rule}"
         )
@@ -231,7 +288,12 @@ def _beams(
     count, _, chains = matrix.shape
     blocks = matrix.reshape(count, chains, -1, chains)
     if (np.abs(blocks) * (1 - np.eye(chains))[:, None]).max() > tolerance * np.abs(matrix).max():
-        raise ValueError(f"{name} does not fit {wiring}: column i may use subarray i only")
+        key = "receiver" if "receiver" in wiring else "architecture"
+        raise ReturnedDesignError(
+            f"{name} does not fit {wiring}, which is partially connected: column i may use "
+            "subarray i only. If every RF chain reaches every antenna, write "
+            f'{key}="fully_connected"'
+        )
     return blocks.diagonal(axis1=1, axis2=3).mT
 
 
@@ -242,5 +304,5 @@ def _on_hardware(
     if hardware == Hardware():
         return beams
     if rule := hardware.misfit(used, tolerance):
-        raise ValueError(f"{name} does not fit its hardware; {rule}")
+        raise ReturnedDesignError(f"{name} does not fit its hardware; {rule}")
     return hardware.exact(beams)
