@@ -61,7 +61,7 @@ def algorithm_numbers(name):
     cases += [{"objective": "max_min"}] * algorithm.max_min
     cases += [{"power_limit": "per_antenna"}] * algorithm.per_antenna
     # With spare chains MO-AltMin's fit is exact, and rounding decides where it stops.
-    has_no_spare = name in ("su_mo_altmin", "mu_two_stage", "mu_hybrid_bd", "mu_phased_zf")
+    has_no_spare = name in ("su_mo_altmin", "mu_mo_altmin", "mu_two_stage", "mu_hybrid_bd")
     cases += [{"n_rf": 4}] * (algorithm.architecture != "subarray" and not has_no_spare)
     cases += [{"wideband": True}] * algorithm.wideband
     if not (algorithm.multi_user or algorithm.is_reference):

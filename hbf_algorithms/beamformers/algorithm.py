@@ -41,7 +41,7 @@ class Algorithm:
         revision: Raised whenever its results change, which retires their checkpoints.
         free_amplitudes: Whether it can design analog weights of any modulus.
         phase_only: Whether it can design analog weights of one modulus.
-        quantized: Whether it can design for phase shifters and attenuators with steps.
+        quantized: Whether it takes ``phase_bits``. The searches take attenuators with steps too.
         groups: Whether it serves several users with several antennas each.
         weighted, max_min: Whether it designs for ``user_weights``, and for that objective.
         per_antenna: Whether it designs for that power limit. Else it is scaled down to fit.

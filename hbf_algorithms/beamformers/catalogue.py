@@ -51,8 +51,10 @@ _wmmse = partial(
     source=_PAPER,
     revision=2,
 )
-_full_wmmse = partial(_wmmse, title="Full-array WMMSE", architecture="full")
-_subarray_wmmse = partial(_wmmse, title="Subarray WMMSE", architecture="subarray")
+_full_wmmse = partial(_wmmse, title="Partially connected WMMSE", architecture="full")
+_subarray_wmmse = partial(
+    _wmmse, title="Partially connected WMMSE, one stream per subarray", architecture="subarray"
+)
 _search = partial(
     _entry,
     solve=search.solve,
@@ -67,8 +69,10 @@ _search = partial(
     optimizes_combiner=True,
     **_ANY_GOAL,
 )
-_full_search = partial(_search, title="Full-array search", architecture="full")
-_subarray_search = partial(_search, title="Subarray search", architecture="subarray")
+_full_search = partial(_search, title="Partially connected search", architecture="full")
+_subarray_search = partial(
+    _search, title="Partially connected search, one stream per subarray", architecture="subarray"
+)
 _connected_search = partial(
     _search,
     title="Fully connected search",
@@ -78,6 +82,7 @@ _connected_search = partial(
 _el_ayach = partial(
     _entry,
     phase_only=True,
+    quantized=True,
     wideband=True,
     receivers=(Receiver.CONNECTED,),
     source=_EL_AYACH,
@@ -87,10 +92,28 @@ _altmin = partial(
     architecture="connected",
     options=factorization.AltMinOptions,
     phase_only=True,
+    quantized=True,
     wideband=True,
     receivers=(Receiver.CONNECTED,),
     source="Yu, Shen, Zhang and Letaief, 2016",
 )
+_omp = partial(
+    _el_ayach,
+    title="OMP",
+    architecture="connected",
+    solve=dictionary.omp,
+    options=dictionary.OmpOptions,
+)
+_pe_altmin = partial(_altmin, title="PE-AltMin", solve=factorization.pe_altmin)
+_mo_altmin = partial(_altmin, title="MO-AltMin", solve=factorization.mo_altmin)
+_pc_altmin = partial(
+    _altmin,
+    title="Partially connected AltMin",
+    architecture="full",
+    solve=factorization.pc_altmin,
+    receivers=(Receiver.PARTIAL,),
+)
+_FACTORING_ZF: dict[str, Any] = {"multi_user": True, "groups": True, "receivers": ()}
 _wmmse_ei = partial(
     _entry,
     title="WMMSE-EI",
@@ -104,7 +127,7 @@ _digital_for_users = partial(
     _entry, multi_user=True, architecture="digital", wideband=True, groups=True
 )
 _beams_first = partial(
-    _entry, multi_user=True, architecture="connected", phase_only=True, groups=True
+    _entry, multi_user=True, architecture="connected", phase_only=True, quantized=True, groups=True
 )
 
 _ENTRIES = [
@@ -140,7 +163,7 @@ _ENTRIES = [
     ),
     _entry(
         "su_analog",
-        title="Analog",
+        title="Analog, one stream",
         architecture="analog",
         solve=digital.su_analog,
         free_amplitudes=True,
@@ -149,13 +172,7 @@ _ENTRIES = [
     _full_search("su_full_opt", improves_on="su_full_wmmse"),
     _subarray_search("su_subarray_opt", improves_on="su_subarray_wmmse"),
     _connected_search("su_connected_opt"),
-    _el_ayach(
-        "su_omp",
-        title="OMP",
-        architecture="connected",
-        solve=dictionary.su_omp,
-        options=dictionary.OmpOptions,
-    ),
+    _omp("su_omp"),
     _el_ayach(
         "su_steering",
         title="Beam steering, one stream",
@@ -164,15 +181,9 @@ _ENTRIES = [
         options=dictionary.SteeringOptions,
         allocates_power=False,
     ),
-    _altmin("su_pe_altmin", title="PE-AltMin", solve=factorization.su_pe_altmin),
-    _altmin("su_mo_altmin", title="MO-AltMin", solve=factorization.su_mo_altmin),
-    _altmin(
-        "su_pc_altmin",
-        title="Partially connected AltMin",
-        architecture="full",
-        solve=factorization.su_pc_altmin,
-        receivers=(Receiver.PARTIAL,),
-    ),
+    _pe_altmin("su_pe_altmin"),
+    _mo_altmin("su_mo_altmin"),
+    _pc_altmin("su_pc_altmin"),
     _entry(
         "su_sic",
         title="SIC",
@@ -193,6 +204,7 @@ _ENTRIES = [
         wideband=True,
         receivers=_ANY_COMBINER,
         phase_only=True,
+        quantized=True,
         source="Sohrabi and Yu, 2016 (connected) and 2017 (partially connected)",
     ),
     _wmmse_ei("su_wmmse_ei"),
@@ -214,7 +226,7 @@ _ENTRIES = [
     _subarray_wmmse("mu_subarray_wmmse", multi_user=True),
     _entry(
         "mu_subarray_zf",
-        title="Subarray ZF",
+        title="Partially connected ZF, one stream per subarray",
         multi_user=True,
         architecture="subarray",
         solve=zero_forcing.mu_subarray_zf,
@@ -263,6 +275,7 @@ _ENTRIES = [
         title="Hybrid BD",
         solve=nulling.mu_hybrid_bd,
         options=nulling.HybridBdOptions,
+        wideband=True,
         receivers=(Receiver.CONNECTED,),
         source="Ni and Dong, 2016",
     ),
@@ -271,8 +284,11 @@ _ENTRIES = [
         title="Phased ZF",
         solve=nulling.mu_phased_zf,
         options=nulling.PhasedZfOptions,
-        quantized=True,
         source="Liang, Xu and Dong, 2014",
     ),
+    _omp("mu_omp", **_FACTORING_ZF),
+    _pe_altmin("mu_pe_altmin", **_FACTORING_ZF),
+    _mo_altmin("mu_mo_altmin", **_FACTORING_ZF),
+    _pc_altmin("mu_pc_altmin", **_FACTORING_ZF),
 ]
 ALGORITHMS: Mapping[str, Algorithm] = MappingProxyType({each.name: each for each in _ENTRIES})

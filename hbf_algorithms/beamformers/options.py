@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hbf_algorithms.base.arrays import Complex
 from hbf_algorithms.base.checks import number, one_of, whole
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.reduced import reduced_rank
@@ -77,6 +78,27 @@ class PhaseOnly(Options):
     @property
     def hardware(self) -> Hardware:
         return Hardware(analog="phase")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseShifters(PhaseOnly):
+    """For a published method that meets a finite resolution by rounding its phases."""
+
+    phase_bits: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "phase_bits", self.hardware.phase_bits)  # checked, and whole
+
+    @property
+    def hardware(self) -> Hardware:
+        return Hardware(analog="phase", phase_bits=self.phase_bits)
+
+    def rounded(self, weights: Complex) -> Complex:
+        """With the nearest phases that can be set. The moduli stay, and so do the zeros."""
+        if self.phase_bits is None:
+            return weights
+        return np.asarray(np.abs(weights) * self.hardware.nearest(weights))
 
 
 @dataclass(frozen=True, kw_only=True)

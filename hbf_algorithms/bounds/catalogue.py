@@ -62,10 +62,10 @@ def covers(bound: System, design: System) -> bool:
 
 
 _ENTRIES = [  # the tightest first
-    _entry("su_subarray_bound", "Subarray bound, joint decoding", "subarray"),
-    _entry("su_full_bound", "Full-array bound", "full"),
-    _entry("mu_subarray_bound", "Subarray bound", "subarray", multi_user=True),
-    _entry("mu_full_bound", "Full-array bound", "full", multi_user=True, revision=2),
+    _entry("su_subarray_bound", "Bound, one stream per subarray, joint decoding", "subarray"),
+    _entry("su_full_bound", "Partially connected bound", "full"),
+    _entry("mu_subarray_bound", "Bound, one stream per subarray", "subarray", multi_user=True),
+    _entry("mu_full_bound", "Partially connected bound", "full", multi_user=True, revision=2),
     _entry("mu_digital_bound", "Digital bound", "digital", multi_user=True),
 ]
 BOUNDS: Mapping[str, Algorithm] = MappingProxyType({each.name: each for each in _ENTRIES})

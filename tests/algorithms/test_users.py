@@ -291,7 +291,6 @@ def test_any_combination_keeps_its_limits(
         ("su_full_opt", {"rx_per_user": 4}, "is for several users"),
         ("su_full_opt", {"objective": "max_min"}, "is for several users"),
         ("mu_two_stage", {"rx_per_user": 4, "n_streams": 8}, "one stream"),
-        ("mu_phased_zf", {"rx_per_user": 4, "n_streams": 4, "n_rf": 5}, "set n_rf=4"),
         ("mu_hybrid_bd", {"rx_per_user": 4, "n_rf": 6}, "set n_rf=4"),
         (
             "mu_full_opt",

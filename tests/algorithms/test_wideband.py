@@ -23,7 +23,7 @@ def test_a_flat_band_gives_the_narrowband_answer(name):
     assert_array_equal(hbf.design(H[:, None], name, 5, wideband=True).rate, narrow)
     flat = hbf.design(H[:, None].repeat(5, axis=1), name, 5, wideband=True)
     # As published, MO-AltMin's inner steps stop on the gradient's sum over the band, so later.
-    stops_elsewhere = "opt" in name or name == "su_mo_altmin"
+    stops_elsewhere = "opt" in name or "mo_altmin" in name
     assert_allclose(flat.rate, narrow, atol=1e-3 if stops_elsewhere else 1e-6, rtol=0)
 
 

@@ -26,12 +26,12 @@ from hbf_algorithms.beamformers.baselines.phase_only import (
     repeat,
 )
 from hbf_algorithms.beamformers.digital import regularized_inverse
-from hbf_algorithms.beamformers.options import Options
+from hbf_algorithms.beamformers.options import Options, PhaseShifters
 from hbf_algorithms.beamformers.power import eigenmodes
 from hbf_algorithms.beamformers.starts import without_collinear_users
 from hbf_algorithms.kernels.published.elementwise import iterate_elements
 from hbf_algorithms.scoring.rates import mmse_reception
-from hbf_algorithms.system.description import System
+from hbf_algorithms.system.description import Architecture, System, wiring_named
 from hbf_algorithms.system.problem import Problem, Solution
 
 
@@ -54,14 +54,17 @@ class ElementwiseOptions(AnalogStart):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SohrabiYuOptions(ElementwiseOptions, BothStarts):
+class SohrabiYuOptions(ElementwiseOptions, BothStarts, PhaseShifters):
     architecture: str = "full"
     water_filling: bool = True
     relative_tolerance: float | None = None  # of the objective; it takes the place of tolerance
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("architecture", self.architecture, ["full", "connected"])
+        wirings = ["full", "connected", "partially_connected", "fully_connected"]
+        one_of("architecture", self.architecture, wirings)
+        wiring = wiring_named(Architecture, self.architecture)
+        object.__setattr__(self, "architecture", wiring.value)
         flag("water_filling", self.water_filling)
         if self.relative_tolerance is not None:
             positive("relative_tolerance", self.relative_tolerance)
@@ -113,7 +116,11 @@ def su_sohrabi_yu(problem: Problem, options: SohrabiYuOptions) -> Solution:
 
 
 def _ascend(channels: Complex, A: Complex, options: SohrabiYuOptions) -> Rounds:
-    """Raise log det(I + A^H M A / |A|^2) phase by phase, where M is the mean of H^H H."""
+    """Raise log det(I + A^H M A / |A|^2) phase by phase, where M is the mean of H^H H.
+
+    With ``phase_bits``, each phase takes the best setting (section VI of the paper of 2016).
+    """
+    A[...] = options.rounded(A)
     mask = A[0] != 0
     H = channels.reshape(len(A), -1, len(mask)) / np.sqrt(mask.sum() * channels.shape[1])
     if channels.shape[1] > 1:
@@ -128,7 +135,7 @@ def _ascend(channels: Complex, A: Complex, options: SohrabiYuOptions) -> Rounds:
             G = hermitian(W) @ W * (1 - np.eye(len(rows)))
             a = np.ascontiguousarray(A_live[:, rows, j])
             for m in range(len(rows)):
-                a[:, m] = phases(np.vecdot(G[:, m].conj(), a))
+                a[:, m] = options.rounded(phases(np.vecdot(G[:, m].conj(), a)))
             A_live[:, rows, j] = a
         A[live] = A_live
         gain = mmse_reception(H_live @ A_live).log_det_rate - before

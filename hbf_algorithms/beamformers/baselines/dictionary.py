@@ -8,15 +8,16 @@ import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real, abs2, hermitian, norms, reciprocal, unit
 from hbf_algorithms.base.checks import array_shape, one_of
-from hbf_algorithms.base.linalg import pinv
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.baselines.factorization import (
     FitOptions,
     fitted_solution,
-    singular_vectors,
+    least_squares,
+    on_phase_shifters,
+    targets,
 )
-from hbf_algorithms.beamformers.options import PhaseOnly, per_channel, receiving
+from hbf_algorithms.beamformers.options import PhaseShifters, per_channel, receiving
 from hbf_algorithms.system.description import Receiver, System
 from hbf_algorithms.system.problem import Problem, Solution
 
@@ -24,7 +25,7 @@ TIE = 1e-10  # scores this close count as equal, so that rounding does not choos
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dictionary(PhaseOnly):
+class Dictionary(PhaseShifters):
     paths: Paths | bool | None = None  # True promises them to ``check_design``
     oversampling: int = 4  # of the grid that otherwise stands in for them, along each axis
     tx_shape: Sequence[int] | None = None  # of a planar array, whose grid has as many axes
@@ -148,40 +149,41 @@ def _matches(atoms: Complex, X: Complex) -> Real:
     return scores
 
 
-def _pursue(atoms: Complex, F: Complex, n_rf: int) -> tuple[Complex, Complex]:
+def _pursue(options: OmpOptions, end: str, F: Complex, n_rf: int) -> tuple[Complex, Complex]:
     """Pick, one at a time, the atoms that best match what is left of F."""
+    atoms = options.atoms(end, F.shape[2])
     A, residual = np.zeros((len(F), F.shape[2], n_rf), complex), F
     for chain in range(n_rf):
         # Each subcarrier's residual counts alike, as in Yu's code.
         A[:, :, chain] = best_atom(atoms, _matches(atoms, unit(residual, (2, 3))))
-        D = hermitian(pinv(hermitian(A)))[:, None] @ F
+        D = least_squares(A, F)
         residual = F - A[:, None] @ D
-    return A, D
+    return on_phase_shifters(options, A, D, F)
 
 
-def _pursue_mmse(atoms: Complex, T: Complex, n_rf: int) -> tuple[Complex, Complex]:
+def _pursue_mmse(options: OmpOptions, T: Complex, n_rf: int) -> tuple[Complex, Complex]:
     """El Ayach's algorithm 2, for T = H V / sqrt(N0). The covariance of y is I + T T^H."""
+    atoms = options.atoms("rx", T.shape[2])
     B, residual = np.zeros((len(T), T.shape[2], n_rf), complex), T
     for chain in range(n_rf):
-        B[:, :, chain] = best_atom(atoms, _matches(atoms, residual))
-        inverse = hermitian(pinv(hermitian(B)))[:, None]
-        heard = B[:, None] @ (inverse @ T)
+        B[:, :, chain] = options.rounded(best_atom(atoms, _matches(atoms, residual)))
+        fitted = least_squares(B, T)
+        heard = B[:, None] @ fitted
         error = np.linalg.inv(np.eye(T.shape[3]) + hermitian(heard) @ heard)
         residual = (T - heard) @ error  # T - (I + T T^H) B E, without its cancellation
-    return B, inverse @ T @ error
+    return B, fitted @ error
 
 
-def su_omp(problem: Problem, options: OmpOptions) -> Solution:
-    system, (U, F) = problem.system, singular_vectors(problem)
-    A, D = _pursue(options.atoms("tx", system.n_tx), F, system.n_rf)
-    if system.receiver is not Receiver.CONNECTED:
+def omp(problem: Problem, options: OmpOptions) -> Solution:
+    system, (U, F) = problem.system, targets(problem)
+    A, D = _pursue(options, "tx", F, system.n_rf)
+    if U is None or system.receiver is not Receiver.CONNECTED:
         return fitted_solution(problem, options, A, D)
-    atoms = options.atoms("rx", system.n_rx)
     if options.rx_target == "svd":
-        return fitted_solution(problem, options, A, D, _pursue(atoms, U, system.n_rf_rx))
+        return fitted_solution(problem, options, A, D, _pursue(options, "rx", U, system.n_rf_rx))
     V = A[:, None] @ D
     T = problem.H @ V * reciprocal(norms(V, (2, 3)))
-    return fitted_solution(problem, options, A, D, _pursue_mmse(atoms, T, system.n_rf_rx))
+    return fitted_solution(problem, options, A, D, _pursue_mmse(options, T, system.n_rf_rx))
 
 
 def su_steering(problem: Problem, options: SteeringOptions) -> Solution:
@@ -197,7 +199,7 @@ def su_steering(problem: Problem, options: SteeringOptions) -> Solution:
         b = best_atom(arriving, _matches(arriving, H @ a[:, None, :, None]))
     else:
         a = b = best_atom(leaving, _matches(leaving, hermitian(H)))
-    D = np.ones((*H.shape[:2], 1, 1), complex)
+    a, b, D = options.rounded(a), options.rounded(b), np.ones((*H.shape[:2], 1, 1), complex)
     if system.receiver is not Receiver.CONNECTED:
         return Solution(unit(a)[..., None], D)
     return Solution(unit(a)[..., None], D, rx_analog=unit(b)[..., None].repeat(system.n_rf_rx, 2))

@@ -1,6 +1,8 @@
 """Baselines that fit A D to the leading right singular vectors F, without regard to the SNR.
 
 The receiver fits B E to the left ones in the same way. In a wide band the errors are summed.
+For several users, F is the digital zero-forcing precoder with equal powers. With ``phase_bits``,
+the phases are rounded at the end, and D is fitted again.
 """
 
 from collections.abc import Callable
@@ -12,6 +14,7 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, hermitian, norms, phases
 from hbf_algorithms.base.checks import flag, one_of
 from hbf_algorithms.base.linalg import orthonormalizer, pinv
+from hbf_algorithms.beamformers.baselines.block_diagonal import nulled_behind
 from hbf_algorithms.beamformers.baselines.phase_only import (
     BothStarts,
     Rounds,
@@ -19,7 +22,8 @@ from hbf_algorithms.beamformers.baselines.phase_only import (
     hybrid_solution,
     repeat,
 )
-from hbf_algorithms.beamformers.options import Options, PhaseOnly, receiving
+from hbf_algorithms.beamformers.options import Options, PhaseShifters, receiving
+from hbf_algorithms.beamformers.zero_forcing import ZfOptions, mu_digital_zf
 from hbf_algorithms.kernels.published.circles import minimize_on_circles
 from hbf_algorithms.system.description import Receiver
 from hbf_algorithms.system.problem import Problem, Solution
@@ -28,8 +32,8 @@ _Round = Callable[[Complex, Complex], tuple[Complex, Complex, Real]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions(PhaseOnly):
-    water_filling: bool = False  # replace the fitted D by the best one for the analog matrices
+class FitOptions(PhaseShifters):
+    water_filling: bool = False  # in place of the fitted D: one user's best, or zero forcing
     rx_digital: str | None = receiving()  # "mmse", the best and the default, or the "fitted" E
 
     def __post_init__(self) -> None:
@@ -48,6 +52,30 @@ def singular_vectors(problem: Problem) -> tuple[Complex, Complex]:
     # LAPACK completes the basis where H lacks rank, and the recipes need orthonormal columns.
     U, _, Zh = np.linalg.svd(problem.H, full_matrices=False)
     return U[..., : problem.n_streams], hermitian(Zh[:, :, : problem.n_streams])
+
+
+def targets(problem: Problem) -> tuple[Complex | None, Complex]:
+    """What the combiner and the precoder are fitted to. Several users' combiners are not fitted."""
+    if problem.system.rx_per_user is None:
+        return singular_vectors(problem)
+    digital = replace(problem, system=problem.system.fully_digital(), out=None)
+    F = mu_digital_zf(digital, ZfOptions(water_filling=False)).digital
+    return None, F * np.sqrt(problem.n_streams)  # of the singular vectors' size, for the tolerance
+
+
+def least_squares(A: Complex, F: Complex) -> Complex:
+    """The D (channel, subcarrier, chain, stream) that minimises ||F - A D|| on each subcarrier."""
+    return hermitian(pinv(hermitian(A)))[:, None] @ F
+
+
+def on_phase_shifters(
+    options: FitOptions, A: Complex, D: Complex, F: Complex
+) -> tuple[Complex, Complex]:
+    """The factors of F, after any rounding."""
+    if options.phase_bits is None:
+        return A, D
+    A = options.rounded(A)
+    return A, least_squares(A, F)
 
 
 def su_digital_equal(problem: Problem, _: Options) -> Solution:
@@ -70,7 +98,8 @@ def fitted_solution(
         if options.water_filling:
             W = B[:, None] if E is None else B[:, None] @ E
             heard = replace(problem, channels=hermitian(W @ orthonormalizer(W)) @ problem.channels)
-    D = best_digital(heard, A) if options.water_filling else D
+    if options.water_filling:
+        D = best_digital(heard, A) if problem.system.one_user else nulled_behind(problem, A)
     solution = hybrid_solution(problem, A, D, rounds, even=not options.water_filling)
     return (
         solution if combiner is None else replace(solution, rx_analog=B / norms(B, 1), rx_digital=E)
@@ -97,13 +126,14 @@ def _alternate(
         A[live], D[live], fall = one_round(A[live], F[live])
         return np.abs(fall) / len(F[0])
 
-    return A, D, repeat(step, len(A), options)
+    rounds = repeat(step, len(A), options)
+    return *on_phase_shifters(options, A, D, F), rounds
 
 
 def _altmin(one_round: _Round, own: Receiver, problem: Problem, options: AltMinOptions) -> Solution:
-    U, F = singular_vectors(problem)
+    U, F = targets(problem)
     A, D, rounds = _alternate(one_round, options.first_analog(problem), F, options)
-    if problem.system.receiver is not own:
+    if U is None or problem.system.receiver is not own:
         return fitted_solution(problem, options, A, D, None, rounds)
     B, E, further = _alternate(one_round, options.first_combiner(problem), U, options)
     return fitted_solution(problem, options, A, D, (B, E), rounds.beside(further))
@@ -120,7 +150,7 @@ def _phase_extraction(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
 
 def _manifold(A: Complex, F: Complex) -> tuple[Complex, Complex, Real]:
     """D by least squares, A by conjugate gradients on the unit circles."""
-    D = hermitian(pinv(hermitian(A)))[:, None] @ F
+    D = least_squares(A, F)
     target, mixing = _side_by_side(F), _side_by_side(D)
     if F.shape[1] > 1:  # the same cost but for a constant, at a size that the band does not enter
         Q, R = np.linalg.qr(hermitian(mixing))
@@ -137,6 +167,6 @@ def _partially_connected(A: Complex, F: Complex) -> tuple[Complex, Complex, Real
     return better, D, _energy(F - A[:, None] @ D) - _energy(F - better[:, None] @ D)
 
 
-su_pe_altmin = partial(_altmin, _phase_extraction, Receiver.CONNECTED)
-su_mo_altmin = partial(_altmin, _manifold, Receiver.CONNECTED)
-su_pc_altmin = partial(_altmin, _partially_connected, Receiver.PARTIAL)
+pe_altmin = partial(_altmin, _phase_extraction, Receiver.CONNECTED)
+mo_altmin = partial(_altmin, _manifold, Receiver.CONNECTED)
+pc_altmin = partial(_altmin, _partially_connected, Receiver.PARTIAL)

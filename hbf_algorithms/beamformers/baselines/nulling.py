@@ -17,20 +17,17 @@ from hbf_algorithms.base.arrays import (
     unit,
 )
 from hbf_algorithms.base.checks import flag
-from hbf_algorithms.base.linalg import pinv, svd
+from hbf_algorithms.base.linalg import orthonormalizer, pinv
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.base.paths import Paths
+from hbf_algorithms.beamformers.baselines.block_diagonal import block_diagonalized
 from hbf_algorithms.beamformers.baselines.dictionary import TIE, Dictionary, best_atom
 from hbf_algorithms.beamformers.baselines.phase_only import hybrid_solution
-from hbf_algorithms.beamformers.options import Options, PhaseOnly
-from hbf_algorithms.beamformers.power import water_fill
+from hbf_algorithms.beamformers.options import Options, PhaseShifters
 from hbf_algorithms.beamformers.reduced import reduce_channels, stream_rows
 from hbf_algorithms.beamformers.zero_forcing import Nulling
 from hbf_algorithms.system.description import Receiver, System
-from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem, Solution, Status
-
-_NO_ROOM = 1e-20  # of a stream's own gain: what nulling leaves of it is rounding noise
 
 
 def _check_chains(system: System, name: str, each: int) -> None:
@@ -44,7 +41,7 @@ def _check_chains(system: System, name: str, each: int) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class HybridBdOptions(PhaseOnly):
+class HybridBdOptions(PhaseShifters):
     def check_for(self, system: System, name: str) -> None:
         beams = min(system.n_rf // system.n_users, system.user_rows)
         _check_chains(
@@ -53,20 +50,19 @@ class HybridBdOptions(PhaseOnly):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PhasedZfOptions(PhaseOnly):
-    phase_bits: int | None = None
+class PhasedZfOptions(PhaseShifters):
     water_filling: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "phase_bits", self.hardware.phase_bits)  # checked, and whole
+        super().__post_init__()
         flag("water_filling", self.water_filling)
 
-    @property
-    def hardware(self) -> Hardware:
-        return Hardware(analog="phase", phase_bits=self.phase_bits)
-
-    def check_for(self, system: System, name: str) -> None:
-        _check_chains(system, name, system.user_streams)
+    def rounded(self, weights: Complex) -> Complex:
+        """As in the authors' code, which has no rule for a phase midway between two settings."""
+        if self.phase_bits is None:
+            return weights
+        step = 2 * np.pi / 2**self.phase_bits
+        return np.asarray(np.exp(1j * step * np.round(np.angle(weights) / step)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,65 +94,58 @@ class TwoStageOptions(Dictionary):
         return super().workspace(system, n_subcarriers).plus(3 * system.n_users * pairs)
 
 
-def _block_diagonalized(C: Complex, n_users: int, n_streams: int) -> tuple[Complex, np.ndarray]:
-    """The water-filled precoder for C (channel, subcarrier, rx, :), and its status."""
-    own, each = by_user(C, n_users), n_streams // n_users
-    level = unit(own, (-2, -1))  # so that the rank does not depend on the users' path loss
-    left = own.copy()
-    for user in range(n_users if n_users > 1 else 0):
-        others = np.delete(level, user, axis=2).reshape(*C.shape[:2], -1, C.shape[3])
-        _, sizes, Z = np.linalg.svd(others, full_matrices=False)
-        Z *= (sizes > max(others.shape[2:]) * np.finfo(float).eps * sizes[..., :1])[..., None]
-        for _ in range(2):  # again, for a user who lies almost wholly in that span
-            left[:, :, user] -= left[:, :, user] @ hermitian(Z) @ Z
-    _, modes, gains = svd(left)
-    possible = svd(own).gains[..., :each]
-    gains = gains[..., :each] * (gains[..., :each] > _NO_ROOM * possible[..., :1])
-    powers = water_fill(gains.reshape(*C.shape[:2], -1)) * (gains > 0).reshape(*C.shape[:2], -1)
-    V = hermitian(unit(modes[..., :each, :]).reshape(*C.shape[:2], n_streams, -1))
-    is_short = (gains == 0).any(axis=(1, 2, 3))
-    return V * np.sqrt(powers)[..., None, :], np.where(
-        is_short, Status.DEGENERATE_CHANNEL, Status.CONVERGED
-    )
-
-
 def mu_digital_bd(problem: Problem, _: Options) -> Solution:
     """Each user's streams are nulled at all antennas of the others."""
     space = reduce_channels(problem)
-    X, status = _block_diagonalized(space.R[:, :, 0], problem.system.n_users, problem.n_streams)
+    X, status = block_diagonalized(space.R[:, :, 0], problem.system.n_users, problem.n_streams)
     return Solution(None, space.precoder(X[:, :, None], problem.out), status=status)
 
 
-def mu_hybrid_bd(problem: Problem, _: Options) -> Solution:
-    """DFT beams at the users, equal gain at the transmitter, block diagonalisation between them."""
-    system, H = problem.system, by_user(problem.H[:, 0], problem.system.n_users)
+def mu_hybrid_bd(problem: Problem, options: HybridBdOptions) -> Solution:
+    """DFT beams at the users, equal gain at the transmitter, block diagonalisation between them.
+
+    In a wide band, the beams are chosen for all subcarriers together, and each has its own D.
+    """
+    system, H = problem.system, by_user(problem.H, problem.system.n_users)
     dft = np.fft.fft(np.eye(system.user_rows), norm="ortho")
-    scores = np.abs(hermitian(dft) @ H).sum(axis=-1)
+    scores = np.abs(hermitian(dft) @ H).sum(axis=(1, -1))
     # Rounded, so that rounding noise does not choose between equals.
     scores = np.round(scores * reciprocal(scores.max(axis=-1, keepdims=True)) / TIE)
     picks = np.argsort(-scores, axis=-1, kind="stable")[..., : system.n_rf // system.n_users]
-    B = block_diagonal(dft[picks].mT)
-    E = hermitian(B) @ problem.H[:, 0]
-    A = phases(hermitian(E)) / np.sqrt(system.n_tx)
-    D, status = _block_diagonalized((E @ A)[:, None], system.n_users, system.n_streams)
-    return _with(problem, hybrid_solution(problem, A, D, None), status, B)
+    B = block_diagonal(options.rounded(dft[picks].mT))
+    E = hermitian(B)[:, None] @ problem.H
+    # For each receive beam, the direction that it hears best over the band.
+    rows = E[:, 0] if E.shape[1] == 1 else np.linalg.svd(E.swapaxes(1, 2), False)[2][:, :, 0]
+    if E.shape[1] > 1:  # with a definite common phase, on which the rounding depends
+        rows = rows * phases(rows[..., :1]).conj()
+    A = options.rounded(phases(hermitian(rows))) / np.sqrt(system.n_tx)
+    D, status = block_diagonalized(E @ A[:, None], system.n_users, system.n_streams)
+    return _with(problem, hybrid_solution(problem, A, D, None, E.shape[1] == 1), status, B)
 
 
 def mu_phased_zf(problem: Problem, options: PhasedZfOptions) -> Solution:
-    """The phases of H^H, then zero forcing. A user's rows are its strongest modes."""
+    """The phases of H^H, then zero forcing. A user's rows are its strongest modes.
+
+    The paper has one RF chain for each stream. Each further chain takes the phases of what the
+    beams so far miss of a stream's channel, for the streams in turn.
+    """
     E = stream_rows(problem.system, problem.H[:, :, None])[:, 0, 0]
-    A = phases(hermitian(E))
-    if options.phase_bits is not None:
-        step = 2 * np.pi / 2**options.phase_bits
-        A = np.exp(1j * step * np.round(np.angle(A) / step))
-    return _zero_forced(problem, E, A, pinv(E @ A), options.water_filling)
+    A = options.rounded(phases(hermitian(E)))
+    if problem.n_rf == problem.n_streams:
+        return _zero_forced(problem, E, A, pinv(E @ A), options.water_filling)
+    for chain in range(problem.n_streams, problem.n_rf):
+        wanted, Q = hermitian(E[:, [chain % problem.n_streams]]), A @ orthonormalizer(A)
+        missed = wanted - Q @ (hermitian(Q) @ wanted)
+        A = np.concatenate([A, options.rounded(phases(missed))], axis=2)
+    T = orthonormalizer(A)  # so that the least D is also the one that radiates least
+    return _zero_forced(problem, E, A, T @ pinv(E @ A @ T), options.water_filling)
 
 
 def mu_two_stage(problem: Problem, options: TwoStageOptions) -> Solution:
     """Each user's best pair of beams, or those of its strongest path; then zero forcing."""
     has_paths = isinstance(options.paths, Paths)
     A, rx = _strongest_paths(problem, options) if has_paths else _best_pairs(problem, options)
-    B = block_diagonal(unit(rx)[..., None])
+    A, B = options.rounded(A), block_diagonal(unit(options.rounded(rx))[..., None])
     E = hermitian(B) @ problem.H[:, 0]
     D = pinv(E @ A) if options.baseband else np.eye(problem.n_rf, dtype=complex)
     found = _zero_forced(problem, E, A, D, options.water_filling)

@@ -112,7 +112,7 @@ def equivalent(system: System, n_subcarriers: int) -> System | None:
         return _with_digital_receivers(system) if is_equal else None
     is_connected = tx is not None and system.architecture is Architecture.CONNECTED
     if tx is not None and is_connected and is_exact(tx, 1, system.n_streams, n_subcarriers):
-        return _fully_digital(system)
+        return system.fully_digital()
     return None
 
 
@@ -123,7 +123,7 @@ def relaxation(system: System) -> System | None:
     if system.has_combiner and not system.one_user:
         return _with_digital_receivers(system)
     if system.has_combiner or system.architecture is Architecture.CONNECTED:
-        return _fully_digital(system)
+        return system.fully_digital()
     if system.hardware.analog == "phase" and not system.one_user:
         return replace(system, hardware=Hardware())
     if system.has_peak_limit:
@@ -176,11 +176,6 @@ def quantization_loss(system: System, rate: Real) -> Real:
 
 def _with_digital_receivers(system: System) -> System:
     return system.with_digital_receivers(system.user_rows)
-
-
-def _fully_digital(system: System) -> System:
-    digital = {"architecture": Architecture.DIGITAL, "n_rf": system.n_tx, "hardware": Hardware()}
-    return replace(_with_digital_receivers(system), **digital)  # type: ignore[arg-type]
 
 
 class _Memo:
