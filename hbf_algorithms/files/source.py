@@ -35,6 +35,8 @@ from hbf_algorithms.files.stored import (
 from hbf_algorithms.files.variables import choose
 from hbf_algorithms.files.view import Selection, View
 
+_EXPORTED_AXES = {3: ("realization", "rx", "tx"), 4: ("realization", "subcarrier", "rx", "tx")}
+
 
 class Source(NamedTuple):
     """One file's channels."""
@@ -72,8 +74,15 @@ class FileSettings:
         arrays = open_arrays(
             path, self.limits, cleanup, path_table=preset == "nyusim", is_reshaped=is_reshaped
         )
-        chosen = choose(arrays, self.variable, self.imag_variable)
+        is_our_export = {"H", "channel_check"} <= arrays.keys() and self.variable in (None, "H")
+        chosen = choose(arrays, "H" if is_our_export else self.variable, self.imag_variable)
         array = chosen.array
+        if (
+            is_our_export
+            and self.axes is None
+            and array.shape[:1] == (arrays["channel_check"].size,)
+        ):
+            array = replace(array, labels=_EXPORTED_AXES.get(len(array.shape)))
         if rebuilt := preset == "nyusim" or is_path_table(path, [chosen.name]):
             if self.axes is not None or is_reshaped or preset not in (None, "nyusim"):
                 raise ChannelFileError(

@@ -1,4 +1,4 @@
-"""A run's channels for other programs, and with their weights as a training set."""
+"""A run's channels with their weights, as a training set."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,15 +11,12 @@ import numpy as np
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, suggest
 from pipeline.errors import SweepError
-from pipeline.plan.figures import file_name
 from pipeline.plan.layout import Cell, Layout, Panel
 from pipeline.plan.recipes import WEIGHTS
-from pipeline.report.export import LARGEST_VARIABLE
-from pipeline.report.files import holds_variables, refuse_foreign, save_arrays, whole_or_nothing
+from pipeline.report.files import refuse_foreign, whole_or_nothing
 from pipeline.report.words import place_text
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.rows import FIELDS, RowSet, RowState, Values
-from pipeline.user_code.precoders import CHECK, ENDINGS, channel_checks
 
 _MARK = "hbf-sweep training set"
 _UNFINISHED = "the run is unfinished or damaged; repeat its command"
@@ -37,7 +34,9 @@ def panel_of(layout: Layout, experiment: str | None) -> Panel:
     return panels.get(str(experiment), layout.panels[0])
 
 
-def _blocks(store: Checkpoints, names: list[str], count: int) -> Iterator[tuple[slice, Values]]:
+def stored_blocks(
+    store: Checkpoints, names: list[str], count: int
+) -> Iterator[tuple[slice, Values]]:
     if (stored := store.open_set(names)) is None:
         raise SweepError(_UNFINISHED)
     for number, rows in stored.first.blocks(count):
@@ -45,39 +44,6 @@ def _blocks(store: Checkpoints, names: list[str], count: int) -> Iterator[tuple[
         if (RowSet.states(values) != RowState.DONE).any():
             raise SweepError(_UNFINISHED)
         yield slice(first, first + rows), values
-
-
-def export_channels(layout: Layout, panel: Panel, store: Checkpoints, path: Path) -> list[Path]:
-    """One file for each set of channels, which is named after its point if there are several."""
-    if path.suffix.lower() not in ENDINGS:
-        raise SweepError(f"channels are written as {' or '.join(ENDINGS)}, not as {path.name}")
-    users: dict[str, list[Cell]] = {}
-    for cell in panel.cells:
-        users.setdefault(layout.companions[cell.key][0], []).append(cell)
-    targets: dict[str, Path] = {}
-    for number, (name, cells) in enumerate(users.items()):
-        places = [panel.coordinates(cell) for cell in cells]
-        own = {a: v for a, v in places[0].items() if all(place[a] == v for place in places)}
-        ending = file_name(place_text({a: v for a, v in own.items() if len(panel.axes[a]) > 1}))
-        target = path.with_stem(f"{path.stem}_{ending}") if len(users) > 1 else path
-        targets[name] = (
-            target.with_stem(f"{target.stem}_{number}") if target in targets.values() else target
-        )
-        is_ours = holds_variables(targets[name], {"H", CHECK}) and not any(
-            holds_variables(targets[name], {theirs}) for theirs in ("precoder", "analog")
-        )
-        refuse_foreign(targets[name], is_ours, "the export would replace")
-    for name, cells in users.items():
-        count, rows = max(cell.count for cell in cells), store.open(name)
-        if rows is not None and count * rows.blank(1).nbytes > LARGEST_VARIABLE:
-            raise SweepError("the channels pass 2 GB; export fewer, or use --training")
-        H = np.concatenate([values["channels"] for _, values in _blocks(store, [name], count)])
-        snrs = sorted({cell.snr_db for cell in cells if cell.snr_db is not None})
-        with whole_or_nothing(targets[name]) as partial:
-            save_arrays(
-                partial, {"H": H, CHECK: channel_checks(H), "snr_db": np.array(snrs, float)}
-            )
-    return list(targets.values())
 
 
 def export_training_set(
@@ -106,7 +72,7 @@ def export_training_set(
             channels, *others = layout.companions[cell.key]
             weights = [n for n in others if n.partition("/")[0] in WEIGHTS]
             estimates = _estimates(layout, cell)
-            for part, values in _blocks(
+            for part, values in stored_blocks(
                 store, [channels, f"rates/{cell.key}", *weights], cell.count
             ):
                 if estimates is not None:

@@ -19,6 +19,7 @@ from pipeline.user_code.sources import SourceScan
 ENDINGS = (".mat", ".npz")
 CHECK = "channel_check"
 MATRICES = ("precoder", "analog", "digital", "combiner", "rx_analog", "rx_digital")
+_AS_IN_PAPERS = {"F_RF": "analog", "F_BB": "digital", "W_RF": "rx_analog", "W_BB": "rx_digital"}
 _ALIKE = 1e-6  # relative: a copy in single precision still passes
 _IN_SPAN = 1e-4  # the same, for a combiner that is built from its analog matrix
 
@@ -80,7 +81,7 @@ def read_variables(path: Path, _digest: str, settings: tuple[str, ...] = ()) -> 
     """The file's matrices, its ``channel_check``, and those of these settings that it states."""
     from scipy.io import loadmat
 
-    wanted = (*MATRICES, CHECK, *settings)
+    wanted = (*MATRICES, *_AS_IN_PAPERS, CHECK, *settings)
     try:
         with path.open("rb") as file:
             is_numpy = path.suffix.lower() == ".npz"
@@ -91,12 +92,15 @@ def read_variables(path: Path, _digest: str, settings: tuple[str, ...] = ()) -> 
     if CHECK not in variables:
         raise SweepError(
             f"{path.name} does not say which channels it is for: save the variable {CHECK} of "
-            "`hbf export --channels` in it too"
+            "the exported channels in it too"
         )
+    of_papers = {ours: variables.pop(k) for k, ours in _AS_IN_PAPERS.items() if k in variables}
+    if not variables.keys() & {"precoder", "analog"}:  # beside ours, they are a script's leftovers
+        variables |= of_papers
     if {"analog", "digital"} <= variables.keys():
         variables.pop("precoder", None)
     elif "precoder" not in variables:
-        raise SweepError(f"{path.name} must hold precoder, or analog and digital")
+        raise SweepError(f"{path.name} must hold precoder, or analog and digital (F_RF and F_BB)")
     for name in (CHECK, *MATRICES):
         if name in variables and (dtype := variables[name].dtype).kind not in "iufc":
             what = "a cell array" if dtype.kind == "O" else "a struct" if dtype.names else "text"

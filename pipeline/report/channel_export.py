@@ -1,0 +1,128 @@
+"""An experiment's channels, with all that a MATLAB script needs to design for them."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import Complex
+from pipeline.errors import SweepError, notify
+from pipeline.plan.drawing import draw_paths, model_settings
+from pipeline.plan.figures import file_name
+from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.plan.plan import Plan
+from pipeline.report.datasets import stored_blocks
+from pipeline.report.export import LARGEST_VARIABLE
+from pipeline.report.files import holds_variables, refuse_foreign, save_arrays, whole_or_nothing
+from pipeline.report.words import place_text
+from pipeline.store.checkpoints import Checkpoints
+from pipeline.user_code.precoders import CHECK, ENDINGS, channel_checks
+
+_ARRAY = "tx_array"  # the variable that holds the keywords of ``beam_pattern``, as JSON
+# From an array's name and a count, to the channels and their ``Channel.about``.
+_Reader = Callable[[str, int], tuple[Complex, dict[str, Any]]]
+
+
+def export_from_run(layout: Layout, panel: Panel, store: Checkpoints, path: Path) -> list[Path]:
+    def read(name: str, count: int) -> tuple[Complex, dict[str, Any]]:
+        if (rows := store.open(name)) is not None:
+            _check_size(count * rows.blank(1).nbytes)
+        blocks = stored_blocks(store, [name], count)
+        return np.concatenate([values["channels"] for _, values in blocks]), store.about(name)
+
+    return _export(layout, panel, path, read)
+
+
+def export_from_plan(plan: Plan, path: Path) -> list[Path]:
+    """The channels that a run of this plan would have. Nothing is designed."""
+    channels = {channel.array: channel for channel in plan.channel_counts(plan.layout.counts())}
+
+    def read(name: str, count: int) -> tuple[Complex, dict[str, Any]]:
+        channel = channels[name]
+        _check_size(16 * count * math.prod(channel.shape))
+        return channel.realizations(0, count), channel.about
+
+    return _export(plan.layout, plan.layout.panels[0], path, read)
+
+
+def exported_array(path: Path) -> dict[str, Any]:
+    """The keywords of ``beam_pattern`` in one of these files; nothing for any other."""
+    from scipy.io import loadmat
+
+    if not holds_variables(path, {CHECK, _ARRAY}):
+        return {}
+    found = (
+        np.load(path) if path.suffix.lower() == ".npz" else loadmat(path, variable_names=[_ARRAY])
+    )
+    return dict(json.loads(found[_ARRAY].item()))
+
+
+def _check_size(n_bytes: float) -> None:
+    if n_bytes > LARGEST_VARIABLE:
+        raise SweepError("the channels pass 2 GB; export fewer, or use --training")
+
+
+def _export(layout: Layout, panel: Panel, path: Path, read: _Reader) -> list[Path]:
+    """One file for each set of channels, which is named after its point if there are several."""
+    if path.suffix.lower() not in ENDINGS:
+        raise SweepError(f"channels are written as {' or '.join(ENDINGS)}, not as {path.name}")
+    users: dict[str, list[Cell]] = {}
+    for cell in panel.cells:
+        users.setdefault(layout.companions[cell.key][0], []).append(cell)
+    targets: dict[str, Path] = {}
+    for number, (name, cells) in enumerate(users.items()):
+        places = [panel.coordinates(cell) for cell in cells]
+        own = {a: v for a, v in places[0].items() if all(place[a] == v for place in places)}
+        ending = file_name(place_text({a: v for a, v in own.items() if len(panel.axes[a]) > 1}))
+        target = path.with_stem(f"{path.stem}_{ending}") if len(users) > 1 else path
+        targets[name] = (
+            target.with_stem(f"{target.stem}_{number}") if target in targets.values() else target
+        )
+        is_ours = holds_variables(targets[name], {"H", CHECK}) and not any(
+            holds_variables(targets[name], {theirs}) for theirs in ("precoder", "analog", "F_RF")
+        )
+        refuse_foreign(targets[name], is_ours, "the export would replace")
+    for name, cells in users.items():
+        H, about = read(name, max(cell.count for cell in cells))
+        variables = {"H": H, CHECK: channel_checks(H), "n_rx": H.shape[-2], "n_tx": H.shape[-1]}
+        with whole_or_nothing(targets[name]) as partial:
+            save_arrays(partial, variables | _link(panel, cells) | _arrays(about, len(H)))
+    return list(targets.values())
+
+
+def _link(panel: Panel, cells: list[Cell]) -> dict[str, Any]:
+    """Each is one number, or lists the values of a sweep."""
+    known = [each for each in map(panel.assumptions_of, cells) if each and each.n_streams]
+    hybrid = [each for each in known if each.architecture not in ("digital", "analog")] or known
+    values: dict[str, set[Any]] = {
+        "snr_db": {float(cell.snr_db) for cell in cells if cell.snr_db is not None},
+        "n_rf": {each.n_rf for each in hybrid},
+        "n_streams": {each.n_streams for each in hybrid},
+        "n_rf_rx": {each.n_rf_rx for each in hybrid} - {0},
+    }
+    lists = {name: np.array(sorted(own)) for name, own in values.items() if own or name == "snr_db"}
+    return {name: own if name == "snr_db" else own.squeeze() for name, own in lists.items()}
+
+
+def _arrays(about: dict[str, Any], count: int) -> dict[str, Any]:
+    """For a model with paths: At and Ar, their array responses of unit norm, as in Yu's code."""
+    model = hbf.CHANNEL_MODELS.get(about.get("model", ""))
+    if model is None or model.scene is None:
+        return {}
+    settings = about["settings"]
+    variables: dict[str, Any] = {
+        _ARRAY: json.dumps(model.pattern_options(**model_settings(settings)))
+    }
+    first = draw_paths(about["model"], settings, about["seed"], range(1))
+    if 2 * count * max(first.tx_response.nbytes, first.rx_response.nbytes) > LARGEST_VARIABLE:
+        notify("At and Ar are left out, as they could pass 2 GB. Export fewer channels.")
+        return variables
+    paths = draw_paths(about["model"], settings, about["seed"], range(count))
+    for name, responses in {"At": paths.tx_response, "Ar": paths.rx_response}.items():
+        norms = np.linalg.norm(responses, axis=1, keepdims=True)
+        variables[name] = responses / np.where(norms > 0, norms, 1)
+    return variables
