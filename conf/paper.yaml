@@ -6,6 +6,16 @@ about: >-
   The paper's own figures and code were not available, so this tests the statements of its text, not its numbers.
   The curves called "search" are ours.
 overrides: [output=out/paper, "figure.plots=[curves]"]
+labels:  # the paper's own names for the two partially connected architectures
+  su_full_wmmse: Full-array WMMSE
+  mu_full_wmmse: Full-array WMMSE
+  su_full_opt: Full-array search
+  mu_full_opt: Full-array search
+  su_subarray_wmmse: Subarray WMMSE
+  mu_subarray_wmmse: Subarray WMMSE
+  su_subarray_opt: Subarray search
+  mu_subarray_opt: Subarray search
+  mu_subarray_zf: Subarray ZF
 panels:
   su_convergence: []
   mu_convergence: ["sweep.users=[independent,shared_paths]"]

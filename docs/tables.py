@@ -53,7 +53,13 @@ def metrics() -> list[list[str]]:
         return ", ".join(filter(None, needs)) or "always"
 
     return [["Metric", "Meaning", "Unit", "Better", "Computed"]] + [
-        [f"`{name}`", m.title, m.unit, "higher" if m.higher_is_better else "lower", when(m)]
+        [
+            f"`{name}`",
+            f"{m.title} {m.remark}".strip(),
+            m.unit,
+            "higher" if m.higher_is_better else "lower",
+            when(m),
+        ]
         for name, m in hbf.METRICS.items()
     ]
 

@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
+_SETTINGS_OF_PLOT = (
+    *("y", "reference", "bands"),
+    *("curves", "labels", "styles", "legend", "xscale", "yscale", "math"),
+)
+
 # Imports are made late because workers import this package, and must not load Hydra.
 
 
@@ -25,8 +30,9 @@ def run_sweep(
 ) -> "xarray.Dataset":
     """Do what ``hbf run`` does with these overrides, and return the results, loaded in memory.
 
-    Unlike the command, it defaults to ``cluster=none`` and ``orchestrator=none``. A script that
-    asks for ``cluster=local`` needs the usual ``if __name__ == "__main__":`` guard.
+    It prints the command's short summary to standard error. Unlike the command, it defaults to
+    ``cluster=none`` and ``orchestrator=none``. A script that asks for ``cluster=local`` needs the
+    usual ``if __name__ == "__main__":`` guard.
 
     Args:
         *overrides: Settings such as ``"experiment=mu_snr"``.
@@ -47,6 +53,7 @@ def run_sweep(
     from pipeline.orchestration.launch import launch
     from pipeline.orchestration.objects import Objects, with_channels
     from pipeline.orchestration.sweep import plan_for
+    from pipeline.report.summary import show_summary
     from pipeline.store.results import open_results
 
     objects = Objects()
@@ -61,6 +68,7 @@ def run_sweep(
         for note in plan.layout.notes:
             warnings.warn(note, stacklevel=2)
         outcome = launch(plan)
+    show_summary(outcome, stderr=True)
     for note in (*outcome.warnings, *outcome.cautions, *outcome.advice):
         warnings.warn(note, stacklevel=2)
     if outcome.problems:
@@ -75,11 +83,19 @@ def plot(
     y: str | None = None,
     reference: str | None = None,
     bands: bool = True,
+    curves: Any = None,
+    labels: Any = None,
+    styles: Any = None,
+    legend: Any = None,
+    xscale: Any = None,
+    yscale: Any = None,
+    math: Any = None,
     **place: Any,
 ) -> "Axes":
     """Draw a sweep's mean curves, with the looks and names of our figures.
 
-    Sizes, limits and axis labels are left to your axes, whatever the run's ``figure`` said.
+    Sizes, limits and axis labels are left to your axes, whatever the run's ``figure`` said. The
+    other settings mean what they do there, and default to the run's.
 
     Args:
         results: From ``run_sweep``, or a ``results.zarr`` opened with xarray.
@@ -87,13 +103,25 @@ def plot(
         y: The metric; by default the experiment's.
         reference: An algorithm's label. The others are drawn as paired gaps to it.
         bands: Shade the 95 % intervals.
+        curves: A swept setting whose values get a curve each, such as ``"phase_bits"``.
+        labels: What the legend calls the algorithms, as in ``{"mine": "Proposed"}``.
+        styles: For each label, any of ``color``, ``linestyle``, ``marker``, ``linewidth`` and
+            ``markersize``, as in ``{"mine": {"color": "black"}}``.
+        legend: ``"best"``, a place such as ``"lower right"``, ``"below"``, or ``"none"``.
+        xscale, yscale: ``"linear"`` or ``"log"``.
+        math: Typeset what stands between dollar signs in the labels.
         **place: A value for each further axis, such as ``n_rf=4``.
     """
+    settings = {k: v for k, v in locals().items() if k in _SETTINGS_OF_PLOT and v is not None}
     from pipeline.report.own_axes import draw_results, selected
 
+    # A user's own swept parameter may be called like one of the later settings.
+    place |= {
+        k: settings.pop(k) for k in _SETTINGS_OF_PLOT[3:] if k in results.dims and k in settings
+    }
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.gca()
-    draw_results(selected(results, place), ax, y, reference, bands)
+    draw_results(selected(results, place), ax, settings)
     return ax

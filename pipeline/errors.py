@@ -8,6 +8,10 @@ class SweepError(ValueError):
     """Bad input, or failed designs. Its message names the cause and the cure."""
 
 
+class RefusedDesignError(SweepError):
+    """What a user's function returned for the first channel has the wrong form."""
+
+
 def require_extra(module: str, extra: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise SweepError(

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /channel: cdl
-title: "Designs for a channel that has moved on"
+title: "Outdated CSI"
 system: multi_user
 channel: {profile: C, tx_slants_deg: [45, -45], tx_pattern: "38.901", tx_orientation_deg: [0, 10, 0]}
 link: {snr_db: 5}

@@ -12,3 +12,9 @@ link: {snr_db: 5}
 power: {radiated_power_w: 1}  # the other components keep their illustrative defaults
 sweep:
   n_rf: [1, 2, 4, 8]
+figure:
+  labels:
+    "Digital (64 chains)": "Fully digital (64 RF chains)"
+    "Full array": "Partially connected"
+    "Subarray": "Partially connected, one stream per subarray"
+    "Analog (1 chain)": "Analog (1 RF chain)"

@@ -11,3 +11,5 @@ link: {snr_db: 10}
 options: {phase_bits: 4, attenuator_step_db: 2}
 sweep:
   attenuator_range_db: [0, 2, 4, 8, 12, 20]
+figure:
+  labels: {"Optimised on the grid": "Optimised for the quantised weights"}

@@ -9,4 +9,6 @@ link: {snr_db: 25}
 sweep:
   nmse_db: [-30, -25, -20, -15, -10, -5]
   users: [independent, shared_paths]
-figure: {plots: [curves]}
+figure:
+  plots: [curves]
+  labels: {"Perfect knowledge": "Perfect CSI", "Estimate taken as true": "Non-robust"}

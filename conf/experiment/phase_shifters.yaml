@@ -9,3 +9,8 @@ algorithms:
 link: {snr_db: 10}
 sweep:
   phase_bits: [1, 2, 3, 4, 5]
+figure:
+  labels:
+    "Amplitude and phase": "Free amplitudes, continuous phases"
+    "Continuous phase": "Unit modulus, continuous phases"
+    "Optimised on the grid": "Optimised for the quantised phases"

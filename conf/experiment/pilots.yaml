@@ -12,4 +12,12 @@ algorithms:
   - {name: mu_full_opt, label: "Full array, least squares", options: {estimator: ls}}
 sweep:
   n_pilots: [1, 2, 3, 4, 6, 8, 12, 16]
-figure: {y: net_rate, plots: [curves]}
+figure:
+  y: net_rate
+  plots: [curves]
+  labels:
+    "Digital, perfect knowledge": "Fully digital, perfect CSI"
+    "Digital": "Fully digital"
+    "Full array": "Partially connected"
+    "Subarray": "Partially connected, one stream per subarray"
+    "Full array, least squares": "Partially connected, LS estimator"

@@ -1,13 +1,14 @@
 """The metrics. From here each reaches results, summaries, figures, exports and tuning."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real, abs2, reciprocal
+from hbf_algorithms.scoring.bit_errors import bit_error_rate, bits_per_use, bits_sent
 from hbf_algorithms.scoring.result import Result
 
 
@@ -19,6 +20,9 @@ class Measured(NamedTuple):
     seconds: float  # for each design
     user_weights: Sequence[float] | None = None
     estimate: Complex | None = None  # what the designs were made for, unless it was H
+    snr_db: float = 0.0
+    seed: int = 0  # these two are for what a metric draws
+    first: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +32,12 @@ class Metric:
     Attributes:
         name: In configs, results and tables.
         title: On an axis; ``sum_title`` takes its place for several users.
+        remark: What the title leaves unsaid, for reports and the manual.
         unit: Empty for a count.
         higher_is_better: The direction in which it is tuned.
-        measure: Its values for a batch. It is None where ``derived_from`` is set.
+        measure: Its values for a batch and its options. It is None where ``derived_from`` is set.
+        options: The settings that it takes, with their defaults.
+        trials: For a share of errors: the metric that gives the number of trials behind it.
         derived_from, cost: It is that other metric over a cost that is the same for all channels:
             the ``"watts"`` drawn, or the ``"slots"`` of a coherence block for each one of data.
         users: Whom it applies to, if not to all systems: to "several" users, or to those with
@@ -48,7 +55,10 @@ class Metric:
     sum_title: str = ""
     unit: str = ""
     higher_is_better: bool = True
-    measure: Callable[[Measured], Any] | None = None
+    remark: str = ""
+    measure: Callable[..., Any] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    trials: str | None = None
     derived_from: str | None = None
     cost: Literal["watts", "slots"] | None = None
     users: Literal["antennas", "several"] | None = None
@@ -79,12 +89,19 @@ def _nmse(batch: Measured) -> Real:
     return np.asarray(error * reciprocal(power))
 
 
+def _ber(batch: Measured, qam: int, n_symbols: int) -> Real:
+    given = batch.H, batch.result, batch.snr_db, qam, n_symbols, batch.seed
+    return bit_error_rate(*given, first=batch.first)
+
+
+_COUNTING = {"qam": 16, "n_symbols": 20_000}
 _RATE = "bit/s/Hz"
 _METRICS = [
     Metric(
         name="rate",
-        title="Rate",
-        sum_title="Sum rate",
+        title="Spectral efficiency",
+        sum_title="Sum spectral efficiency",
+        remark="with linear MMSE receivers",
         unit=_RATE,
         measure=lambda batch: batch.result.rate,
         is_default=True,
@@ -99,7 +116,7 @@ _METRICS = [
     ),
     Metric(
         name="solve_time",
-        title="Solve time",
+        title="Run time",
         unit="s",
         higher_is_better=False,
         measure=lambda batch: batch.seconds,
@@ -108,8 +125,9 @@ _METRICS = [
     ),
     Metric(
         name="log_det_rate",
-        title="Rate with joint decoding",
-        sum_title="Sum rate with joint decoding",
+        title="Spectral efficiency",
+        sum_title="Sum spectral efficiency",
+        remark="by the log-det formula, for receivers that decode their streams jointly",
         unit=_RATE,
         measure=lambda batch: batch.result.log_det_rate,
         users="antennas",
@@ -125,7 +143,7 @@ _METRICS = [
     ),
     Metric(
         name="weakest_user_rate",
-        title="Rate of the weakest user",
+        title="Weakest user's spectral efficiency",
         unit=_RATE,
         measure=lambda batch: batch.result.user_rates.min(axis=-1),
         users="several",
@@ -133,7 +151,7 @@ _METRICS = [
     ),
     Metric(
         name="user_rates",
-        title="Rate of a user",
+        title="Spectral efficiency per user",
         unit=_RATE,
         measure=lambda batch: batch.result.user_rates,
         users="several",
@@ -141,7 +159,7 @@ _METRICS = [
     ),
     Metric(
         name="weighted_rate",
-        title="Weighted sum rate",
+        title="Weighted sum spectral efficiency",
         unit=_RATE,
         measure=lambda batch: np.sum(batch.result.user_rates * (batch.user_weights or 1), axis=-1),
         users="several",
@@ -155,11 +173,38 @@ _METRICS = [
     ),
     Metric(
         name="net_rate",
-        title="Rate net of pilots",
-        sum_title="Sum rate net of pilots",
+        title="Effective spectral efficiency",
+        sum_title="Effective sum spectral efficiency",
+        remark="after the pilots' overhead",
         unit=_RATE,
         derived_from="rate",
         cost="slots",
+    ),
+    Metric(
+        name="ber",
+        title="Bit error rate",
+        remark="counted on Gray-coded QAM, without channel coding",
+        higher_is_better=False,
+        measure=_ber,
+        options=_COUNTING,
+        trials="bits_sent",
+        brings="bits_sent",
+        is_logarithmic=True,
+    ),
+    Metric(
+        name="bits_sent",
+        title="Bits sent",
+        remark="on each channel, to count the bit errors",
+        measure=lambda batch, **options: bits_sent(batch.result, **options),
+        options=_COUNTING,
+        brings="bits_per_use",
+    ),
+    Metric(
+        name="bits_per_use",
+        title="Bits per channel use",
+        remark="of all streams that have power",
+        measure=lambda batch, qam: bits_per_use(batch.result, qam),
+        options={"qam": _COUNTING["qam"]},
     ),
 ]
 METRICS: Mapping[str, Metric] = MappingProxyType({metric.name: metric for metric in _METRICS})

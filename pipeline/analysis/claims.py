@@ -12,7 +12,7 @@ import numpy as np
 
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, ratio
-from pipeline.config.schema import Frozen
+from pipeline.config.fields import Frozen
 from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import Checkpoints
 

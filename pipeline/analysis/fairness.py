@@ -4,7 +4,7 @@ If the config does not state the setting behind such a difference, the run also 
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pipeline.plan.layout import Assumptions, Cell, Layout, Panel
@@ -122,7 +122,12 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
             if warning := _warning(advantage, points):
                 warnings.append(f"{warning} The legends name the difference.")
         curves = {
-            label: curve.model_copy(update={"title": _marked(curve.title, marks[label])})
+            label: curve.model_copy(
+                update={
+                    "title": with_marks(curve.title, marks[label]),
+                    "marks": tuple(marks[label]),
+                }
+            )
             for label, curve in panel.curves.items()
         }
         panels.append(panel.model_copy(update={"curves": curves}))
@@ -197,7 +202,7 @@ def _warning(advantage: Advantage, points: list[list[_Entrant]]) -> str:
     return advantage.warning.format(these=", ".join(these), others=", ".join(others))
 
 
-def _marked(title: str, marks: list[str]) -> str:
+def with_marks(title: str, marks: Sequence[str]) -> str:
     """A title that has the words already stays as it is."""
     unsaid = [words for words in dict.fromkeys(marks) if words.lower() not in title.lower()]
     return f"{title} with {' and '.join(unsaid)}" if unsaid else title

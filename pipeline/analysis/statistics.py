@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from hbf_algorithms.toolkit import Real
 
 _LEAST_COUNT = 45
+LEAST_ERRORS = 100  # so many give an error rate to within about 20 %
 _ROUNDING = 1e-9  # of the values compared: a difference below it has no shape worth judging
 
 
@@ -21,14 +22,17 @@ class Mean:
     squares: float = 0.0  # the sums of the deviations from the mean, to the powers 2, 3 and 4
     cubes: float = 0.0
     fourths: float = 0.0
+    n_errors: float = math.inf  # that were counted, if it is an error rate
 
     @classmethod
-    def of(cls, samples: Real) -> "Mean":
+    def of(cls, samples: Real, trials: Real | None = None) -> "Mean":
+        """With ``trials``, each sample is the share of so many that went wrong."""
+        n_errors = math.inf if trials is None else float(np.nansum(samples * trials).round())
         samples = samples[~np.isnan(samples)]
         if not samples.size:
             return cls()
         value, *sums = map(float, _moments(samples))
-        return cls(value, samples.size, *sums)
+        return replace(cls(value, samples.size, *sums), n_errors=n_errors)
 
     @classmethod
     def of_columns(cls, blocks: Iterable[Real]) -> "list[Mean]":
@@ -48,7 +52,8 @@ class Mean:
         count = self.count + other.count
         value = self.value + (other.value - self.value) * other.count / count
         sums = zip(self._about(value), other._about(value), strict=True)
-        return Mean(value, count, *(ours + theirs for ours, theirs in sums))
+        squares, cubes, fourths = (ours + theirs for ours, theirs in sums)
+        return Mean(value, count, squares, cubes, fourths, self.n_errors + other.n_errors)
 
     def _about(self, centre: float) -> tuple[float, float, float]:
         d, n = self.value - centre, self.count
@@ -96,8 +101,14 @@ class Mean:
         )
 
     @property
+    def lacks_errors(self) -> bool:
+        return self.n_errors < LEAST_ERRORS
+
+    @property
     def doubt(self) -> str:
         """Why the interval may cover less than it says; empty if there is no reason."""
+        if self.lacks_errors:
+            return "too few errors"
         if not self.count or self.count >= self.count_to_trust:
             return ""
         return "too few" if self.count < _LEAST_COUNT else "too skewed"

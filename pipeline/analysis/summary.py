@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms import Status
+from hbf_algorithms import METRICS, Status
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
 from pipeline.plan.layout import Cell, Panel
@@ -62,6 +62,18 @@ class PanelSummary:
     unclaimed: list[Difference]  # the converged search minus WMMSE on the same hardware
     gaps: list[Difference]  # in the figure's metric, to the figure's reference
     proven: list[Difference]  # the bound that holds for a design, less the design's rate
+
+    @property
+    def with_fewer_bits(self) -> set[str]:
+        """The labels of the curves that carry at least 1 % fewer bits than another, somewhere."""
+        bits = {c.cell.index: c.means.get("bits_per_use", Mean()).value for c in self.cells}
+        most: dict[tuple[int, ...], float] = defaultdict(float)
+        for index, own in bits.items():
+            most[index[1:]] = max(most[index[1:]], own)
+        labels = self.panel.axes["algorithm"]
+        return {
+            str(labels[index[0]]) for index, own in bits.items() if own < 0.99 * most[index[1:]]
+        }
 
 
 def summarize(
@@ -131,7 +143,9 @@ def _summarize_cell(
     rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
     for part, fields in store.slabs(cell.key, cell.count, metrics, cell.costs, cell.own_metrics):
         rates[part] = fields["rate"]
-        means = {name: mean + Mean.of(of_each_design(fields[name])) for name, mean in means.items()}
+        for name in means:
+            trials = fields.get(getattr(METRICS.get(name), "trials", ""))
+            means[name] += Mean.of(of_each_design(fields[name]), trials)
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}
         blocked += int(np.nansum(fields["blocked_users"]))
         users += [fields[name].ravel() for name in metrics if name == "user_rates"]

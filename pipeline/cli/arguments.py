@@ -15,8 +15,8 @@ exit codes: 0 done; 1 done, but something failed or differs; 2 bad input; 130 in
 _DESIGN_EXAMPLE = """example:
   hbf design H.mat 'axes=[tx,rx,realization]' algorithm=mu_full_opt snr_db=10 output=weights.mat
 
-Keys: algorithm, output (.mat or .npz), plot=true, n_realizations, seed, estimate.path, and any
-setting of the channel file, the link or the algorithm; `hbf list` shows them."""
+Keys: algorithm, output (.mat or .npz), plot=true, tx_shape, n_realizations, seed, estimate.path,
+and any setting of the channel file, the link or the algorithm; `hbf list` shows them."""
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -87,7 +87,14 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     schedule.add_argument(
         "--kind", choices=["top_up", "refresh", "verify"], help="refresh by default"
     )
-    for sub in (run, tune, schedule):
+    channels = command(
+        "sweeps:channels",
+        "write an experiment's channels as .mat or .npz, without running it",
+        "file",
+        "overrides",
+        epilog="example:\n  hbf channels channels.mat experiment=yu_2016 n_realizations=20",
+    )
+    for sub in (run, tune, schedule, channels):
         sub.add_argument(
             "--config-dir", metavar="FOLDER", help="your YAML files; by default ./conf and ."
         )
@@ -104,7 +111,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         "rebuild results, figures and report from the checkpoints",
         "output",
         "overrides",
-        epilog="example:\n  hbf report out/su figure.style=ieee figure.title=",
+        epilog="example:\n  hbf report out/su figure.style=ieee figure.formats=[pdf,tex]",
     )
     compare = command(
         "outputs:compare", "paired differences between two outputs, B minus A", "a", "b"

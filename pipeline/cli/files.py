@@ -9,8 +9,9 @@ from typing import Any
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, suggest
+from pipeline.config.fields import Count, Frozen, Whole
 from pipeline.config.overrides import parse_overrides
-from pipeline.config.schema import Count, Frozen, Link, Whole
+from pipeline.config.schema import Link
 from pipeline.config.settings import keyword_defaults
 from pipeline.config.spelling import shell_line, spell
 from pipeline.config.validation import checked
@@ -24,6 +25,7 @@ from pipeline.plan.drawing import (
 )
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warnings, snr_db
 from pipeline.plan.pilots import check_knowledge, refuse_idle_training, training_keywords
+from pipeline.report.channel_export import exported_array
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
 from pipeline.user_code.function import explained_failure, find_function
@@ -112,6 +114,18 @@ def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorith
         )
 
 
+def _array(path: Path, section: dict[str, Any]) -> dict[str, Any]:
+    """Keywords of ``beam_pattern``. They leave the section, unless its file is built from them."""
+    typed = {"tx_shape": "shape", "spacing": "spacing"}
+    array = {ours: section[name] for name, ours in typed.items() if section.get(name) is not None}
+    if section.get("preset") != "nyusim" and not (path.is_dir() or "DirPDPInfo" in path.name):
+        for name in typed:
+            section.pop(name, None)
+    if not (array := exported_array(path) | array):
+        say("The beams are those of a half-wavelength ULA; for a planar array, set tx_shape.")
+    return array
+
+
 def _load(settings: dict[str, Any], config: _DesignConfig) -> Complex:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -131,6 +145,7 @@ def design(arguments: Namespace) -> int:
     link, section = config.link.model_dump(), config.channel | {"model": "file"}
     rows = share_rx_per_user(link, section)
     config = config.model_copy(update={"link": checked(Link, link, "link.")})
+    array = _array(Path(arguments.file), section) if config.plot else {}
     files = [{"path": arguments.file} | {k: v for k, v in section.items() if k != "model"}]
     files += [files[0] | config.estimate] if config.estimate else []
     targets = (output.resolve(), output.with_suffix(".csv").resolve())
@@ -138,6 +153,8 @@ def design(arguments: Namespace) -> int:
         raise SweepError(f"output={output} would replace the channel file; choose another name")
     check_targets(output, config.plot)
     (H, *estimates), snr = (_load(each, config) for each in files), snr_db(config.link)
+    if config.plot:  # so that a shape that does not fit is refused before the work
+        hbf.beam_pattern(H[:1, ..., :1, :].mT, 0, **array)
     for text in level_warnings(mean_power_db(H), config.link):
         warn(text)
 
@@ -178,13 +195,8 @@ def design(arguments: Namespace) -> int:
         ),
     ]
     if config.plot:
-        draw_beams(
-            output.with_name(f"{output.stem}_beams"),
-            result,
-            is_digital,
-            f"Beams of {config.algorithm}, realisation 0",
-        )
-        written.append(output.with_name(f"{output.stem}_beams.png"))
+        stem, title = output.with_name(f"{output.stem}_beams"), f"{config.algorithm}, first channel"
+        written += draw_beams(stem, result, is_digital, array, title)
     say(
         f"{config.algorithm} at {snr:.4g} dB on {len(H)} channels of "
         f"{H.shape[-2]} x {H.shape[-1]}: mean rate {result.rate.mean():.6g} bit/s/Hz"

@@ -13,7 +13,8 @@ from pipeline.config.spelling import shell_line, spell
 from pipeline.plan.figures import restyled
 from pipeline.plan.plan import written_names
 from pipeline.report import export as exporting
-from pipeline.report.terminal import say, show_outcome, show_table, warn
+from pipeline.report.summary import show_outcome
+from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.words import mean_text, place_text
 from pipeline.report.writing import aggregate, replace_results, write_files
 from pipeline.store.checkpoints import Checkpoints
@@ -159,7 +160,7 @@ def export(arguments: Namespace) -> int:
 
 
 def _export_channels(arguments: Namespace) -> int:
-    from pipeline.report import datasets
+    from pipeline.report import channel_export, datasets
 
     output, path = _output(arguments), Path(arguments.file)
     layout, store, written = load_layout(output), Checkpoints(output), [path]
@@ -168,6 +169,6 @@ def _export_channels(arguments: Namespace) -> int:
         for text in datasets.export_training_set(layout, panel, store, path, arguments.training):
             warn(text)
     else:
-        written = datasets.export_channels(layout, panel, store, path)
+        written = channel_export.export_from_run(layout, panel, store, path)
     say("\n".join(map(str, written)))
     return 0

@@ -1,6 +1,7 @@
-"""The commands that compute: run, paper, tune and schedule."""
+"""The commands that take an experiment: run, paper, channels, tune and schedule."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from pipeline.config.compose import compose_paper, compose_study
 from pipeline.config.schema import Study
@@ -9,7 +10,8 @@ from pipeline.orchestration.launch import launch, launch_work
 from pipeline.orchestration.server import configured_api
 from pipeline.orchestration.sweep import output_of, plan_for
 from pipeline.plan.plan import Plan, written_names
-from pipeline.report.terminal import say, show_outcome, show_table, warn
+from pipeline.report.summary import show_outcome
+from pipeline.report.terminal import say, show_table, warn
 from pipeline.store.manifest import STUDY_FILES
 from pipeline.store.output import check_output
 
@@ -23,6 +25,16 @@ def run(arguments: Namespace) -> int:
 
 def paper(arguments: Namespace) -> int:
     return _sweep(compose_paper(arguments.overrides), arguments)
+
+
+def channels(arguments: Namespace) -> int:
+    from pipeline.report.channel_export import export_from_plan
+
+    plan = plan_for(compose_study(arguments.overrides, config_dir=arguments.config_dir))
+    for text in plan.layout.notes:
+        warn(text)
+    say("\n".join(map(str, export_from_plan(plan, Path(arguments.file)))))
+    return 0
 
 
 def _checked_plan(study: Study) -> Plan:
@@ -83,9 +95,13 @@ def tune(arguments: Namespace) -> int:
     trials = launch_work(
         study, lambda engine: Tuning(study, planner, example, engine), STUDY_FILES
     ).trials
+    aims = (
+        f"the {'lowest' if study.config.is_minimized(name) else 'highest'} {name}"
+        for name in study.config.tune.objectives
+    )
     say(
         f"\n{study.title}\nThe best of {len(trials)} trials "
-        f"({sum(not t.values for t in trials)} infeasible)"
+        f"({sum(not t.values for t in trials)} infeasible), for {' and '.join(aims)}"
     )
     show_table(*best_table(trials, study.config.tune.objectives), text_columns=1)
     for name in ("tune.html", "trials.csv", "pareto.png"):

@@ -78,7 +78,11 @@ def compose_paper(arguments: Sequence[str]) -> Study:
     for name, own in (paper["panels"] | paper["supporting"]).items():
         undrawn = ["figure.plots=[]"] if name in paper["supporting"] else []
         given = [f"experiment={name}", *paper["overrides"], *own, *undrawn, *arguments]
-        panels[name] = (Job(config=compose_config(parse_overrides(given))),)
+        config = compose_config(parse_overrides(given))
+        listed = {entry.key for entry in config.algorithms}
+        labels = {k: v for k, v in paper["labels"].items() if k in listed} | config.figure.labels
+        figure = config.figure.model_copy(update={"labels": labels})
+        panels[name] = (Job(config=config.model_copy(update={"figure": figure})),)
     return Study(
         title=paper["title"],
         arguments=("paper", *arguments),

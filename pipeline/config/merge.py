@@ -64,6 +64,8 @@ def merge(
         raise SweepError(f"--config-dir {config_dir}: there is no such folder")
     folders = [Path(config_dir)] if config_dir else [Path("conf"), Path()]
     choices = {o.key: str(o.values[0]) for o in overrides if o.key in GROUPS}
+    if "experiment" not in choices and _lists_several_users(overrides):
+        choices["experiment"] = "mu_snr"
     reading = _Reading()
     try:
         with _hydra_to_ourselves(), warnings.catch_warnings():
@@ -93,31 +95,52 @@ def merge(
     if reading.empty and not merged["algorithms"] and not is_a_look:
         raise SweepError(f"{reading.empty} is empty; it needs at least `algorithms: [...]`")
     _choose_algorithms(merged, before, {override.key for override in overrides})
+    typed = {override.key for override in overrides}
+    if "experiment" in typed and typed & {"channel", "channel.model"}:
+        inherited = {f"channel.{name}" for name in merged["channel"]} - typed
+        inherited -= {f"channel.{name}" for each in named for name in each.get("channel", ())}
+        inherited -= {"channel.model"}
+        merged["optional"] = [*(merged.get("optional") or ()), *sorted(inherited)] or None
     name = Path(choices.get("experiment", "su_snr")).stem
     return {"name": name} | {key: value for key, value in merged.items() if value is not None}
 
 
+def _lists_several_users(overrides: Sequence[Override]) -> bool:
+    """Whether the first built-in algorithm that is typed serves several, and nothing else says."""
+    typed = {override.key: override.values[0] for override in overrides}
+    names = (
+        each.get("name") if isinstance(each, dict) else each
+        for each in _listed(typed.get("algorithms"))
+    )
+    ours = [BUILT_IN[name] for name in names if isinstance(name, str) and name in BUILT_IN]
+    return "system" not in typed and bool(ours) and ours[0].multi_user
+
+
+def _listed(entries: Any) -> list[Any]:
+    return entries if isinstance(entries, list) else [] if entries is None else [entries]
+
+
 def _choose_algorithms(merged: dict[str, Any], before: dict[str, Any], typed: set[str]) -> None:
     """A list may name the experiment's entries, and need not use all the experiment's options."""
-
-    def listed(entries: Any) -> list[Any]:
-        return entries if isinstance(entries, list) else [] if entries is None else [entries]
-
     if "algorithms" in typed:
-        entries = [each for each in listed(before.get("algorithms")) if isinstance(each, dict)]
+        entries = [each for each in _listed(before.get("algorithms")) if isinstance(each, dict)]
         labelled = {str(each["label"]): each for each in entries if "label" in each}
         merged["algorithms"] = [
             labelled.get(each, each) if isinstance(each, str) and each not in BUILT_IN else each
-            for each in listed(merged.get("algorithms"))
+            for each in _listed(merged.get("algorithms"))
         ]
+        if labels := (before.get("figure") or {}).get("labels"):  # of entries that are gone
+            gone = {str(each.get("label")) for each in entries if each not in merged["algorithms"]}
+            for label in gone & labels.keys():
+                (merged["figure"].get("labels") or {}).pop(label, None)
         inherited = [*(before.get("options") or ()), *before["sweep"]]
         own = {key.rpartition(".")[2] for key in typed}
         if optional := [name for each in inherited if (name := split_axis(each)[1]) not in own]:
             merged["optional"] = [
                 name for name in optional if section_of(name) == "options"
             ] or None
-    if added := listed(merged.pop("add_algorithms", None)):
-        merged["algorithms"] = listed(merged.get("algorithms")) + added
+    if added := _listed(merged.pop("add_algorithms", None)):
+        merged["algorithms"] = _listed(merged.get("algorithms")) + added
 
 
 @dataclass

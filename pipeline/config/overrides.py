@@ -22,7 +22,13 @@ _TEXT_KEYS: tuple[str, ...] = (
     "schedule.baseline",
     "s3_endpoint",
 )
-_TEXT_KEYS += ("figure.title", "figure.xlabel", "figure.ylabel", "figure.reference")
+_TEXT_KEYS += (
+    "figure.title",
+    "figure.xlabel",
+    "figure.ylabel",
+    "figure.reference",
+    "figure.legend",
+)
 _TEXT_ENDINGS = ("path", "variable", "pattern", "model", "experiment", "address", "walltime")
 _TEXT_IN_FILES = ("label", "imag_variable", "queue", "account", "log_directory", "lifetime")
 _MAX_VALUES, _MAX_DEPTH = 100_000, 20
@@ -52,6 +58,7 @@ def _is_text(key: str) -> bool:
     is_text = (
         key in _TEXT_KEYS
         or key.startswith("figure.labels.")
+        or (key.startswith("figure.styles.") and key.endswith((".color", ".linestyle", ".marker")))
         or key.rpartition(".")[2] in _TEXT_ENDINGS
     )
     return is_text and not key.startswith(("sweep.", "tune.")) and ".select." not in f".{key}"

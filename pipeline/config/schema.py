@@ -5,28 +5,14 @@ import re
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hbf_algorithms import METRICS
-from hbf_algorithms.toolkit import BUILT_IN, PROBLEM_KEYWORDS
+from hbf_algorithms.toolkit import BUILT_IN, PROBLEM_KEYWORDS, Receiver, wiring_named
 from pipeline.config.durations import lifetime_seconds, walltime_seconds
+from pipeline.config.fields import Count, Frozen, Number, Positive, Whole, listed
+from pipeline.config.figure import Figure
 from pipeline.errors import SweepError
-
-
-class Frozen(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
-    )
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _is_a_metric(name: str) -> str:
@@ -44,6 +30,13 @@ def _is_a_metric_or_function(name: str) -> str:
     return name if ":" in name else _is_a_metric(name)
 
 
+def _as_receiver(name: str) -> str:
+    try:
+        return wiring_named(Receiver, name).value
+    except ValueError:
+        raise ValueError("should be digital, fully_connected or partially_connected") from None
+
+
 def _length_of_time(text: str) -> str:
     lifetime_seconds(text)
     return text
@@ -55,19 +48,11 @@ def _with_unit(size: str) -> str:
     return size
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
-Inches = Annotated[Number, Field(ge=1, le=40)]
-MetricName = Annotated[str, AfterValidator(_is_a_metric)]
-
-
 class Link(Frozen):
     snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = None
     n_rf: Count | None = None
     n_streams: Count | None = None
-    receiver: Literal["digital", "connected", "partial"] | None = None
+    receiver: Annotated[str, AfterValidator(_as_receiver)] | None = None
     n_rf_rx: Count | None = None
     optimize_combiner: bool | None = None
     rx_per_user: Count | None = None
@@ -137,29 +122,6 @@ class AlgorithmEntry(Frozen):
 class Precision(Frozen):
     half_width: Positive
     max_realizations: Count = 100_000
-
-
-class Figure(Frozen):
-    x: str | None = None
-    y: str = "rate"
-    plots: Annotated[
-        tuple[Literal["curves", "gaps", "cdf", "heatmap"], ...], BeforeValidator(_listed)
-    ] = ("curves", "gaps", "cdf", "heatmap")
-    reference: str | None = None  # of the gaps; by default the first algorithm
-    style: Literal["default", "ieee"] = "default"
-    size: tuple[Inches, Inches] | None = None
-    formats: Annotated[
-        tuple[Literal["png", "pdf", "svg", "eps"], ...], BeforeValidator(_listed)
-    ] = ("png", "pdf")
-    bands: bool = True
-    title: str | None = None
-    labels: dict[str, str] = {}  # what legends and tables call the algorithms
-    algorithms: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()  # to draw; by default all
-    # These four are for the first figure that is drawn.
-    xlim: tuple[Number, Number] | None = None
-    ylim: tuple[Number, Number] | None = None
-    xlabel: str | None = None
-    ylabel: str | None = None
 
 
 class SweepLimits(Frozen):
@@ -251,8 +213,9 @@ class Dimension(Frozen):
 class Tune(Frozen):
     space: dict[str, Dimension] = {}
     objectives: Annotated[
-        tuple[MetricName, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+        tuple[str, ...], BeforeValidator(listed), Field(min_length=1, max_length=2)
     ] = ("rate",)
+    minimize: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()  # of the user's metrics
     n_trials: Annotated[Count, Field(le=1_000_000)] = 30
 
 
@@ -296,17 +259,17 @@ class Config(Frozen):
     channel: dict[str, Any]
     estimate: dict[str, Any] | None = None
     link: Link
-    algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_listed), Field(min_length=1)]
+    algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(listed), Field(min_length=1)]
     options: dict[str, Any]
     algorithm_options: dict[
         str, dict[str, Any]
     ] = {}  # for the entries of an algorithm, by its name
-    optional: tuple[str, ...] = ()  # options that may reach none of the algorithms
+    optional: tuple[str, ...] = ()  # an experiment's settings that need not apply
     power: dict[str, Any] | None = None
-    sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]]
     metrics: Annotated[
         tuple[Annotated[str, AfterValidator(_is_a_metric_or_function)], ...],
-        BeforeValidator(_listed),
+        BeforeValidator(listed),
     ] = ()
     trace: bool = False
     save_weights: bool = False
@@ -328,11 +291,12 @@ class Config(Frozen):
     @property
     def wanted_metrics(self) -> list[str]:
         """The built-in ones."""
-        named = [*self.metrics, self.figure.y, *self.tune.objectives]
-        ours = [METRICS[name] for name in named if name in METRICS]
-        return list(
-            dict.fromkeys(filter(None, (n for each in ours for n in (each.name, each.brings))))
-        )
+        theirs = set(map(own_name, self.own_metrics))  # which may be called as a later one of ours
+        named = [name for name in (self.figure.y, *self.tune.objectives) if name not in theirs]
+        wanted = [name for name in (*self.metrics, *named) if name in METRICS]
+        for name in wanted:  # and those that they bring, in turn
+            wanted += filter(None, [METRICS[name].brings])
+        return list(dict.fromkeys(wanted))
 
     @property
     def own_metrics(self) -> list[str]:
@@ -343,7 +307,18 @@ class Config(Frozen):
         known = [*METRICS, *map(own_name, self.own_metrics)]
         if self.figure.y not in known:
             raise ValueError(f"figure.y should be one of {', '.join(known)}")
+        if not set(known).issuperset(self.tune.objectives):
+            raise ValueError(f"tune.objectives should be among {', '.join(known)}")
+        if idle := set(self.tune.minimize) - (
+            set(self.tune.objectives) & set(known[len(METRICS) :])
+        ):
+            raise ValueError(f"tune.minimize={min(idle)} is not one of your own tune.objectives")
         return self
+
+    def is_minimized(self, objective: str) -> bool:
+        if objective in METRICS and objective not in self.tune.minimize:
+            return not METRICS[objective].higher_is_better
+        return objective in self.tune.minimize
 
     @property
     def multi_user(self) -> bool:

@@ -27,6 +27,7 @@ def settings_by_section() -> dict[str, list[str]]:
     """The settings of everything that is built in."""
     channels = [model.draw for model in hbf.CHANNEL_MODELS.values()] + [hbf.open_channels]
     options = [name for algorithm in BUILT_IN.values() for name in algorithm.options]
+    options += [name for metric in hbf.METRICS.values() for name in metric.options]
     return {
         "link": list(Link.model_fields),
         "channel": list(dict.fromkeys(name for f in channels for name in keyword_defaults(f))),

@@ -29,6 +29,8 @@ def checked(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _M
     if first["type"] == "too_short":
         raise SweepError(f"{key} is empty; give it at least one value")
     reason = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if isinstance(first["input"], dict) and first["type"] == "value_error":  # of several keys
+        raise SweepError(f"{key.rstrip('.')}: {reason}".removeprefix(": "))
     raise SweepError(f"{key}: {reason}, got {first['input']!r}")
 
 

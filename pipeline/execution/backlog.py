@@ -52,7 +52,7 @@ class Backlog:
         while room > 0 and (items := self._next(room)):
             for item in items:
                 self._left[item.operation.kind] -= item.size
-                if item.operation.key in self.total.abandoned:
+                if item.operation.key in self.total.abandoned or self.total.mistake:
                     self.progress.advance(item.size)
                     continue
                 # Another operation's speed may be that of another size or SNR.
@@ -93,6 +93,7 @@ class Backlog:
         for key, text in result.errors.items():
             total.errors.setdefault(key, text)
         total.abandoned |= result.abandoned
+        total.mistake = total.mistake or result.mistake
         for item in result.rest:
             self._left[item.operation.kind] += item.size
         self._loose += result.rest

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, Integers
+from hbf_algorithms.toolkit import Complex, Integers, ReturnedDesignError
 from pipeline.execution.designing import design_rows, warm_up
 from pipeline.execution.isolation import CRASH, CrashError
 from pipeline.execution.operations import Arrays, Source
@@ -27,6 +27,10 @@ _LANES = 8
 _HOPELESS = 8  # consecutive_failures in a row, after which a recipe is given up
 _FAILURES_FOR_AN_OVERRUN = 4
 _FAILED = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
+
+
+class _Mistake(str):
+    """The message for a user's design of the wrong form. The other channels would fare alike."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class _Completion:
     def __init__(self, design: Design, item: WorkItem, context: TaskContext) -> None:
         self._design, self._item, self._context = design, item, context
         self._recipe, self._stored = design.recipe, design.arrays.open(context)
-        self._is_risky = item.has_killed or self._recipe.has_user_code
+        self._is_risky = item.has_killed or bool(self._recipe.user_functions)
         self._unsaved: list[tuple[Integers, Values | None]] = []  # None for a failure
         self._save_at = time.monotonic() + _SAVE_S
         self._first = item.block * design.source.block
@@ -99,6 +103,11 @@ class _Completion:
             if isinstance(answer, str) and len(rows) > 1:  # find the channels that it fails on
                 singly = rows[-1] + 1
                 continue
+            if isinstance(answer, _Mistake) and self._first + rows[0] == 0:
+                context.result.mistake = (
+                    f"{self._recipe.method.name}, on the first channel: {answer}"
+                )
+                return None
             self._keep(rows, answer)
             todo = todo[len(rows) :]
             # Channels that have failed before say nothing of the rest, however many they are.
@@ -176,8 +185,10 @@ def _designed(
         warnings.simplefilter("ignore", hbf.SettingWarning)  # the plan has passed these on
         try:
             answer = design_rows(recipe, H, known, range(first, first + len(H)))
+        except ReturnedDesignError as error:
+            answer = _Mistake(error)
         except (Exception, SystemExit) as error:
             answer = describe(error)
-    for function in filter(None, [recipe.method.function, *recipe.own_metrics.values()]):
+    for function in recipe.user_functions:
         record_reads(output, function, reads_of(function))
     return answer, time.perf_counter() - started

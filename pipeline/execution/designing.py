@@ -11,9 +11,9 @@ import numpy as np
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import BUILT_IN, Complex, Real
 from pipeline.plan.drawing import blocked_users, unheard_users
+from pipeline.plan.metrics import MetricCall
 from pipeline.plan.recipes import UNHEARD_USERS, Recipe
 from pipeline.store.rows import FIELDS, RATES, Values
-from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import running
 
 _warm: set[tuple[Any, ...]] = set()
@@ -45,7 +45,7 @@ def design_rows(
     if not np.isfinite(result.rate).all():
         raise FloatingPointError("the rate is not finite")
     known = estimate.estimate if isinstance(estimate, hbf.Estimate) else estimate
-    batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights, known)
+    batch = hbf.Measured(result, H, seconds / len(H), recipe.user_weights, known, recipe.snr_db)
     user_rows = H.shape[-2] // result.user_rates.shape[1]
     unheard = 0 if known is None else unheard_users(H, known, user_rows)
     counts = {
@@ -54,8 +54,8 @@ def design_rows(
     }
 
     def values(name: str) -> Any:
-        if name in recipe.own_metrics:
-            return _own_metric(recipe, recipe.own_metrics[name], batch, numbers)
+        if name in recipe.metric_calls:
+            return _called(recipe.metric_calls[name], recipe, batch, numbers)
         if name in counts:
             return np.broadcast_to(counts[name], len(H))
         if name not in hbf.METRICS:
@@ -92,12 +92,17 @@ def _bounds(recipe: Recipe, H: Complex) -> Real:
     return hbf.upper_bound(H, problem, recipe.snr_db, n_rf=request.n_rf, **vars(request.options))
 
 
-def _own_metric(
-    recipe: Recipe, function: UserFunction, batch: hbf.Measured, numbers: Sequence[int]
-) -> list[float]:
+def _called(metric: MetricCall, recipe: Recipe, batch: hbf.Measured, numbers: Sequence[int]) -> Any:
     """Whatever it draws is the same for all algorithms, so that its differences are paired too."""
+    if (function := metric.function) is None:
+        measure = hbf.METRICS[metric.name].measure
+        assert measure is not None
+        return measure(batch._replace(seed=metric.seed, first=numbers[0]), **metric.options)
     with running(function, ["metric", recipe.channel.seed], numbers) as call:
-        found = [call(H.copy(), batch.result[i], recipe.snr_db) for i, H in enumerate(batch.H)]
+        found = [
+            call(H.copy(), batch.result[i], recipe.snr_db, **metric.options)
+            for i, H in enumerate(batch.H)
+        ]
     if not all(
         np.ndim(value) == 0 and np.isrealobj(value) and np.isfinite(value) for value in found
     ):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from pipeline.errors import RefusedDesignError
 from pipeline.execution.backlog import Backlog, Group
 from pipeline.execution.completing import Design
 from pipeline.execution.designing import warm_up
@@ -36,7 +37,8 @@ class Engine:
     def __init__(self, store: Checkpoints, workers: Workers) -> None:
         self.output, self.store, self.workers, self.tally = store.output, store, workers, Tally()
         self.progress = Progress()
-        self._checked: dict[str, int] = defaultdict(int)  # array: leading rows seen to in this run
+        # For arrays that are written together, the leading rows that this run has seen to.
+        self._checked: dict[tuple[str, ...], int] = defaultdict(int)
         self._blocks: dict[str, int] = {}
         self._seconds_per_row: dict[str, float] = {}
 
@@ -45,12 +47,11 @@ class Engine:
         for channel, count in plan.channel_counts(counts).items():
             self._blocks.setdefault(channel.key, self._block(plan, channel, count))
             source = self._source(plan, channel)
-            about = {"model": channel.model, "settings": channel.settings, "seed": channel.seed}
             if source.is_kept:
                 sources.append(source)
-                wanted.append((source.arrays, count, about))
+                wanted.append((source.arrays, count, channel.about))
             else:  # its metadata still says what its key stands for
-                self._require(source.arrays, count, about)
+                self._require(source.arrays, count, channel.about)
         todo = [each for each in zip(sources, self._missing(wanted), strict=True) if each[1]]
         self._run("Drawing channels", [[(Draw(s), b)] for s, b in todo if not s.channel.is_file])
         for source, blocks in (each for each in todo if each[0].channel.is_file):
@@ -99,6 +100,8 @@ class Engine:
 
     def design(self, plan: Plan, counts: dict[str, int]) -> None:
         operations = [self._design(plan, plan.recipes[key]) for key in counts]
+        # Users' functions go first, so that a mistake in one shows before the rest is computed.
+        operations.sort(key=lambda each: each.recipe.method.function is None)
         wanted = [(each.arrays, counts[each.key], _about(each.recipe)) for each in operations]
         groups: dict[Channel, Group] = defaultdict(list)
         for operation, blocks in zip(operations, self._missing(wanted), strict=True):
@@ -108,6 +111,8 @@ class Engine:
         result = self._run("Designing", groups.values())
         self.tally.computed += result.designs
         self.tally.errors = result.errors | self.tally.errors
+        if result.mistake:
+            raise RefusedDesignError(result.mistake)
 
     def parallel_map(self, kind: str, calls: Iterable[Callable[[], _Returned]]) -> list[_Returned]:
         """Their answers. The workers are used if that saves time."""
@@ -149,8 +154,8 @@ class Engine:
         missing: dict[str, Blocks] = {arrays.name: {} for arrays, _, _ in wanted}
         scans: list[Group] = []
         for arrays, count, about in wanted:
-            if count > (start := self._checked[arrays.name]):
-                self._checked[arrays.name] = count
+            if count > (start := self._checked[*arrays.shapes]):
+                self._checked[*arrays.shapes] = count
                 stored, is_new = self._require(arrays, count, about)
                 if is_new:
                     missing[arrays.name] = dict(stored.blocks(count, start))

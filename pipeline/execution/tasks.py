@@ -77,6 +77,7 @@ class TaskResult:
     designs: int = 0
     errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
     abandoned: set[str] = field(default_factory=set)  # recipes to give up
+    mistake: str = ""  # in the form of a user's first design, which ends the run
 
 
 @dataclass
@@ -92,7 +93,8 @@ class TaskContext:
 
     @property
     def is_over(self) -> bool:
-        return time.monotonic() > self.ends_at or self.watchdog.runtime.is_stopped()
+        is_late = time.monotonic() > self.ends_at
+        return is_late or self.watchdog.runtime.is_stopped() or bool(self.result.mistake)
 
     def call(
         self,

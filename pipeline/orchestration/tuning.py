@@ -17,13 +17,12 @@ from optuna.distributions import (
 )
 from optuna.trial import TrialState
 
-from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.config.compose import compose_study
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import SHARED_BY_JOBS, Dimension, Study
 from pipeline.config.spelling import spell
-from pipeline.errors import SweepError
+from pipeline.errors import RefusedDesignError, SweepError
 from pipeline.execution.engine import Engine
 from pipeline.execution.progress import Progress
 from pipeline.orchestration.sweep import Stages, output_of, plan_for
@@ -87,6 +86,12 @@ def _overrides(parameters: dict[str, Any]) -> list[str]:
     return [f"{key}={f'{v:.2e}' if isinstance(v, float) else v}" for key, v in parameters.items()]
 
 
+def _work_of(plan: Plan) -> str:
+    """It changes with any file, code or option behind a trial's numbers."""
+    metrics = sorted({kind for cell in plan.layout.cells for kind in cell.own_metrics.values()})
+    return content_key([plan.layout.counts(), metrics] if metrics else plan.layout.counts())
+
+
 def _is_readable(database: Path) -> bool:
     try:
         with closing(sqlite3.connect(database)) as connection:
@@ -112,8 +117,7 @@ class Tuning:
         identity = config.model_dump(mode="json", exclude={*SHARED_BY_JOBS, "tune", "metrics"})
         name = content_key([identity, config.tune.model_dump(exclude={"n_trials"})])[:10]
         directions: list[Any] = [
-            "maximize" if METRICS[each].higher_is_better else "minimize"
-            for each in self._objectives
+            "minimize" if config.is_minimized(each) else "maximize" for each in self._objectives
         ]
         for edition in itertools.count():
             search = optuna.create_study(
@@ -131,7 +135,7 @@ class Tuning:
 
     def _work(self, overrides: list[str]) -> str | None:
         try:
-            return content_key(self._planner(overrides).layout.counts())
+            return _work_of(self._planner(overrides))
         except SweepError:
             return None
 
@@ -166,10 +170,8 @@ class Tuning:
             except SweepError as error:
                 means, reason = None, str(error)
             else:
-                trial.set_user_attr("work", content_key(plan.layout.counts()))
-                means, errors = self._measure(plan), self._engine.tally.errors
-                causes = [f" ({errors[key]})" for key in plan.recipes if key in errors]
-                reason = "the algorithm failed on some channels" + "".join(causes[:1])
+                trial.set_user_attr("work", _work_of(plan))
+                means, reason = self._try(plan)
             if means is None:
                 trial.set_user_attr("skipped", reason)
                 search.tell(trial, state=TrialState.PRUNED)
@@ -193,6 +195,15 @@ class Tuning:
         if not best:
             raise SweepError(f"no trial was feasible: {self.trials[-1].skipped}")
 
+    def _try(self, plan: Plan) -> tuple[dict[str, Mean] | None, str]:
+        """A trial's means, or None and why."""
+        try:
+            means, errors = self._measure(plan), self._engine.tally.errors
+        except RefusedDesignError as error:
+            return None, str(error)
+        causes = [f" ({errors[key]})" for key in plan.recipes if key in errors]
+        return means, "the algorithm failed on some channels" + "".join(causes[:1])
+
     def _measure(self, plan: Plan, fresh: bool = False) -> dict[str, Mean] | None:
         """Means over the plan's points. Fresh channels are the source's next realisations."""
         counts = plan.layout.counts()
@@ -204,9 +215,13 @@ class Tuning:
         part = slice(min(counts.values()) * fresh, min(upto.values()))
         for name in {"rate", *self._objectives}:
             read = self._engine.store.field
-            samples = [read(cell.key, upto[cell.key], name, cell.costs)[part] for cell in cells]
+            samples = [
+                read(cell.key, upto[cell.key], name, cell.costs, cell.own_metrics)[part]
+                for cell in cells
+            ]
             means[name] = Mean.of(np.mean(samples, axis=0))
-        return means if 0 < means["rate"].count == part.stop - part.start else None
+        is_whole = all(0 < mean.count == part.stop - part.start for mean in means.values())
+        return means if is_whole else None
 
     def _confirm(self) -> None:
         """The best trials were picked for luck as well as merit; fresh channels show the merit."""

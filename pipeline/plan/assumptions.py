@@ -18,6 +18,7 @@ def assumptions_of(
     return Assumptions(
         architecture=system.architecture.value,
         n_rf=system.n_rf,
+        n_streams=system.n_streams,
         amplitudes=_amplitudes(system),
         phase_bits=system.hardware.phase_bits,
         receiver=system.receiver.value,

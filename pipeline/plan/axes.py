@@ -11,11 +11,20 @@ from pipeline.plan.channels import channel_defaults
 from pipeline.plan.keys import canonical, content_key
 
 
-def sections_of(config: Config) -> dict[str, dict[str, Any]]:
+def sections_of(config: Config, notes: list[str]) -> dict[str, dict[str, Any]]:
+    """Without what an experiment has set for another channel model than the one that is used."""
+    model, channel = config.channel.get("model"), config.channel
+    inherited = {name for name in channel if f"channel.{name}" in config.optional}
+    if inherited and (foreign := sorted(inherited - channel_defaults(model).keys())):
+        channel = {name: value for name, value in channel.items() if name not in foreign}
+        notes.append(
+            f"The experiment sets {', '.join(foreign)}, which channel={model} does not have. "
+            "The run goes without."
+        )
     link = config.link.model_dump(exclude_unset=True, exclude_none=True)
     return {
         "link": link,
-        "channel": config.channel,
+        "channel": channel,
         "power": config.power or {},
         "options": config.options,
         "top": {"seed": config.seed},
@@ -23,9 +32,12 @@ def sections_of(config: Config) -> dict[str, dict[str, Any]]:
 
 
 def checked_axes(
-    config: Config, base: dict[str, dict[str, Any]], algorithms: list[hbf.Algorithm]
+    config: Config,
+    base: dict[str, dict[str, Any]],
+    algorithms: list[hbf.Algorithm],
+    of_metrics: list[str],
 ) -> list[tuple[str, str]]:
-    """(section, setting) of each sweep axis. Every option must reach some algorithm."""
+    """(section, setting) of each sweep axis. Every option must reach an algorithm or a metric."""
     known = {
         "top": ["seed"],
         "link": list(Link.model_fields),
@@ -33,7 +45,7 @@ def checked_axes(
         "power": settings_by_section()["power"],
         "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
     }
-    known["options"] += config.optional
+    known["options"] += [*of_metrics, *(name for name in config.optional if "." not in name)]
     if any(each.phase_only for each in algorithms):
         known["options"].append("analog")
     wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]
@@ -90,6 +102,10 @@ def _refuse(
         raise SweepError(
             f"{key}: none of these algorithms supports it. These do: {', '.join(able)}."
         )
+    if section == "options" and (
+        able := [m.name for m in hbf.METRICS.values() if name in m.options]
+    ):
+        raise SweepError(f"{key} is an option of the metric {able[0]}: add metrics={able[0]}")
     choices = (
         known[section] if section in SECTIONS else [n for names in known.values() for n in names]
     )

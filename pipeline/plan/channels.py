@@ -58,14 +58,19 @@ class Channel:
             self.model, self.settings, self.seed, self.function, first, count, self.user_rows
         )
 
-    def realization(self, number: int) -> Complex:
+    @property
+    def about(self) -> dict[str, Any]:
+        """What its key stands for."""
+        return {"model": self.model, "settings": self.settings, "seed": self.seed}
+
+    def realizations(self, first: int, count: int) -> Complex:
         """Of a model or a file."""
         if not self.is_file:
-            return self.draw(number, 1)
+            return self.draw(first, count)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the plan has passed them on
             with hbf.open_channels(**self.settings, seed=self.seed) as file:
-                return without_single_subcarrier(file.read(number, 1))
+                return without_single_subcarrier(file.read(first, count))
 
     @property
     def has_paths(self) -> bool:

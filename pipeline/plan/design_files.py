@@ -66,7 +66,7 @@ def choose_file(
             if any(_is_equal(value, fixed[name]) for value in _values(variable, fixed[name]))
         }
 
-    H = channel.realization(0)
+    H = channel.realizations(0, 1)
     ours = {path: variables for path, variables in files.items() if is_made_for(variables, H, 0)}
     if not ours:
         raise other_channels(", ".join(path.name for path in files))
@@ -207,7 +207,7 @@ def check_designs(path: Path, recipe: Recipe, count: int) -> None:
     with running(recipe.method.function, 0, numbers) as call, warnings.catch_warnings():
         warnings.simplefilter("ignore", hbf.SettingWarning)
         for number in numbers:
-            H, algorithm = recipe.channel.realization(number), recipe.method.wrapping(call)
+            H, algorithm = recipe.channel.realizations(number, 1), recipe.method.wrapping(call)
             try:
                 hbf.design(H, algorithm, recipe.snr_db, first=number, **recipe.keywords)
             except SweepError:

@@ -20,7 +20,7 @@ from pipeline.plan.layout import RESULT_NAMES, Cell, Coordinate, Curve, Layout, 
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, SweepPoint
 from pipeline.plan.recipes import Recipe
-from pipeline.plan.statement import in_full, in_words
+from pipeline.plan.statement import in_brief, in_full, in_words
 from pipeline.user_code.function import find_function
 
 
@@ -109,10 +109,11 @@ def _check_size(study: Study) -> None:
 def _check_figure(job: Job, points: list[SweepPoint]) -> None:
     config = job.config
     axes = [*points[0].coordinates, *(key.rpartition(".")[2] for key in job.coordinates)]
-    if config.figure.x not in (None, *axes):
-        raise SweepError(
-            f"figure.x={config.figure.x} is not a swept axis: {', '.join(axes) or 'none is'}"
-        )
+    for key, axis in {"x": config.figure.x, "curves": config.figure.curves}.items():
+        if axis not in (None, *axes):
+            raise SweepError(
+                f"figure.{key}={axis} is not a swept axis: {', '.join(axes) or 'none is'}"
+            )
     for metric in (METRICS[name] for name in points[0].metrics):
         rows = max(point.system.user_rows for point in points) if config.multi_user else None
         if not metric.applies(rows, has_power_model=True):
@@ -142,7 +143,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
     asked = sorted({name for _, points in expanded for name in points[0].metrics})
-    taken = RESULT_NAMES | {"user" for name in asked if METRICS[name].per_user}
+    taken = RESULT_NAMES | {*asked} | {"user" for name in asked if METRICS[name].per_user}
     columns = {
         axis + ("_setting" if axis in taken else ""): _as_coordinates(values)
         for axis, values in columns.items()
@@ -185,9 +186,10 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             precision=job.config.precision,
             snr_db=point.recipe.snr_db,
             transmit_power_w=point.recipe.transmit_power_w,
-            own_metrics={each.name: kind for kind, each in point.recipe.own_metrics.items()},
+            own_metrics={call.name: kind for kind, call in point.recipe.metric_calls.items()},
             could_rotate=point.could_rotate,
             n_users=(point.system.n_users if job.config.multi_user else 0),
+            n_subcarriers=math.prod(point.recipe.channel.shape[:-2]),
             rx_per_user=point.system.rx_per_user or 1,
             assumptions=assumptions[point.assumptions] if point.assumptions else None,
         )
@@ -204,6 +206,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         figures=[job.config.figure for job, _ in expanded],
         asked=asked,
         system=in_words([point for _, _, point in rows]),
+        conditions=in_brief([point for _, _, point in rows]),
         settings=in_full([point for _, _, point in rows]),
         assumptions=list(assumptions),
         is_training=all(job.config.training for job, _ in expanded),

@@ -5,12 +5,14 @@ from typing import Any, Literal
 
 from hbf_algorithms import METRICS, Algorithm, Metric
 from hbf_algorithms.toolkit import BUILT_IN
-from pipeline.config.schema import Figure, Frozen, Precision
+from pipeline.config.fields import Frozen
+from pipeline.config.figure import Figure
+from pipeline.config.schema import Precision
 
 Coordinate = bool | int | float | str
 # An axis may not have the name of a variable of the results or of a column of their tables.
 RESULT_NAMES = {
-    *METRICS,
+    *(name for name, metric in METRICS.items() if not metric.options),  # the others, if asked for
     *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
     *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
     *("not_converged", "failed", "missing", "dims", "units", "config", "legend"),
@@ -24,6 +26,7 @@ class Assumptions(Frozen):
 
     architecture: str
     n_rf: int
+    n_streams: int = 0
     amplitudes: Literal["free", "stepped", "constant"] | None  # None without analog weights
     phase_bits: int | None
     receiver: str
@@ -52,11 +55,12 @@ class Cell(Frozen):
     precision: Precision | None = None
     snr_db: float | None = None
     transmit_power_w: float | None = None
-    own_metrics: dict[str, str] = {}  # a user's: the kind of each one's array
+    own_metrics: dict[str, str] = {}  # users' and those with options: the kind of each array
     could_rotate: bool = False  # a user's precoder that the final rotation would suit
     bound: int | None = None  # the tightest that holds for it, by its place on the algorithm axis
     n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
     rx_per_user: int = 1
+    n_subcarriers: int = 1
     assumptions: int | None = None  # its place in the panel's list; None for a bound
 
     @property
@@ -78,6 +82,7 @@ class Curve(Frozen):
     algorithm: str
     title: str
     is_ours: bool = True  # a user's function may have any name
+    marks: tuple[str, ...] = ()  # its advantages over other curves, which the title names
 
     @property
     def entry(self) -> Algorithm | None:
@@ -95,6 +100,7 @@ class Panel(Frozen):
     trace_length: int = 0
     asked: list[str] = []  # metrics that its configs name
     system: list[str] = []  # in sentences
+    conditions: str = ""  # the channel model and the CSI, for a heading
     settings: dict[str, str] = {}  # of the channel and of each algorithm, with their defaults
     assumptions: list[Assumptions] | None = None  # None in the plans of 0.2.0 and earlier
     is_training: bool = False  # its channels are apart from those of any figure
@@ -110,6 +116,7 @@ class Panel(Frozen):
         ] + [
             Metric(name=name, title=name)
             for name in dict.fromkeys(name for cell in self.cells for name in cell.own_metrics)
+            if name not in self.asked
         ]
 
     def coordinates(self, cell: Cell) -> dict[str, Coordinate]:

@@ -174,11 +174,11 @@ def settings_for(
     wants_paths = _wants_paths(method, algorithm, own, channel, is_estimated)
     own |= {"paths": True} if wants_paths else {}
     notes = []
-    if method.function is None and own.get("pick") == "gain" and is_estimated and not wants_paths:
+    if method.function is None and own.get("pick") == "gain" and not wants_paths:
         own["pick"] = "pair"
         notes.append(
-            f"{method.name}: pick=gain needs the true paths, which a design for an estimate does "
-            "not get, so the best pair of beams is picked. paths=true hands the paths over."
+            f"{method.name}: pick=gain needs the true paths, which it does not get in this run, "
+            "so the best pair of beams is picked. paths=true hands the paths over."
         )
     if method.function is None and not wants_paths:  # a grid must suit the array
         shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, suggest
+from hbf_algorithms.toolkit import Architecture, Complex, suggest, wiring_named
 from pipeline.config.schema import TRAINING_KEYS, Link
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
@@ -104,7 +104,7 @@ def training_keywords(
     except ValueError as error:
         hint = " (see link.pilot_options)" if given or "n_pilots" not in str(error) else ""
         raise SweepError(f"for the pilots{hint}, {error}") from None
-    return keywords
+    return keywords | {"architecture": wiring_named(Architecture, keywords["architecture"]).value}
 
 
 def make_pilots(

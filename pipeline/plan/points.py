@@ -25,7 +25,7 @@ from pipeline.plan.keys import content_key
 from pipeline.plan.layout import SCALED_TO_FIT, Assumptions
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings, snr_db
 from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
-from pipeline.plan.own_work import check_own_metrics
+from pipeline.plan.metrics import MetricCall, asked_metrics
 from pipeline.plan.pilots import (
     check_knowledge,
     make_pilots,
@@ -33,7 +33,6 @@ from pipeline.plan.pilots import (
     slots_for_one_of_data,
 )
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
-from pipeline.user_code.function import UserFunction
 
 _TRAINING_SEEDS = 2**40  # are added to those of a training set, and so lie beyond any figure's
 _DEFAULT_REALIZATIONS = 100
@@ -68,7 +67,7 @@ class _Place(NamedTuple):
     swept: dict[str, Any]  # those, and the job's own in a multirun
     sources: Sources
     metrics: list[str]
-    own_metrics: dict[str, UserFunction]
+    calls: list[MetricCall]
 
 
 class Expander:
@@ -94,8 +93,12 @@ class Expander:
             raise SweepError(
                 f"algorithm_options: unknown algorithm {name!r}. {suggest(name, BUILT_IN)}"
             )
-        base, own_metrics = sections_of(config), check_own_metrics(config, self._find)
-        axes = checked_axes(config, base, algorithms)
+        of_algorithms = {name for each in algorithms for name in each.options}
+        asked = asked_metrics(
+            config, self._find, of_algorithms | vars(hbf.Hardware()).keys(), self.notes
+        )
+        base = sections_of(config, self.notes)
+        axes = checked_axes(config, base, algorithms, [n for each in asked for n in each.defaults])
         given = {name for section, name in axes if section == "link"} | base["link"].keys()
         for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
             own = config.algorithm_options.get(entry.name or "", {}) | entry.options
@@ -110,7 +113,8 @@ class Expander:
             coordinates = {name: value for (_, name), value in zip(axes, values, strict=True)}
             sources = self._sources(config, sections)
             swept = coordinates | {k.rpartition(".")[2]: v for k, v in job.coordinates.items()}
-            place = _Place(config, sections, coordinates, swept, sources, metrics, own_metrics)
+            calls = [each.at(sections["options"], sources.seed) for each in asked]
+            place = _Place(config, sections, coordinates, swept, sources, metrics, calls)
             for each in zip(config.algorithms, methods, algorithms, strict=True):
                 yield self._point(place, *each)
 
@@ -146,9 +150,7 @@ class Expander:
             file, function = choose_file(entry.file, channel, system, point, fixed, count)
             allocates_power = says_water_filling(file)
             method = replace(method, function=function)
-        recipe = make_recipe(
-            method, request, sources, chosen, config, place.metrics, place.own_metrics
-        )
+        recipe = make_recipe(method, request, sources, chosen, config, place.metrics, place.calls)
         self.notes += filter(None, _warnings(recipe, request, chosen))
         watts = None
         if power := sections["power"]:

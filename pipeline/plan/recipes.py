@@ -12,6 +12,7 @@ from pipeline.plan.channels import Channel
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
 from pipeline.plan.methods import Method, Settings
+from pipeline.plan.metrics import MetricCall
 from pipeline.plan.pilots import Pilots
 from pipeline.user_code.function import UserFunction
 
@@ -34,7 +35,7 @@ class Recipe:
     transmit_power_w: float | None = None
     code_seed: int = 0  # of what a user's function draws from global generators
     wants_paths: bool = False
-    own_metrics: dict[str, UserFunction] = dataclasses.field(default_factory=dict)  # by array
+    metric_calls: dict[str, MetricCall] = dataclasses.field(default_factory=dict)  # by array
     user_weights: tuple[float, ...] | None = None  # of the link, whether it designs for them or not
     pilots: Pilots | None = None
 
@@ -45,8 +46,9 @@ class Recipe:
         }
 
     @property
-    def has_user_code(self) -> bool:
-        return self.method.function is not None or bool(self.own_metrics)
+    def user_functions(self) -> list[UserFunction]:
+        functions = [self.method.function, *(call.function for call in self.metric_calls.values())]
+        return [each for each in functions if each is not None]
 
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
@@ -74,8 +76,8 @@ class Recipe:
         """One recipe that keeps whatever either of two with the same key is to keep."""
         if other is None:
             return self
-        metrics = other.own_metrics | self.own_metrics
-        return dataclasses.replace(self, extras=other.extras | self.extras, own_metrics=metrics)
+        calls = other.metric_calls | self.metric_calls
+        return dataclasses.replace(self, extras=other.extras | self.extras, metric_calls=calls)
 
 
 class Sources(NamedTuple):
@@ -92,10 +94,10 @@ def make_recipe(
     settings: Settings,
     config: Config,
     metrics: list[str],
-    own_metrics: dict[str, UserFunction],
+    calls: list[MetricCall],
 ) -> Recipe:
     (channel, estimate, seed, pilots), link, system = sources, settings.link, request.system
-    own_metrics = {} if method.is_bound else own_metrics
+    metric_calls = {} if method.is_bound else {call.kind: call for call in calls}
     error_seed = seed if link.nmse_db is not None and estimate is None else 0
     conditions: dict[str, Any] = {
         "link": [snr_db(link), request.n_rf, request.n_streams, link.nmse_db, link.robust],
@@ -116,7 +118,7 @@ def make_recipe(
     }
     goals = {name: value for name, value in goals.items() if value}
     goals |= {"is_weighted": True} if system.user_weights else {}
-    numbers = list(own_metrics)  # further arrays, of one number for each design
+    numbers = list(metric_calls)  # further arrays, of one number for each design
     if request.gets_best_combiner is None:
         numbers.append(GOT_BEST_COMBINER)
     if pilots is not None or (estimate is not None and estimate.is_file):
@@ -138,7 +140,7 @@ def make_recipe(
         transmit_power_w=link.transmit_power_w,
         code_seed=seed if is_random else channel.seed,
         wants_paths=settings.wants_paths,
-        own_metrics=own_metrics,
+        metric_calls=metric_calls,
         user_weights=weights,
         pilots=pilots,
     )
@@ -185,11 +187,11 @@ def _extras(
     extras: dict[str, tuple[int, ...]] = {
         each.name: ((request.system.n_users,) if each.per_user else ())
         for each in sources
-        if not each.is_default
+        if not (each.is_default or each.options)
     }
     if config.trace:
         extras["trace"] = (request.trace_length,)
-    if config.save_weights or config.training:
+    if config.save_weights or config.training or "beams" in config.figure.plots:
         band = channel.shape[:-2]
         if request.architecture == "digital":
             extras["digital"] = (*band, request.n_tx, request.n_streams)

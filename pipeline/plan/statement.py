@@ -27,6 +27,23 @@ def in_words(points: list[SweepPoint]) -> list[str]:
     ]
 
 
+def in_brief(points: list[SweepPoint]) -> str:
+    """Such as "3GPP CDL-C, estimated CSI". What a sweep varies is left to its axes."""
+    channels = [point.recipe.channel for point in points]
+    models = {
+        hbf.CHANNEL_MODELS[each.model].title.format(**each.settings)
+        if each.model in hbf.CHANNEL_MODELS
+        else ""
+        for each in channels
+    }
+    words = list(models) if len(models) == 1 else []
+    if any(point.recipe.pilots for point in points):
+        words.append("CSI from pilots")
+    elif any(point.assumptions and point.assumptions.estimate for point in points):
+        words.append("imperfect CSI")
+    return ", ".join(filter(None, words))
+
+
 def in_full(points: list[SweepPoint]) -> dict[str, str]:
     """The settings of the channel, the link and each algorithm."""
     groups: dict[str, list[dict[str, Any]]] = defaultdict(list)
@@ -42,6 +59,9 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
         )
         pilots = {"pilots": point.recipe.pilots.keywords} if point.recipe.pilots else {}
         groups[point.label].append(sizes | point.options | pilots)
+        for call in point.recipe.metric_calls.values():
+            if call.options:
+                groups[f"metric {call.name}"].append(call.options)
     return {name: _listed([without_unset(each) for each in own]) for name, own in groups.items()}
 
 

@@ -1,48 +1,115 @@
 """Curves with their intervals on one plot, for the figures of a run and for a user's own axes."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean
-from pipeline.report.words import value_text
+from pipeline.config.figure import Figure
+from pipeline.plan.layout import Curve
+from pipeline.report.looks import line_style, looks_of, variants
+from pipeline.report.words import place_text, setting_text, tick_text
+
+# An algorithm's label, and its value on the axis ``figure.curves``. That is None if there is no
+# such axis, or if the algorithm does not depend on it.
+CurveKey = tuple[str, Any]
 
 
-def draw_band(plot: Axes, x: Sequence[float], means: list[Mean], bands: bool, **style: Any) -> None:
-    plot.plot(x, [mean.value for mean in means], **style)
+class Line(NamedTuple):
+    """How one curve is shown."""
+
+    name: str  # in the figure's data
+    title: str
+    style: dict[str, Any]
+
+
+def lines_for(keys: list[CurveKey], curves: dict[str, Curve], spec: Figure) -> dict[CurveKey, Line]:
+    looks, lines = looks_of(curves), {}
+    values = {label: [value for own, value in keys if own == label] for label, _ in keys}
+    plain = [looks[label] for label, own in values.items() if own == [None]]
+    others = plain if len(values) - len(plain) == 1 else None
+    for label, own in values.items():
+        curve = curves[label]
+        if own == [None]:
+            style = line_style(looks[label], label, curve.is_ours, spec)
+            lines[label, None] = Line(label, curve.title, style)
+            continue
+        for value, look in zip(own, variants(looks[label], len(own), others), strict=True):
+            lines[label, value] = Line(
+                f"{label} {place_text({str(spec.curves): value})}",
+                f"{curve.title}, {setting_text(str(spec.curves), value)}",
+                line_style(look, label, curve.is_ours, spec),
+            )
+    return lines
+
+
+def as_drawn(mean: Mean) -> Mean:
+    """An error rate from too few errors is left out."""
+    return Mean() if mean.lacks_errors else mean
+
+
+def draw_band(
+    plot: Axes, x: Sequence[float], means: list[Mean], bands: bool, floor: float, line: Line
+) -> None:
+    """No band is drawn below ``floor``, which the mean cannot pass."""
+    plot.plot(x, [mean.value for mean in means], label=line.title, **line.style)
     if bands:
-        low, high = [mean.low for mean in means], [mean.high for mean in means]
-        plot.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+        low = np.maximum([mean.low for mean in means], floor)
+        high = [mean.high for mean in means]
+        plot.fill_between(x, low, high, color=line.style["color"], alpha=0.13, linewidth=0)
 
 
 def draw_curves(
     plot: Axes,
+    axis: str,
     values: list[Any],
-    curves: dict[str, dict[Any, Mean]],
-    styles: dict[str, dict[str, Any]],
+    curves: list[tuple[Line, dict[Any, Mean]]],
+    spec: Figure,
+    *,
     bands: bool,
+    floor: float = -math.inf,
 ) -> None:
-    """``curves`` holds, for each label, the means at some of the x axis's ``values``."""
+    """``curves`` holds the means at some of the x axis's ``values``."""
     is_number = not isinstance(values[0], str | bool)
     positions = {value: value if is_number else i for i, value in enumerate(values)}
-    for label, means in curves.items():
+    for line, means in curves:
         own = sorted(means, key=positions.__getitem__)
-        draw_band(
-            plot, [positions[x] for x in own], [means[x] for x in own], bands, **styles[label]
-        )
+        draw_band(plot, [positions[x] for x in own], [means[x] for x in own], bands, floor, line)
     spots = np.sort(np.array(list(positions.values()), float))
-    if spots[0] > 0 and len(spots) > 2 and 2 * _unevenness(np.log(spots)) < _unevenness(spots):
+    is_geometric = len(spots) > 2 and spots[0] > 0
+    is_geometric = is_geometric and 2 * _unevenness(np.log(spots)) < _unevenness(spots)
+    if spec.xscale == "log" or (spec.xscale is None and is_geometric):
         plot.set_xscale("log")
-        plot.minorticks_off()
+        plot.xaxis.minorticks_off()
         spots = np.log(spots)
     has_room = len(spots) < 2 or np.diff(spots).min() > 0.08 * np.ptp(spots)
     if not is_number:
-        plot.margins(x=0.12)
-    if not is_number or has_room:
-        plot.set_xticks(list(positions.values()), list(map(value_text, values)))
+        plot.margins(x=0.2)
+    if not is_number or (has_room and not spec.xlim):
+        texts = [tick_text(axis, value) for value in values]
+        plot.set_xticks(list(positions.values()), texts, parse_math=spec.math)
+
+
+def scale_y(plots: Sequence[Axes], is_log: bool, floor: float) -> int:
+    """For plots that share their y axis. Returns how many points a logarithmic one leaves out."""
+    drawn = [np.asarray(line.get_ydata(), float) for plot in plots for line in plot.lines]
+    values = np.concatenate([[], *drawn])
+    if is_log and (positive := values[values > 0]).size:
+        for line in (line for plot in plots for line in plot.lines):
+            y = np.asarray(line.get_ydata(), float)
+            line.set_ydata(np.where(y > 0, y, np.nan))
+        # By the curves alone, since a band may reach down to zero.
+        margin = max(positive.max() / positive.min(), 10) ** 0.05
+        plots[0].set_ylim(positive.min() / margin, positive.max() * margin)
+        plots[0].set_yscale("log")
+        return int((values <= 0).sum())
+    if plots[0].get_ylim()[0] < floor:
+        plots[0].set_ylim(bottom=floor)
+    return 0
 
 
 def _unevenness(spots: Real) -> float:

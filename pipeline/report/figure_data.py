@@ -14,7 +14,7 @@ class FigureData:
     """A column for each curve; those of the intervals' ends follow. ``facet`` joins their names."""
 
     def __init__(self, index: list[str]) -> None:
-        self._index, self.facet = index, ""
+        self.index, self.facet = index, ""
         self._curves: dict[str, dict[Any, float]] = {}
         self._ends: dict[str, dict[Any, float]] = {}
 
@@ -29,7 +29,7 @@ class FigureData:
 
     def _unused_name(self, label: str, endings: list[str]) -> str:
         name = _plain(f"{label} {self.facet}") or "curve"
-        while {name + ending for ending in endings} & {*self._index, *self._curves, *self._ends}:
+        while {name + ending for ending in endings} & {*self.index, *self._curves, *self._ends}:
             name += "_"
         return name
 
@@ -44,7 +44,7 @@ class FigureData:
             [*(cells.get(v, v) for v in index), *(_number(own.get(x)) for _, own in columns)]
             for x, index in zip(places, indices, strict=True)
         )
-        write_csv(path, [*self._index, *(name for name, _ in columns)], rows)
+        write_csv(path, [*self.index, *(name for name, _ in columns)], rows)
 
 
 def _plain_cells(values: Iterable[Any]) -> dict[Any, str]:

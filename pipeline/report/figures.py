@@ -8,28 +8,56 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter
 
 from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
 from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
-from pipeline.plan.figures import FigureSet, figure_sets
-from pipeline.report.curves import draw_band, draw_curves
+from pipeline.plan.figures import BEAMS, OTHER_METRICS, FigureSet, figure_sets
+from pipeline.report.beams import draw_beams_of_a_run
+from pipeline.report.curves import (
+    CurveKey,
+    Line,
+    as_drawn,
+    draw_band,
+    draw_curves,
+    lines_for,
+    scale_y,
+)
 from pipeline.report.figure_data import FigureData
-from pipeline.report.style import STYLES, curve_styles, figure_file
-from pipeline.report.words import axis_label, description, gap_label, place_text, value_text
+from pipeline.report.legend import add_legend
+from pipeline.report.style import STYLES, figure_file, has_bands
+from pipeline.report.words import (
+    axis_label,
+    capitalized,
+    description,
+    gap_label,
+    place_in_words,
+    place_text,
+    tick_text,
+    uncapitalized,
+)
+from pipeline.store.checkpoints import Checkpoints
 
-_MAX_FACETS = 12
+_MOST_PLOTS = 12
+_OF_THE_FIRST_FIGURE = ("xlim", "ylim", "xlabel", "ylabel", "xscale", "yscale")
 
 
-def draw_figures(summary: PanelSummary, folder: Path, partial: bool) -> list[Path]:
+def draw_figures(
+    summary: PanelSummary, store: Checkpoints, folder: Path, partial: bool, warnings: list[str]
+) -> list[Path]:
     """Returns the PNG files; each has its other formats and its data beside it."""
-    painters = [_Painter(summary, each, folder, partial) for each in figure_sets(summary.panel)]
-    return [path for painter in painters for path in painter.draw()]
+    drawn = []
+    for own in figure_sets(summary.panel):
+        later = own.spec.model_copy(update=dict.fromkeys(_OF_THE_FIRST_FIGURE))
+        for number, (kind, stem) in enumerate(own.stems.items()):
+            figures = own._replace(spec=later) if number else own
+            if kind in BEAMS:
+                warnings += draw_beams_of_a_run(summary.panel, figures, kind, store, folder / stem)
+            else:
+                warnings += _Painter(summary, figures, kind, partial).draw(folder / stem)
+            drawn.append(folder / f"{stem}.png")
+    return [path for path in drawn if path.exists()]
 
 
 class _Chart(NamedTuple):
@@ -37,27 +65,32 @@ class _Chart(NamedTuple):
 
     by: list[str]
     paint: Callable[[Axes, list[CellSummary]], None]
-    x: str
+    columns: list[str]  # the first columns of its data; the very first is on the x axis
     y_label: str
     subject: str  # what is plotted, in words
-    legend: bool = True
-    only: dict[str, Any] | None = None
+    has_legend: bool = True
+    only: dict[str, Any] = {}
+    floor: float = -math.inf  # that what is on the y axis cannot pass
+    is_log: bool = False
 
 
 class _Painter:
-    def __init__(self, summary: PanelSummary, own: FigureSet, folder: Path, partial: bool) -> None:
+    """Of one figure."""
+
+    def __init__(self, summary: PanelSummary, own: FigureSet, kind: str, partial: bool) -> None:
         places = {cell.index for cell in own.cells}
+        self.summary, self.panel, self.kind = summary, summary.panel, kind
         self.cells = [cell for cell in summary.cells if cell.cell.index in places]
-        self.panel, self.spec, self.axes = summary.panel, own.spec, own.axes
-        self.gaps = {each.cell.index: each for each in summary.gaps if each.cell.index in places}
-        self.proven = {each.cell.index: each.mean for each in summary.proven}
-        self.title, self.is_partial = own.title, partial
-        self.stems = {kind: folder / stem for kind, stem in own.stems.items()}
-        self.style = STYLES[own.spec.style]
-        self.styles = curve_styles(self.panel.curves, self.style.marker_scale)
-        # Of the figure in hand:
-        self.drawn: dict[str, bool] = {}  # its curves in order, and whether each is doubtful
-        self.data = FigureData([])
+        self.spec, self.axes, self.title, self.is_partial = own.spec, own.axes, own.title, partial
+        self.style, self.bands = STYLES[own.spec.style], has_bands(own.spec)
+        self.metric = OTHER_METRICS.get(kind, self.spec.y)
+        self.as_curves = own.spec.curves if own.spec.curves in own.axes else None
+        self.varying = self._labels_that_vary()
+        keys = list(dict.fromkeys(map(self._key, self.cells)))
+        self.lines = lines_for(keys, self._curves_with_their_bits(), self.spec)
+        self.drawn: set[CurveKey] = set()
+        self.chart = self._chart()
+        self.data = FigureData(self.chart.columns)
 
     def at(self, cell: CellSummary, axis: str) -> Any:
         return self.panel.coordinates(cell.cell)[axis]
@@ -65,183 +98,220 @@ class _Painter:
     def label(self, name: str) -> str:
         return axis_label(name, self.panel.multi_user)
 
-    def draw(self) -> list[Path]:
-        for kind in self.stems:
-            self._figure(kind, self._chart(kind))
-        return [Path(f"{stem}.png") for stem in self.stems.values()]
+    def _labels_that_vary(self) -> set[str]:
+        """Along the axis ``figure.curves``. The others are drawn once."""
+        found = defaultdict(set)
+        for cell in self.cells if self.as_curves else ():
+            place = self.panel.coordinates(cell.cell)
+            rest = tuple(value for axis, value in place.items() if axis != self.as_curves)
+            work = cell.cell.key, cell.cell.own_metrics.get(self.metric), *cell.cell.costs.values()
+            found[rest].add(work)
+        return {str(rest[0]) for rest, work in found.items() if len(work) > 1}
 
-    def _chart(self, kind: str) -> _Chart:
-        axes, metric = (
-            list(self.axes),
-            {"energy": "energy_efficiency", "nmse": "nmse"}.get(kind, self.spec.y),
-        )
-        words, y_label = partial(description, self.panel.multi_user), self.label(metric)
+    def _key(self, cell: CellSummary) -> CurveKey:
+        label = self.panel.label(cell.cell)
+        return label, self.at(cell, str(self.as_curves)) if label in self.varying else None
+
+    def _curves_with_their_bits(self) -> dict[str, Any]:
+        """A lower error rate can come from switching weak streams off, so the legend says that."""
+        fewer = self.summary.with_fewer_bits if self.metric == "ber" else set()
+        return {
+            label: curve.model_copy(update={"title": f"{curve.title} (fewer bits)"})
+            if label in fewer
+            else curve
+            for label, curve in self.panel.curves.items()
+        }
+
+    def _chart(self) -> _Chart:
+        kind, metric, words = self.kind, self.metric, partial(description, self.panel.multi_user)
+        axes = [axis for axis in self.axes if axis != self.as_curves]
         if kind == "curves" and any(cell.trace for cell in self.cells):
-            return _Chart(
-                axes, self._traces, "iteration", self.label("rate"), words("rate", "iteration")
-            )
+            subject = words("rate", "iteration")
+            return _Chart(axes, self._traces, ["iteration"], self.label("rate"), subject, floor=0)
         middle = {axis: self.axes[axis][len(self.axes[axis]) // 2] for axis in axes[:1]}
-        if kind == "users_cdf":  # words have no middle
-            only = {axis: at for axis, at in middle.items() if not isinstance(at, str)}
-            paint, subject = partial(self._cdf, of_users=True), "Distribution of the users' rates"
-            return _Chart(axes, paint, "user_rates", "Share of users", subject, only=only)
-        if kind == "cdf":
-            subject = f"Distribution of the {words('rate').lower()}"
-            return _Chart(axes, self._cdf, "rate", "Share of realisations", subject, only=middle)
+        if kind in ("cdf", "users_cdf"):
+            metric = "rate" if kind == "cdf" else "user_rates"
+            if kind == "users_cdf":  # words have no middle
+                middle = {axis: at for axis, at in middle.items() if not isinstance(at, str)}
+            subject = f"Distribution of the {uncapitalized(words(metric))}"
+            return _Chart(axes, self._cdf, [metric], "CDF", subject, only=middle)
         if kind == "heatmap":
-            x, y, *rest = axes
+            x, y, *rest = self.axes
+            subject = words(metric, x, y)
             return _Chart(
-                ["algorithm", *rest], self._heatmap, x, self.label(y), words(metric, x, y), False
+                ["algorithm", *rest], self._heatmap, [x, y], self.label(y), subject, False
             )
         if not axes:
-            return _Chart([], self._dots, metric, "", words(metric), legend=False)
-        means, subject = {c.cell.index: c.means[metric] for c in self.cells}, words(metric, axes[0])
-        if kind == "proven_gaps":
-            means, y_label = self.proven, gap_label(self.label("rate"), "the bound")
-            subject = "The most that any design on the same hardware could gain"
-        if kind == "gaps":
-            means = {index: gap.mean for index, gap in self.gaps.items()}
-            names = {self.panel.title_of(gap.reference) for gap in self.gaps.values()}
-            y_label = gap_label(y_label, " or ".join(sorted(names)))
-            subject = f"Paired gaps in {subject[0].lower()}{subject[1:]}"
-        is_log = "gaps" not in kind and metric in METRICS and METRICS[metric].is_logarithmic
-        paint = partial(self._curves, axes[0], means, is_log=is_log)
-        return _Chart(axes[1:], paint, axes[0], y_label, subject)
-
-    def _figure(self, kind: str, chart: _Chart) -> None:
-        groups: dict[str, list[CellSummary]] = defaultdict(list)
-        in_heading = {"snr_db"} & (chart.only or {}).keys() if self.spec.title is None else ()
-        unsaid = {"algorithm", *in_heading}
-        for cell in self.cells:
-            if all(self.at(cell, axis) == value for axis, value in (chart.only or {}).items()):
-                rest = place_text({a: self.at(cell, a) for a in chart.by if a not in unsaid})
-                whose = [self.panel.label(cell.cell)] if "algorithm" in chart.by else []
-                groups[", ".join(filter(None, [*map(self._title, whose), rest]))].append(cell)
-        shown = list(groups.items())[:_MAX_FACETS]
-        titles = [curve.title for curve in self.panel.curves.values()] * chart.legend
-        grid = self.style.grid(len(shown), titles, self.spec.size)
-        self.drawn = {}
-        index = {"cdf": ["share"], "users_cdf": ["share"], "heatmap": list(self.axes)[:2]}.get(
-            kind, [chart.x]
+            return _Chart([], self._dots, [metric], "", words(metric), has_legend=False)
+        means = {cell.cell.index: cell.means[metric] for cell in self.cells}
+        y_label, subject, floor, is_log = (
+            self.label(metric),
+            words(metric, axes[0]),
+            -math.inf,
+            False,
         )
-        self.data = FigureData(index)
-        stem = self.stems[kind]
-        with figure_file(stem, grid.width, grid.height, self.style, self.spec.formats) as figure:
-            plots = figure.subplots(
-                grid.rows, grid.columns, squeeze=False, sharex=kind == "users_cdf", sharey=True
-            ).ravel()
-            for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=False)):
-                named = [a for a in chart.by if a != "algorithm" and a not in (chart.only or {})]
+        if kind == "proven_gaps":
+            means = {each.cell.index: each.mean for each in self.summary.proven}
+            y_label, floor = "Distance to the upper bound (bit/s/Hz)", 0
+            subject = "The most that any design on the same hardware could gain"
+        elif kind == "gaps":
+            gaps = [gap for gap in self.summary.gaps if gap.cell.index in means]
+            means = {gap.cell.index: gap.mean for gap in gaps}
+            names = " or ".join(sorted({self.panel.title_of(gap.reference) for gap in gaps}))
+            y_label = gap_label(y_label, names)
+            subject = f"Paired differences in {uncapitalized(subject)}"
+        elif metric in METRICS and not any(mean.value < 0 for mean in means.values()):
+            floor, is_log = 0, METRICS[metric].is_logarithmic
+        paint = partial(self._curves, means)
+        return _Chart(axes[1:], paint, axes[:1], y_label, subject, floor=floor, is_log=is_log)
+
+    def draw(self, stem: Path) -> list[str]:
+        """Returns warnings."""
+        chart, spec, groups = self.chart, self.spec, self._groups()
+        shown = list(groups.items())[:_MOST_PLOTS]
+        grid, warnings = self.style.grid(len(shown), spec.size), []
+        if len(shown) < len(groups):
+            warnings.append(f"{stem.name} shows the first {len(shown)} of {len(groups)} plots.")
+        heading = self._heading(shown, len(groups), self.style.letters(grid.width))
+        with figure_file(stem, grid.width, grid.height, spec) as figure:
+            shape, is_cdf = (grid.rows, grid.columns), self.kind == "users_cdf"
+            every = figure.subplots(*shape, squeeze=False, sharex=is_cdf, sharey=True).ravel()
+            plots = list(every[: len(shown)])
+            for plot in every[len(shown) :]:
+                plot.remove()
+            for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=True)):
+                named = [a for a in chart.by if a != "algorithm" and a not in chart.only]
                 self.data.facet = place_text({axis: self.at(cells[0], axis) for axis in named})
                 chart.paint(plot, cells)
-                plot.set_title(textwrap.fill(place, int(11 * grid.width / grid.columns)))
-                own = self.spec if kind == next(iter(self.stems)) else type(self.spec)()
-                plot.set_xlabel(self.label(chart.x) if own.xlabel is None else own.xlabel)
-                y_label = chart.y_label if own.ylabel is None else own.ylabel
-                plot.set_ylabel(y_label if number % grid.columns == 0 else "")
-                is_numeric = not isinstance(self.axes.get(chart.x, [0])[0], str | bool)
-                if own.xlim and is_numeric and plot.get_xscale() == "linear" and not plot.images:
-                    plot.set_xscale("linear")  # which frees the ticks from the swept values
-                plot.set(**{k: v for k, v in {"xlim": own.xlim, "ylim": own.ylim}.items() if v})
-            for plot in plots[len(shown) :]:
-                plot.remove()
+                x_label = self.label(chart.columns[0])
+                if shown[1:] or "algorithm" in chart.by:
+                    plot.set_title(self._wrapped(place, grid.width / grid.columns - 0.5))
+                elif place and not (heading and list(chart.only) == ["snr_db"]):
+                    x_label += f" at {uncapitalized(place)}"
+                plot.set_xlabel(x_label if spec.xlabel is None else spec.xlabel)
+                if number % grid.columns == 0:
+                    y_label = self._wrapped(chart.y_label, grid.height / grid.rows - 0.4)
+                    plot.set_ylabel(y_label if spec.ylabel is None else spec.ylabel)
+            warnings += self._scale(plots, stem.name)
             if plots[0].images:
-                around, label = list(plots[: len(shown)]), self.label(self.spec.y)
-                figure.colorbar(plots[0].images[0], ax=around, label=label, aspect=20 * grid.rows)
-            self._key(figure, chart, grid.legend_columns, self.style.letters(grid.width))
-            if heading := self._heading(chart, shown, len(groups), self.style.letters(grid.width)):
+                label, aspect = self.label(self.metric), 20 * grid.rows
+                figure.colorbar(plots[0].images[0], ax=plots, label=label, aspect=aspect)
+            if heading:
                 figure.suptitle(heading)
+            if chart.has_legend:
+                entries = [line[1:] for key, line in self.lines.items() if key in self.drawn]
+                add_legend(figure, plots, entries, spec, may_stretch="cdf" not in self.kind)
         self.data.write(Path(f"{stem}.csv"))
+        return warnings
 
-    def _title(self, label: str) -> str:
-        return self.panel.curves[label].title
+    def _groups(self) -> dict[str, list[CellSummary]]:
+        """The cells of each plot, by its title."""
+        chart, groups = self.chart, defaultdict(list)
+        for cell in self.cells:
+            if all(self.at(cell, axis) == value for axis, value in chart.only.items()):
+                place = place_in_words({a: self.at(cell, a) for a in chart.by if a != "algorithm"})
+                if "algorithm" in chart.by:
+                    place = ", ".join(filter(None, [self.panel.title_of(cell.cell), place]))
+                groups[place if "algorithm" in chart.by else capitalized(place)].append(cell)
+        return groups
 
-    def _key(self, figure: Figure, chart: _Chart, columns: int, letters: int) -> None:
-        """The legend, and a note on the intervals that are drawn but not to be trusted."""
-        titles = {label: self._title(label) for label in self.drawn}
-        doubtful = [titles[label] for label, is_doubtful in self.drawn.items() if is_doubtful]
-        whose = "all curves" if len(doubtful) == len(titles) > 1 else "; ".join(doubtful)
-        note = f"Unreliable intervals, from samples too small or skewed: {whose}" * bool(doubtful)
-        note = textwrap.fill(note, int(1.3 * letters))
-        if chart.legend and titles:
-            handles = [Line2D([], [], **self.styles[label]) for label in titles]
-            figure.legend(
-                handles, titles.values(), loc="outside lower center", ncols=columns
-            ).set_title(note)
-        elif note:
-            figure.supxlabel(note, fontsize=8)
+    def _wrapped(self, text: str, inches: float) -> str:
+        return text if self.spec.math else textwrap.fill(text, self.style.letters(inches))
 
-    def _heading(
-        self, chart: _Chart, shown: list[tuple[str, list[CellSummary]]], facets: int, letters: int
-    ) -> str:
-        """What a reader must know of gaps in the data stays, even under a title of the user's."""
-        levels = {cell.cell.level for _, cells in shown for cell in cells}
-        subject = chart.subject + (
-            f" at {levels.pop()}" if len(levels) == 1 and all(levels) else ""
-        )
-        lines = [self.title, subject] if self.spec.title is None else [self.spec.title]
-        failed = sum(cell.failed for cell in self.cells)
-        lines[-1] += " (partial)" if self.is_partial else ""
-        lines[-1] += f" ({failed} failed designs left out)" if failed else ""
-        lines[-1] += f" (first {len(shown)} of {facets} cases)" if len(shown) < facets else ""
-        return "\n".join(textwrap.fill(line, letters) for line in lines)
+    def _scale(self, plots: list[Axes], name: str) -> list[str]:
+        spec, warnings = self.spec, []
+        if self.chart.has_legend:
+            is_log = spec.yscale == "log" or (spec.yscale is None and self.chart.is_log)
+            if (lost := scale_y(plots, is_log, self.chart.floor)) and spec.yscale:
+                warnings.append(f"The logarithmic axis of {name} leaves out {lost} points up to 0.")
+        elif spec.yscale or (spec.xscale and plots[0].images):
+            warnings.append(f"{name} is no plot of curves, so its scales cannot be set.")
+        for plot in plots:
+            if spec.xscale == "log" and plot.get_xscale() != "log" and not plot.images:
+                plot.set_xscale("log")
+            plot.set(**{k: v for k, v in {"xlim": spec.xlim, "ylim": spec.ylim}.items() if v})
+        return warnings
 
-    def _note(self, label: str, means: dict[Any, Mean], has_band: bool) -> None:
-        is_doubtful = has_band and any(mean.doubt for mean in means.values())
-        self.drawn[label] = self.drawn.get(label, False) or is_doubtful
-        self.data.add_means(label, means)
+    def _heading(self, shown: list[tuple[str, list[CellSummary]]], n_plots: int, width: int) -> str:
+        """It tells of gaps in the data, even under a title of the user's. Print has only that."""
+        if self.style.is_for_print:
+            lines = [self.spec.title or ""]
+        else:
+            levels = {cell.cell.level for _, cells in shown for cell in cells}
+            level = f" at {levels.pop()}" if len(levels) == 1 and all(levels) else ""
+            title = "; ".join(filter(None, [self.title, self.panel.conditions]))
+            lines = (
+                [title, self.chart.subject + level]
+                if self.spec.title is None
+                else [self.spec.title]
+            )
+            failed = sum(cell.failed for cell in self.cells)
+            lines[-1] += " (partial)" if self.is_partial else ""
+            lines[-1] += f" ({failed} failed designs left out)" if failed else ""
+            lines[-1] += f" (first {len(shown)} of {n_plots} cases)" if len(shown) < n_plots else ""
+        return "\n".join(line if self.spec.math else textwrap.fill(line, width) for line in lines)
 
-    def _curves(
-        self, x: str, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary], is_log: bool
-    ) -> None:
-        curves: dict[str, dict[Any, Mean]] = defaultdict(dict)
+    def _shown(self, key: CurveKey) -> Line:
+        self.drawn.add(key)
+        return self.lines[key]
+
+    def _once_each(self, cells: list[CellSummary]) -> dict[CurveKey, CellSummary]:
+        return {self._key(cell): cell for cell in cells}
+
+    def _curves(self, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary]) -> None:
+        x, chart = self.chart.columns[0], self.chart
+        curves: dict[CurveKey, dict[Any, Mean]] = defaultdict(dict)
         for cell in (cell for cell in cells if cell.cell.index in means):
-            curves[self.panel.label(cell.cell)][self.at(cell, x)] = means[cell.cell.index]
-        if is_log and (
-            shown := {k: own for k, own in curves.items() if any(m.value > 0 for m in own.values())}
-        ):
-            curves = shown
-        draw_curves(plot, self.axes[x], curves, self.styles, self.spec.bands)
-        if is_log and shown:
-            plot.set_yscale("log", nonpositive="mask")
-            plot.yaxis.set_major_formatter("{x:g}")
-            plot.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
-        for label, own in curves.items():
-            self._note(label, own, self.spec.bands)
+            curves[self._key(cell)][self.at(cell, x)] = as_drawn(means[cell.cell.index])
+        if chart.is_log:  # a curve with nothing to show gets no place in the legend
+            positive = {
+                k: own for k, own in curves.items() if any(m.value > 0 for m in own.values())
+            }
+            curves = positive or curves
+        lines = [(self._shown(key), own) for key, own in curves.items()]
+        draw_curves(plot, x, self.axes[x], lines, self.spec, bands=self.bands, floor=chart.floor)
+        for line, own in lines:
+            self.data.add_means(line.name, own)
 
     def _traces(self, plot: Axes, cells: list[CellSummary]) -> None:
-        for cell in cells:
-            label, every = self.panel.label(cell.cell), max(len(cell.trace) // 10, 1)
-            style = self.styles[label] | {"markevery": every}
-            draw_band(plot, range(len(cell.trace)), cell.trace, self.spec.bands, **style)
-            self._note(label, dict(enumerate(cell.trace)), self.spec.bands)
+        for key, cell in self._once_each(cells).items():
+            line = self._shown(key)
+            line = line._replace(style=line.style | {"markevery": max(len(cell.trace) // 10, 1)})
+            draw_band(plot, range(len(cell.trace)), cell.trace, self.bands, 0, line)
+            self.data.add_means(line.name, dict(enumerate(cell.trace)))
 
-    def _cdf(self, plot: Axes, cells: list[CellSummary], of_users: bool = False) -> None:
-        for cell in cells:
-            rates = cell.user_percentiles if of_users else cell.percentiles
-            label, shares = self.panel.label(cell.cell), PERCENTILES / 100
-            plot.plot(rates, shares, markevery=(5, 15), **self.styles[label])
-            self.drawn[label] = False
-            self.data.add(label, dict(zip(shares.tolist(), rates.tolist(), strict=True)))
+    def _cdf(self, plot: Axes, cells: list[CellSummary]) -> None:
+        self.data.index = ["share"]
+        for key, cell in self._once_each(cells).items():
+            rates = cell.percentiles if self.kind == "cdf" else cell.user_percentiles
+            line, shares = self._shown(key), PERCENTILES / 100
+            plot.plot(rates, shares, markevery=(5, 15), label=line.title, **line.style)
+            self.data.add(line.name, dict(zip(shares.tolist(), rates.tolist(), strict=True)))
+        plot.set_ylim(0, 1)
 
     def _dots(self, plot: Axes, cells: list[CellSummary]) -> None:
-        self.data = FigureData(["point"])
-        for row, cell in enumerate(cells):
-            mean, label = cell.means[self.spec.y], self.panel.label(cell.cell)
-            error = np.nan_to_num(mean.half_width) if self.spec.bands else None
-            plot.errorbar(mean.value, row, xerr=error, capsize=3, **self.styles[label])
-            self._note(label, {0: mean}, self.spec.bands)
-        plot.set_yticks(range(len(cells)), [self.panel.title_of(cell.cell) for cell in cells])
-        plot.set_ylim(len(cells) - 0.5, -0.5)
+        self.data.index, titles = ["point"], []
+        for row, (key, cell) in enumerate(self._once_each(cells).items()):
+            mean, line = as_drawn(cell.means[self.metric]), self._shown(key)
+            if self.bands:
+                plot.plot([mean.low, mean.high], [row, row], "|-", color=line.style["color"])
+            plot.plot(mean.value, row, label=line.title, **line.style)
+            self.data.add_means(line.name, {0: mean})
+            titles.append(self._wrapped(line.title, self.style.single[0] / 2.2))
+        plot.set_yticks(range(len(titles)), titles, parse_math=self.spec.math)
+        plot.set_ylim(len(titles) - 0.5, -0.5)
+        plot.margins(x=0.05)
 
     def _heatmap(self, plot: Axes, cells: list[CellSummary]) -> None:
         (x, columns), (y, rows), *_ = self.axes.items()
-        means = {(self.at(cell, x), self.at(cell, y)): cell.means[self.spec.y] for cell in cells}
+        means = {(self.at(c, x), self.at(c, y)): as_drawn(c.means[self.metric]) for c in cells}
         grid = [[means.get((column, row), Mean()).value for column in columns] for row in rows]
         self.data.add_means(self.panel.label(cells[0].cell), means)
-        everywhere = [m.value for cell in self.cells if (m := cell.means[self.spec.y]).count] or [0]
+        everywhere = [m.value for cell in self.cells if (m := cell.means[self.metric]).count] or [0]
         plot.imshow(grid, origin="lower", aspect="auto", vmin=min(everywhere), vmax=max(everywhere))
         plot.grid(False)
-        for axis, values in ((plot.xaxis, columns), (plot.yaxis, rows)):
+        for axis, name, values in ((plot.xaxis, x, columns), (plot.yaxis, y, rows)):
             ticks = range(0, len(values), math.ceil(len(values) / 10))
-            axis.set_ticks(ticks, [value_text(values[i]) for i in ticks])
+            axis.set_ticks(
+                ticks, [tick_text(name, values[i]) for i in ticks], parse_math=self.spec.math
+            )

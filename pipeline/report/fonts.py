@@ -5,18 +5,18 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from matplotlib import font_manager
-from matplotlib.figure import Figure
+from matplotlib.artist import Artist
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 _DEFAULT = "DejaVu Sans"
 
 
-def add_fallback_fonts(figure: Figure) -> None:
-    for text in figure.findobj(Text):
-        families = {_family_with(letter) for letter in text.get_text()} - {_DEFAULT, None}
-        if families:
-            text.set_fontfamily([_DEFAULT, *sorted(map(str, families))])
+def add_fallback_fonts(artist: Artist) -> None:
+    for text in artist.findobj(Text):
+        needed = {_family_with(letter) for letter in text.get_text() if not letter.isascii()}
+        if families := sorted(filter(None, needed), key=lambda name: (name != _DEFAULT, name)):
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
 
 
 def font_warnings(texts: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from hbf_algorithms import Status
 from hbf_algorithms.toolkit import rotation_note
 from pipeline.analysis.claims import Finding
+from pipeline.analysis.statistics import LEAST_ERRORS
 from pipeline.analysis.summary import PanelSummary
 from pipeline.plan.layout import Layout
 from pipeline.store.location import Location
@@ -86,7 +87,10 @@ class Outcome:
         """For users' functions whose rate would be higher on the terms that ours have."""
         gains: dict[str, list[float]] = defaultdict(list)
         for summary in self.summaries:
-            for cell in (cell for cell in summary.cells if cell.cell.could_rotate):
+            for cell in summary.cells:
+                shown = summary.panel.figures[cell.cell.job].y
+                if not cell.cell.could_rotate or shown == "log_det_rate":
+                    continue
                 gain = cell.means.get("log_det_rate", cell.rate).value - cell.rate.value
                 gains[summary.panel.label(cell.cell)].append(gain)
         notes = (rotation_note(label, sum(own) / len(own)) for label, own in gains.items())
@@ -116,7 +120,17 @@ class Outcome:
         shown = [c.means[s.panel.figures[0].y] for s in self.summaries for c in s.cells] + [
             each.mean for summary in self.summaries for each in summary.differences
         ]
-        if any(mean.doubt for mean in shown):
+        if any(mean.lacks_errors for _, cell in cells for mean in cell.means.values()):
+            remarks.append(
+                f"The figures leave out error rates from fewer than {LEAST_ERRORS} errors, and "
+                "tables mark them with ?. For more errors, raise n_symbols or n_realizations."
+            )
+        if fewer := sorted({label for each in self.summaries for label in each.with_fewer_bits}):
+            remarks.append(
+                "These send power on fewer streams, and so carry fewer bits "
+                f"than others: {', '.join(fewer)} (see bits_per_use in summary.csv)."
+            )
+        if any(mean.doubt and not mean.lacks_errors for mean in shown):
             remarks.append(
                 "An interval marked ? rests on a sample too small or too skewed for it, and may "
                 "miss far more often than 5 % of the time (see ci_warning in summary.csv and "

@@ -1,17 +1,23 @@
 """Drawing results that are in memory."""
 
 import json
+import math
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
 from hbf_algorithms import METRICS
 from hbf_algorithms.toolkit import BUILT_IN, one_of
+from pipeline.analysis.fairness import with_marks
 from pipeline.analysis.statistics import Mean
+from pipeline.config.figure import Figure, check_math
+from pipeline.config.validation import checked
 from pipeline.errors import SweepError
+from pipeline.plan.figures import check_log_axis
 from pipeline.plan.layout import Curve
-from pipeline.report.curves import draw_curves
-from pipeline.report.style import curve_styles
+from pipeline.report.curves import CurveKey, as_drawn, draw_curves, lines_for, scale_y
+from pipeline.report.legend import add_legend_to_axes
+from pipeline.report.style import has_bands, keep_as_typed
 from pipeline.report.words import axis_label, gap_label
 
 if TYPE_CHECKING:
@@ -28,53 +34,96 @@ def selected(results: "xarray.Dataset", place: dict[str, Any]) -> "xarray.Datase
     return results.sel(place)
 
 
-def draw_results(
-    results: "xarray.Dataset", plot: Axes, y: str | None, reference: str | None, bands: bool
-) -> None:
+def draw_results(results: "xarray.Dataset", plot: Axes, settings: dict[str, Any]) -> None:
+    """``settings`` are some of those under ``figure``. The run's own fill in the others."""
     about = json.loads(results.attrs.get("figure", "{}"))
-    metric, is_sum = y or about.get("y", "rate"), "blocked_users" in results
-    one_of(
-        "y",
-        metric,
-        [str(name) for name in results.data_vars if name not in ("trace", "channel_id")],
-    )
-    values = (
-        results[metric] if "algorithm" in results.dims else results[metric].expand_dims("algorithm")
-    )
-    if metric in METRICS and METRICS[metric].per_user and "user" in values.dims:
+    inherited = {"y": about.get("y", "rate")} | about.get("settings", {})
+    if settings.get("y", inherited["y"]) != inherited["y"] or "reference" in settings:
+        inherited.pop("yscale", None)
+    if inherited.get("curves") not in results.dims:
+        inherited.pop("curves", None)
+    spec = checked(Figure, inherited | settings)
+    if "algorithm" not in results.dims:
+        results = results.expand_dims("algorithm")
+    labels = results.algorithm.values.tolist()
+    for label in filter(None, [spec.reference, *spec.labels, *settings.get("styles", ())]):
+        one_of("each of reference, labels and styles", label, labels)
+    curves = {label: _curve(label, about, spec) for label in labels}
+    x, means = _means(results, spec)
+    lines = lines_for(list(means), curves, spec)
+    y_label = axis_label(spec.y, "blocked_users" in results)
+    if spec.reference:
+        y_label = gap_label(y_label, curves[spec.reference].title)
+    for text in (line.title for line in lines.values() if spec.math):
+        check_math(text)
+    places = results[x].values.tolist()
+    if spec.xscale == "log":
+        check_log_axis(x, places)
+
+    is_ours = spec.y in METRICS and not spec.reference
+    is_positive = not any(mean.value < 0 for own in means.values() for mean in own.values())
+    floor = 0 if is_ours and is_positive else -math.inf
+    shown = [(lines[key], own) for key, own in means.items()]
+    draw_curves(plot, x, places, shown, spec, bands=has_bands(spec), floor=floor)
+    if spec.yscale == "log" or (not spec.yscale and is_ours and METRICS[spec.y].is_logarithmic):
+        scale_y([plot], True, floor)
+    plot.set(xlabel=axis_label(x), ylabel=y_label)
+    keep_as_typed(plot, spec.math)
+    plot.grid(color="0.88")
+    add_legend_to_axes(plot, len(shown), spec)
+
+
+def _means(results: "xarray.Dataset", spec: Figure) -> tuple[str, dict[CurveKey, dict[Any, Mean]]]:
+    """The axis that goes along x, and each curve's means on it."""
+    names = [str(name) for name in results.data_vars if name not in ("trace", "channel_id")]
+    one_of("y", spec.y, names)
+    values, metric = results[spec.y], METRICS.get(spec.y)
+    if metric and metric.per_user and "user" in values.dims:
         values = values.mean("user")
     axes = [str(axis) for axis in values.dims if axis not in ("algorithm", "realization")]
+    if spec.curves is not None:
+        one_of("curves", spec.curves, axes)
+        axes.remove(spec.curves)
     varied = [axis for axis in axes if values.sizes[axis] > 1] or axes[:1]
     if len(varied) != 1:
         raise SweepError(
             f"a plot has one axis, but these results vary along {', '.join(varied) or 'none'}. "
-            "Sweep one, or choose values of the others, as in plot(results, n_rf=4)."
+            'Choose values of the others, as in plot(results, n_rf=4), or pass curves="n_rf".'
         )
-    x, labels = varied[0], values.algorithm.values.tolist()
-    values = values.squeeze([axis for axis in axes if axis != x])
-    curves = {label: _curve(label, about) for label in labels}
-    if reference is not None:
-        one_of("reference", reference, labels)
-        values = values - values.sel(algorithm=reference, drop=True)
-    places: list[Any] = values[x].values.tolist()
-    samples = values.transpose("algorithm", x, "realization", ...).values.astype(float)
-    means = {
-        label: {place: Mean.of(row.ravel()) for place, row in zip(places, own, strict=True)}
-        for label, own in zip(labels, samples, strict=True)
-        if label != reference
-    }
-    styles = {k: style | {"label": curves[k].title} for k, style in curve_styles(curves).items()}
-    draw_curves(plot, places, means, styles, bands)
-    label = axis_label(metric, is_sum)
-    plot.set(
-        xlabel=axis_label(x),
-        ylabel=gap_label(label, curves[reference].title) if reference else label,
-    )
-    plot.grid(color="0.88")
-    plot.legend()
+    x, trials = varied[0], results.get(metric.trials) if metric and metric.trials else None
+    if spec.reference is not None:
+        values, trials = values - values.sel(algorithm=spec.reference, drop=True), None
+
+    def along_x(place: dict[str, Any]) -> dict[Any, Mean]:
+        def samples(array: Any, at: Any) -> Any:
+            return (
+                None if array is None else array.sel(place | {x: at}).values.astype(float).ravel()
+            )
+
+        places = values[x].values.tolist()
+        return {at: as_drawn(Mean.of(samples(values, at), samples(trials, at))) for at in places}
+
+    means: dict[CurveKey, dict[Any, Mean]] = {}
+    for label in (each for each in values.algorithm.values.tolist() if each != spec.reference):
+        own = (
+            {None: along_x({"algorithm": label})}
+            if spec.curves is None
+            else {
+                value: along_x({"algorithm": label, spec.curves: value})
+                for value in values[spec.curves].values.tolist()
+            }
+        )
+        first, *others = own.values()
+        own = {None: first} if all(each == first for each in others) else own
+        means |= {(label, value): each for value, each in own.items()}
+    return x, means
 
 
-def _curve(label: str, about: dict[str, Any]) -> Curve:
+def _curve(label: str, about: dict[str, Any], spec: Figure) -> Curve:
+    curve = Curve(algorithm=label, title=BUILT_IN[label].title if label in BUILT_IN else label)
     if label in about.get("curves", {}):
-        return Curve(**about["curves"][label])
-    return Curve(algorithm=label, title=BUILT_IN[label].title if label in BUILT_IN else label)
+        curve = Curve(**about["curves"][label])
+    if label not in spec.labels:
+        return curve
+    title = spec.labels[label]
+    return curve.model_copy(update={"title": with_marks(title, curve.marks)})

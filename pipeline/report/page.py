@@ -13,7 +13,7 @@ from pipeline.plan.figures import figure_sets
 from pipeline.report.assumptions import assumptions_table
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import Table, differences_table, means_table, proven_table
-from pipeline.report.words import axis_label, description, mean_text, place_text
+from pipeline.report.words import description, in_full, mean_text, place_text
 
 MAX_ROWS = 200
 _USERS = {"independent": "independent users", "shared_paths": "users who share paths"}
@@ -91,8 +91,11 @@ def _claim(finding: Finding) -> dict[str, Any]:
 def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
     panel = summary.panel
     counts = sorted({cell.count for cell in panel.cells})
-    metric = axis_label(panel.figures[0].y, panel.multi_user)
-    tables = {f"{metric}: mean and 95 % interval": means_table(summary)}
+    shown = [panel.figures[0].y, *(name for name in ("ber", "bits_per_use") if name in panel.asked)]
+    tables = {
+        f"{in_full(name, panel.multi_user)}: mean and 95 % interval": means_table(summary, name)
+        for name in shown
+    }
     if summary.differences:
         reference = panel.title_of(summary.differences[0].reference)
         caption = (

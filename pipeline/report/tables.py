@@ -1,5 +1,6 @@
 """The tables of a run, as rows of plain values."""
 
+import math
 from typing import Any, NamedTuple
 
 from hbf_algorithms import METRICS
@@ -41,6 +42,7 @@ def summary_records(summaries: list[PanelSummary]) -> list[dict[str, Any]]:
             for name, mean in cell.means.items()
             if name != "rate" and getattr(METRICS.get(name), "is_repeatable", True) and mean.count
         }
+        | {f"{k}_errors": int(m.n_errors) for k, m in cell.means.items() if m.n_errors < math.inf}
         | {"ci_warning": cell.rate.doubt, "legend": summary.panel.title_of(cell.cell)}
         for summary in summaries
         for cell in summary.cells
@@ -71,14 +73,13 @@ def _pivot(panel: Panel, entries: list[tuple[Cell, str]]) -> Table:
     return Table([*list(panel.axes)[1:], *names], list(rows.values()))
 
 
-def means_table(summary: PanelSummary) -> Table:
+def cell_text(cell: CellSummary, metric: str) -> str:
     """A star marks a mean that lacks failed or missing realisations."""
-    metric = summary.panel.figures[0].y
+    return mean_text(cell.means[metric]) + ("*" if cell.failed or cell.missing else "")
 
-    def text(cell: CellSummary) -> str:
-        return mean_text(cell.means[metric]) + ("*" if cell.failed or cell.missing else "")
 
-    return _pivot(summary.panel, [(cell.cell, text(cell)) for cell in summary.cells])
+def means_table(summary: PanelSummary, metric: str) -> Table:
+    return _pivot(summary.panel, [(cell.cell, cell_text(cell, metric)) for cell in summary.cells])
 
 
 def proven_table(summary: PanelSummary) -> Table:

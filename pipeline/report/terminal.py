@@ -1,7 +1,6 @@
 """What the commands print. Results go to standard output, everything else to standard error."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from rich import box, progress
 from rich.console import Console
@@ -9,14 +8,10 @@ from rich.table import Table
 
 from pipeline.execution.progress import Progress
 
-if TYPE_CHECKING:
-    from pipeline.report.outcome import Outcome
-
-_MAX_ROWS = 40
 _WIDTH_OF_A_PIPE = 200
 
 
-def _console(stderr: bool = False) -> Console:
+def new_console(stderr: bool = False) -> Console:
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _WIDTH_OF_A_PIPE
@@ -24,11 +19,11 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str = "") -> None:
-    _console().print(text, soft_wrap=True)
+    new_console().print(text, soft_wrap=True)
 
 
 def warn(text: str, kind: str = "Warning") -> None:
-    _console(stderr=True).print(
+    new_console(stderr=True).print(
         f"{kind}: {text}", style="yellow" if kind == "Warning" else "red", soft_wrap=True
     )
 
@@ -37,7 +32,7 @@ def show_table(
     header: list[str], rows: Iterable[Iterable[object]], text_columns: int = 0, repeated: int = 1
 ) -> None:
     """A table that is too wide is shown in parts, each with the ``repeated`` first columns."""
-    console, lines = _console(), [header, *([str(value) for value in row] for row in rows)]
+    console, lines = new_console(), [header, *([str(value) for value in row] for row in rows)]
     widths = [
         max(len(part) for line in lines for part in line[column].split("\n")) + 2
         for column in range(len(header))
@@ -71,7 +66,7 @@ class ProgressBar(Progress):
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
-            console=_console(stderr=True),
+            console=new_console(stderr=True),
             refresh_per_second=2,
         )
         self._task: progress.TaskID | None = None
@@ -92,41 +87,3 @@ class ProgressBar(Progress):
             self._bar.stop()
             self._bar.remove_task(self._task)
             self._task = None
-
-
-def show_outcome(outcome: "Outcome") -> None:
-    from pipeline.analysis.claims import OUTCOMES, tally
-    from pipeline.report.tables import means_table, proven_table
-    from pipeline.report.words import axis_label
-
-    for summary in (s for s in outcome.summaries if s.panel.name not in outcome.layout.supporting):
-        panel, (header, rows) = summary.panel, means_table(summary)
-        say(
-            f"\n{panel.title}\n{axis_label(panel.figures[0].y, panel.multi_user)}, "
-            "mean ± 95 % interval"
-        )
-        show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
-        if len(rows) > _MAX_ROWS:
-            say(f"... and {len(rows) - _MAX_ROWS} more rows in summary.csv")
-        if summary.proven:
-            say("Proven: no design on the same hardware gains more than this (bit/s/Hz)")
-            header, rows = proven_table(summary)
-            show_table(header, rows[:_MAX_ROWS], repeated=len(panel.axes) - 1)
-    if outcome.findings:
-        say(f"Of the paper's {len(outcome.findings)} claims:")
-        for kind, counts in tally(outcome.findings).items():
-            say(
-                f"  {kind}: "
-                + ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
-            )
-    for remark in outcome.remarks:
-        say(remark)
-    if outcome.damaged:
-        say(f"{outcome.damaged} damaged chunks or arrays were found and computed again.")
-    if outcome.computed is not None:
-        reused = max(sum(outcome.layout.counts().values()) - outcome.computed - outcome.missing, 0)
-        say(f"Computed {outcome.computed:,} designs and reused {reused:,}.")
-    for name in filter(None, ["report.html", "summary.csv", "figures", outcome.results]):
-        say(f"  {outcome.location / name}")
-    for note in (*outcome.layout.notes, *outcome.warnings, *outcome.cautions, *outcome.advice):
-        warn(note)

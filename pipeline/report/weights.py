@@ -1,5 +1,6 @@
 """What ``hbf design`` writes: the weights as arrays and as a table, and their beam patterns."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, Real
+from hbf_algorithms.toolkit import Complex
+from pipeline.config.figure import Figure
+from pipeline.plan.layout import Curve
 from pipeline.report.files import (
     first_line,
     holds_variables,
@@ -17,7 +20,6 @@ from pipeline.report.files import (
     write_csv,
 )
 
-_ANGLES_DEG = np.linspace(-90, 90, 1441)
 _FIELDS = (
     "precoder",
     "analog",
@@ -63,8 +65,9 @@ def check_targets(path: Path, with_beams: bool) -> None:
         first_line(table).endswith(",amplitude,phase_deg"),
         f"output={path} would also replace",
     )
-    for kind in ("png", "pdf") if with_beams else ():
-        figure = path.with_name(f"{path.stem}_beams.{kind}")
+    kinds = ("png", "pdf") if with_beams else ()
+    for ending, kind in itertools.product(("", "_analog", "_band"), kinds):
+        figure = path.with_name(f"{path.stem}_beams{ending}.{kind}")
         was_drawn = is_ours and figure.is_file() and b"Matplotlib" in figure.read_bytes()
         refuse_foreign(figure, was_drawn, f"output={path} would also replace")
 
@@ -77,33 +80,24 @@ def _rows(weights: Complex, with_zeros: bool) -> Iterator[tuple[Any, ...]]:
         yield from ((realization, *row) for row in zip(*columns, strict=True))
 
 
-def beam_patterns(weights: Complex) -> Real:
-    """(angle, column): the power gain of a half-wavelength ULA, by angle from broadside."""
-    steering = np.exp(
-        1j * np.pi * np.outer(np.sin(np.radians(_ANGLES_DEG)), np.arange(len(weights)))
-    )
-    gains: Real = np.abs(steering.conj() @ weights) ** 2
-    return gains
+def draw_beams(
+    stem: Path, result: hbf.Result, is_digital: bool, array: dict[str, Any], title: str
+) -> list[Path]:
+    """Of the first realisation: each stream, each RF chain, and in a wide band their sum across it.
 
+    ``array`` holds keywords of ``beam_pattern``. Returns the PNG files.
+    """
+    from pipeline.report.beams import draw_patterns
 
-def draw_beams(stem: Path, result: hbf.Result, is_digital: bool, title: str) -> None:
-    """Of the first realisation; in a wide band, of the middle subcarrier."""
-    from pipeline.report.style import figure_file
-
-    precoder = result.precoder[0]
-    rows = {"Stream": precoder[len(precoder) // 2] if precoder.ndim == 3 else precoder}
+    V = result.precoder[0].reshape(-1, *result.precoder.shape[-2:])
+    figures = {"": {f"Stream {i}": V[..., [i]] for i in range(V.shape[-1])}}
     if not is_digital:
-        rows["RF chain"] = result.analog[0]
-    with figure_file(stem, 7, 0.5 + 2.8 * len(rows)) as figure:
-        plots = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
-        for plot, (name, weights) in zip(plots, rows.items(), strict=True):
-            gains_db = 10 * np.log10(np.maximum(beam_patterns(weights), 1e-12))
-            for column, gain in enumerate(gains_db.T):
-                dash = ("-", "--", "-.", ":")[column % 4]
-                plot.plot(_ANGLES_DEG, gain, linestyle=dash, linewidth=1, label=f"{name} {column}")
-            plot.set(
-                ylabel="Gain (dBi)", xlim=(-90, 90), ylim=(gains_db.max() - 35, gains_db.max() + 2)
-            )
-            plot.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(gains_db.T) // 13)
-        plots[-1].set_xlabel("Angle from broadside of a half-wavelength ULA (degrees)")
-        figure.suptitle(title, fontsize=11)
+        chains = result.analog[0].T
+        figures["_analog"] = {f"RF chain {i}": beam[None, :, None] for i, beam in enumerate(chains)}
+    if len(V) > 1:
+        figures["_band"] = {"All streams": V}
+    for ending, weights in figures.items():
+        curves = {name: Curve(algorithm="", title=name) for name in weights}
+        path, is_band = Path(f"{stem}{ending}"), ending == "_band"
+        draw_patterns(path, weights, curves, array, Figure(), title, across_the_band=is_band)
+    return [Path(f"{stem}{ending}.png") for ending in figures]

@@ -3,11 +3,13 @@
 from pipeline.analysis.claims import judge
 from pipeline.analysis.fairness import with_advantages_named
 from pipeline.analysis.summary import summarize
-from pipeline.plan.layout import Layout, Panel
+from pipeline.plan.figures import texts_of
+from pipeline.plan.layout import Layout
 from pipeline.processes import import_without_gc
 from pipeline.report.files import write_records
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import difference_records, summary_records
+from pipeline.report.tex_text import tex_warnings
 from pipeline.store.checkpoints import Checkpoints, ParallelMap, serial_map
 from pipeline.store.manifest import Manifest
 from pipeline.store.results import write_results
@@ -51,20 +53,17 @@ def write_files(outcome: Outcome) -> None:
         write_records(folder / "summary.csv", summary_records(summaries))
         write_records(folder / "differences.csv", difference_records(summaries))
         (folder / "config.yaml").write_text(layout.config_yaml, encoding="utf-8")
+        store, is_partial = Checkpoints(outcome.location), bool(outcome.missing)
         figures = [
-            draw_figures(each, folder / "figures", bool(outcome.missing)) for each in summaries
+            draw_figures(each, store, folder / "figures", is_partial, outcome.warnings)
+            for each in summaries
         ]
-        if any(figures):
-            outcome.warnings += font_warnings(
-                text for panel in layout.panels for text in _texts(panel)
-            )
+        texts = [text for panel in layout.panels for text in texts_of(panel)]
+        outcome.warnings += font_warnings(texts) if any(figures) else []
+        if any("tex" in spec.formats for panel in layout.panels for spec in panel.figures):
+            outcome.warnings += tex_warnings(texts)
         write_report(folder / "report.html", outcome, figures)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]
         manifest = Manifest(outcome.location)
         outcome.warnings += manifest.publish(folder)
         manifest.retire_figures(f"figures/{path.name}" for path in folder.glob("figures/*"))
-
-
-def _texts(panel: Panel) -> list[str]:
-    values = [str(value) for axis in panel.axes.values() for value in axis]
-    return [panel.title, *panel.axes, *values, *(curve.title for curve in panel.curves.values())]

@@ -122,6 +122,11 @@ class Checkpoints:
         chunk = document["chunk_grid"]["configuration"]["chunk_shape"]
         return self.rows(name, tuple(chunk), document["shape"][0])
 
+    def about(self, name: str) -> dict[str, Any]:
+        """What an array's key stands for; nothing if it is absent or damaged."""
+        document = parsed((self.location / name / "zarr.json").read_if_there() or b"")
+        return dict(document["attributes"]) if _is_sound(name, document) else {}
+
     def rows(self, name: str, chunk: tuple[int, ...], length: int = sys.maxsize) -> Rows:
         """For workers, who are told an array's chunks and need not read its metadata."""
         return Rows(self.location / name, chunk, "<f8" if _is_real(name) else "<c16", length)

@@ -93,7 +93,9 @@ def are_of(attributes: Mapping[str, Any], layout: Layout) -> bool:
 def _figure(panel: Panel) -> dict[str, str]:
     """What ``plot`` needs to draw the results as the run did."""
     curves = {label: curve.model_dump() for label, curve in panel.curves.items()}
-    return {"figure": json.dumps({"y": panel.figures[0].y, "curves": curves})}
+    spec, inherited = panel.figures[0], {"curves", "styles", "math", "xscale", "yscale"}
+    settings = spec.model_dump(include=inherited, exclude_none=True)
+    return {"figure": json.dumps({"y": spec.y, "curves": curves, "settings": settings})}
 
 
 def _contents(results: Location) -> dict[str, str]:

@@ -17,7 +17,6 @@ import hbf_algorithms as library
 from pipeline.config.compose import compose_config
 from pipeline.config.overrides import Override
 from pipeline.config.user_files import outline, packaged_options
-from pipeline.report.weights import beam_patterns
 from tests.pipeline.samples import TWO, mine, results, table
 from tests.support import DATA
 
@@ -87,14 +86,6 @@ def test_design_refuses_bad_input_and_never_replaces_its_own(hbf, mat):
     ]:
         assert message in hbf("design", mat, *given, expect=2).err
     assert {path.name for path in Path().iterdir()} == {mat, "notes.csv"}
-
-
-def test_a_beam_pattern_peaks_at_the_angle_of_departure():
-    h = np.exp(-1j * np.pi * np.arange(16) * np.sin(np.radians(20)))[None]
-    gains = beam_patterns(library.design(h, "su_analog", 0).precoder)[:, 0]
-    assert (np.linspace(-90, 90, len(gains))[gains.argmax()], gains.max()) == pytest.approx(
-        (20, 16)
-    )
 
 
 def test_inspect_prints_overrides_that_load_the_file(hbf, run, mat):

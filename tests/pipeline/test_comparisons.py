@@ -94,7 +94,8 @@ def test_a_difference_that_was_asked_for_is_marked_without_a_warning(run):
 def test_the_mark_reaches_the_figure(run):
     run(*YU, "algorithms=[su_omp,mine.py:precoder_only]", "figure={plots:[cdf],formats:[svg]}")
     (drawn,) = Path("out/figures").glob("*.svg")
-    assert "precoder_only with optimised combiner" in drawn.read_text()
+    lines = re.findall(r"<!-- (.*?) -->", drawn.read_text())
+    assert "precoder_only with optimised combiner" in " ".join(lines)
 
 
 def test_water_filling_against_equal_powers_is_marked(run):

@@ -36,7 +36,7 @@ def plan_of(*overrides):
         (["experiment=su_sn"], "Did you mean 'su_snr'"),
         (["experiment=gone.yaml"], "no such file"),
         (["algorithms=[su_ful_wmmse]"], "Did you mean 'su_full_wmmse'"),
-        (["algorithms=[mu_full_wmmse]"], "is a multi-user algorithm"),
+        (["experiment=su_snr", "algorithms=[mu_full_wmmse]"], "is a multi-user algorithm"),
         (["algorithms=[su_analog,su_analog]"], "appears twice"),
         (["algorithms=[]"], "is empty"),
         (["algorithms=[gone.py:f]"], "no file or installed module"),

@@ -38,11 +38,11 @@ def test_each_figure_has_its_data_and_says_what_it_shows(run):
     assert_allclose(table("mu_snr_gaps")["mu_mrt_n_tx_16"], (own - reference).mean("realization"))
     assert_allclose(table("mu_snr_cdf")["mu_mrt_n_tx_16"][50], own.sel(snr_db=10).median())
     assert_allclose(table("mu_snr_heatmap")["mu_mrt"][-1], own.sel(snr_db=10).mean())
-    assert "Sum rate against SNR" in texts("mu_snr")
-    assert "Distribution of the sum rate at SNR 10 dB" in texts("mu_snr_cdf")
-    assert "Gap to Digital RZF (bit/s/Hz)" in texts("mu_snr_gaps")
+    assert "Sum spectral efficiency against SNR" in texts("mu_snr")
+    assert "Distribution of the sum spectral efficiency at SNR 10 dB" in texts("mu_snr_cdf")
+    assert "Difference from Digital RZF (bit/s/Hz)" in texts("mu_snr_gaps")
     run(*SWEEP, *ALL, "snr_db=3", "sweep.snr_db=null", "sweep.n_tx=[8,16]")
-    assert "Sum rate against transmit antennas at SNR 3 dB" in texts("mu_snr")
+    assert "against number of transmit antennas at SNR 3 dB" in " ".join(texts("mu_snr"))
 
 
 def test_a_report_restyles_without_computing(run, hbf):

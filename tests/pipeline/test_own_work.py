@@ -97,7 +97,7 @@ def test_a_subset_keeps_the_papers_settings_and_typed_options_are_still_checked(
     assert {recipe.keywords["receiver"] for recipe in plan.recipes.values()} == {"partial"}
     baselines = ("experiment=su_baselines", "algorithms=[su_pe_altmin,su_omp]")
     run(*baselines, "options.analog=null")
-    assert "none of these" in run(*baselines, "phase_bits=2", expect=2).err
+    assert "none of these" in run(*baselines, "refine=false", expect=2).err
 
 
 def test_an_error_names_its_line_and_the_generator_survives_a_resume(run):

@@ -41,7 +41,8 @@ def test_results_are_the_library_s_numbers_with_the_right_statistics(run):
             [expected.rate.mean(), *interval, *np.percentile(expected.rate, [5, 50, 95])],
         )
         assert (row["count"], float(row["not_converged"])) == ("20", (expected.status != 0).mean())
-        assert f"{expected.rate.mean():.2f} ±" in finished.out
+        assert f"{expected.rate.mean():.2f} ±" in Path("out/report.html").read_text()
+    assert f"{float(table('out/summary.csv')[0]['mean']):.2f} ±" in finished.out
     first = table("out/differences.csv")[0]
     interval = scipy.stats.ttest_rel(found.rate[1, 0, 0], found.rate[0, 0, 0]).confidence_interval()
     assert_allclose([float(first["ci_low"]), float(first["ci_high"])], interval)
@@ -423,7 +424,7 @@ def test_a_further_metric_reaches_every_output_and_costs_no_stored_rate(run, hbf
     run(*study, "n_realizations=9")
     before, name = results(), "weakest_user_rate"
     assert name not in before
-    assert "Rate of the weakest user" in run(*study, f"figure.y={name}", "figure.plots=curves").out
+    assert "Weakest user's" in run(*study, f"figure.y={name}", "figure.plots=curves").out
     H = library.ula_channel(6, users="independent")
     expected = library.design(H, "mu_rzf", 10).stream_rates.min(axis=1)
     assert_array_equal(results()[name][0, 1], expected)
