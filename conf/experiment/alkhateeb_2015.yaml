@@ -2,7 +2,7 @@
 # Alkhateeb, Leus and Heath, IEEE Trans. Wireless Commun., 2015, as in their public code, with one path.
 defaults:
   - override /channel: clustered
-title: "Alkhateeb et al. 2015: 64 antennas, 4 users of 16, one path each"
+title: "Alkhateeb et al. 2015: two-stage multi-user precoding"
 system: multi_user
 n_realizations: 300
 channel:

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /channel: clustered
-title: "64 x 16 antennas, 2 streams, 2 RF chains"
+title: "Bit error rate of hybrid precoders"
 system: single_user
 n_realizations: 200
 channel: {n_tx: 64, n_rx: 16}

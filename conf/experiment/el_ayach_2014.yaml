@@ -2,7 +2,7 @@
 # Figure 3 of El Ayach, Rajagopal, Abu-Surra, Pi and Heath, IEEE Trans. Wireless Commun., 2014.
 defaults:
   - override /channel: clustered
-title: "El Ayach et al. 2014: 64 x 16 antennas, 4 RF chains"
+title: "El Ayach et al. 2014: spatially sparse precoding"
 system: single_user
 n_realizations: 400
 channel:

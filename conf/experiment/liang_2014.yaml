@@ -1,6 +1,6 @@
 # @package _global_
 # Figure 3 of Liang, Xu and Dong, IEEE Wireless Commun. Lett., 2014, as in their public code.
-title: "Liang et al. 2014: 128 antennas, 4 users, 10 paths"
+title: "Liang et al. 2014: phased zero forcing"
 system: multi_user
 n_realizations: 100
 channel: {n_tx: 128, n_paths: 10}

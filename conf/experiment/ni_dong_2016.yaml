@@ -2,7 +2,7 @@
 # Ni and Dong, IEEE Trans. Commun., 2016, as in their public code.
 defaults:
   - override /channel: rayleigh
-title: "Ni and Dong 2016: Rayleigh, 64 antennas, 8 users of 4, 16 streams"
+title: "Ni and Dong 2016: hybrid block diagonalisation"
 system: multi_user
 n_realizations: 24
 channel: {n_tx: 64, n_rx: 32}

@@ -2,7 +2,7 @@
 # Ni and Dong's millimetre-wave channel, at the sizes of their large system.
 defaults:
   - override /channel: clustered
-title: "Ni and Dong 2016: clusters, 256 antennas, 8 users of 16, 16 streams"
+title: "Ni and Dong 2016: hybrid BD at millimetre waves"
 system: multi_user
 n_realizations: 20
 channel:

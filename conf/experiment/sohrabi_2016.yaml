@@ -1,6 +1,6 @@
 # @package _global_
 # Figure 2 of Sohrabi and Yu, IEEE J. Sel. Topics Signal Process., 2016.
-title: "Sohrabi and Yu 2016: 64 x 16, 15 paths, 6 streams, 6 RF chains"
+title: "Sohrabi and Yu 2016: a single user"
 system: single_user
 n_realizations: 100
 channel: {n_tx: 64, n_rx: 16, n_paths: 15}

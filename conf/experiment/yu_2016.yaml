@@ -2,7 +2,7 @@
 # Yu, Shen, Zhang and Letaief, IEEE J. Sel. Topics Signal Process., 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 3 streams, 3 RF chains"
+title: "Yu et al. 2016: alternating minimisation"
 system: single_user
 n_realizations: 100
 channel: {n_tx: 144, n_rx: 36}

@@ -2,7 +2,7 @@
 # The second figure against RF chains of Yu, Shen, Zhang and Letaief, 2016, as in their public code.
 defaults:
   - override /channel: clustered
-title: "Yu et al. 2016: 144 x 36 antennas, 2 streams"
+title: "Yu et al. 2016: fully and partially connected"
 system: single_user
 n_realizations: 48
 channel: {n_tx: 144, n_rx: 36}

@@ -44,6 +44,8 @@ def beam_pattern(
     Returns:
         ``(..., *directions, n_columns)``, not in dB.
     """
+    if hasattr(weights, "precoder"):
+        raise ValueError("weights must be a matrix: pass result.precoder or result.analog")
     W = np.asarray(weights, complex)
     W = W.conj() if flag("conjugate", conjugate) else W
     if W.ndim < 2:

@@ -22,6 +22,7 @@ class Advantage(NamedTuple):
     warning: str = ""  # about the curves {these} that have it, and {others} that lack it
 
 
+_PARTIAL = ("full", "subarray")
 _ADVANTAGES = (
     Advantage(
         "optimised combiner",
@@ -79,6 +80,15 @@ _ADVANTAGES = (
         None,
         has=lambda each: each.receiver == "digital" and each.architecture != "digital",
         lacks=lambda each: each.receiver != "digital",
+    ),
+    Advantage(
+        "fully connected receiver",
+        "receiver",
+        has=lambda each: each.architecture in _PARTIAL and each.receiver == "connected",
+        lacks=lambda each: each.architecture in _PARTIAL and each.receiver == "partial",
+        warning="Unequal receivers. These are partially connected at the transmitter alone: "
+        "{these}. These are so at both ends: {others}. Give the former's entries options: "
+        "{{receiver: partially_connected}}, or fully_connected if this is meant.",
     ),
     Advantage(
         "total power limit",
@@ -179,7 +189,7 @@ def _pairs(advantage: Advantage, points: list[list[_Entrant]]) -> list[tuple[_En
 
 
 def _is_asked_for(advantage: Advantage, one: _Entrant, other: _Entrant) -> bool:
-    if advantage.setting == "architecture":  # a hybrid function's says nothing of a digital one's
+    if advantage.setting in ("architecture", "receiver"):  # the other's says nothing of this one's
         return advantage.setting in one.assumptions.stated
     return advantage.setting in (None, *one.assumptions.stated, *other.assumptions.stated)
 

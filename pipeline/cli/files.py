@@ -25,9 +25,10 @@ from pipeline.plan.drawing import (
 )
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warnings, snr_db
 from pipeline.plan.pilots import check_knowledge, refuse_idle_training, training_keywords
-from pipeline.report.channel_export import exported_array
+from pipeline.report.channel_export import exported_settings
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
+from pipeline.report.words import capitalized, place_in_words
 from pipeline.user_code.function import explained_failure, find_function
 from pipeline.user_code.running import running
 
@@ -114,14 +115,25 @@ def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorith
         )
 
 
-def _array(path: Path, section: dict[str, Any]) -> dict[str, Any]:
+def _sizes_of_an_export(config: _DesignConfig, exported: dict[str, Any]) -> dict[str, int]:
+    """They hold unless some size is typed, or the algorithm is for another number of users."""
+    sizes = ("n_rf", "n_streams", "rx_per_user")
+    typed = config.link.model_dump(exclude_none=True) | config.channel
+    multi_user = getattr(hbf.ALGORITHMS.get(config.algorithm), "multi_user", config.multi_user)
+    if multi_user != ("rx_per_user" in exported):
+        return {}
+    kept = sizes[2:] if typed.keys() & sizes[:2] else sizes
+    return {} if "rx_per_user" in typed else {k: exported[k] for k in kept if k in exported}
+
+
+def _array(path: Path, section: dict[str, Any], exported: dict[str, Any]) -> dict[str, Any]:
     """Keywords of ``beam_pattern``. They leave the section, unless its file is built from them."""
     typed = {"tx_shape": "shape", "spacing": "spacing"}
     array = {ours: section[name] for name, ours in typed.items() if section.get(name) is not None}
     if section.get("preset") != "nyusim" and not (path.is_dir() or "DirPDPInfo" in path.name):
         for name in typed:
             section.pop(name, None)
-    if not (array := exported_array(path) | array):
+    if not (array := exported.get("tx_array", {}) | array):
         say("The beams are those of a half-wavelength ULA; for a planar array, set tx_shape.")
     return array
 
@@ -143,9 +155,11 @@ def design(arguments: Namespace) -> int:
     if output.suffix.lower() not in (".mat", ".npz"):
         raise SweepError(f"output={output} must end in .mat or .npz")
     link, section = config.link.model_dump(), config.channel | {"model": "file"}
+    exported = exported_settings(Path(arguments.file))
+    link |= _sizes_of_an_export(config, exported)
     rows = share_rx_per_user(link, section)
     config = config.model_copy(update={"link": checked(Link, link, "link.")})
-    array = _array(Path(arguments.file), section) if config.plot else {}
+    array = _array(Path(arguments.file), section, exported) if config.plot else {}
     files = [{"path": arguments.file} | {k: v for k, v in section.items() if k != "model"}]
     files += [files[0] | config.estimate] if config.estimate else []
     targets = (output.resolve(), output.with_suffix(".csv").resolve())
@@ -201,6 +215,11 @@ def design(arguments: Namespace) -> int:
         f"{config.algorithm} at {snr:.4g} dB on {len(H)} channels of "
         f"{H.shape[-2]} x {H.shape[-1]}: mean rate {result.rate.mean():.6g} bit/s/Hz"
     )
+    system = request.system
+    chains = {} if is_digital else {"n_rf": system.n_rf}
+    sizes = chains | {"n_streams": system.n_streams, "receiver": system.receiver.value}
+    users = "1 user" if system.n_users == 1 else f"{system.n_users} users"
+    say(f"{capitalized(place_in_words(sizes))}, {users}")
     for status in list(hbf.Status)[1:]:
         if count := int((result.status == status).sum()):
             say(f"{count} designs have the status {status.name.lower()}")

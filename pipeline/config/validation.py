@@ -23,7 +23,10 @@ def checked(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _M
         del path[1]  # the cluster's kind
     key = prefix + ".".join(path)
     if first["type"] == "extra_forbidden":
-        raise SweepError(f"unknown key {key!r}. {suggest(path[-1], owner.model_fields)}")
+        advice = suggest(path[-1], owner.model_fields)
+        if "options" in owner.model_fields and len(path) == 1 and advice.startswith("Choose"):
+            advice = f"For a parameter of your own function, write options.{key}. Else: {advice}"
+        raise SweepError(f"unknown key {key!r}. {advice}")
     if first["type"] == "missing":
         raise SweepError(f"{key} is needed: add {key}=...")
     if first["type"] == "too_short":

@@ -17,7 +17,8 @@ from optuna.distributions import (
 )
 from optuna.trial import TrialState
 
-from pipeline.analysis.statistics import Mean
+from hbf_algorithms import METRICS
+from pipeline.analysis.statistics import LEAST_ERRORS, Mean
 from pipeline.config.compose import compose_study
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import SHARED_BY_JOBS, Dimension, Study
@@ -106,6 +107,7 @@ class Tuning:
         self._objectives = study.config.tune.objectives
         self.outcome = Outcome(engine.output, example.layout, [])
         self.trials: list[Trial] = []
+        self.has_too_few_errors = False  # to trust some trial's error rate
 
     @property
     def stages(self) -> Stages:
@@ -220,6 +222,15 @@ class Tuning:
                 for cell in cells
             ]
             means[name] = Mean.of(np.mean(samples, axis=0))
+            if trials := getattr(METRICS.get(name), "trials", None):
+                sent = [
+                    read(c.key, upto[c.key], trials, c.costs, c.own_metrics)[part] for c in cells
+                ]
+                if (
+                    trials in cells[0].own_metrics
+                    and Mean.of(np.ravel(samples), np.ravel(sent)).lacks_errors
+                ):
+                    self.has_too_few_errors = True
         is_whole = all(0 < mean.count == part.stop - part.start for mean in means.values())
         return means if is_whole else None
 
@@ -230,4 +241,9 @@ class Tuning:
             trial.fresh_rate = means["rate"] if means else Mean()
 
     def _report(self) -> None:
+        if self.has_too_few_errors:
+            warn(
+                f"Some trials counted fewer than {LEAST_ERRORS} errors, so their order is partly "
+                "luck. Raise n_symbols or n_realizations, or lower the SNR."
+            )
         self.outcome.figures = write_trials(self._engine.output, self._study, self.trials)

@@ -22,6 +22,7 @@ from pipeline.user_code.function import UserFunction
 from pipeline.user_code.inputs import digest_of
 from pipeline.user_code.precoders import (
     CHECK,
+    IN_PAPERS,
     MATRICES,
     Slice,
     Variables,
@@ -145,7 +146,8 @@ def _slices(
     lengths = {name: len(values) for name, values in stated.items() if len(values) > 1}
     count, slices, place = variables[CHECK].size, {}, []
     for name, matrix in _matrix_shapes(file, variables, channel, system).items():
-        axes = _axes(f"{name} in {file}", variables[name].shape, count, lengths, matrix)
+        also = f" (or {IN_PAPERS[name]})" if name in IN_PAPERS else ""
+        axes = _axes(f"{name} in {file}{also}", variables[name].shape, count, lengths, matrix)
         shape = (count, *(lengths[axis] for axis in axes), *matrix)
         slices[name] = Slice(shape, tuple(map(position, axes)))
         place += [(name, axis, position(axis)) for axis in axes if axis != "snr_db"]

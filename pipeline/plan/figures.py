@@ -103,6 +103,8 @@ def _check_drawable(panel: Panel, own: FigureSet) -> None:
     for text in texts_of(panel) if spec.math else ():
         check_math(text)
     x = next((axis for axis in own.axes if axis != spec.curves), None)
+    if x is None and spec.curves in own.axes and "curves" in own.stems and not panel.trace_length:
+        raise SweepError(f"figure.curves={spec.curves} leaves no swept setting for the x axis")
     is_of_x = next(iter(own.stems), "") not in ("cdf", *BEAMS) and not panel.trace_length
     if spec.xscale == "log" and x is not None and is_of_x:
         check_log_axis(x, own.axes[x])

@@ -129,6 +129,8 @@ class Expander:
         chosen = settings_for(method, algorithm, channel, link, options, has_estimates)
         if entry.reference:
             chosen.stated.add("analog")
+        if "receiver" in usual | entry.options:
+            chosen.stated.add("receiver")
         check_knowledge(chosen.link, has_estimates and not chosen.is_informed)
         *band, n_rx, n_tx = channel.shape
         estimate = chosen.link.estimator and hbf.Estimate

@@ -28,7 +28,7 @@ def in_words(points: list[SweepPoint]) -> list[str]:
 
 
 def in_brief(points: list[SweepPoint]) -> str:
-    """Such as "3GPP CDL-C, estimated CSI". What a sweep varies is left to its axes."""
+    """Such as "64 x 4 antennas, 3GPP CDL-C, CSI from pilots". What is swept is left out."""
     channels = [point.recipe.channel for point in points]
     models = {
         hbf.CHANNEL_MODELS[each.model].title.format(**each.settings)
@@ -36,7 +36,8 @@ def in_brief(points: list[SweepPoint]) -> str:
         else ""
         for each in channels
     }
-    words = list(models) if len(models) == 1 else []
+    sizes = {f"{point.system.n_tx} x {point.system.n_rx} antennas" for point in points}
+    words = [*(sizes if len(sizes) == 1 else ()), *(models if len(models) == 1 else ())]
     if any(point.recipe.pilots for point in points):
         words.append("CSI from pilots")
     elif any(point.assumptions and point.assumptions.estimate for point in points):

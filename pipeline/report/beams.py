@@ -18,7 +18,7 @@ from pipeline.report.curves import Line, lines_for
 from pipeline.report.figure_data import FigureData
 from pipeline.report.legend import add_legend
 from pipeline.report.style import STYLES, figure_file
-from pipeline.report.words import place_in_words
+from pipeline.report.words import place_in_words, setting_text
 from pipeline.store.checkpoints import Checkpoints
 
 _RANGE_DB = 30  # below the strongest direction
@@ -114,7 +114,8 @@ def _draw_maps(plots: list[Axes], maps: list[Real], across_the_band: bool, colum
 def _draw_curves(plot: Axes, gains: list[tuple[Line, Real]]) -> FigureData:
     data, top = FigureData(["azimuth_deg"]), max(own.max() for _, own in gains)
     for number, (line, own) in enumerate(gains):
-        plot.plot(_FINE_DEG, own, label=line.title, markevery=(17 * number % 60, 60), **line.style)
+        style = line.style | {"zorder": 5 - line.style["zorder"]}  # a bold line would hide the rest
+        plot.plot(_FINE_DEG, own, label=line.title, markevery=(17 * number % 60, 60), **style)
         data.add(line.name, dict(zip(_FINE_DEG.tolist(), own.tolist(), strict=True)))
     plot.set(ylabel=_GAIN, ylim=(top - _RANGE_DB, top + 2))
     return data
@@ -127,9 +128,19 @@ def draw_beams_of_a_run(
 
     Returns warnings.
     """
-    middle = {axis: values[len(values) // 2] for axis, values in own.axes.items()}
+    as_curves = own.spec.curves if own.spec.curves in own.axes else None
+    middle = {axis: at[len(at) // 2] for axis, at in own.axes.items() if axis != as_curves}
     cells = [cell for cell in own.cells if middle.items() <= panel.coordinates(cell).items()]
-    found = {panel.label(cell): _first_precoder(cell, store) for cell in cells}
+    found, curves = {}, {}
+    for cell in cells:
+        label, curve = panel.label(cell), panel.curves[panel.label(cell)]
+        if as_curves and len({each.key for each in cells if each.index[0] == cell.index[0]}) > 1:
+            words = setting_text(as_curves, panel.coordinates(cell)[as_curves])
+            label, curve = (
+                f"{label} {words}",
+                curve.model_copy(update={"title": f"{curve.title}, {words}"}),
+            )
+        found[label], curves[label] = _first_precoder(cell, store), curve
     if not (weights := {label: V for label, V in found.items() if V is not None}):
         return [f"{stem.name} is not drawn, as no design for the first channel is stored."]
     n_tx, warnings = next(iter(weights.values())).shape[1], []
@@ -147,12 +158,10 @@ def draw_beams_of_a_run(
             "The channels do not say what their array looks like, so the beam patterns are those "
             "of a half-wavelength ULA. For a planar one, set 'figure.tx_shape=[ROWS,COLUMNS]'."
         )
-    heading = ", ".join(
-        filter(None, ["Beam patterns for the first channel", place_in_words(middle)])
-    )
-    data = draw_patterns(
-        stem, weights, panel.curves, array, own.spec, heading, kind == "beams_band"
-    )
+    heading, spec = "Beam patterns for the first channel", own.spec
+    if middle and spec.xlabel is None:
+        spec = spec.model_copy(update={"xlabel": f"{_AZIMUTH} at {place_in_words(middle)}"})
+    data = draw_patterns(stem, weights, curves, array, spec, heading, kind == "beams_band")
     if data is not None:
         data.write(Path(f"{stem}.csv"))
     return warnings if kind == "beams" else []

@@ -49,16 +49,19 @@ def export_from_plan(plan: Plan, path: Path) -> list[Path]:
     return _export(plan.layout, plan.layout.panels[0], path, read)
 
 
-def exported_array(path: Path) -> dict[str, Any]:
-    """The keywords of ``beam_pattern`` in one of these files; nothing for any other."""
+def exported_settings(path: Path) -> dict[str, Any]:
+    """What one of these files says of its link, unless that is swept; nothing for any other file.
+
+    ``tx_array`` holds keywords of ``beam_pattern``.
+    """
     from scipy.io import loadmat
 
-    if not holds_variables(path, {CHECK, _ARRAY}):
+    if not holds_variables(path, {CHECK}):
         return {}
-    found = (
-        np.load(path) if path.suffix.lower() == ".npz" else loadmat(path, variable_names=[_ARRAY])
-    )
-    return dict(json.loads(found[_ARRAY].item()))
+    names = ["n_rf", "n_streams", "rx_per_user", _ARRAY]
+    found = np.load(path) if path.suffix.lower() == ".npz" else loadmat(path, variable_names=names)
+    values = {name: found[name].item() for name in names if name in found and found[name].size == 1}
+    return {k: json.loads(v) if k == _ARRAY else int(v) for k, v in values.items()}
 
 
 def _check_size(n_bytes: float) -> None:
@@ -102,7 +105,8 @@ def _link(panel: Panel, cells: list[Cell]) -> dict[str, Any]:
         "snr_db": {float(cell.snr_db) for cell in cells if cell.snr_db is not None},
         "n_rf": {each.n_rf for each in hybrid},
         "n_streams": {each.n_streams for each in hybrid},
-        "n_rf_rx": {each.n_rf_rx for each in hybrid} - {0},
+        "n_rf_rx": {each.n_rf_rx for each in hybrid} - {0} or {0 for _ in hybrid},
+        "rx_per_user": {cell.rx_per_user for cell in cells if panel.multi_user},
     }
     lists = {name: np.array(sorted(own)) for name, own in values.items() if own or name == "snr_db"}
     return {name: own if name == "snr_db" else own.squeeze() for name, own in lists.items()}

@@ -38,7 +38,10 @@ def lines_for(keys: list[CurveKey], curves: dict[str, Curve], spec: Figure) -> d
             style = line_style(looks[label], label, curve.is_ours, spec)
             lines[label, None] = Line(label, curve.title, style)
             continue
-        for value, look in zip(own, variants(looks[label], len(own), others), strict=True):
+        has_dash = label in spec.styles and spec.styles[label].linestyle is not None
+        for value, look in zip(
+            own, variants(looks[label], len(own), others, has_dash), strict=True
+        ):
             lines[label, value] = Line(
                 f"{label} {place_text({str(spec.curves): value})}",
                 f"{curve.title}, {setting_text(str(spec.curves), value)}",
@@ -89,15 +92,21 @@ def draw_curves(
     has_room = len(spots) < 2 or np.diff(spots).min() > 0.08 * np.ptp(spots)
     if not is_number:
         plot.margins(x=0.2)
-    if not is_number or (has_room and not spec.xlim):
+    if not is_number or (has_room and set(spec.xlim or ()) <= set(values)):
         texts = [tick_text(axis, value) for value in values]
         plot.set_xticks(list(positions.values()), texts, parse_math=spec.math)
 
 
-def scale_y(plots: Sequence[Axes], is_log: bool, floor: float) -> int:
+def scale_y(
+    plots: Sequence[Axes], is_log: bool, floor: float, xlim: tuple[float, float] | None = None
+) -> int:
     """For plots that share their y axis. Returns how many points a logarithmic one leaves out."""
-    drawn = [np.asarray(line.get_ydata(), float) for plot in plots for line in plot.lines]
-    values = np.concatenate([[], *drawn])
+    drawn = [np.asarray(line.get_xydata(), float) for plot in plots for line in plot.lines]
+    x, values = np.concatenate([np.empty((0, 2)), *drawn]).T
+    if xlim and (is_shown := (x >= min(xlim)) & (x <= max(xlim)) & np.isfinite(values)).any():
+        values = values[is_shown]
+        if margin := 0.05 * np.ptp(values):
+            plots[0].set_ylim(values.min() - margin, values.max() + margin)
     if is_log and (positive := values[values > 0]).size:
         for line in (line for plot in plots for line in plot.lines):
             y = np.asarray(line.get_ydata(), float)

@@ -104,9 +104,8 @@ class _Painter:
         for cell in self.cells if self.as_curves else ():
             place = self.panel.coordinates(cell.cell)
             rest = tuple(value for axis, value in place.items() if axis != self.as_curves)
-            work = cell.cell.key, cell.cell.own_metrics.get(self.metric), *cell.cell.costs.values()
-            found[rest].add(work)
-        return {str(rest[0]) for rest, work in found.items() if len(work) > 1}
+            found[rest].add(repr([cell.rate, cell.means[self.metric]]))
+        return {str(rest[0]) for rest, means in found.items() if len(means) > 1}
 
     def _key(self, cell: CellSummary) -> CurveKey:
         label = self.panel.label(cell.cell)
@@ -156,7 +155,13 @@ class _Painter:
             subject = "The most that any design on the same hardware could gain"
         elif kind == "gaps":
             gaps = [gap for gap in self.summary.gaps if gap.cell.index in means]
-            means = {gap.cell.index: gap.mean for gap in gaps}
+            unsure = {c.cell.index for c in self.summary.cells if c.means[metric].lacks_errors}
+            means = {
+                gap.cell.index: Mean()
+                if unsure & {gap.cell.index, gap.reference.index}
+                else gap.mean
+                for gap in gaps
+            }
             names = " or ".join(sorted({self.panel.title_of(gap.reference) for gap in gaps}))
             y_label = gap_label(y_label, names)
             subject = f"Paired differences in {uncapitalized(subject)}"
@@ -221,8 +226,9 @@ class _Painter:
     def _scale(self, plots: list[Axes], name: str) -> list[str]:
         spec, warnings = self.spec, []
         if self.chart.has_legend:
+            xlim = None if "cdf" in self.kind else spec.xlim
             is_log = spec.yscale == "log" or (spec.yscale is None and self.chart.is_log)
-            if (lost := scale_y(plots, is_log, self.chart.floor)) and spec.yscale:
+            if (lost := scale_y(plots, is_log, self.chart.floor, xlim)) and spec.yscale:
                 warnings.append(f"The logarithmic axis of {name} leaves out {lost} points up to 0.")
         elif spec.yscale or (spec.xscale and plots[0].images):
             warnings.append(f"{name} is no plot of curves, so its scales cannot be set.")

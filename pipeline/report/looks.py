@@ -71,17 +71,26 @@ def looks_of(curves: dict[str, Curve]) -> dict[str, Look]:
     return looks
 
 
-def variants(look: Look, count: int, others: list[Look] | None) -> list[Look]:
+def variants(look: Look, count: int, others: list[Look] | None, has_dash: bool) -> list[Look]:
     """For one algorithm at several values of an axis.
 
-    If it is the only one with several, they stand out from the ``others`` in every way. Else colour
-    and marker tell the algorithm, and the dash tells the value.
+    If it is the only one with several, they stand out from the ``others`` in every way. Else the
+    colour tells the algorithm and the dash tells the value. Where the dashes run out, or the user
+    has set one, the marker changes too.
     """
     looks = [look]
     if others is None:
-        looks = [look._replace(linestyle=dash) for dash in _DASHES[:count]]
+        markers = [look.marker, *_MARKERS.replace(look.marker, "")]
+        return [
+            Look(
+                look.color,
+                markers[(k if has_dash else k // len(_DASHES)) % len(markers)],
+                _DASHES[k % len(_DASHES)],
+            )
+            for k in range(count)
+        ]
     while len(looks) < count:
-        looks.append(spare_look([*looks, *(others or ())]))
+        looks.append(spare_look([*looks, *others]))
     return looks
 
 

@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 def selected(results: "xarray.Dataset", place: dict[str, Any]) -> "xarray.Dataset":
     for axis, wanted in place.items():
         if axis not in results.dims:
-            raise SweepError(f"{axis} is not one of the axes {', '.join(map(str, results.dims))}")
+            hint = f". For figure.{axis}, use `hbf report`" if axis in Figure.model_fields else ""
+            axes = ", ".join(map(str, results.dims))
+            raise SweepError(f"{axis} is not one of the axes {axes}{hint}")
         values = results[axis].values.tolist()
         if any(each not in values for each in (wanted if isinstance(wanted, list) else [wanted])):
             raise SweepError(f"{axis}={wanted!r} is not among {values}")
@@ -88,7 +90,8 @@ def _means(results: "xarray.Dataset", spec: Figure) -> tuple[str, dict[CurveKey,
     if len(varied) != 1:
         raise SweepError(
             f"a plot has one axis, but these results vary along {', '.join(varied) or 'none'}. "
-            'Choose values of the others, as in plot(results, n_rf=4), or pass curves="n_rf".'
+            "Choose one value of each of the others, as in plot(results, NAME=VALUE), or draw one "
+            'as curves, with curves="NAME".'
         )
     x, trials = varied[0], results.get(metric.trials) if metric and metric.trials else None
     if spec.reference is not None:

@@ -96,12 +96,16 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         f"{in_full(name, panel.multi_user)}: mean and 95 % interval": means_table(summary, name)
         for name in shown
     }
-    if summary.differences:
-        reference = panel.title_of(summary.differences[0].reference)
+    # In the figure's own metric, if those differences are at hand.
+    metric, differences = (
+        (shown[0], summary.gaps) if summary.gaps else ("rate", summary.differences)
+    )
+    if differences:
+        reference = panel.title_of(differences[0].reference)
         caption = (
-            f"Rate minus that of the first algorithm at each point ({reference}), paired by channel"
+            f"{in_full(metric, panel.multi_user)}: minus that of {reference}, paired by channel"
         )
-        tables[caption] = differences_table(panel, summary.differences)
+        tables[caption] = differences_table(panel, differences)
     if summary.unclaimed:
         caption = "Rate that the search finds beyond WMMSE on the same hardware, paired by channel"
         tables[caption] = differences_table(panel, summary.unclaimed)

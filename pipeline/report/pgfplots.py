@@ -1,5 +1,6 @@
 """A finished Matplotlib figure as pgfplots code, with the same data, sizes and legend."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -39,13 +40,13 @@ _OPENING = r"""% Compile this file with pdflatex. Or \input it in a paper that l
 \ifdefined\pgfplotsset\def\hbffigureend{{}}\else
 \documentclass{{article}}
 \usepackage[paperwidth={width:.3f}in,paperheight={height:.3f}in,margin=0pt]{{geometry}}
-\usepackage{{amssymb,pgfplots}}{fonts}
+\usepackage{{amsmath,amssymb,pgfplots}}{fonts}
 \pgfplotsset{{compat=1.16}}\pagestyle{{empty}}
 \def\hbffigureend{{\end{{document}}}}
 \begin{{document}}\noindent
 \fi
 \begin{{tikzpicture}}[font={font}]
-\pgfplotsset{{compat=1.16}}
+\pgfplotsset{{compat=1.16}}\providecommand{{\text}}{{\textrm}}
 \useasboundingbox (0,0) rectangle ({width:.3f}in,{height:.3f}in);"""
 
 
@@ -96,7 +97,7 @@ def _axis(plot: Axes, legend: Legend | None, image_path: Path) -> Iterator[str]:
         f"width={width:.3f}in, height={height:.3f}in",
         *_direction("x", plot.xaxis),
         *_direction("y", plot.yaxis),
-        f"title={{{_text(plot.title)}}}, title style={{align=center, yshift=-6pt, inner sep=1pt}}",
+        f"title={{{_text(plot.title)}}}, title style={{align=center, yshift=-4pt, inner sep=1pt}}",
         "label style={align=center, inner sep=1pt}, tick label style={align=right, inner sep=3pt}",
         "axis on top" if plot.images or is_bar else "grid=major, grid style={black!12}",
         "scaled ticks=false, major tick length=2.5pt, unbounded coords=jump",
@@ -168,7 +169,10 @@ def _legend_options(plot: Axes, legend: Legend) -> Iterator[str]:
         f"font={_font(texts[0].get_fontsize())}, draw={'black!60' if is_inside else 'none'}, "
         "inner sep=2pt, nodes={inner ysep=0.7pt, inner xsep=2pt, align=left}}"
     )
-    yield f"legend cell align=left, legend columns={n_columns}"
+    n_rows = math.ceil(len(texts) / n_columns)  # which a transposed legend calls its columns
+    yield "legend cell align=left" + (
+        f", transpose legend, legend columns={n_rows}" if n_columns > 1 else ""
+    )
 
 
 def _look(line: Line2D, in_legend: bool = False) -> str:

@@ -93,7 +93,9 @@ def _show_table(
         table.add_column(heading, justify="right", overflow="fold", max_width=_NUMBER_WIDTH + 3)
     for label, row in list(rows.items())[:_MOST_CURVES]:
         table.add_row(panel.curves[label].title, *(row.get(value, "") for value in shown))
-    console.print("; ".join(filter(None, [caption, place_in_words(fixed)])))
+    console.print(caption)
+    if fixed:
+        console.print(f"For {place_in_words(fixed)} only; the report has the other cases.")
     console.print(table)
     if len(rows) > _MOST_CURVES:
         console.print(f"... and {len(rows) - _MOST_CURVES} more algorithms")

@@ -1,6 +1,7 @@
 """Names and numbers as a reader should see them."""
 
 import math
+import re
 from typing import Any
 
 from hbf_algorithms import METRICS
@@ -9,7 +10,7 @@ from pipeline.store.results import name_and_unit
 
 _NAMES = {
     "snr": "SNR",
-    "nmse": "NMSE of the channel estimate",
+    "nmse": "Estimation NMSE",
     "n_tx": "Number of transmit antennas",
     "n_rx": "Number of receive antennas",
     "rx_per_user": "Antennas per user",
@@ -57,6 +58,13 @@ _VALUES = {
     "receiver": {name: f"{words} receiver" for name, words in _WIRINGS.items()},
     "estimator": {"ls": "LS estimator", "omp": "OMP estimator", "gridless": "gridless estimator"},
     "qam": {"4": "QPSK", **{str(order): f"{order}-QAM" for order in (16, 64, 256)}},
+    "channel": {
+        "ula": "geometric channel",
+        "clustered": "clustered channel",
+        "rayleigh": "Rayleigh fading",
+        "nyusim": "NYUSIM",
+        "cdl": "3GPP CDL",
+    },
     "profile": {letter: f"CDL-{letter}" for letter in "ABCDE"},
     "phase_bits": {"null": "continuous"},
     "nmse_db": {"null": "perfect CSI"},
@@ -102,6 +110,8 @@ def uncapitalized(words: str) -> str:
 def gap_label(label: str, reference: str) -> str:
     """For the axis of a metric's paired gaps."""
     _, bracket, unit = label.partition(" (")
+    if not unit:
+        return f"{label} minus that of {reference}"
     return f"Difference from {reference}{bracket}{unit}"
 
 
@@ -117,7 +127,7 @@ def _words_for(axis: str, value: Any) -> str | None:
 def tick_text(axis: str, value: Any) -> str:
     if words := _words_for(axis, value):
         return capitalized(words)
-    return value if isinstance(value, str) else value_text(value).replace("-", "\N{MINUS SIGN}")
+    return re.sub(r"^-(?=[\d.]+$)", "\N{MINUS SIGN}", value_text(value))
 
 
 def setting_text(axis: str, value: Any) -> str:

@@ -19,7 +19,7 @@ from pipeline.user_code.sources import SourceScan
 ENDINGS = (".mat", ".npz")
 CHECK = "channel_check"
 MATRICES = ("precoder", "analog", "digital", "combiner", "rx_analog", "rx_digital")
-_AS_IN_PAPERS = {"F_RF": "analog", "F_BB": "digital", "W_RF": "rx_analog", "W_BB": "rx_digital"}
+IN_PAPERS = {"analog": "F_RF", "digital": "F_BB", "rx_analog": "W_RF", "rx_digital": "W_BB"}
 _ALIKE = 1e-6  # relative: a copy in single precision still passes
 _IN_SPAN = 1e-4  # the same, for a combiner that is built from its analog matrix
 
@@ -81,7 +81,7 @@ def read_variables(path: Path, _digest: str, settings: tuple[str, ...] = ()) -> 
     """The file's matrices, its ``channel_check``, and those of these settings that it states."""
     from scipy.io import loadmat
 
-    wanted = (*MATRICES, *_AS_IN_PAPERS, CHECK, *settings)
+    wanted = (*MATRICES, *IN_PAPERS.values(), CHECK, *settings)
     try:
         with path.open("rb") as file:
             is_numpy = path.suffix.lower() == ".npz"
@@ -94,7 +94,7 @@ def read_variables(path: Path, _digest: str, settings: tuple[str, ...] = ()) -> 
             f"{path.name} does not say which channels it is for: save the variable {CHECK} of "
             "the exported channels in it too"
         )
-    of_papers = {ours: variables.pop(k) for k, ours in _AS_IN_PAPERS.items() if k in variables}
+    of_papers = {ours: variables.pop(k) for ours, k in IN_PAPERS.items() if k in variables}
     if not variables.keys() & {"precoder", "analog"}:  # beside ours, they are a script's leftovers
         variables |= of_papers
     if {"analog", "digital"} <= variables.keys():

@@ -57,9 +57,10 @@ def zero_forcing(H):
     return V / np.linalg.norm(V, axis=-2, keepdims=True) / np.sqrt(H.shape[-2])
 
 
-@pytest.mark.parametrize("name", ["mu_omp", "mu_mo_altmin"])
-def test_for_several_users_the_zero_forcing_precoder_is_factorised(name):
-    result = hbf.design(USERS * 1e-5, name, 110, n_rf=6, phase_bits=6)
+@pytest.mark.parametrize("name", ["mu_omp", "mu_mo_altmin", "mu_pe_altmin"])
+@pytest.mark.parametrize("bits", [None, 3])
+def test_for_several_users_the_zero_forcing_precoder_is_factorised(name, bits):
+    result = hbf.design(USERS * 1e-5, name, 110, n_rf=6, phase_bits=bits)
     assert_allclose(result.precoder, fitted(result.analog, zero_forcing(USERS)), atol=1e-9)
 
 

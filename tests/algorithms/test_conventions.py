@@ -92,3 +92,11 @@ def test_the_fields_names_for_the_wirings_mean_ours(name, transmitter, receiver)
 
     for ours, theirs in zip(all_uses(transmitter, receiver), all_uses(name, name), strict=True):
         assert_array_equal(ours, theirs)
+
+
+def test_the_second_parameter_is_the_snr():
+    with pytest.raises(ValueError, match="even if it needs no SNR"):
+        hbf.custom_algorithm(lambda H, n_rf, n_streams: H)
+    mine = hbf.custom_algorithm(lambda H, loading=1: adj(H) / np.linalg.norm(H), rotate=True)
+    with pytest.warns(hbf.SettingWarning, match="loading, gets the SNR"):
+        hbf.design(H, mine, 0)

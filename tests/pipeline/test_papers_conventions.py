@@ -132,3 +132,36 @@ def test_the_manuals_matlab_script_is_omp_at_both_ends_on_any_channel(run, hbf, 
     omp, theirs = results().log_det_rate.values
     # In a band, ours weighs the subcarriers' residuals alike, and so may pick other paths.
     assert_allclose(theirs, omp, rtol=0.1 if "n_subcarriers" in str(channel) else 1e-6)
+
+
+@pytest.mark.skipif(shutil.which("octave-cli") is None, reason="needs GNU Octave")
+def test_the_script_also_serves_a_digital_receiver(run, hbf):
+    study = "experiment=su_snr", "n_realizations=3", "paths=true", "algorithms=su_omp"
+    hbf("channels", "channels.mat", *study)
+    subprocess.run(["octave-cli", "--no-init-file", "--eval", IN_MATLAB], check=True)
+    run(*study, "add_algorithms=theirs.mat")
+    assert_allclose(*results().log_det_rate.values, rtol=1e-6)
+
+
+def test_design_takes_the_sizes_of_an_export(hbf):
+    hbf("channels", "H.mat", "experiment=alkhateeb_2015", "n_realizations=2")
+    assert (
+        "4 RF chains, 4 streams, fully digital receiver, 4 users"
+        in hbf("design", "H.mat", "algorithm=mu_two_stage").out
+    )
+    assert "2 RF chains, 2 streams" in hbf("design", "H.mat", "algorithm=su_omp", "n_rf=2").out
+
+
+def test_a_better_receiver_than_the_rivals_is_named(run):
+    entries = "algorithms=[su_pc_altmin,su_sohrabi_yu]"
+    assert "Unequal receivers" in run(*YU, entries).err
+    assert "and fully connected receiver" in Path("out/summary.csv").read_text()
+    stated = "algorithm_options.su_sohrabi_yu.receiver=fully_connected"
+    assert "Unequal receivers" not in run(*YU, entries, stated).err
+
+
+def test_the_reports_differences_are_in_the_figures_metric(run):
+    Path("yu.py").write_text(AS_IN_YU)
+    run(*YU, "algorithms=[su_omp,yu.py:phases_of_svd]", "figure.plots=gaps")
+    omp, mine = results().log_det_rate.sel(snr_db=0).mean("realization").values
+    assert f"{mine - omp:+.2f} ±" in Path("out/report.html").read_text()

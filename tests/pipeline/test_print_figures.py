@@ -147,6 +147,7 @@ def test_styles_legend_and_mathematics_can_be_set_in_a_report_and_in_plot(run, h
         (["legend=top"], "upper left"),
         (["curves=n_tx"], "figure.curves"),
         (["curves=snr_db", "x=snr_db"], "both"),
+        (["curves=snr_db"], "leaves no swept setting"),
         (["xscale=log"], "above 0"),
         (["yscale=log", "ylim=[0,1]"], "above 0"),
         (["math=true", r"ylabel=$\foo$"], "cannot be typeset"),
@@ -174,7 +175,7 @@ def test_text_stays_text_in_tex_unless_mathematics_is_asked_for(run):
     assert "prints ? for" in run(*given, f"figure.labels.mu_mrt={AWKWARD}", "figure.title=束").err
     text = "".join(compiled("mu_snr.tex").split())
     assert all(part in text for part in ("50%", "$a", "&#1{x}", "\\input{y}", "<z>", "--"))
-    run(*given, "figure.math=true", r"figure.labels.mu_mrt=5% $N_{RF}$")
+    run(*given, "figure.math=true", r"figure.labels.mu_mrt=5% $N_\text{RF}$")
     assert "5%NRF" in "".join(compiled("mu_snr.tex").split())
     paper = r"\documentclass{article}\usepackage{pgfplots}\begin{document}%s After\end{document}"
     Path("paper.tex").write_text(paper % r"\input{out/figures/mu_snr}\input{out/figures/mu_snr}")
@@ -232,3 +233,16 @@ def test_the_summary_fits_the_terminal(run, monkeypatch, columns):
     assert max(map(len, lines)) <= columns
     assert len(lines) <= 32
     assert "Open this:   out/report.html" in lines
+
+
+def test_each_algorithm_keeps_its_colour_for_many_values_and_a_digital_one_is_drawn_once(
+    run, drawn
+):
+    algorithms = "algorithms=[su_digital_equal,su_omp,su_pe_altmin]", "n_streams=1"
+    curves = "sweep.n_rf=[1,2,3,4,5]", "figure.curves=n_rf", "figure.styles.su_omp.linestyle=dotted"
+    run(*algorithms, *curves, "figure.plots=curves", "figure.xlim=[-10,0]")
+    (axes,) = drawn["su_snr"].axes
+    assert len({line.get_color() for line in axes.lines}) == 3
+    assert len({(each.get_color(), each.get_marker(), each.get_ls()) for each in axes.lines}) == 11
+    assert len(axes.lines) == 11
+    assert axes.get_ylim()[1] < axes.lines[0].get_ydata()[-1]  # it follows the x limits

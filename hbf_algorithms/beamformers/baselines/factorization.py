@@ -133,6 +133,8 @@ def _alternate(
 def _altmin(one_round: _Round, own: Receiver, problem: Problem, options: AltMinOptions) -> Solution:
     U, F = targets(problem)
     A, D, rounds = _alternate(one_round, options.first_analog(problem), F, options)
+    if U is None:  # PE-AltMin's semi-unitary D suits singular vectors, but not zero forcing
+        D = least_squares(A, F)
     if U is None or problem.system.receiver is not own:
         return fitted_solution(problem, options, A, D, None, rounds)
     B, E, further = _alternate(one_round, options.first_combiner(problem), U, options)

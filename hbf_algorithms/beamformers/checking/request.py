@@ -154,6 +154,7 @@ def make_request(
     hardware = None
     if algorithm.own is not None:
         hardware = algorithm.own.hardware(algorithm.options, options, settings.receiver, notes)
+        notes += filter(None, [algorithm.own.snr_note])
     chosen = _options(algorithm, options, keywords)
 
     architecture = Architecture(getattr(_built_in(chosen), "architecture", algorithm.architecture))
@@ -223,5 +224,8 @@ def _options(algorithm: Algorithm, given: dict[str, Any], keywords: Iterable[str
         raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
     for name in algorithm.options:
         if name not in given and algorithm.needs(name):
-            raise ValueError(f"{algorithm.name} needs the option {name}")
+            raise ValueError(
+                f"{algorithm.name} needs the option {name}. Set it, or give it a default. To get "
+                "the numbers of RF chains and streams, call the parameters n_rf and n_streams."
+            )
     return algorithm._options(**given)

@@ -1,6 +1,7 @@
 """What users say of their own function."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -79,6 +80,14 @@ class DeclaredFunction:
     @property
     def declared_hardware(self) -> dict[str, Any]:
         return {name: self.facts[name] for name in _HARDWARE if name in self.facts}
+
+    @property
+    def snr_note(self) -> str | None:
+        """For a second parameter that looks like an option of the function's own."""
+        second = list(inspect.signature(self.function).parameters.values())[1]
+        if second.default is second.empty or "snr" in second.name.lower():
+            return None
+        return f"its second parameter, {second.name}, gets the SNR in dB. Put options after snr_db"
 
     def could_rotate(self, system: System) -> bool:
         is_free = system.user_streams > 1 and system.architecture is not Architecture.SUBARRAY

@@ -71,8 +71,11 @@ def custom_algorithm(
     name = getattr(function, "__name__", type(function).__name__)
     signature = inspect.signature(function).parameters.values()
     parameters = [p for p in signature if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    if len(parameters) < 2:
-        raise ValueError(f"{name} must take H and snr_db as its first two arguments")
+    if len(parameters) < 2 or parameters[1].name in ("n_rf", "n_streams"):
+        raise ValueError(
+            f"{name} must take H and snr_db as its first two arguments, even if it needs no SNR: "
+            f"write def {name}(H, snr_db, ...)"
+        )
     defaults = {parameter.name: parameter.default for parameter in parameters[2:]}
     if taken := [key for key in defaults if key in RESERVED]:
         raise ValueError(

@@ -60,11 +60,14 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
                 "return F_RF, F_BB, or with a hybrid receiver: return F_RF, F_BB, W_RF, W_BB"
             ) from None
         if found.shape != expected or found.dtype.kind not in "iufc":
-            is_turned = found.ndim > 1 and found.mT.shape == expected
+            hint = "" if name == "precoder" else ". The order is F_RF, F_BB, W_RF, W_BB"
+            if "combiner" in name and system.n_users > 1:
+                hint = ". Put the users' combiners on the diagonal of one matrix (block_diag)"
+            if found.ndim > 1 and found.mT.shape == expected:
+                hint = ". That is its transpose: each beam or stream is a column"
             raise ReturnedDesignError(
                 f"the function must return a numeric {name} of shape {expected}, "
-                f"got {found.dtype} of shape {found.shape}"
-                + (". That is its transpose: each beam or stream is a column" if is_turned else "")
+                f"got {found.dtype} of shape {found.shape}{hint}"
             )
         if not np.isfinite(found).all():
             raise ValueError(f"the {name} holds NaN or infinity")
@@ -80,8 +83,8 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
     else:
         is_digital = system.architecture is Architecture.DIGITAL
         n_rf = (np.shape(named["analog"]) or (0,))[-1] if is_digital else system.n_rf
-        A = array("matrix F_RF, or `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
-        D = array("matrix F_BB, or `digital`", named["digital"], n_rf, n_streams)
+        A = array("F_RF or `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
+        D = array("F_BB or `digital`", named["digital"], n_rf, n_streams)
         V = A[:, None] @ D
     if (combiner := named.get("combiner")) is not None:
         if system.rx_per_user == 1:
@@ -94,10 +97,10 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         else:
             chains = system.n_users * system.n_rf_rx or np.shape(first)[-1]
             B = array(
-                "W_RF, or combiner's analog matrix", first, system.n_rx, chains, has_band=False
+                "W_RF or combiner's analog matrix", first, system.n_rx, chains, has_band=False
             )
             if second:
-                E = array("W_BB, or combiner's digital matrix", second[0], chains, n_streams)
+                E = array("W_BB or combiner's digital matrix", second[0], chains, n_streams)
     if B is not None and E is not None and not system.has_combiner:
         E = B[:, None] @ E  # a digital receiver applies their product
         B = None
@@ -304,5 +307,8 @@ def _on_hardware(
     if hardware == Hardware():
         return beams
     if rule := hardware.misfit(used, tolerance):
-        raise ReturnedDesignError(f"{name} does not fit its hardware; {rule}")
+        cure = ". Give the function a parameter phase_bits, and round its phases to those steps"
+        raise ReturnedDesignError(
+            f"{name} does not fit its hardware; {rule}{cure if 'phase_bits' in rule else ''}"
+        )
     return hardware.exact(beams)
