@@ -6,11 +6,13 @@ design is a good start, and its value is more than the system itself can expect 
 A *restriction* is a system whose designs are all feasible here: fewer bits, no attenuators, simpler
 wiring. It should never score more. But where weights are rounded, or a precoder is scaled down to
 fit each antenna, luck can let it. So it is searched too, exactly as a call for it would search it,
-and where it leads, its design is taken over and improved.
+and where it leads, its design is taken over and improved. For a small array, so is the design for a
+lower SNR.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.continuous import improve_continuous, solve_continuous
 from hbf_algorithms.beamformers.search.embedding import embed, is_exact
 from hbf_algorithms.beamformers.search.iterates import Design, better_of, replaced, select
+from hbf_algorithms.beamformers.search.multipliers import level_users
+from hbf_algorithms.beamformers.search.objective import rated
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.quantize import improve_quantized, solve_quantized
 from hbf_algorithms.system.description import Architecture, PowerLimit, Receiver, System
@@ -37,6 +41,11 @@ class Hierarchy:
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
         self._problem, self._options = problem, options
         self.alone, self.best = _Memo(self._solve), _Memo(self._solve_with_restrictions)
+
+    @cached_property
+    def _quieter(self) -> "Hierarchy":
+        amplitude = self._problem.amplitude * tuning.LOWER_SNR_AMPLITUDE
+        return Hierarchy(replace(self._problem, amplitude=amplitude, out=None), self._options)
 
     def _task(self, system: System, channels: Integers) -> tuple[Problem, SearchOptions]:
         problem = replace(self._problem.select(channels), system=system)
@@ -57,7 +66,8 @@ class Hierarchy:
         is_searched = options.is_multistart and options.refines
         if not is_searched or equivalent(system, self._problem.channels.shape[1]):
             return best
-        improve = improve_quantized if system.hardware.is_discrete else improve_continuous
+        if tuning.tries_lower_snr(system):
+            best = self._take_over(system, channels, best, self._quieter.alone(system, channels))
         for simpler in restrictions(system):
             places = self._may_lead(system, simpler, channels, best.value)
             if not places.size:
@@ -67,11 +77,22 @@ class Hierarchy:
             if not leads.size:
                 continue
             places, theirs = places[leads], select(theirs, leads)
-            problem, options = self._task(system, channels[places])
-            theirs = embed(problem, theirs._replace(record=select(best, places).record))
-            theirs = better_of(theirs, improve(problem, options, theirs), tuning.TIE)
-            best = better_of(best, theirs, tuning.TIE, places)
+            found = self._take_over(system, channels[places], select(best, places), theirs)
+            best = replaced(best, places, found)
         return best
+
+    def _take_over(
+        self, system: System, channels: Integers, ours: Design, theirs: Design
+    ) -> Design:
+        """The best of our design, another that is feasible here, and that one improved."""
+        problem, options = self._task(system, channels)
+        improve = improve_quantized if system.hardware.is_discrete else improve_continuous
+        theirs = theirs._replace(record=ours.record)
+        theirs = rated(problem, theirs) if theirs.system == system else embed(problem, theirs)
+        if system.is_max_min:
+            theirs = level_users(problem, theirs)
+        found = better_of(improve(problem, options, theirs), theirs, tuning.TIE)
+        return better_of(ours, found, tuning.TIE)
 
     def _may_lead(
         self, system: System, simpler: System, channels: Integers, values: Real

@@ -42,12 +42,6 @@ def multistart(
             seed, to their starts for one round.
         enough: (channel,): the value at which a channel leaves the rounds.
     """
-    if effort.starts_at_lower_snr:
-        easier = replace(form, channels=form.channels * tuning.LOWER_SNR_AMPLITUDE)
-        found = multistart(
-            easier, starts, effort._replace(starts_at_lower_snr=False), options, near
-        )
-        starts = joined([found.point.as_starts(), starts])
     coarse = replace(options, tolerance=max(options.tolerance, effort.screening_tolerance))
     best = _solve_locally(form, starts, effort, coarse, options.seed)
     best = _with_users_selected(form, best, effort, coarse)

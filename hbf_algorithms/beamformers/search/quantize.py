@@ -47,9 +47,9 @@ def solve_quantized(problem: Problem, options: SearchOptions, ideal: Design) -> 
     if is_connected and tuning.ROUND_THE_PRECODER:
         # Ideal beams that lie close together lose a stream to rounding. Its own columns lie apart.
         halves = anchor, point_like(form, as_digital(ideal))
-        starts = joined([roundings(hardware, each, tuning.ROUNDINGS // 2) for each in halves])
+        starts = joined([roundings(hardware, each, effort.roundings // 2) for each in halves])
     else:
-        starts = roundings(hardware, anchor, tuning.ROUNDINGS)
+        starts = roundings(hardware, anchor, effort.roundings)
     # Half serve the streams that suit the rounded beams, and half those of the ideal design.
     starts.streams[:, ::2] = rounded.point.streams[:, None]
 
@@ -84,9 +84,9 @@ def improve_quantized(problem: Problem, options: SearchOptions, design: Design) 
     """Anneal copies of a design that fits the hardware, each with other random numbers."""
     form = formulate(problem)
     effort = tuning.effort_for(problem.system, form.channels.shape[1])
-    effort = effort._replace(rounds=0, starts_at_lower_snr=False)
+    effort = effort._replace(rounds=0)
     optimum = multistart(
-        form, point_like(form, design).as_starts(tuning.ROUNDINGS), effort, options
+        form, point_like(form, design).as_starts(effort.roundings), effort, options
     )
     return finish(form, optimum._replace(record=design.record), options)
 

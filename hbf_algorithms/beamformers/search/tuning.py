@@ -52,14 +52,13 @@ LEAST_ROUND_GAIN = 1e-3  # a digital search ends after a round that gains less
 SMALL_ARRAY = 32
 SMALL_ARRAY_ROUNDS = 2  # more than a large array has
 SMALL_ARRAY_PERTURBATIONS = 48  # at least, in each round
-# With a diagonal D, a high SNR cuts narrow valleys, from which an ascent escapes by switching a
-# stream off. At a lower SNR they are wide.
+# See ``tries_lower_snr``.
 START_AT_LOWER_SNR = True
 LOWER_SNR_AMPLITUDE = 10**-0.5
 
 # Quantised weights
 
-ROUNDINGS = 8
+ROUNDINGS, DIAGONAL_ROUNDINGS = 8, 16
 ROUND_THE_PRECODER = True  # as well as the ideal beams, for fully connected networks
 LAST_TEMPERATURE = 0.1
 MAX_SWEEPS, LEAST_SWEEP_GAIN = 20, 2e-3
@@ -78,7 +77,7 @@ class Annealing(NamedTuple):
 
 ANNEALING = Annealing(8)
 # A design without rounds has long passes, and only starts that are near their optimum already.
-CONNECTED_ANNEALING = Annealing(5, 0.4, has_coarse_moves=False)
+CONNECTED_ANNEALING = Annealing(5, has_coarse_moves=False)
 # With a diagonal D, each beam must null the other users by itself. Few settings do, and a move does
 # not lead towards them, so many have to be tried.
 NULLING_ANNEALING = Annealing(16, softmin_log2_p=0)
@@ -114,13 +113,24 @@ class Effort(NamedTuple):
     least_round_gain: float = 0.0  # if set, a channel's last round is the first that gains less
     screening_tolerance: float = 0.0  # of all runs but a last one from the best point
     selects_by_subcarrier: bool = False
-    starts_at_lower_snr: bool = False  # the best point there is a further start
     most_subcarriers: float = math.inf  # on which starts are compared
     annealing: Annealing = Annealing()
+    roundings: int = ROUNDINGS  # of the ideal design, which are the starts for quantised weights
 
 
 def is_small(system: System) -> bool:
     return system.n_tx < SMALL_ARRAY
+
+
+def tries_lower_snr(system: System) -> bool:
+    """Whether the design for a lower SNR is worth finding, as a second candidate.
+
+    A high SNR cuts narrow valleys, and rewards deep nulls that a diagonal D, rounded weights or a
+    limit for each antenna can hardly keep. At a lower SNR the search settles elsewhere.
+    """
+    is_diagonal = system.architecture is Architecture.SUBARRAY
+    is_brittle = is_diagonal or system.hardware.is_discrete or system.is_per_antenna
+    return START_AT_LOWER_SNR and is_small(system) and is_brittle and system.n_streams > 1
 
 
 def rounding_dominates(system: System, hardware: Hardware) -> bool:
@@ -149,7 +159,6 @@ def effort_for(
     if is_small(system) and system.tx_network is not None:
         count = max(effort.perturbations, SMALL_ARRAY_PERTURBATIONS)
         effort = effort._replace(rounds=effort.rounds + SMALL_ARRAY_ROUNDS, perturbations=count)
-        effort = effort._replace(starts_at_lower_snr=is_diagonal and START_AT_LOWER_SNR)
         selects |= n_subcarriers > 1 and system.one_user and is_diagonal
     return effort._replace(selects_by_subcarrier=selects and SELECT_BY_SUBCARRIER)
 
@@ -205,11 +214,14 @@ def _quantized_effort(system: System, n_subcarriers: int) -> Effort:
     has_steps_only = hardware.phase_bits is not None and not hardware.has_free_amplitudes
     if system.architecture is Architecture.CONNECTED and has_steps_only and not system.has_combiner:
         rounds = 0  # its many weights make a round dear, and their errors average out
-    if is_diagonal and not system.one_user and has_steps_only:
+    if hardware.phase_bits is None:  # a move at fixed phases tells little of what they then gain
+        annealing = Annealing()
+    elif is_diagonal and not system.one_user and has_steps_only:
         has_one_null_each = n_subcarriers == 1 and not system.has_groups
         is_thorough = is_small(system) and has_one_null_each
         annealing = SMALL_NULLING_ANNEALING if is_thorough else NULLING_ANNEALING
     else:
         large = ANNEALING if rounds else CONNECTED_ANNEALING
         annealing = SMALL_ANNEALING if is_small(system) else large
-    return Effort(rounds=rounds, annealing=annealing)
+    roundings = DIAGONAL_ROUNDINGS if is_diagonal else ROUNDINGS
+    return Effort(rounds=rounds, annealing=annealing, roundings=roundings)
