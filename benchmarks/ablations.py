@@ -66,7 +66,7 @@ ABLATIONS = {
         {"START_AT_LOWER_SNR": False}, "mu_subarray_opt", 40, APART | BAND | {"n_tx": 16}, WIDE, 10
     ),
     "Annealing": Ablation(
-        {"CONNECTED_ANNEALING": NO_ANNEALING}, "mu_connected_opt", 10, APART, bits(2)
+        {"CONNECTED_ANNEALING": NO_ANNEALING}, "mu_connected_opt", 20, APART, bits(1), 60
     ),
     "Longer annealing for nulling": Ablation(
         {"NULLING_ANNEALING": tuning.Annealing(2)}, "mu_subarray_opt", 30, APART, bits(2)

@@ -185,13 +185,16 @@ def restrictions(system: System) -> list[System]:
 def quantization_loss(system: System, rate: Real) -> Real:
     """What n equal streams of this sum rate usually lose to phases of b bits.
 
-    Evenly spread phase errors leave a beam the share sinc^2(2^-b) of its gain, at each end.
+    Independent, evenly spread phase errors leave a beam of m weights the share s + (1 - s) / m of
+    its gain, where s = sinc^2(2^-b). A receiver's beam is taken to keep s.
     """
     if system.hardware.phase_bits is None:
         return np.zeros_like(rate)
+    n, s = system.n_streams, np.sinc(0.5**system.hardware.phase_bits) ** 2
+    gain = s + (1 - s) * system.n_blocks / system.n_tx
     # A small receiver may have as many chains as antennas, and then loses nothing.
-    n, n_ends = system.n_streams, 2 if system.has_combiner and not tuning.is_small(system) else 1
-    gain = np.sinc(0.5**system.hardware.phase_bits) ** (2 * n_ends)
+    if system.has_combiner and not tuning.is_small(system):
+        gain *= s
     return np.asarray(rate - n * np.log2(1 + gain * (2 ** (rate / n) - 1)))
 
 
