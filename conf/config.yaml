@@ -1,4 +1,4 @@
-# What every run starts from. docs/configuration.md describes each key.
+# What every run starts from. pipeline/config/schema.py describes each key.
 defaults:
   - _self_
   - channel: ula

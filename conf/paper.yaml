@@ -1,5 +1,5 @@
 # What `hbf paper` runs: each panel's experiment and its own overrides.
-title: "Hybrid beamforming with partially connected RF: the paper, reproduced"
+title: "Hybrid beamforming with partially connected RF, after Majidzadeh et al."
 about: >-
   Our run of the ten figures of M. Majidzadeh, J. Kaleva, N. Tervo, H. Pennanen, A. Tölli and M. Latva-aho,
   "Hybrid Beamforming for mm-Wave Massive MIMO Systems with Partially Connected RF Architecture".

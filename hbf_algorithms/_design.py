@@ -54,47 +54,59 @@ def design(
     power_model: PowerModel | None = None,
     **options: Any,
 ) -> Result:
-    """Design a precoder V of power 1 for each channel in y = H V s + z, and score it.
+    r"""Design a precoder and a combiner for each channel, and compute their spectral efficiency.
 
-    A channel's result does not depend on the others in the batch. An estimate that is drawn here
-    depends on the channel's number: its place in H, plus ``first``.
+    The received signal is :math:`y = H F s + n`, where the precoder :math:`F = F_\mathrm{RF}
+    F_\mathrm{BB}` has the power :math:`\|F\|_F^2 = 1`. A channel's result does not depend on the
+    other channels in ``H``.
 
     Args:
-        H: ``(..., n_rx, n_tx)``. For several users, the rows are theirs in turn. Draw those with
-            ``users="independent"``: by default the models give the antennas of one receiver.
-        algorithm: A name from ``ALGORITHMS``, or a ``custom_algorithm``.
-        snr_db: 10 log10(P / N0) with H as given; a number, or one for each channel.
-        n_rf: RF chains; by default ``n_rx`` for one user, and one for each stream for several.
-            Subarray i is the i-th run of n_tx / n_rf antennas.
-        n_streams: Of all users, who get equal runs of them. By default as many as ``n_rx`` and
-            ``n_rf`` can carry; without ``n_rf``, several users get one each. The analog
-            architecture has one chain and one stream, whatever these two say.
-        receiver: ``"digital"``, the default, or each user's analog combiner:
-            ``"fully_connected"`` (for short, ``"connected"``) or ``"partially_connected"``
-            (``"partial"``). The hardware options then hold at both ends. Digital references stay
-            digital, and an algorithm that designs no combiner gets the search's best.
-        n_rf_rx: The chains behind that combiner. By default one user has as many as the
-            transmitter, and several have one for each of their streams.
-        rx_per_user: For ``mu_`` algorithms, the antennas of each user; 1 by default.
-        user_weights: One number for each user. The ``rate`` stays the unweighted sum.
-        objective: ``"sum_rate"``, the default, or ``"max_min"``: the least of the users' rates,
-            each divided by its weight. Users whom no signal can reach are left out.
-        power_limit: ``"total"``, the default, or ``"per_antenna"``: each at most 1 / n_tx. A design
-            that is not made for this is scaled down, with a warning and its own status.
-        optimize_combiner: Give the precoder the best combiner that the search finds, in place of
-            the algorithm's own. This compares precoders on equal terms. The ``_opt`` algorithms
-            keep theirs, which they have optimised together with the precoder.
-        wideband: H is ``(..., subcarrier, n_rx, n_tx)``, and one analog matrix serves the band.
-        trace: Keep the rate after each iteration.
-        estimate: Design for this, and score on H: the result of ``estimate_channel``, or an array
-            shaped like H.
-        nmse_db: The estimate's error, relative to the channel's (each user's) mean power. Without
-            ``estimate``, one is drawn by ``noisy_estimate`` from the option ``seed``.
-        first: The number of the first channel in H. In a loop, ``design(H[i], ..., first=i)`` draws
-            the same errors, and gives your function the same ``rng``, as one call for all of H.
-        robust: Count that error, or an estimator's own, as further noise while designing.
-        power_model: Also give the energy efficiency.
-        **options: The algorithm's own; ``ALGORITHMS[name].options`` lists them.
+        H: The channels, ``(..., n_rx, n_tx)``. For several users, the rows belong to one user after
+            another. Draw those with ``users="independent"``, because by default a channel model
+            returns the antennas of one receiver.
+        algorithm: A name from ``ALGORITHMS``, or the result of ``custom_algorithm``.
+        snr_db: The total transmit power over the noise power, in dB, for ``H`` as it is given. It
+            is one number, or one for each channel.
+        n_rf: The number of RF chains at the transmitter. By default it is ``n_rx`` for one user,
+            and the number of streams for several. In a partially connected array, RF chain i feeds
+            the i-th block of ``n_tx / n_rf`` consecutive antennas.
+        n_streams: The number of streams of all users together, which they share equally. By default
+            it is as large as ``n_rx`` and ``n_rf`` allow; without ``n_rf``, several users get one
+            stream each. The analog architecture always has one RF chain and one stream.
+        receiver: The architecture of each receiver: ``"digital"`` (the default),
+            ``"fully_connected"`` or ``"partially_connected"``; for short, ``"connected"`` or
+            ``"partial"``. The RF constraints then hold at both ends. Fully digital algorithms keep
+            a digital receiver. An algorithm that designs no combiner is given an optimised one.
+        n_rf_rx: The number of RF chains in each hybrid receiver. By default a single user has as
+            many as the transmitter, and several users have one for each of their streams.
+        rx_per_user: The number of antennas of each user, for the ``mu_`` algorithms; 1 by default.
+        user_weights: One weight for each user, to maximise the weighted sum rate. The result's
+            ``rate`` is still the unweighted sum.
+        objective: ``"sum_rate"`` (the default), or ``"max_min"`` to maximise the lowest user rate.
+            With weights, each rate is first divided by its user's weight. Users that no signal can
+            reach are left out.
+        power_limit: ``"total"`` (the default), or ``"per_antenna"`` to limit each antenna's power
+            to ``1 / n_tx``. If the algorithm cannot design for this, its precoder is scaled down,
+            with a warning and the status ``SCALED_TO_FIT``.
+        optimize_combiner: Replace the algorithm's own combiner by an optimised one, so that only
+            precoders are compared. The ``_opt`` algorithms keep theirs, which is optimised already.
+        wideband: Set this for OFDM. ``H`` is then ``(..., subcarrier, n_rx, n_tx)``, and all
+            subcarriers share one analog matrix.
+        trace: Keep the convergence history, which is the rate after each iteration.
+        estimate: Imperfect CSI: the algorithm sees this estimate, and the rate is computed on
+            ``H``. It is the result of ``estimate_channel``, or an array shaped like ``H``.
+        nmse_db: The normalised mean square error of the estimate in dB, relative to the channel's
+            mean power, or for several users to each user's. Without ``estimate``, an estimate with
+            this error is drawn by ``noisy_estimate``, from the option ``seed``.
+        first: The index of the first channel in ``H``, on which random draws depend. In a loop,
+            ``design(H[i], ..., first=i)`` draws the same estimation errors, and gives your function
+            the same ``rng``, as one call for all of ``H``.
+        robust: Treat the estimation error as additional noise while designing.
+        power_model: A ``PowerModel``, to get the energy efficiency too.
+        **options: The algorithm's own options, which ``ALGORITHMS[name].options`` lists.
+
+    Returns:
+        A ``Result``.
 
     Raises:
         ValueError: For bad input, and for an option that the algorithm does not have.
@@ -157,9 +169,10 @@ def design(
 
 
 def check_design(algorithm: str | Algorithm, *, n_rx: int, n_tx: int, **given: Any) -> Request:
-    """Raise the ValueError that ``design`` would for these sizes and settings; compute nothing.
+    """Check the sizes and settings of a call of ``design``, without computing anything.
 
-    The class ``Estimate`` may stand for an ``estimate`` of that kind.
+    It raises the ValueError that ``design`` would, and otherwise returns a ``Request``. For
+    ``estimate`` you may pass the class ``Estimate`` itself, in place of an estimator's result.
     """
     keywords = {name: given.pop(name, each.default) for name, each in _CHECKED_KEYWORDS.items()}
     return make_request(algorithm, n_rx, n_tx, keywords, given)
@@ -213,10 +226,10 @@ def _numbering_warnings(
     first: int | None, is_drawn: bool, lead: tuple[int, ...], options: dict[str, Any]
 ) -> list[str]:
     if first is not None and not is_drawn:
-        return ["first has no effect unless nmse_db draws an estimate"]
+        return ["first has no effect here: it numbers the channels for the random error of nmse_db"]
     if first is None and is_drawn and math.prod(lead) == 1 and "seed" not in options:
         return [
-            "every call for one channel draws the same estimation error, that of realisation 0. "
-            "In a loop, pass the channel's number as first=i."
+            "each call with a single channel draws the same estimation error. In a loop over "
+            "channels, pass first=i, so that each gets its own."
         ]
     return []

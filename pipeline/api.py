@@ -28,25 +28,28 @@ def run_sweep(
     add_algorithms: Sequence[Any] | None = None,
     metrics: Sequence[str | Callable[..., Any]] | None = None,
 ) -> "xarray.Dataset":
-    """Do what ``hbf run`` does with these overrides, and return the results, loaded in memory.
+    """Run an experiment as ``hbf run`` does, and return its results as an xarray Dataset.
 
-    It prints the command's short summary to standard error. Unlike the command, it defaults to
-    ``cluster=none`` and ``orchestrator=none``. A script that asks for ``cluster=local`` needs the
-    usual ``if __name__ == "__main__":`` guard.
+    It prints a short summary to standard error. Unlike the command, it computes in the calling
+    process, without Prefect, unless you ask otherwise. A script that asks for ``cluster=local``
+    needs the usual ``if __name__ == "__main__":`` guard.
 
     Args:
-        *overrides: Settings such as ``"experiment=mu_snr"``.
-        multirun: One job for each value of ``KEY=A,B``.
-        recompute: Names of algorithms whose checkpoints are to be replaced.
-        channels: ``(realization, [subcarrier,] rx, tx)``, in place of the experiment's.
-        algorithms: In place of the experiment's. Each is a name, a function, a
-            ``custom_algorithm``, or an entry as a dict, whose ``function`` may be one of those two.
-            A function's label is its name.
-        add_algorithms: The same, to go beside the experiment's.
-        metrics: Names, or functions ``metric(H, result, snr_db)`` that give one channel's number.
+        *overrides: Settings as you would type them after ``hbf run``, such as
+            ``"experiment=mu_snr"``.
+        multirun: Repeat the run for each value of a setting that is written ``KEY=A,B``.
+        recompute: The names of algorithms whose cached results are to be computed again.
+        channels: An array ``(realization, [subcarrier,] rx, tx)`` to use in place of the
+            experiment's channels.
+        algorithms: A list to use in place of the experiment's algorithms. Each item is a name, a
+            function, a ``custom_algorithm``, or a dict as in an experiment file. A function's label
+            is its name.
+        add_algorithms: A list of the same kind, to add to the experiment's algorithms.
+        metrics: Further metrics: names, or functions ``metric(H, result, snr_db)`` that return a
+            number for one channel.
 
     Raises:
-        SweepError: For a bad config, and when some designs failed; the rest are then on disk.
+        SweepError: For bad settings, and if some designs failed. The others are then on disk.
     """
     from pipeline.config.compose import compose_study
     from pipeline.errors import SweepError
@@ -92,25 +95,25 @@ def plot(
     math: Any = None,
     **place: Any,
 ) -> "Axes":
-    """Draw a sweep's mean curves, with the looks and names of our figures.
+    """Draw the mean curves of a run on Matplotlib axes.
 
-    Sizes, limits and axis labels are left to your axes, whatever the run's ``figure`` said. The
-    other settings mean what they do there, and default to the run's.
+    The size, the limits and any changes to the axis labels are left to you. The other keywords mean
+    what the settings under ``figure`` do, and by default have the run's values.
 
     Args:
-        results: From ``run_sweep``, or a ``results.zarr`` opened with xarray.
-        ax: Your Matplotlib axes; by default the current ones.
-        y: The metric; by default the experiment's.
-        reference: An algorithm's label. The others are drawn as paired gaps to it.
-        bands: Shade the 95 % intervals.
-        curves: A swept setting whose values get a curve each, such as ``"phase_bits"``.
+        results: What ``run_sweep`` returned, or a results.zarr that was opened with xarray.
+        ax: The Matplotlib axes; by default the current ones.
+        y: The metric to draw; by default the experiment's.
+        reference: An algorithm's label. The others are then drawn as their difference from it.
+        bands: Shade the 95 % confidence intervals.
+        curves: A swept parameter whose values get a curve each, such as ``"phase_bits"``.
         labels: What the legend calls the algorithms, as in ``{"mine": "Proposed"}``.
         styles: For each label, any of ``color``, ``linestyle``, ``marker``, ``linewidth`` and
             ``markersize``, as in ``{"mine": {"color": "black"}}``.
-        legend: ``"best"``, a place such as ``"lower right"``, ``"below"``, or ``"none"``.
-        xscale, yscale: ``"linear"`` or ``"log"``.
-        math: Typeset what stands between dollar signs in the labels.
-        **place: A value for each further axis, such as ``n_rf=4``.
+        legend: "best", a place such as "lower right", "below", or "none".
+        xscale, yscale: "linear" or "log".
+        math: Typeset the text between dollar signs in the labels as mathematics.
+        **place: One value for each further swept parameter, such as ``n_rf=4``.
     """
     settings = {k: v for k, v in locals().items() if k in _SETTINGS_OF_PLOT and v is not None}
     from pipeline.report.own_axes import draw_results, selected

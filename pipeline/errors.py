@@ -5,7 +5,7 @@ import sys
 
 
 class SweepError(ValueError):
-    """Bad input, or failed designs. Its message names the cause and the cure."""
+    """Bad input, or designs that failed. The message names the cause and what to do."""
 
 
 class RefusedDesignError(SweepError):

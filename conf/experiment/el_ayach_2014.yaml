@@ -23,4 +23,4 @@ algorithm_options:  # the published methods send equal powers
 sweep:
   snr_db: [-40, -35, -30, -25, -20, -15, -10, -5, 0]
   n_streams: [1, 2]
-figure: {x: snr_db, y: log_det_rate, plots: [curves, gaps]}
+figure: {y: log_det_rate, plots: [curves, gaps]}

@@ -1,5 +1,5 @@
 # @package _global_
-title: "What fairness and a power limit for each antenna cost"
+title: "The cost of max-min fairness and of a per-antenna power limit"
 system: multi_user
 n_realizations: 100
 link: {snr_db: 5}

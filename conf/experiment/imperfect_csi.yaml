@@ -1,5 +1,5 @@
 # @package _global_
-title: "Designs for an estimate, scored on the true channel"
+title: "Imperfect CSI: robust and non-robust designs"
 system: multi_user
 algorithms:
   - {name: mu_full_opt, label: "Perfect knowledge", options: {nmse_db: null}}

@@ -1,5 +1,5 @@
 # @package _global_
-title: "How many pilots should the array spend?"
+title: "Pilot length and channel estimators"
 system: multi_user
 channel: {n_subcarriers: 8}
 link: {snr_db: 5, pilot_snr_db: 10, estimator: gridless, coherence_slots: 100}

@@ -1,5 +1,5 @@
 # @package _global_
-title: "Single user: phase-only search beside the published methods"
+title: "Single user: published methods and the optimiser, with unit modulus"
 system: single_user
 algorithms:
   - su_digital_svd

@@ -1,6 +1,6 @@
 # @package _global_
 # hbf tune experiment=tune_solver
-title: "The search's settings: rate against solve time"
+title: "The optimiser's settings: rate against run time"
 system: single_user
 algorithms: [su_subarray_opt]
 n_realizations: 50

@@ -1,5 +1,5 @@
 # @package _global_
-title: "One analog matrix for a wide band, with beam squint"
+title: "OFDM with beam squint"
 system: single_user
 algorithms: [su_digital_svd, su_full_wmmse, su_subarray_wmmse, su_full_opt, su_subarray_opt]
 n_realizations: 50

@@ -11,18 +11,20 @@ from hbf_algorithms.base.arrays import Complex, Flags, Real
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths:
-    """``H = (rx_response * gain[..., None, :]) @ tx_response^H``, on each subcarrier.
+    """The propagation paths of channels, as ``channel_paths`` returns them.
 
-    The arrays lead with the leading axes of H, and end with the path. A channel with fewer paths
-    than another is filled up with zeros. A path of one independent user has an ``rx_response``
-    that is 0 outside this user's rows.
+    On each subcarrier, ``H = (rx_response * gain[..., None, :]) @ tx_response.conj().mT``. The
+    arrays start with the leading axes of H, and end with an axis for the path. A channel with fewer
+    paths than another is padded with zeros. For independent users, a path's ``rx_response`` is zero
+    outside its own user's rows.
 
     Attributes:
-        gain: ``(..., [subcarrier,] path)``, complex, with the phase of the delay.
-        tx_response, rx_response: ``(..., antenna, path)``, of modulus 1. They are those at the
-            carrier, so under beam squint the formula holds there only.
-        tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``(..., path)``, as the
-            model defines them.
+        gain: ``(..., [subcarrier,] path)``. The complex gains, including the phase of the delay.
+        tx_response, rx_response: ``(..., antenna, path)``. The array responses, with entries of
+            modulus 1. They are those at the carrier, so under beam squint the formula holds only
+            there.
+        tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``(..., path)``. The
+            angles of departure and arrival, as the model defines them.
     """
 
     gain: Complex

@@ -28,33 +28,36 @@ FEATURES: Mapping[str, str] = MappingProxyType(
 
 @dataclass(frozen=True)
 class Algorithm:
-    """An entry of the catalogue, or the result of ``custom_algorithm``.
+    """What is known of an algorithm: an entry of ``ALGORITHMS``, or a ``custom_algorithm``.
 
     Attributes:
-        name: What ``design`` and the configs call it.
-        title: What a figure's legend calls it.
-        multi_user: Whether the rows of H belong to separate users.
-        architecture: The wiring that it designs for, by default.
-        wideband: Whether it accepts ``wideband=True``.
-        traced: Whether it accepts ``trace=True``.
+        name: Its name in ``design`` and in experiments.
+        title: Its name in a figure's legend.
+        multi_user: Whether the rows of H belong to several users.
+        architecture: The transmitter's architecture, unless an option changes it.
+        wideband: Whether it supports OFDM (``wideband=True``).
+        traced: Whether it can record a convergence history (``trace=True``).
         source: The publication that it comes from.
-        revision: Raised whenever its results change, which retires their checkpoints.
-        free_amplitudes: Whether it can design analog weights of any modulus.
-        phase_only: Whether it can design analog weights of one modulus.
-        quantized: Whether it takes ``phase_bits``. The searches take attenuators with steps too.
+        revision: A number that is raised whenever its results change, so that cached results are
+            computed again.
+        free_amplitudes: Whether it can design analog weights of any amplitude.
+        phase_only: Whether it can design unit-modulus analog weights.
+        quantized: Whether it takes ``phase_bits``.
         groups: Whether it serves several users with several antennas each.
-        weighted, max_min: Whether it designs for ``user_weights``, and for that objective.
-        per_antenna: Whether it designs for that power limit. Else it is scaled down to fit.
-        improves_on: The algorithm for the same hardware whose unclaimed rate it shows.
-        receivers: The wirings for which it designs the receiver itself. For others, its precoder
-            is paired with the best combiner that the search finds.
-        optimizes_combiner: Whether those combiners maximise the rate already, so that
+        weighted: Whether it can maximise a weighted sum rate (``user_weights``).
+        max_min: Whether it can maximise the lowest user rate.
+        per_antenna: Whether it designs for a per-antenna power limit. If not, it is scaled down.
+        improves_on: For an optimiser, the WMMSE algorithm with the same architecture. Reports show
+            how much the one gains over the other.
+        receivers: The receiver architectures for which it designs its own combiner. For any other,
+            its precoder is given an optimised combiner.
+        optimizes_combiner: Whether its own combiners maximise the rate already, so that
             ``optimize_combiner`` leaves them as they are.
-        allocates_power: Whether it shares the power between streams and subcarriers by their gains.
-            Where it has an option ``water_filling``, that decides.
-        is_reference: Whether it stays digital at both ends, whatever the ``receiver``.
-        is_bound: Whether it is one of ``BOUNDS``, which give a rate but no weights.
-        own: For a user's algorithm, the function and what is declared of it.
+        allocates_power: Whether it allocates power between streams and subcarriers. If it has an
+            option ``water_filling``, that option decides.
+        is_reference: Whether it is fully digital at both ends, whatever ``receiver`` is.
+        is_bound: Whether it is one of ``BOUNDS``, which give a rate but no precoder.
+        own: For a user's algorithm, the function and what was declared about it.
     """
 
     name: str

@@ -17,7 +17,15 @@ _ONE = np.ones((1, 1, 1, 1), complex)
 
 @dataclass(frozen=True, kw_only=True)
 class RzfOptions(Options):
-    regularization: float | str | None = None  # c, by default 1; "users" is their number
+    """The options of regularised zero forcing.
+
+    Attributes:
+        regularization: The factor of the noise power that is added to the diagonal of H H^H. It is
+            1 by default, as in Björnson's code. "users" stands for the number of users, which is
+            the usual choice.
+    """
+
+    regularization: float | str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.regularization, str):

@@ -82,7 +82,13 @@ class PhaseOnly(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseShifters(PhaseOnly):
-    """For a published method that meets a finite resolution by rounding its phases."""
+    """For a published method that meets a finite resolution by rounding its phases.
+
+    Attributes:
+        phase_bits: The resolution of the phase shifters at both ends; by default they are
+            continuous. The phases are rounded, and the digital matrices are computed for the
+            rounded ones.
+    """
 
     phase_bits: int | None = None
 
@@ -103,6 +109,14 @@ class PhaseShifters(PhaseOnly):
 
 @dataclass(frozen=True, kw_only=True)
 class Iterative(Options):
+    """The options of an iterative algorithm.
+
+    Attributes:
+        max_iterations: The largest number of iterations from each starting point.
+        tolerance: Stop when an iteration gains less than this, in bit/s/Hz. With 0, all
+            ``max_iterations`` are run.
+    """
+
     max_iterations: int = 500
     tolerance: float = 1e-4
 
@@ -117,8 +131,18 @@ class Iterative(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiStart(Iterative):
+    """The options of an algorithm that runs from several starting points, and keeps the best.
+
+    Attributes:
+        init: The starting points: one or a list of "matched" (maximum ratio), "zf", "random" and
+            precoders of your own. A precoder is first projected onto the architecture.
+        starts: The number of starting points that "random" stands for; 1 by default.
+        seed: The seed of the random starting points, which are the same for every channel. In a
+            sweep, write it as ``options.seed``.
+    """
+
     init: Any = per_channel(2, ("matched", "zf"), band=True)
-    starts: int | None = None  # how many starts "random" stands for
+    starts: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -34,7 +34,7 @@ def named_precoder(problem: Problem, space: Reduced, start: str | Complex) -> Co
         if start.shape[-2:] != (expected := (problem.channels.shape[3], problem.n_streams)):
             raise ValueError(f"a precoder in init must end in {expected}, got {start.shape[-2:]}")
         if not start.any(axis=(1, 2, 3)).all():
-            raise ValueError("a precoder in init is all zero, so nothing can grow from it")
+            raise ValueError("a precoder in init is all zero, which is no usable starting point")
         X = space.coordinates(to_full_power(start))
         if problem.architecture is Architecture.SUBARRAY:
             X *= np.eye(problem.n_streams)[:, None]

@@ -28,7 +28,14 @@ from hbf_algorithms.system.problem import Problem, Solution, Status, iteration_s
 
 @dataclass(frozen=True, kw_only=True)
 class ZfOptions(Options):
-    water_filling: bool | None = None  # true by default; false gives equal powers
+    """The options of digital zero forcing.
+
+    Attributes:
+        water_filling: Allocate the power by water-filling, as is done by default. With false, all
+            streams get equal powers.
+    """
+
+    water_filling: bool | None = None
 
     def __post_init__(self) -> None:
         if self.water_filling is not None:

@@ -1,1 +1,1 @@
-"""Rates that no design on some hardware can exceed. docs/bounds.md has the proofs."""
+"""Rates that no design on some hardware can exceed. docs/validation/bounds.md has the proofs."""

@@ -15,6 +15,12 @@ from hbf_algorithms.system.hardware import Hardware
 
 @dataclass(frozen=True, kw_only=True)
 class BoundOptions(Options):
+    """The options of an upper bound.
+
+    Attributes:
+        effort: Scales the computation. More effort can tighten the bound, which is valid even at 0.
+    """
+
     effort: float = 1.0
 
     def __post_init__(self) -> None:
@@ -27,7 +33,7 @@ class HybridBoundOptions(BoundOptions):
 
 
 def _refuse(*_: Any) -> NoReturn:
-    raise ValueError("a bound is no design: call upper_bound")
+    raise ValueError("a bound gives a rate but no precoder: call upper_bound instead of design")
 
 
 def _entry(

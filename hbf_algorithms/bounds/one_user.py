@@ -1,4 +1,4 @@
-"""Statements 1 and 2 of docs/bounds.md, and the rounds that look for their certificates."""
+"""Statements 1 and 2 of docs/validation/bounds.md, and the search for their certificates."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Statement 3 of docs/bounds.md: boxes of uplink powers, each with its certificate."""
+"""Statement 3 of docs/validation/bounds.md: boxes of uplink powers, each with its certificate."""
 
 import numpy as np
 

@@ -34,25 +34,27 @@ def upper_bound(
     rx_per_user: int | None = None,
     user_weights: ArrayLike | None = None,
 ) -> Real:
-    """For each channel, a ``rate`` in bit/s/Hz that no linear design on this hardware exceeds.
+    """For each channel, a spectral efficiency that no linear precoder of an architecture exceeds.
 
-    It holds for any number of streams, any receivers and any estimate, for hardware with steps, and
-    under a limit for each antenna. For one user it also holds for ``log_det_rate``.
+    The bound holds for any number of streams, any receiver, imperfect CSI, quantised weights and a
+    per-antenna power limit. For one user it also bounds ``log_det_rate``.
 
     Args:
         H: ``(..., n_rx, n_tx)``. For several users, row k is user k.
         problem: ``"su_full"``, ``"su_subarray"``, ``"mu_full"``, ``"mu_subarray"`` or
-            ``"mu_digital"``. The analog architecture is ``"su_full"`` with one chain.
+            ``"mu_digital"``. Here ``full`` is partially connected with a full F_BB, and
+            ``subarray`` with a diagonal one. For an analog array, use ``"su_full"`` with one RF
+            chain.
         snr_db, n_rf: As in ``design``.
-        analog: ``"phase"`` gives a tighter bound, for beams of one modulus only.
-        effort: Scales the work. More can tighten the bound, and it is valid at any, even 0.
+        analog: ``"phase"`` gives a tighter bound, which holds only for unit-modulus weights.
+        effort: Scales the computation. More effort can tighten the bound, which is valid even at 0.
         wideband, rx_per_user, user_weights: No proof covers these, so they are refused.
     """
     one_of("problem", problem, [name.removesuffix("_bound") for name in BOUNDS])
     if wideband or rx_per_user not in (None, 1) or user_weights is not None:
         raise ValueError(
-            "no proof covers wide bands, users with several antennas or user_weights. The rate of "
-            "su_digital_svd, with all rows as one user, bounds any unweighted sum rate."
+            "no proof covers wideband channels, users with several antennas or user_weights. The "
+            "rate of su_digital_svd, with all rows as one user, bounds any unweighted sum rate."
         )
     if problem == "mu_digital" and analog != "amplitude_phase":
         raise ValueError("mu_digital does not support the option analog: it has no analog stage")

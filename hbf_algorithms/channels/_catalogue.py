@@ -123,12 +123,15 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
 
 
 def channel_paths(model: str, n_realizations: int, **settings: Any) -> Paths:
-    """The paths of the channels that this model draws with the same arguments.
+    """The gains, angles and array responses of the channels that a model draws.
 
     Args:
         model: A name from ``CHANNEL_MODELS``, such as ``"clustered"`` for ``clustered_channel``.
-        n_realizations: How many channels' paths to return.
-        **settings: That function's, with ``seed`` and ``first``.
+        n_realizations: The number of channels.
+        **settings: The keywords that you gave the model's function, including ``seed``.
+
+    Returns:
+        A ``Paths``.
     """
     scenes = {name: each.scene for name, each in CHANNEL_MODELS.items() if each.scene}
     one_of("model", model, list(scenes))

@@ -113,40 +113,49 @@ def clustered_channel(
     turn_sector: bool | None = None,
     least_amplitude: float | None = None,
 ) -> Scene:
-    r"""Draw :math:`H_k = L^{-1/2} \sum_l \alpha_l\, e^{-2 \pi j k c_l / K} a_{r,l}\, a_{t,l}^H`.
+    r"""Draw clustered (extended Saleh-Valenzuela) channels, by default as in Yu et al. (2016).
 
-    Ray l is one of L, lies in cluster :math:`c_l` and has a CN(0, 1) gain. The entries have mean
-    power 1 over the ensemble; no draw is rescaled. The defaults are Yu et al.'s, 2016.
+    .. math:: H_k = L^{-1/2} \sum_l \alpha_l\, e^{-2 \pi j k c_l / K} a_{r,l}\, a_{t,l}^H
+
+    Ray :math:`l` is one of :math:`L`, belongs to the cluster :math:`c_l` and has a CN(0, 1) gain.
+    The entries have the power 1 on average; single realisations are not rescaled.
 
     Args:
-        n_realizations: How many channels to return.
-        n_rx: Receive antennas, of all users together.
-        n_tx: Transmit antennas.
-        n_clusters, n_rays: The clusters, and the rays in each.
-        angle_spread_deg: The standard deviation of a ray's Laplacian offset from its cluster's
-            mean. The offsets of its four angles are independent.
-        seed: With the settings and a realisation's number, fixes that realisation bit for bit.
-        first: Number of the first realisation returned.
-        users: ``"independent"`` gives each user its own clusters. ``"shared_paths"`` and ``None``
-            give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
-        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
-            users independent, unless ``users`` says otherwise.
-        n_subcarriers: Adds an axis of K subcarriers. Cluster c sits on delay tap c, and subcarrier
-            0 is the narrowband channel.
-        rx_array, tx_array: Uniform rectangular array, or a linear one, which has no elevation.
-        rx_shape, tx_shape: ``[Y, Z]`` of a URA; by default as square as possible. Antenna
-            ``m Z + n`` responds with ``exp(2 pi j spacing (m sin(az) sin(el) + n cos(el)))``.
-        spacing: Element spacing in wavelengths, at both ends.
-        tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``[from, to]`` of the
-            clusters' uniform means, by default ``[0, 360]``. Elevation counts from the zenith.
-        sector: The transmit elements radiate within the transmit ranges only, as in El Ayach et
-            al., 2014. The rays that remain are scaled up to keep the mean power 1.
-        turn_sector: Turn each link's transmit azimuths together by an angle that is uniform on the
-            circle, so that each user has a sector of its own, as in Ni and Dong, 2016.
-        least_amplitude: Scale each link by a factor that is uniform between this and 1.
+        n_realizations: The number of channels to return.
+        n_rx: The number of receive antennas, of all users together.
+        n_tx: The number of transmit antennas.
+        n_clusters: The number of clusters.
+        n_rays: The number of rays in each cluster.
+        angle_spread_deg: The standard deviation of a ray's Laplacian offset from its cluster's mean
+            angle. The offsets of its four angles are independent.
+        seed: The random seed. With the settings and a realisation's index, it fixes that
+            realisation.
+        first: The index of the first realisation that is returned.
+        users: ``"independent"`` gives each user its own clusters. With ``"shared_paths"`` or None,
+            the rows are the antennas of one receiver, and as users they would get far lower rates.
+            **Set this when you draw channels for a multi-user algorithm in Python.** Multi-user
+            sweeps use independent users by default.
+        rx_per_user: The number of antennas of each user, who gets a consecutive block of the rows.
+            Setting it makes the users independent, unless ``users`` says otherwise.
+        n_subcarriers: The number K of OFDM subcarriers. Cluster c lies on delay tap c, and
+            subcarrier 0 is the narrowband channel.
+        rx_array, tx_array: "URA" for a uniform planar array, or "ULA" for a linear one, which sees
+            every ray at 90 degrees of elevation.
+        rx_shape, tx_shape: ``[Y, Z]``, the horizontal and vertical size of a planar array; by
+            default as square as possible. The vertical index runs fastest.
+        spacing: The antenna spacing at both ends, in carrier wavelengths.
+        tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``[from, to]``, the
+            range in which the clusters' mean angles are uniform; by default ``[0, 360]``. Elevation
+            is measured from the zenith.
+        sector: The transmit antennas radiate only within the transmit ranges, as in El Ayach et al.
+            (2014). Rays outside are dropped, and the rest are scaled up to keep the mean power.
+        turn_sector: Rotate each user's transmit azimuths by one uniformly random angle, so that
+            each user has a sector of its own, as in Ni and Dong (2016).
+        least_amplitude: Scale each user's channel by a random factor that is uniform between this
+            and 1, as in Ni and Dong (2016).
 
     Returns:
-        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+        ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     n_clusters, n_rays = whole("n_clusters", n_clusters, 1, 1000), whole("n_rays", n_rays, 1, 1000)
     spread = number("angle_spread_deg", angle_spread_deg, 0, 360)

@@ -28,33 +28,36 @@ def ula_channel(
     max_delay_ns: float = 20.0,
     beam_squint: bool = False,
 ) -> Scene:
-    r"""Draw :math:`H = L^{-1/2} \sum_l \alpha_l\, a_r(\phi_l^r)\, a_t(\phi_l^t)^H`.
+    r"""Draw geometric channels between two uniform linear arrays.
 
-    The gains are CN(0, 1), the angles uniform on the circle, and
-    :math:`a(\phi)_k = \exp(2 \pi j\, s k \sin\phi)`, so each entry has mean power 1.
+    .. math:: H = L^{-1/2} \sum_l \alpha_l\, a_r(\phi_l^r)\, a_t(\phi_l^t)^H
+
+    The gains are CN(0, 1), the angles are uniform on the circle, and :math:`a(\phi)_k = \exp(2 \pi
+    j d k \sin\phi)` for the spacing :math:`d`. Each entry has the mean power 1.
 
     Args:
-        n_realizations: How many channels to return.
-        n_rx: Receive antennas, of all users together.
-        n_tx: Transmit antennas.
-        seed: With the settings and a realisation's number, fixes that realisation bit for bit.
-        first: Number of the first realisation returned.
-        users: ``"independent"`` gives each user its own paths. ``"shared_paths"`` and ``None``
-            give the rows of one multi-antenna receiver. **For ``mu_`` algorithms, choose one.**
-            Neighbouring antennas look alike: at 0 dB, zero forcing reaches 4.4 bit/s/Hz on them,
-            and 15.3 on independent users.
-        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
-            users independent, unless ``users`` says otherwise.
-        n_paths: Paths :math:`L` of each link.
-        spacing: Element spacing :math:`s` in carrier wavelengths, at both ends.
-        n_subcarriers: Adds a subcarrier axis. One subcarrier is the narrowband channel.
-        bandwidth_mhz: Band that the subcarriers divide evenly, centred on the carrier.
-        frequency_ghz: Carrier; it matters to beam squint only.
-        max_delay_ns: Path delays are uniform between 0 and this.
+        n_realizations: The number of channels to return.
+        n_rx: The number of receive antennas, of all users together.
+        n_tx: The number of transmit antennas.
+        seed: The random seed. With the settings and a realisation's index, it fixes that
+            realisation.
+        first: The index of the first realisation that is returned.
+        users: ``"independent"`` gives each user its own paths. With ``"shared_paths"`` or None, the
+            rows are the antennas of one receiver, and as users they would get far lower rates.
+            **Set this when you draw channels for a multi-user algorithm in Python.** Multi-user
+            sweeps use independent users by default.
+        rx_per_user: The number of antennas of each user, who gets a consecutive block of the rows.
+            Setting it makes the users independent, unless ``users`` says otherwise.
+        n_paths: The number of paths L to each user.
+        spacing: The antenna spacing at both ends, in carrier wavelengths.
+        n_subcarriers: The number of OFDM subcarriers. By default the channel is narrowband.
+        bandwidth_mhz: The bandwidth, which the subcarriers divide evenly around the carrier.
+        frequency_ghz: The carrier frequency. It matters only for beam squint.
+        max_delay_ns: The paths' delays are uniform between 0 and this.
         beam_squint: Evaluate the array responses at each subcarrier's own wavelength.
 
     Returns:
-        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+        ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     n_paths = whole("n_paths", n_paths, 1, 10**6)
     max_delay_ns = number("max_delay_ns", max_delay_ns, 0)

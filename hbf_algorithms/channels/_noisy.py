@@ -20,18 +20,19 @@ def noisy_estimate(
     per_user: bool = False,
     rx_per_user: int | None = None,
 ) -> Complex:
-    """The channel plus white circular Gaussian error.
+    """Add white, circularly symmetric Gaussian error to channels, to model imperfect CSI.
 
     Args:
-        H: True channels, shape ``(realization, [subcarrier,] rx, tx)``.
-        nmse_db: Variance of each entry's error over the realisation's mean ``|h|^2``, in dB.
-        seed: Fixes the error, which is independent of any channel drawn with the same seed.
-        first: Number of the first realisation in ``H``; a realisation's error follows its number.
+        H: The true channels, ``(realization, [subcarrier,] rx, tx)``.
+        nmse_db: The variance of each entry's error over the realisation's mean power, in dB.
+        seed: The random seed. The error is independent of channels that were drawn with the same
+            seed.
+        first: The index of the first realisation in H. A realisation's error depends on its index.
         per_user: Scale each row's error to that row's own mean power.
-        rx_per_user: Scale it to the mean power of each run of so many rows.
+        rx_per_user: Scale the error to the mean power of each block of so many rows.
 
     Returns:
-        The estimate, with the shape of ``H``.
+        The estimate, with the shape of H.
     """
     nmse = 10 ** (number("nmse_db", nmse_db, -3000, 3000) / 10)
     per_user = flag("per_user", per_user) or rx_per_user is not None

@@ -117,5 +117,7 @@ def realization_numbers(n_realizations: int, first: int) -> Indices:
     count, first = whole("n_realizations", n_realizations), whole("first", first, 0)
     if first + count >= _NAMES_START:
         raise ValueError(f"first + n_realizations must be below 2**63, got {first + count}")
-    check_memory(40 * count, f"n_realizations={count:,}", "ask for fewer at once (see first)")
+    check_memory(
+        40 * count, f"n_realizations={count:,}", "ask for fewer at once, and continue with first="
+    )
     return np.arange(first, first + count)

@@ -22,10 +22,21 @@ def rayleigh_channel(
     rx_per_user: int | None = None,
     n_subcarriers: int | None = None,
 ) -> Complex:
-    """Draw independent CN(0, 1) entries, on each subcarrier anew.
+    """Draw i.i.d. Rayleigh channels, whose entries are CN(0, 1).
 
-    The arguments are those of :func:`ula_channel`. All rows are independent, so ``users`` can only
-    be ``"independent"``, and ``rx_per_user`` is just checked.
+    Args:
+        n_realizations: The number of channels to return.
+        n_rx: The number of receive antennas, of all users together.
+        n_tx: The number of transmit antennas.
+        seed: The random seed. With the settings and a realisation's index, it fixes that
+            realisation.
+        first: The index of the first realisation that is returned.
+        users: All rows are independent in this model, so this can only be "independent".
+        rx_per_user: The number of antennas of each user. It must divide ``n_rx``.
+        n_subcarriers: The number of OFDM subcarriers, which are drawn independently.
+
+    Returns:
+        ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     one_of("users, without paths to share,", users, (None, "independent"))
     sizes = {
@@ -38,7 +49,9 @@ def rayleigh_channel(
     sources = Draws.seeded(seed, "rayleigh").child(realization_numbers(n_realizations, first))
     what = f"{len(sources):,} channels of shape {tuple(shape)}"
     check_memory(
-        16 * (len(sources) + 4) * math.prod(shape), what, "ask for fewer at once (see first)"
+        16 * (len(sources) + 4) * math.prod(shape),
+        what,
+        "ask for fewer at once, and continue with first=",
     )
     H = np.zeros((len(sources), *shape), complex)
     add_noise(H, sources, "gain", np.ones((len(H), 1, 1, 1)))

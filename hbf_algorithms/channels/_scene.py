@@ -24,7 +24,9 @@ from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, LinkGeometry, Ra
 
 _Settings = ParamSpec("_Settings")
 _BLOCK_ENTRIES = 2**20
-_FEWER = "ask for fewer at once (see first), or for fewer antennas, subcarriers or paths"
+_FEWER = (
+    "ask for fewer at once, and continue with first=, or for fewer antennas, subcarriers or paths"
+)
 
 
 class UserLayout(NamedTuple):

@@ -14,12 +14,13 @@ from hbf_algorithms.system.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What an estimator makes of some channels.
+    """What ``estimate_channel`` returns.
 
     Attributes:
-        estimate: Shaped like H. It is shrunk already, as the mean of H given the pilots is.
-        error_variance: ``(..., n_rx)``: the estimator's own figure for the mean of
-            ``|H - estimate|^2`` over each row's entries.
+        estimate: The estimated channels, shaped like H. Like an MMSE estimate, it tends to zero
+            where the pilots are weak.
+        error_variance: ``(..., n_rx)``. The estimator's own prediction of its mean square error for
+            an entry of each row.
     """
 
     estimate: Complex
@@ -45,9 +46,7 @@ class Knowledge:
                 "result of an estimator"
             )
         if self.has_variance and self.nmse_db is not None:
-            raise ValueError(
-                "nmse_db and an estimator are two sources of imperfect knowledge: keep one"
-            )
+            raise ValueError("nmse_db and an estimator are two sources of imperfect CSI: keep one")
         if self.nmse_db is not None:
             number("nmse_db", self.nmse_db, -300, 60)
 

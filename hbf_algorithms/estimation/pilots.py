@@ -34,32 +34,35 @@ def estimate_channel(
     seed: int = 0,
     first: int = 0,
 ) -> Estimate:
-    """Estimate each channel from uplink pilots, heard through the transmitter's analog beams.
+    """Estimate each channel from uplink pilots that pass through the transmitter's analog network.
 
-    In each slot the array listens through ``n_rf`` unit-norm beams b of random phases, the same on
-    all subcarriers. Each row h of H has its own orthogonal pilot, and gives ``b^H h + noise``. The
-    estimator sees those numbers and the beams, and knows the noise's power.
+    In each time slot, the array receives through ``n_rf`` beams :math:`b` of unit norm and random
+    phases, which are the same on all subcarriers. Each row :math:`h` of H has its own orthogonal
+    pilot, and gives the measurement :math:`b^H h + n`. The estimator sees the measurements and the
+    beams, and knows the noise power.
 
     Args:
-        H: ``(..., [subcarrier,] n_rx, n_tx)``.
+        H: The true channels, ``(..., [subcarrier,] n_rx, n_tx)``.
         estimator: ``"ls"``, ``"omp"`` or ``"gridless"``.
-        pilot_snr_db: Minus the noise's power in dB, for H as given; a number, or one a channel.
-        n_pilots: The slots. ``ls`` needs ``n_tx / n_rf`` of them to see the whole array.
-        n_rf: RF chains; by default one for each row, or with ``rx_per_user`` for each user.
-        architecture: As in ``design``. With ``"full"`` and ``"subarray"`` each beam is that of one
-            subarray, and ``"digital"`` hears every antenna in every slot.
-        phase_bits: Of the phase shifters.
-        wideband: H has a subcarrier axis, along which the directions are the same.
-        tx_shape: ``[rows, columns]`` of a planar array, numbered along a row first; by default it
-            is a line. ``[groups, rows, columns]`` is for several polarisations or panels.
-        rx_per_user: So many rows in a run are one user's antennas, and share their directions.
+        pilot_snr_db: The pilot power over the noise power in dB, for H as it is given. It is one
+            number, or one for each channel.
+        n_pilots: The pilot length, in time slots. ``ls`` needs at least ``n_tx / n_rf``.
+        n_rf: The number of RF chains; by default one for each user.
+        architecture: The array's architecture during training. With "full" and "subarray" each beam
+            uses one subarray, and "digital" measures every antenna in every slot.
+        phase_bits: The resolution of the phase shifters.
+        wideband: Whether H has a subcarrier axis. All subcarriers share the paths' directions.
+        tx_shape: ``[rows, columns]`` of a planar array whose antennas are numbered along a row
+            first. By default the array is linear. Use ``[groups, rows, columns]`` for several
+            polarisations or panels.
+        rx_per_user: The number of antennas of each user, which share their paths' directions.
         squint: Under beam squint, the bandwidth over the carrier frequency.
-        spacing: Then also the elements' spacing in wavelengths, if it is above 0.5.
-        seed, first: A channel's beams and noise follow from the seed and its number: its place in
-            H, plus ``first``. More slots extend them.
+        spacing: Under beam squint, the antenna spacing in wavelengths, if it is above 0.5.
+        seed, first: A channel's beams and noise depend on the seed and on its index, which is its
+            place in H plus ``first``. A longer pilot starts with the same slots as a shorter one.
 
     Returns:
-        What ``design`` takes as ``estimate``.
+        An ``Estimate``, which ``design`` takes as ``estimate``.
     """
     one_of("estimator", estimator, ESTIMATORS)
     channels = ChannelArray("H", H, flag("wideband", wideband), "pilot_snr_db")

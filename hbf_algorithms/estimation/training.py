@@ -75,7 +75,7 @@ class Training:
             tuple(stretches),
             0.5 if spacing is None else positive("spacing", spacing),
         )
-        slots = whole("n_pilots, the number of slots,", n_pilots, 1, 10**6)
+        slots = whole("n_pilots, the pilot length,", n_pilots, 1, 10**6)
         return cls(
             wiring, chains, slots, Hardware(phase_bits=phase_bits).phase_bits, rows, geometry
         )

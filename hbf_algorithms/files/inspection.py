@@ -41,18 +41,20 @@ from hbf_algorithms.files.view import BLOCK_ENTRIES, View
 
 @dataclass(frozen=True)
 class VariableInfo:
-    """One array of a file.
+    """What ``inspect_channels`` finds out about one array of a file.
 
     Attributes:
-        name: Its name; for two parts, that of the real one.
-        shape: As its producer shows it. For a NYUSIM path table, that of the rebuilt channels.
+        name: Its name. If it is stored in two parts, this is the name of the real part.
+        shape: Its shape, as the program that wrote it shows it. For a NYUSIM path table, it is the
+            shape of the rebuilt channels.
         dtype: Its number type.
-        power_db: Mean ``|h|^2`` in dB; ``None`` if it is zero, not finite, or too large to read.
-        suggestions: Keywords of :func:`load_channels` that would load it; several when the axis
-            order is unclear, none when it is unlikely to be a channel.
-        note: What keeps it from loading, if anything is known to.
-        is_guess: Whether the suggestions are guesses, as the file does not name its axes.
-        outcomes: For each suggestion, the channels that it gives, in words.
+        power_db: The entries' mean power in dB; None if that is zero or not finite, or if the array
+            is too large to read.
+        suggestions: Keywords of ``load_channels`` that would load it. There are several sets if the
+            order of the axes is unclear, and none if it is unlikely to be a channel.
+        note: Why it cannot be loaded, if that is known.
+        is_guess: Whether the suggestions are guesses, because the file does not name its axes.
+        outcomes: For each suggestion, a description of the channels that it gives.
     """
 
     name: str

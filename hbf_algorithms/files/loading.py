@@ -43,34 +43,39 @@ def open_channels(
     max_memory_gib: float = MAX_MEMORY_GIB,
     max_file_gib: float = MAX_FILE_GIB,
 ) -> ChannelFile:
-    """Open a file or folder of channels, to read them in blocks. Indices count from 0.
+    """Open a file or folder of channels, to read them a few at a time. Indices count from 0.
 
     Args:
-        path: A .mat, .npy, .npz, HDF5, CSV or text file, a Zarr store, NYUSIM's output, or a
-            folder of files of one layout, whose realisations follow one another.
-        variable: The array's name, needed when several could be the channel. Members of cells,
-            structs and groups are named like ``data/user/0/H``; ``*`` stacks all that match along
-            a new first axis.
-        axes: A name for each stored axis: ``realization``, ``subcarrier``, ``user``, ``rx``,
-            ``tx``, ``path`` (summed), ``re_im`` (the two parts), or any other for ``select``.
-        preset: The axis order of a known program, in place of ``axes``.
-        select: By axis name, one index (which removes the axis) or a list of them.
-        conjugate: Take the complex conjugate, for files that store h where y = h^H x.
-        n_users: Draw so many users from each realisation. Without a realisation axis, the users
-            are a pool that is dealt into disjoint groups, one a realisation.
-        rx_per_user: The antennas of each user, who gets a run of the rows. An array with several
-            users along a ``user`` axis and several antennas along ``rx`` needs it.
-        seed: Fixes the draw of users.
-        normalize: Scale the mean ``|h|^2`` to 1 over the whole ``"dataset"``, in each
-            ``"realization"`` or for each ``"user"``, after the users are drawn.
-        imag_variable: The imaginary part, when ``variable`` is the real part.
-        reshape: Reshape the array first, its last axis running fastest; one length may be -1.
-        pattern: Which files of a folder to take, such as ``"*.mat"``.
+        path: A .mat, .npy, .npz, HDF5, CSV or text file, a Zarr store, or NYUSIM's output. It may
+            also be a folder of files with one layout, whose realisations follow one another.
+        variable: The name of the array, which you need to give if several could be the channel.
+            Members of cells, structs and groups are named like ``data/user/0/H``. A ``*`` stacks
+            all that match along a new first axis.
+        axes: A name for each axis of the stored array: ``realization``, ``subcarrier``, ``user``,
+            ``rx``, ``tx``, ``path`` (which is summed), ``re_im`` (the real and imaginary parts), or
+            a name of your own for ``select``.
+        preset: The name of a program whose axis order is known, in place of ``axes``.
+        select: The part to read. For an axis's name, give one index, which removes the axis, or a
+            list of indices, as in ``{"time": 0, "rx": [0, 1]}``.
+        conjugate: Take the complex conjugate, for files that store h where the signal is h^H x.
+        n_users: Draw so many of the file's users at random for each realisation, in their order. If
+            there is no realisation axis, or each file holds one user, all users are shuffled and
+            split into groups of this size, and each group is one realisation.
+        rx_per_user: The number of antennas of each user, who gets a consecutive block of the rows.
+            You need to give it if the array has both a ``user`` and an ``rx`` axis.
+        seed: The random seed for drawing the users.
+        normalize: Scale the entries' mean power to 1 over the whole ``"dataset"``, in each
+            ``"realization"``, or for each ``"user"``. This is done after the users are drawn.
+        imag_variable: The name of the imaginary part, if ``variable`` is the real part.
+        reshape: Reshape the array first, with its last axis running fastest. One length may be -1.
+        pattern: Which files of a folder to read, such as ``"*.mat"``.
         n_rx, n_tx, rx_array, tx_array, rx_shape, tx_shape, spacing, n_subcarriers, bandwidth_mhz:
-            For NYUSIM's path tables only, as in :func:`nyusim_channel`; by default as in the run.
-        table_power_dbm: The transmit power of that run, when no BasicParameters file records it.
-        max_memory_gib: The largest piece that may be held in memory.
-        max_file_gib: The largest array that a file may declare, at 16 bytes an entry.
+            Only for NYUSIM's path tables, to rebuild H for other arrays. It means what it does in
+            ``nyusim_channel``, and by default has the value of the NYUSIM run.
+        table_power_dbm: The transmit power of a NYUSIM run that has no BasicParameters file.
+        max_memory_gib: The size of the largest piece that may be held in memory: the result, a
+            chunk, or a whole file of a format that cannot be read in parts.
+        max_file_gib: The size of the largest array that a file may hold, at 16 bytes for an entry.
 
     Raises:
         ValueError: The file is missing, damaged, too large or all zero, holds NaN, or is ambiguous.

@@ -57,7 +57,7 @@ class View:
         band = ["subcarrier"] if "subcarrier" in set(names) - fixed else []
         if self.is_pool and len(rows) == 1 < rx_per_user:
             raise ChannelFileError(
-                f"to deal out users of rx_per_user={rx_per_user} antennas, the array needs both a "
+                f"to draw users of rx_per_user={rx_per_user} antennas, the array needs both a "
                 "user and an rx axis: name them in axes, after a reshape if need be"
             )
         lead = rows.pop(0) if self.is_pool else "realization"

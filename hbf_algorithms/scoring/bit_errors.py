@@ -28,22 +28,22 @@ def bit_error_rate(
     *,
     first: int = 0,
 ) -> Real:
-    """The share of the bits that arrive wrong, without coding: one number for each channel.
+    """The bit error rate without channel coding, counted by simulation for each channel.
 
-    Every stream sends Gray-coded square QAM of unit power. With the design's precoder V and
-    combiner M, the receiver forms M^H (H V s + z). It divides each stream by its own gain, which
-    removes the MMSE estimate's bias, and takes the nearest symbol. Interference between streams
-    and users is simulated as it is, and not taken for Gaussian. A stream without power carries no
+    Every stream sends Gray-coded square QAM of unit power. With the result's precoder :math:`F` and
+    combiner :math:`W`, the receiver forms :math:`W^H (H F s + n)`. It divides each stream by its
+    own gain, which removes the bias of the MMSE estimate, and decides on the nearest symbol.
+    Interference is simulated, and not approximated as Gaussian. A stream without power carries no
     bits.
 
     Args:
         H: The true channels, ``(..., [subcarrier,] n_rx, n_tx)``.
         result: What ``design`` returned for them.
         snr_db: As in ``design``.
-        qam: 4 for QPSK, 16, 64 or 256.
-        n_symbols: For each stream, on each subcarrier.
-        seed, first: A channel's symbols and noise follow from the seed and its number: its place
-            in H, plus ``first``. So all designs for one channel meet the same draws.
+        qam: The size of the constellation: 4 (QPSK), 16, 64 or 256.
+        n_symbols: The number of symbols for each channel, stream and subcarrier.
+        seed, first: A channel's symbols and noise depend on the seed and on its index, which is its
+            place in H plus ``first``. So all algorithms meet the same symbols and noise.
     """
     n_levels, n_symbols = math.isqrt(check_qam(qam)), whole("n_symbols", n_symbols)
     seed, first = whole("seed", seed, 0), whole("first", first, 0)

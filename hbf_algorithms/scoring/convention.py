@@ -15,18 +15,20 @@ def fix_phases(
     multi_user: bool = False,
     rx_per_user: int | None = None,
 ) -> tuple[Complex | None, Complex]:
-    """The same design, in a form that moves little when H moves little, as learning needs.
+    """Remove the arbitrary phases and order from a precoder, so that a network can learn it.
 
-    1. The first weight of each analog beam is real and positive, so phases stay on their grid.
-    2. Fully connected beams are sorted by the power that they deliver, strongest first.
-    3. Each stream arrives real and positive: at its user's first antenna.
+    The rate is unchanged, and similar channels then give similar matrices:
+
+    1. The first entry of each column of F_RF is real and positive. Quantised phases stay valid.
+    2. The columns of a fully connected F_RF are sorted by the power that they deliver.
+    3. Each stream arrives with a real and positive gain at its user's first antenna.
 
     Args:
         H: ``(..., [subcarrier,] n_rx, n_tx)``.
-        analog: ``(..., n_tx, n_rf)``, or None if ``digital`` is the whole precoder.
-        digital: ``(..., [subcarrier,] n_rf, n_streams)``.
-        multi_user: Row k of H is a user who wants stream k.
-        rx_per_user: As in ``rate``.
+        analog: F_RF, ``(..., n_tx, n_rf)``, or None if ``digital`` is the whole precoder.
+        digital: F_BB, ``(..., [subcarrier,] n_rf, n_streams)``.
+        multi_user: Whether row k of H is a single-antenna user, who receives stream k.
+        rx_per_user: The number of antennas of each user, as in ``rate``.
 
     Returns:
         ``analog`` and ``digital``.

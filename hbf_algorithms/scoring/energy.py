@@ -7,28 +7,35 @@ from hbf_algorithms.base.checks import flag, number
 from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
 
 UNSPENT_POWER = (
-    "the energy efficiency charges the amplifiers for all of radiated_power_w, also where a "
-    "precoder sends less"
+    "the energy efficiency assumes that the amplifiers deliver all of radiated_power_w, even "
+    "where a precoder sends less"
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class PowerModel:
-    """A transmitter's components. The defaults are illustrative: put in your parts' figures.
+    """The power that the components consume, for the energy efficiency.
+
+    The defaults are only illustrative, so put in the figures of your own parts.
 
     Attributes:
-        radiated_power_w: The limit on the power that leaves the antennas. The amplifiers draw for
-            all of it, also where a precoder sends less. It does not change ``snr_db``.
-        amplifier_efficiency: Output power over the power that the amplifiers draw.
-        rf_chain_w: Each chain: converters, mixer and filters.
-        phase_shifter_w: Each analog weight.
-        attenuator_w: Each analog weight, where amplitudes are controlled.
-        baseband_w: Drawn once.
-        splitter_loss_db: Each two-way stage between a chain and its antennas.
-        combiner_loss_db: Each two-way stage where chains meet, in the connected architecture.
-            The amplifiers make up for both losses, so they cost power and not rate.
-        count_receivers: Add the receivers: their chains, analog weights and basebands as above.
-        lna_w: And the low-noise amplifier of each receive antenna.
+        radiated_power_w: The limit on the power that leaves the antennas. The amplifiers are
+            counted as delivering all of it, even where a precoder sends less. It does not change
+            ``snr_db``. With a link budget, ``transmit_power_w`` takes its place.
+        amplifier_efficiency: The power amplifiers' output over the power that they consume.
+        rf_chain_w: The consumption of one RF chain: converters, mixer and filters. A fully digital
+            array has one for each antenna.
+        phase_shifter_w: The consumption of one phase shifter. Each analog weight has one.
+        attenuator_w: The consumption of one attenuator. Each analog weight has one, unless the
+            weights have unit modulus.
+        baseband_w: The consumption of the baseband processor, which is counted once.
+        splitter_loss_db: The loss of each two-way splitter between an RF chain and its antennas.
+            The amplifiers make up for it, so it costs power and not rate.
+        combiner_loss_db: The loss of each two-way combiner in front of an antenna of a fully
+            connected array. The amplifiers make up for it too.
+        count_receivers: Also count the receivers' RF chains, analog weights, baseband processors
+            and low-noise amplifiers.
+        lna_w: The consumption of the low-noise amplifier at each receive antenna.
     """
 
     radiated_power_w: float = 1.0

@@ -13,7 +13,7 @@ from hbf_algorithms.scoring.result import Result
 
 
 class Measured(NamedTuple):
-    """A batch of designs."""
+    """What a metric is computed from: a batch of channels, and the result of their designs."""
 
     result: Result
     H: Complex  # the true channels
@@ -27,27 +27,29 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:
-    """One number for each design, or for each of its users.
+    """An entry of ``METRICS``: something that gives a number for each design, or for each user.
 
     Attributes:
-        name: In configs, results and tables.
-        title: On an axis; ``sum_title`` takes its place for several users.
-        remark: What the title leaves unsaid, for reports and the manual.
-        unit: Empty for a count.
-        higher_is_better: The direction in which it is tuned.
-        measure: Its values for a batch and its options. It is None where ``derived_from`` is set.
-        options: The settings that it takes, with their defaults.
-        trials: For a share of errors: the metric that gives the number of trials behind it.
-        derived_from, cost: It is that other metric over a cost that is the same for all channels:
-            the ``"watts"`` drawn, or the ``"slots"`` of a coherence block for each one of data.
-        users: Whom it applies to, if not to all systems: to "several" users, or to those with
+        name: Its name in settings, results and tables.
+        title: Its name on a figure's axis. For several users, ``sum_title`` takes its place.
+        remark: Further words that define it, for reports and the manual.
+        unit: Its unit, which is empty for a count.
+        higher_is_better: Whether tuning maximises it.
+        measure: The function that computes it from a ``Measured`` and its options. It is None where
+            ``derived_from`` is set.
+        options: Its options, with their defaults.
+        trials: For an error rate, the metric that gives the number of trials.
+        derived_from, cost: It equals that other metric over a cost that is the same for all
+            channels. The cost is the consumed "watts", or the "slots" that are used for each slot
+            of data.
+        users: If it does not apply to all systems, whether it needs "several" users, or users with
             several "antennas".
-        per_user: Whether it has a last axis of users. Its summary is then their mean.
-        brings: A metric that is computed with it, for its figures.
+        per_user: Whether it has a last axis for the user. Tables then show the mean over the users.
+        brings: Another metric that is computed with it, because its figures need that one.
         is_whole: Whether its values are whole numbers.
         is_logarithmic: Whether it is drawn on a logarithmic axis.
         is_repeatable: Whether equal input gives equal values.
-        is_default: Whether every sweep has it. Others are computed when a config asks for them.
+        is_default: Whether every run computes it. The others are computed on request.
     """
 
     name: str

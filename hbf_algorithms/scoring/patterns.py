@@ -21,28 +21,33 @@ def beam_pattern(
     conjugate: bool = False,
     relative_frequency: ArrayLike = 1,
 ) -> Real:
-    """The power gain |a^H w|^2 of each column w, in each direction, for isotropic antennas.
+    r"""The power gain :math:`|a^H w|^2` of each column :math:`w` in each direction.
 
-    The antenna in row m and column n has the response
-    a = exp(2 pi j f (n d_h sin(azimuth) cos(elevation) + m d_v sin(elevation))). So a beam of unit
-    norm has at most the gain n_tx. Sum over the last axis for all that a precoder radiates.
+    The antennas are isotropic. The one in row :math:`m` and column :math:`n` has the response
+
+    .. math:: a = \exp(2 \pi j f (n d_h \sin\phi \cos\theta + m d_v \sin\theta))
+
+    at the azimuth :math:`\phi` and the elevation :math:`\theta`. A column of unit norm has a gain
+    of at most ``n_tx``. Sum over the last axis to get all that a precoder radiates.
 
     Args:
         weights: ``(..., n_tx, n_columns)``, such as a result's ``precoder`` or ``analog``.
-        azimuth_deg: From broadside.
-        elevation_deg: Above the horizon. It is broadcast with ``azimuth_deg``, so
-            ``beam_pattern(V, az, el[:, None])`` covers a grid.
+        azimuth_deg: The azimuth, measured from broadside.
+        elevation_deg: The elevation above the horizon. It is broadcast with ``azimuth_deg``, so
+            ``beam_pattern(F, az, el[:, None])`` covers a grid.
         shape: ``[rows, columns]`` of a planar array; by default the array is one horizontal row.
-            With ``[groups, rows, columns]``, the powers of the groups add, as polarisations' do.
-        spacing: In wavelengths at the carrier: one number, or ``[d_v, d_h]``.
-        vertical_first: Whether the antennas are numbered up a column first, and not along a row.
-            ``clustered_channel`` and Yu's code do that.
-        conjugate: Take |a^T w|^2, for channels whose rows are a^T and not a^H, as 3GPP's are.
-        relative_frequency: f, the frequency over the carrier's, which shows beam squint. It is
-            broadcast with the leading axes of ``weights``, so give one for each subcarrier.
+            With ``[groups, rows, columns]``, the groups' powers add, as those of polarisations do.
+        spacing: The antenna spacing in carrier wavelengths: one number, or ``[d_v, d_h]``.
+        vertical_first: Whether the antennas are numbered up a column first, as in
+            ``clustered_channel`` and in Yu's code, and not along a row.
+        conjugate: Conjugate the response, for channels whose rows are :math:`a^T` and not
+            :math:`a^H`, as 3GPP's are.
+        relative_frequency: :math:`f`, the frequency over the carrier frequency, to show beam
+            squint. It is broadcast with the leading axes of ``weights``, so give one value for each
+            subcarrier.
 
     Returns:
-        ``(..., *directions, n_columns)``, not in dB.
+        The linear gains, ``(..., *directions, n_columns)``.
     """
     if hasattr(weights, "precoder"):
         raise ValueError("weights must be a matrix: pass result.precoder or result.analog")

@@ -89,14 +89,15 @@ def rate(
     multi_user: bool = False,
     rx_per_user: int | None = None,
 ) -> Real:
-    """The sum of the stream rates behind linear MMSE receivers, in bit/s/Hz.
+    """The spectral efficiency of a precoder with digital linear MMSE receivers, in bit/s/Hz.
 
     Args:
         H: ``(..., n_rx, n_tx)``.
-        precoder: ``(..., n_tx, n_streams)``, used as given: its power is not normalised.
-        snr_db: 10 log10(P / N0).
-        multi_user: Row k of H is a single-antenna user, who wants stream k.
-        rx_per_user: User k has the k-th run of so many rows, and the k-th run of the streams.
+        precoder: ``(..., n_tx, n_streams)``. It is used as it is, so normalise its power to 1.
+        snr_db: The total transmit power over the noise power, in dB.
+        multi_user: Whether row k of H is a single-antenna user, who receives stream k.
+        rx_per_user: The number of antennas of each user. User k has the k-th block of the rows, and
+            the k-th block of the streams.
     """
     G = _link(H, precoder, snr_db)
     n_users = users_of(G.shape[-2], G.shape[-1], multi_user, rx_per_user)
@@ -107,9 +108,11 @@ def rate(
 def log_det_rate(
     H: ArrayLike, precoder: ArrayLike, snr_db: ArrayLike, *, rx_per_user: int | None = None
 ) -> Real:
-    """log2 det(I + H V V^H H^H / N0): one user who decodes jointly. Arguments as for ``rate``.
+    r"""The spectral efficiency :math:`\log_2 \det(I + H F F^H H^H / \sigma^2)`, in bit/s/Hz.
 
-    With ``rx_per_user``, the sum over users who each decode their own streams jointly.
+    A digital receiver achieves it by decoding its streams jointly. The arguments are those of
+    ``rate``. With ``rx_per_user``, it is the sum over users that each decode their own streams
+    jointly, and treat the others' as noise.
     """
     G = _link(H, precoder, snr_db)
     return mmse_reception(G, users_of(G.shape[-2], G.shape[-1], False, rx_per_user)).log_det_rate

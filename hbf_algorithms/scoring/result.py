@@ -12,34 +12,36 @@ from hbf_algorithms.system.problem import Status
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Read-only arrays that lead with the leading axes of H, written ``...`` here.
+    """What ``design`` returns. The arrays are read-only, and ``...`` stands for H's leading axes.
 
-    In a wideband design ``precoder``, ``digital`` and ``combiner`` have a subcarrier axis before
-    their last two, the precoders' mean power is 1, and rates are means over the subcarriers.
+    With OFDM, ``precoder``, ``digital`` and ``combiner`` have a subcarrier axis before their last
+    two axes. Power and rates are then means over the subcarriers.
 
     Attributes:
-        precoder: V, ``(..., n_tx, n_streams)``, of total power 1; at most 1 under a limit for each
-            antenna.
-        analog: ``(..., n_tx, n_rf)`` with unit-norm columns; the identity for a digital design.
-        digital: ``(..., n_rf, n_streams)``; ``analog @ digital`` is the precoder.
-        combiner: The MMSE receivers M, ``(..., n_rx, n_streams)``, for the estimate ``M^H y``.
-            Block diagonal for several users. It is the whole receiver, with any analog stage.
-        stream_rates: ``(..., n_streams)``, bit/s/Hz behind those receivers.
-        rate: ``(...)``, their sum.
-        log_det_rate: ``(...)``, bit/s/Hz if each user decodes its own streams jointly; None
-            for users with one antenna.
-        iterations: ``(...)``, of the start that won; 0 for a closed form.
-        status: ``(...)``, values of ``Status``.
-        trace: ``(..., max_iterations + 1)``, the rate at the start and after each iteration,
-            repeating the last value once the run has ended. None unless asked for. In a design for
-            an estimate, it is the rate that the algorithm believes in. With ``user_weights`` it is
-            weighted by them, over their mean.
-        energy_efficiency: ``(...)``, bit/s/Hz per watt. None without a ``power_model``.
-        rx_analog: ``(..., n_rx, n_rf_rx)`` with unit-norm columns, which span the combiner's; for
-            several users, theirs as one block-diagonal matrix. None for a digital receiver.
-        user_rates: ``(..., n_users)``, each user's part of ``rate``.
-        got_best_combiner: ``(...)``, true where the search found ``rx_analog`` for the finished
-            precoder, and false where the algorithm made it. None for a digital receiver.
+        rate: ``(...)``. The spectral efficiency in bit/s/Hz with linear MMSE receivers, summed over
+            all streams.
+        log_det_rate: ``(...)``. The spectral efficiency by the log-det formula, for users that
+            decode their streams jointly. It is None for single-antenna users.
+        user_rates: ``(..., n_users)``. Each user's part of ``rate``.
+        stream_rates: ``(..., n_streams)``. Each stream's part of ``rate``.
+        precoder: F = F_RF F_BB, ``(..., n_tx, n_streams)``. Its power is 1, or at most 1 under a
+            per-antenna limit.
+        analog: F_RF, ``(..., n_tx, n_rf)``, scaled to columns of unit norm. It is the identity for
+            a fully digital precoder.
+        digital: F_BB, ``(..., n_rf, n_streams)``.
+        combiner: W = W_RF W_BB, ``(..., n_rx, n_streams)``, so that W^H y is the MMSE estimate of
+            the symbols. It is block diagonal for several users.
+        rx_analog: W_RF, ``(..., n_rx, n_rf_rx)``, scaled to columns of unit norm. For several
+            users, their matrices lie on the diagonal of one. It is None for a digital receiver.
+        got_best_combiner: ``(...)``. True where W_RF was optimised for the finished precoder, and
+            false where the algorithm designed it. It is None for a digital receiver.
+        iterations: ``(...)``. The iterations from the best starting point; 0 for a closed form.
+        status: ``(...)``. How each design ended, as values of ``Status``.
+        trace: ``(..., max_iterations + 1)``. The rate at the start and after each iteration, with
+            the last value repeated to the end. It is None unless you ask for it. With imperfect CSI
+            it is the rate on the estimate. With ``user_weights`` it is the weighted sum, for
+            weights that are scaled to a mean of 1.
+        energy_efficiency: ``(...)``. In bit/s/Hz per watt. It is None without a ``power_model``.
     """
 
     precoder: Complex

@@ -58,22 +58,22 @@ class PowerLimit(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """Who sends and who listens.
+    """The transmitter, the users and what a design must achieve for them.
 
     Attributes:
-        architecture: The transmitter's wiring.
-        hardware: What the analog networks can set, at both ends.
-        n_tx, n_rf: Its antennas and RF chains.
-        n_rx: The rows of H.
-        rx_per_user: Each user has a run of so many rows, and an equal run of the streams. None
-            stands for one user with all the rows.
-        n_streams: Of all users together.
+        architecture: The transmitter's architecture.
+        hardware: The RF constraints, which hold at both ends.
+        n_tx, n_rf: The transmitter's numbers of antennas and of RF chains.
+        n_rx: The number of rows of H, which are the antennas of all users.
+        rx_per_user: The number of antennas of each user. Users have consecutive blocks of the rows,
+            and of the streams. None stands for one user with all the rows.
+        n_streams: The number of streams of all users together.
         wideband: Whether one analog matrix serves several subcarriers.
-        receiver: Each user's wiring.
-        n_rf_rx: The chains behind its analog combiner; 0 if it has none.
-        user_weights: One for each user; None if they count alike.
-        objective: What a design makes as large as it can.
-        power_limit: What holds the precoder back.
+        receiver: The architecture of each receiver.
+        n_rf_rx: The number of RF chains of each hybrid receiver; 0 for a digital one.
+        user_weights: One weight for each user; None if all count alike.
+        objective: The sum rate, or the lowest user rate.
+        power_limit: The total power, or that of each antenna.
     """
 
     architecture: Architecture

@@ -16,7 +16,18 @@ _OFF_CENTRE = 1e-3  # of a step: a weight that lies exactly between two settings
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
-    """The analog network's settings, as the options of the same names. By default it is ideal."""
+    """The RF constraints on the analog weights. By default there are none.
+
+    Attributes:
+        analog: "amplitude_phase" lets each analog weight have any amplitude. "phase" gives
+            unit-modulus weights, as phase shifters do.
+        phase_bits: The resolution of the phase shifters, which have ``2**phase_bits`` equally
+            spaced phases. By default the phases are continuous. It does not constrain the
+            amplitudes.
+        attenuator_step_db: Quantises the amplitudes: each lies a whole number of these steps below
+            the largest in its column of F_RF. It needs ``attenuator_range_db``.
+        attenuator_range_db: The largest attenuation. It needs ``attenuator_step_db``.
+    """
 
     analog: str = "amplitude_phase"
     phase_bits: int | None = None
@@ -91,13 +102,16 @@ class Hardware:
         free_phases = replace(self, phase_bits=None)
         if (np.abs(free_phases.nearest(weights) - weights) > tolerance).any():
             if self.analog == "phase":
-                return "analog=phase: all weights of a beam must have one modulus"
+                return "analog=phase: all nonzero entries in a column must have the same modulus"
             return (
-                f"amplitudes must lie whole steps of {self.attenuator_step_db:g} dB below a beam's "
-                f"strongest, within {self.attenuator_range_db:g} dB"
+                f"amplitudes must lie whole steps of {self.attenuator_step_db:g} dB below the "
+                f"largest in their column, within {self.attenuator_range_db:g} dB"
             )
         if (np.abs(self.nearest(weights) - weights) > tolerance).any():
-            return f"phase_bits={self.phase_bits}: a beam's phases must differ by whole steps"
+            return (
+                f"phase_bits={self.phase_bits}: the phases in a column must differ by multiples "
+                "of 2 pi / 2^phase_bits"
+            )
         return None
 
     def exact(self, beams: Complex) -> Complex:

@@ -39,7 +39,8 @@ class ChannelArray:
         for subcarrier, rx, tx in np.argwhere(~np.isfinite(channels[index])).tolist():
             place += [subcarrier, rx, tx][channels.shape[1] == 1 :]
             raise ValueError(
-                f"{self.name} holds NaN or infinity, first at {place}; drop or mend that channel"
+                f"{self.name} holds NaN or infinity, first at {place}; remove or repair that "
+                "channel"
             )
         raise ValueError(
             f"{self.name}{place} and {self._snr_name} give a received SNR above {_HIGHEST_SNR_DB} "

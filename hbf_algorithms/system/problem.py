@@ -11,23 +11,25 @@ from hbf_algorithms.system.description import Architecture, System
 
 
 class Status(IntEnum):
-    """How a design ended. Except for FAILED, the rate is what the returned precoder achieves."""
+    """How a design ended. Unless it ``FAILED``, the returned precoder achieves its rate."""
 
     CONVERGED = 0
-    """The stopping rule was met, or the design has a closed form. For WMMSE, an ascent from the
-    result was tried too, and gained under 0.02 bit/s/Hz."""
+    """The stopping rule was met, or the algorithm has a closed form. For WMMSE, gradient ascent
+    from the result was tried too, and gained under 0.02 bit/s/Hz."""
     ITERATION_LIMIT = 1
-    """Stopped by ``max_iterations``; more iterations may gain rate."""
+    """The algorithm was stopped by ``max_iterations``, so more iterations may raise the rate."""
     DEGENERATE_CHANNEL = 2
-    """The channel is zero, or zero forcing met a stream that it cannot reach at all."""
+    """The channel is zero, or zero forcing cannot reach one of the streams at all."""
     CANNOT_NULL = 3
-    """Zero forcing leaves interference: too few antennas, or users that look alike."""
+    """Zero forcing leaves interference, because there are too few antennas or the users' channels
+    are too similar."""
     FAILED = 4
-    """Only in a sweep's results: the algorithm raised an error, and the rate is NaN."""
+    """Only in a sweep: the algorithm raised an error, and the rate is NaN."""
     STALLED = 5
-    """WMMSE met its stopping rule short of a local optimum: at high SNR its steps are tiny."""
+    """WMMSE met its stopping rule before it reached a local optimum, as happens at high SNR."""
     SCALED_TO_FIT = 6
-    """The precoder was not designed for ``power_limit="per_antenna"``, and was scaled down."""
+    """The precoder was scaled down to meet a per-antenna power limit for which it was not designed.
+    This status hides any other."""
 
 
 @dataclass(frozen=True)

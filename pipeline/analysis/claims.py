@@ -17,8 +17,8 @@ from pipeline.plan.layout import Layout, Panel
 from pipeline.store.checkpoints import Checkpoints
 
 USER_MODELS = ("independent", "shared_paths")
-TURNS, NOT_MEASURED = "turns on our choices", "not measured"
-OUTCOMES = ("holds", TURNS, "undecided", "does not hold", NOT_MEASURED)
+DEPENDS, NOT_MEASURED = "depends on the interpretation", "not measured"
+OUTCOMES = ("holds", DEPENDS, "undecided", "does not hold", NOT_MEASURED)
 KINDS = {"Orderings": True, 'Words like "close"': False}
 
 
@@ -74,7 +74,7 @@ class Finding:
         """The word of all its verdicts, over the user models and the readings, if they agree."""
         groups = (self.verdicts, *self.others.values())
         words = {verdict.word for group in groups for verdict in group.values()} - {NOT_MEASURED}
-        return TURNS if len(words) > 1 else next(iter(words), NOT_MEASURED)
+        return DEPENDS if len(words) > 1 else next(iter(words), NOT_MEASURED)
 
 
 def tally(findings: list[Finding]) -> dict[str, Counter[str]]:

@@ -42,8 +42,8 @@ def compare(a: Location, b: Location) -> Comparison:
         if set(axes) != set(second.channel_id.dims):
             raise SweepError(
                 f"{a} sweeps {', '.join(axes)}, but {b} "
-                f"{', '.join(map(str, second.channel_id.dims))}; "
-                "only runs with the same axes can be compared"
+                f"{', '.join(map(str, second.channel_id.dims))}; only runs that sweep the same "
+                "parameters can be compared"
             )
         shared = {}
         for axis in axes:
@@ -56,7 +56,7 @@ def compare(a: Location, b: Location) -> Comparison:
             if change := _change(first.sel(place), second.sel(place), labelled):
                 changes.append(change)
     if not changes:
-        raise SweepError(f"{a} and {b} have no algorithm and point in common")
+        raise SweepError(f"{a} and {b} have no algorithm and parameter combination in common")
     before, after = (
         _settings(next(iter(side.values())).attrs["config"]) for side in (firsts, seconds)
     )

@@ -29,17 +29,21 @@ _ADVANTAGES = (
         "optimize_combiner",
         has=lambda each: each.combiner == "best",
         lacks=lambda each: each.combiner == "own",
-        warning="Unequal combiners. The search finds the best one for: {these}. These keep their "
-        "own: {others}. Set optimize_combiner=true to give it to all, or false if this is meant.",
+        warning=(
+            "Unequal combiners. The combiner is optimised for: {these}. These keep their own: "
+            "{others}. Set optimize_combiner=true to give it to all, or false if this is meant."
+        ),
     ),
     Advantage(
         "power allocation",
         "water_filling",
         has=lambda each: each.power == "allocated",
         lacks=lambda each: each.power == "equal",
-        warning="Unequal power allocation. These share the power by the streams' gains: {these}. "
-        "These send equal powers: {others}. Set water_filling=true to give it to all, or false if "
-        "this is meant.",
+        warning=(
+            "Unequal power allocation. These allocate power between the streams: {these}. These "
+            "send equal powers: {others}. Set water_filling=true to give it to all, or false if "
+            "this is meant."
+        ),
     ),
     Advantage(
         "no analog stage",
@@ -48,18 +52,23 @@ _ADVANTAGES = (
         lacks=lambda each: (
             each.amplitudes in ("stepped", "constant") and each.architecture != "digital"
         ),
-        warning="Unequal hardware. These count as fully digital: {these}. These are held to phase "
-        "shifters: {others}. State your design's architecture (connected, full, subarray, or "
-        "digital if this is meant), with @hbf.declare or in its entry of the algorithms.",
+        warning=(
+            "Unequal hardware. These count as fully digital: {these}. These have unit-modulus "
+            "weights: {others}. State your algorithm's architecture (fully_connected, "
+            "partially_connected, or digital if this is meant), with @hbf.declare or in its "
+            "entry of the algorithms."
+        ),
     ),
     Advantage(
         "free amplitudes",
         "analog",
         has=lambda each: each.amplitudes == "free" and each.phase_bits is None,
         lacks=lambda each: each.amplitudes in ("stepped", "constant"),
-        warning="Unequal hardware. These may set any amplitude in their analog weights: {these}. "
-        "These may not: {others}. Set analog=phase to hold all to phase shifters, or give those "
-        "entries `reference: true` if this is meant.",
+        warning=(
+            "Unequal hardware. These may set any amplitude in their analog weights: {these}. "
+            "These may not: {others}. Set analog=phase to give all of them unit-modulus weights, "
+            "or give those entries `reference: true` if this is meant."
+        ),
     ),
     Advantage(
         "free amplitudes",
@@ -86,9 +95,11 @@ _ADVANTAGES = (
         "receiver",
         has=lambda each: each.architecture in _PARTIAL and each.receiver == "connected",
         lacks=lambda each: each.architecture in _PARTIAL and each.receiver == "partial",
-        warning="Unequal receivers. These are partially connected at the transmitter alone: "
-        "{these}. These are so at both ends: {others}. Give the former's entries options: "
-        "{{receiver: partially_connected}}, or fully_connected if this is meant.",
+        warning=(
+            "Unequal receivers. These are partially connected at the transmitter alone: {these}. "
+            "These are partially connected at both ends: {others}. Give the first group options: "
+            "{{receiver: partially_connected}}, or fully_connected if this is meant."
+        ),
     ),
     Advantage(
         "total power limit",
@@ -107,8 +118,11 @@ _ADVANTAGES = (
         "paths",
         has=lambda each: each.has_paths and bool(each.estimate),
         lacks=None,
-        warning="These design for an estimate, but also know the true paths: {these}. Give the "
-        "parameter paths the default None to do without, or set paths=true if this is meant.",
+        warning=(
+            "These design for an estimate, but also know the true paths: {these}. To do without "
+            "the paths, give your parameter paths the default None; or set paths=true if this is "
+            "meant."
+        ),
     ),
 )
 

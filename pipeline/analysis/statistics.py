@@ -89,8 +89,8 @@ class Mean:
         """How many samples of this shape Student's interval needs.
 
         The skewness term is a form of Cochran's rule. It alone lets samples pass that have not yet
-        met the far end of a long tail; their kurtosis gives them away. docs/sweeps.md has the
-        coverage that these constants give.
+        met the far end of a long tail; their kurtosis gives them away.
+        docs/validation/channels.md has the coverage that these constants give.
         """
         spread = math.sqrt(self.squares / max(self.count, 1))
         if spread <= max(_ROUNDING * abs(self.value), 1e-70):

@@ -104,11 +104,17 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
 def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorithm]:
     if ":" not in config.algorithm:
         if config.multi_user is not None:
-            raise SweepError("multi_user is for your own function; ours say it in their names")
+            raise SweepError(
+                "multi_user is for your own function; a built-in algorithm's name starts with "
+                "su_ or mu_ instead"
+            )
         yield config.algorithm
         return
     if config.multi_user is None:
-        raise SweepError("say whom your function serves: multi_user=true or multi_user=false")
+        raise SweepError(
+            "say whether your function serves one user or several: multi_user=true or "
+            "multi_user=false"
+        )
     with running(find_function(config.algorithm), ["algorithm", config.seed], range(count)) as call:
         yield hbf.custom_algorithm(
             call, multi_user=config.multi_user, architecture=config.architecture
@@ -227,12 +233,12 @@ def design(arguments: Namespace) -> int:
     if hardware.phase_bits is not None and hardware.has_free_amplitudes:
         say("The phases are quantised, and the amplitudes are free; analog=phase fixes them.")
     if result.got_best_combiner is not None and result.got_best_combiner.any():
-        say("The analog combiner is the best that the search finds for this precoder.")
+        say("The analog combiner was optimised numerically for this precoder.")
     if blocked := blocked_users(H, rows).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
     known = getattr(keywords["estimate"], "estimate", keywords["estimate"])
     if known is not None and (unheard := unheard_users(H, known, request.system.user_rows).sum()):
-        warn(f"{unheard} users are estimated as zero, so the designs take them for blocked.")
+        warn(f"{unheard} users are estimated as zero, so the algorithm treats them as blocked.")
     for path in written:
         say(f"  {path}")
     return 0

@@ -69,7 +69,10 @@ def _forecast(plan: Plan) -> int:
 
     expected, cluster = forecast(plan, output_of(plan.study)), plan.study.config.cluster
     workers = getattr(cluster, "n_workers", 1) or usable_cores()
-    say(f"Points:  {len(plan.layout.cells):,} (algorithms times settings)")
+    say(
+        f"Points:  {len(plan.layout.cells):,} (each is one algorithm at one combination of "
+        "parameters)"
+    )
     say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
     say(f"Disk:    about {expected.disk_bytes / 1e6:,.2f} MB in {output_of(plan.study)}")
     say(
@@ -77,7 +80,10 @@ def _forecast(plan: Plan) -> int:
         "machine's cores, plus start-up"
     )
     if any(cell.precision for cell in plan.layout.cells):
-        say("Designs and time are for the first round; the disk is for every point at its cap.")
+        say(
+            "The designs and the time are for the first n_realizations. The disk space is for "
+            "precision.max_realizations."
+        )
     return int(bool(plan.layout.problems))
 
 

@@ -45,7 +45,7 @@ def compose_study(
         for axis in _axes_set_by(overrides):
             if same_setting(axis, key):
                 raise SweepError(
-                    f"{key} varies between the jobs, and so cannot be a sweep axis too"
+                    f"{key} varies between the jobs of the multirun, so it cannot be swept as well"
                 )
     if (count := math.prod(len(override.values) for override in overrides)) > _MAX_JOBS:
         raise SweepError(f"{count} jobs are more than {_MAX_JOBS}; use sweep.NAME=[...] axes")
@@ -73,7 +73,9 @@ def compose_paper(arguments: Sequence[str]) -> Study:
     """Every panel of the paper, and its claims."""
     paper, stated = (read_yaml(PACKAGED / name) for name in ("paper.yaml", "claims.yaml"))
     if any(override.key == "experiment" for override in parse_overrides(arguments)):
-        raise SweepError("`hbf paper` runs all the paper's experiments; for one, use `hbf run`")
+        raise SweepError(
+            "`hbf paper` runs all the experiments of Majidzadeh et al.; for one, use `hbf run`"
+        )
     panels: dict[str, tuple[Job, ...]] = {}
     for name, own in (paper["panels"] | paper["supporting"]).items():
         undrawn = ["figure.plots=[]"] if name in paper["supporting"] else []

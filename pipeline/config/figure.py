@@ -66,27 +66,65 @@ class CurveStyle(Frozen):
 
 
 class Figure(Frozen):
+    """The settings under ``figure``.
+
+    The limits, labels and scales of the axes apply to the first figure, which is usually the
+    curves.
+
+    Attributes:
+        x: The swept parameter on the x axis; by default the first. Any other swept parameter gets a
+            separate plot for each value, up to twelve plots.
+        y: The metric on the y axis.
+        curves: A swept parameter whose values get a curve each, in one plot.
+        plots: The kinds of figure to draw: the mean ``curves``; their differences from a reference
+            (``gaps``); the ``cdf`` at the middle of the x axis; a ``heatmap`` of two swept
+            parameters; and beam patterns (``beams``).
+        reference: The algorithm from which the differences are measured; by default the first.
+        style: ``default``, or ``ieee`` for a figure that goes into a paper. That is one column
+            wide, or the whole page for four plots or more.
+        size: ``[width,height]`` in inches.
+        formats: Any of ``png``, ``pdf``, ``svg``, ``eps`` and ``tex``. PNG is always written,
+            because the report needs it. In EPS the confidence bands are opaque.
+        bands: Shade the 95 % confidence intervals. This is the default, except with ``style=ieee``.
+        title: The title in the picture. By default it names the experiment, the channel and the
+            CSI. An empty one removes it.
+        labels: What legends and tables call each algorithm, as in
+            ``figure.labels.su_omp=Baseline``.
+        styles: The look of each curve, as in ``figure.styles.su_omp.color=black``. Set ``color``,
+            ``linestyle``, ``marker``, ``linewidth`` or ``markersize`` as in Matplotlib. The markers
+            are ``o s ^ v < > D d p * x + .`` and ``none``.
+        legend: The place of the legend: ``best``, a place such as ``upper_left`` or
+            ``center_right``, ``below``, or ``none``.
+        math: Typeset the text between dollar signs as mathematics. Otherwise all text is printed as
+            you typed it, in TeX too.
+        algorithms: The labels of the algorithms to draw; by default all.
+        tx_shape: ``[rows,columns]`` of a planar array, for the beam patterns of channels from a
+            file or from your own model.
+        xlim, ylim: ``[from,to]`` of the axis.
+        xlabel, ylabel: The label of the axis.
+        xscale, yscale: ``linear`` or ``log``.
+    """
+
     x: str | None = None
     y: str = "rate"
-    curves: str | None = None  # an axis whose values get a curve each, and not a plot each
+    curves: str | None = None
     plots: Annotated[
         tuple[Literal["curves", "gaps", "cdf", "heatmap", "beams"], ...], BeforeValidator(listed)
     ] = ("curves", "gaps", "cdf", "heatmap")
-    reference: str | None = None  # of the gaps; by default the first algorithm
+    reference: str | None = None
     style: Literal["default", "ieee"] = "default"
     size: tuple[Inches, Inches] | None = None
     formats: Annotated[
         tuple[Literal["png", "pdf", "svg", "eps", "tex"], ...], BeforeValidator(listed)
     ] = ("png", "pdf")
-    bands: bool | None = None  # by default as the style has it
+    bands: bool | None = None
     title: str | None = None
-    labels: dict[str, str] = {}  # what legends and tables call the algorithms
+    labels: dict[str, str] = {}
     styles: dict[str, CurveStyle] = {}
     legend: Annotated[Place, BeforeValidator(_as_place)] = "best"
-    math: bool = False  # typeset what stands between dollar signs
-    algorithms: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()  # to draw; by default all
-    tx_shape: tuple[Count, Count] | None = None  # for the beams, where the channels do not say it
-    # These six are for the first figure that is drawn.
+    math: bool = False
+    algorithms: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    tx_shape: tuple[Count, Count] | None = None
     xlim: tuple[Number, Number] | None = None
     ylim: tuple[Number, Number] | None = None
     xlabel: str | None = None

@@ -85,7 +85,7 @@ def _parse(argument: str, multirun: bool) -> Override:
     if key.startswith("~"):
         return Override(_qualified(key[1:]), (None,))
     if not equals or not key.lstrip("+"):
-        raise SweepError(f"{argument!r} is not an override; write key=value, as in seed=1")
+        raise SweepError(f"{argument!r} is not a setting; write key=value, as in seed=1")
     if key.startswith("'"):
         raise SweepError(f"{argument!r} was cut at a space; in this shell, use double quotes")
     key = _qualified(key.lstrip("+"))

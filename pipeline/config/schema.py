@@ -49,6 +49,49 @@ def _with_unit(size: str) -> str:
 
 
 class Link(Frozen):
+    """The system's parameters: the settings under ``link``.
+
+    Attributes:
+        snr_db: The total transmit power over the noise power in dB, for the channels as they are.
+            It is 5 if neither it nor a link budget is set.
+        n_rf: The number of RF chains at the transmitter. By default it is ``n_rx`` for one user,
+            and the number of streams for several.
+        n_streams: The number of streams of all users together, which they share equally. By default
+            it is as large as ``n_rx`` and ``n_rf`` allow; without ``n_rf``, several users get one
+            each.
+        receiver: The architecture of each receiver: ``digital`` (the default), ``fully_connected``
+            or ``partially_connected``. The RF constraints then hold at both ends.
+        n_rf_rx: The number of RF chains in each hybrid receiver. By default a single user has as
+            many as the transmitter, and several users have one for each of their streams.
+        optimize_combiner: With true, every algorithm gets an optimised analog combiner in place of
+            its own, so that only precoders are compared. With false, each keeps its own, and the
+            run does not warn that they differ.
+        rx_per_user: The number of antennas of each of several users; 1 by default.
+        user_weights: One weight for each user, to maximise the weighted sum rate.
+        objective: ``sum_rate`` (the default), or ``max_min`` to maximise the lowest user rate.
+        power_limit: ``total`` (the default), or ``per_antenna`` to limit each antenna to ``1 /
+            n_tx`` of the total power.
+        transmit_power_w: The total transmit power. Setting it takes the SNR from a link budget, in
+            place of ``snr_db``. Use it for channels that include path loss.
+        noise_density_dbm_hz: The noise power spectral density in the link budget.
+        noise_bandwidth_mhz: The noise bandwidth in the link budget.
+        noise_figure_db: The receiver's noise figure in the link budget.
+        tx_gain_db, rx_gain_db: An antenna gain in the link budget, beyond the gain of beamforming.
+        nmse_db: Imperfect CSI: the algorithms see the channel plus white Gaussian error with this
+            normalised mean square error, in dB.
+        robust: Treat the estimation error as additional noise while designing.
+        estimator: Imperfect CSI: the channel is estimated from pilots, by ``ls``, ``omp`` or
+            ``gridless``.
+        n_pilots: The pilot length in time slots, which an ``estimator`` needs.
+        pilot_snr_db: The SNR of the pilots; by default that of the data.
+        pilot_options: Further keywords of ``estimate_channel``, as in
+            ``pilot_options.tx_shape=[8,8]``.
+        coherence_slots: The length of a coherence block in time slots. Setting it adds the metric
+            ``net_rate``, which is the rate times ``1 - n_pilots / coherence_slots``.
+        delay_ms: Outdated CSI: the algorithms see the channel as it was this much earlier. It needs
+            a channel model with motion, such as ``channel=cdl`` with ``speed_m_per_s``.
+    """
+
     snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = None
     n_rf: Count | None = None
     n_streams: Count | None = None
@@ -59,7 +102,7 @@ class Link(Frozen):
     user_weights: list[Number] | None = None
     objective: Literal["sum_rate", "max_min"] | None = None
     power_limit: Literal["total", "per_antenna"] | None = None
-    transmit_power_w: Positive | None = None  # when set, the link budget gives the SNR
+    transmit_power_w: Positive | None = None
     noise_density_dbm_hz: Number = -174
     noise_bandwidth_mhz: Positive = 800
     noise_figure_db: Number = 7
@@ -69,12 +112,10 @@ class Link(Frozen):
     robust: bool = False
     estimator: str | None = None
     n_pilots: Count | None = None
-    pilot_snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = (
-        None  # by default the link's SNR
-    )
-    pilot_options: dict[str, Any] | None = None  # further keywords of estimate_channel
+    pilot_snr_db: Annotated[Number, Field(ge=-300, le=400)] | None = None
+    pilot_options: dict[str, Any] | None = None
     coherence_slots: Positive | None = None
-    delay_ms: Annotated[Number, Field(ge=0)] | None = None  # the age of what the transmitter knows
+    delay_ms: Annotated[Number, Field(ge=0)] | None = None
 
 
 TRAINING_KEYS = ("estimator", "n_pilots", "pilot_snr_db", "pilot_options")
@@ -83,14 +124,33 @@ LATER_KEYS = frozenset({*PROBLEM_KEYWORDS, *TRAINING_KEYS, "coherence_slots", "d
 
 
 class AlgorithmEntry(Frozen):
+    """An item of the list ``algorithms``, written out in full.
+
+    Attributes:
+        name: The name of a built-in algorithm or upper bound.
+        function: In place of ``name``, your own function, as ``file.py:function`` or
+            ``module:function``.
+        file: In place of ``name``, a .mat or .npz file of precoders that you have computed
+            elsewhere.
+        architecture: The architecture of your function or file, such as ``fully_connected``.
+        declare: Further facts about your function or file, as keywords of ``custom_algorithm``. An
+            example is ``{analog: phase, power: streams}``.
+        label: Its name in the results. You need one to list an algorithm twice.
+        options: Options and system parameters, such as ``n_rf``, for this item alone. They take
+            precedence over shared and swept ones.
+        reference: Let this algorithm ignore the RF constraints that the others have, so that it
+            serves as an unconstrained curve. Without this, an algorithm that cannot meet them is
+            refused.
+    """
+
     name: str | None = None
-    function: str | None = None  # the user's own: "file.py:function" or "module:function"
-    file: str | None = None  # or precoders that the user has computed elsewhere
+    function: str | None = None
+    file: str | None = None
     architecture: str | None = None
-    declare: dict[str, Any] = {}  # further keywords of custom_algorithm
+    declare: dict[str, Any] = {}
     label: str | None = None
     options: dict[str, Any] = {}
-    reference: bool = False  # shown unconstrained beside designs with hardware options
+    reference: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -108,7 +168,8 @@ class AlgorithmEntry(Frozen):
             )
         if self.name and (self.architecture or self.declare):
             raise ValueError(
-                "architecture and declare are for your own function; ours take them under options"
+                "architecture and declare are for your own function; built-in algorithms take "
+                "their settings under options"
             )
         return self
 
@@ -120,11 +181,27 @@ class AlgorithmEntry(Frozen):
 
 
 class Precision(Frozen):
+    """Adding realisations until the means are precise enough: the settings under ``precision``.
+
+    Attributes:
+        half_width: Add realisations until each 95 % confidence interval of the rate is reliable,
+            and reaches at most this many bit/s/Hz to either side.
+        max_realizations: Stop adding at this number of realisations.
+    """
+
     half_width: Positive
     max_realizations: Count = 100_000
 
 
 class SweepLimits(Frozen):
+    """The settings under ``limits``.
+
+    Attributes:
+        max_points: A sweep with more combinations of algorithm and parameters is refused.
+        max_disk_gb: A sweep that would store more is refused.
+        max_design_s: A design that takes more seconds is stopped, and counts as failed.
+    """
+
     max_points: Count = 100_000
     max_disk_gb: Positive = 500
     max_design_s: Positive = 86_400
@@ -135,11 +212,27 @@ class InProcess(Frozen):
 
 
 class LocalWorkers(Frozen):
+    """The settings of ``cluster=local``.
+
+    Attributes:
+        n_workers: The number of worker processes; by default one for each core.
+    """
+
     kind: Literal["local"]
     n_workers: Annotated[Count, Field(le=max(64, 4 * (os.cpu_count() or 1)))] | None = None
 
 
 class RemoteWorkers(Frozen):
+    """The settings of ``cluster=remote``.
+
+    Attributes:
+        address: The address of your Dask scheduler, such as ``tcp://127.0.0.1:8786``.
+        tls_ca_file: For a ``tls://`` address, the file of the certificate authority.
+        tls_cert: For a ``tls://`` address, the file of your certificate.
+        tls_key: For a ``tls://`` address, the file of your private key.
+        wait_s: The number of seconds to wait while there is no worker.
+    """
+
     kind: Literal["remote"]
     address: str
     tls_ca_file: str | None = None
@@ -149,16 +242,37 @@ class RemoteWorkers(Frozen):
 
 
 class SlurmWorkers(Frozen):
+    """The settings of ``cluster=slurm``.
+
+    Attributes:
+        n_workers: The number of workers. Each is a SLURM job with one core.
+        adaptive: Use between 1 and ``n_workers`` workers, as the work needs.
+        queue: The SLURM partition.
+        account: The SLURM account.
+        walltime: The time limit of each job.
+        lifetime: The time after which a worker hands on its work and ends, written as ``55m`` or
+            ``00:55:00``. Unless you set it, it is five minutes less than ``walltime``, or a quarter
+            less if that is short. It varies by up to 5 %, so that the workers do not all end at
+            once.
+        memory: The memory of each job.
+        interface: The network interface between the nodes, such as ``ib0``. Until you set it, the
+            scheduler listens on this machine only.
+        tls: Encrypt and authenticate the connections, with keys that are made for this run.
+        prologue: Shell lines to run in each job before its worker starts.
+        directives: Further ``#SBATCH`` options for each job.
+        log_directory: The folder for the jobs' logs.
+        wait_s: The number of seconds to wait while there is no worker.
+    """
+
     kind: Literal["slurm"]
     n_workers: Annotated[Count, Field(le=100_000)] = 4
     adaptive: bool = True
     queue: str | None = None
     account: str | None = None
     walltime: str = "01:00:00"
-    # Unless it is given, it follows the walltime.
     lifetime: Annotated[str, AfterValidator(_length_of_time)] | None = "55m"
     memory: Annotated[str, AfterValidator(_with_unit)] = "2GB"
-    interface: str | None = None  # the private network between nodes; loopback if unset
+    interface: str | None = None
     tls: bool = True
     prologue: tuple[str, ...] = ()
     directives: tuple[str, ...] = ()
@@ -211,11 +325,22 @@ class Dimension(Frozen):
 
 
 class Tune(Frozen):
+    """The settings of ``hbf tune``, under ``tune``.
+
+    Attributes:
+        space: The settings to tune. Give each a list of choices, as in ``tune.space.n_rf=[2,4]``,
+            or a range ``{low, high, log}``. A range is of whole numbers if both its ends are.
+        objectives: One or two metrics. For your own, give its name here, and its function under
+            ``metrics``.
+        minimize: Those of your own metrics that are better when lower. The others are maximised.
+        n_trials: The number of trials in all, including those of earlier runs of the same command.
+    """
+
     space: dict[str, Dimension] = {}
     objectives: Annotated[
         tuple[str, ...], BeforeValidator(listed), Field(min_length=1, max_length=2)
     ] = ("rate",)
-    minimize: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()  # of the user's metrics
+    minimize: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
     n_trials: Annotated[Count, Field(le=1_000_000)] = 30
 
 
@@ -226,14 +351,33 @@ _OF_A_KIND = {
 
 
 class Schedule(Frozen):
+    """The settings of ``hbf schedule``, under ``schedule``.
+
+    Attributes:
+        cron: When to run, as a cron expression. The flag ``--cron`` sets it.
+        timezone: The time zone of ``cron``. The flag ``--timezone`` sets it.
+        interval_s: The seconds between runs, in place of ``cron``. The flag ``--interval`` sets it.
+        kind: What each run does: ``refresh``, ``top_up`` or ``verify``. The flag ``--kind`` sets
+            it.
+        step: For ``top_up``, the number of realisations that each run adds; by default
+            ``n_realizations``.
+        half_width: For ``top_up``, stop when every confidence interval reaches at most this many
+            bit/s/Hz to either side.
+        max_realizations: For ``top_up``, stop at this number of realisations.
+        baseline: For ``verify``, the output folder to compare with. By default it is the first run,
+            which is kept in ``baseline/``.
+        tolerance: For ``verify``, the largest mean absolute difference that passes, in bit/s/Hz.
+        port: The port of the embedded Prefect server. With 0, any free one is used.
+    """
+
     cron: str | None = None
     timezone: str = "UTC"
     interval_s: Positive | None = None
     kind: Literal["top_up", "refresh", "verify"] = "refresh"
-    step: Count | None = None  # top_up; by default n_realizations
+    step: Count | None = None
     half_width: Positive | None = None
     max_realizations: Count = 1_000_000
-    baseline: str | None = None  # verify
+    baseline: str | None = None
     tolerance: Annotated[Number, Field(ge=0)] = 1e-4
     port: Annotated[Whole, Field(le=65535)] = 0
 
@@ -251,6 +395,63 @@ class Schedule(Frozen):
 
 
 class Config(Frozen):
+    """All the settings of one experiment.
+
+    Attributes:
+        name: The name of the figures' files and of the default output; by default the experiment's.
+        title: The heading of the report and of the figures; by default the experiment's.
+        system: ``single_user`` or ``multi_user``. By default the first built-in algorithm decides.
+        n_realizations: The number of channel realisations for each combination of parameters.
+            Unless the experiment sets it, it is 100, or all the channels of a file.
+        seed: The random seed of the channels and of estimation errors; 0 by default. The
+            algorithms' starting points have their own, ``options.seed``.
+        channel: The channel model: ``ula`` (the default), ``clustered``, ``rayleigh``, ``nyusim``,
+            ``cdl`` or ``file``. For your own, set ``channel.model=file.py:function``. Every model
+            also takes ``channel.normalize``, which scales the entries' mean power to 1 in each
+            ``realization`` or for each ``user``.
+        estimate: With ``channel=file``, a file of channel estimates for the algorithms to see. Give
+            the settings in which it differs from the true channels' file, usually just
+            ``estimate.path``.
+        link: The system's parameters, such as ``link.n_rf``.
+        algorithms: The algorithms to run, as in ``algorithms=[su_omp,mine.py:f]``. This replaces
+            the experiment's list, whose items you may name by their labels. ``add_algorithms``
+            extends that list instead.
+        options: Options for all the algorithms and metrics that have them, such as
+            ``options.phase_bits``.
+        algorithm_options: Options for one algorithm, by its name, as in
+            ``algorithm_options.su_omp.oversampling=8``. Those under ``options`` take precedence.
+        optional: The experiment's settings that need not apply to any algorithm. A run records them
+            here when you replace the experiment's algorithms.
+        power: The power model. Setting any of its components, such as ``power.rf_chain_w``, adds
+            the metric ``energy_efficiency``.
+        sweep: The swept parameters and their values, as in ``sweep.n_rf=[4,8]``.
+        metrics: Metrics to compute in addition to the usual ones: built-in names, or
+            ``file.py:function``.
+        trace: Keep the convergence history, which is the rate after each iteration, and draw it.
+        save_weights: Keep the precoders and analog combiners with the cached results.
+        training: Make a training set: keep the precoders, and draw channels that no ordinary run
+            uses.
+        precision: Add realisations until the means are precise enough. See
+            ``precision.half_width``.
+        figure: What to draw, and how, such as ``figure.style``.
+        multirun: Settings with several values, for an experiment that is run with ``--multirun``.
+        tune: The settings of ``hbf tune``.
+        schedule: The settings of ``hbf schedule``.
+        output: The output folder, or an ``s3://`` URL; by default ``out/NAME``.
+        s3_endpoint: The address of an S3 service other than AWS.
+        orchestrator: ``prefect`` (the default) records the run in Prefect. ``none`` starts some
+            seconds sooner.
+        cluster: Where to compute: ``local`` (the default) on all cores, ``none`` in the main
+            process, ``remote`` on your Dask cluster, or ``slurm``.
+        block_size: The number of realisations that are stored and handed to a worker together; by
+            default between 1 and 2048, depending on their size. Lower it for slow algorithms on
+            many workers. Channels that are already stored keep their block size, so use a new
+            output.
+        keep_channels: Store the channels. With false, those of a built-in model are drawn again
+            wherever they are needed.
+        limits: Limits on the size of a sweep, such as ``limits.max_disk_gb``.
+    """
+
     name: str
     title: str | None = None
     system: Literal["single_user", "multi_user"] | None = None
@@ -261,10 +462,8 @@ class Config(Frozen):
     link: Link
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(listed), Field(min_length=1)]
     options: dict[str, Any]
-    algorithm_options: dict[
-        str, dict[str, Any]
-    ] = {}  # for the entries of an algorithm, by its name
-    optional: tuple[str, ...] = ()  # an experiment's settings that need not apply
+    algorithm_options: dict[str, dict[str, Any]] = {}
+    optional: tuple[str, ...] = ()
     power: dict[str, Any] | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]]
     metrics: Annotated[
@@ -273,7 +472,7 @@ class Config(Frozen):
     ] = ()
     trace: bool = False
     save_weights: bool = False
-    training: bool = False  # keep the weights, and draw channels that no figure is scored on
+    training: bool = False
     precision: Precision | None = None
     figure: Figure = Figure()
     multirun: tuple[str, ...] = ()
@@ -327,7 +526,10 @@ class Config(Frozen):
             return self.system == "multi_user"
         if names := [entry.name for entry in self.algorithms if entry.name]:
             return names[0] in BUILT_IN and BUILT_IN[names[0]].multi_user
-        raise SweepError("say whom your function serves: system=single_user or system=multi_user")
+        raise SweepError(
+            "say whether your function serves one user or several: system=single_user or "
+            "system=multi_user"
+        )
 
 
 SHARED_BY_JOBS = (

@@ -68,8 +68,8 @@ def find_option(group: str, name: str, folders: list[Path]) -> Path | None:
                 return path
             if ours.read_bytes() != path.read_bytes():
                 raise SweepError(
-                    f"{group}={name} could mean ours or your {path}. Write {group}={path} for "
-                    "yours, or rename that file."
+                    f"{group}={name} could mean the built-in one or your {path}. Write "
+                    f"{group}={path} for yours, or rename that file."
                 )
     return None
 

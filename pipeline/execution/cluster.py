@@ -241,7 +241,8 @@ def _check_workers(client: Client, output: Location) -> None:
         if version != code_version():
             raise SweepError(
                 f"on worker {worker} hbf-sweep is {version}, but here it is {code_version()}. "
-                "Install the same version on the driver, the scheduler and every worker."
+                "Install the same version where you run hbf, on the scheduler and on every "
+                "worker."
             )
         if trouble:
             raise SweepError(

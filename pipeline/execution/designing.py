@@ -32,7 +32,8 @@ def design_rows(
         if algorithm.own is not None and (injected := algorithm.own.injected - keywords.keys()):
             if "first" in algorithm.options:
                 raise ValueError(
-                    "rng and realization need the keyword first; rename that parameter"
+                    "a function that takes rng or realization cannot also have a parameter "
+                    "called first; rename it"
                 )
             has_seed = "rng" not in injected or "seed" in algorithm.options
             keywords = (

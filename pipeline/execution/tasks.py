@@ -146,7 +146,10 @@ class Task:
 
     def __call__(self, runtime: Runtime) -> TaskResult:
         if self.version != code_version():
-            raise SweepError(f"a worker runs hbf-sweep {code_version()}, the driver {self.version}")
+            raise SweepError(
+                f"a worker runs hbf-sweep {code_version()}, but the main process runs "
+                f"{self.version}"
+            )
         store, pending = Checkpoints(self.output), block_by_block(self.items)[::-1]
         if runtime.is_worker and (store.location / "zarr.json").read_if_there() is None:
             raise SweepError(f"a worker cannot find {store.location}; is the output shared?")

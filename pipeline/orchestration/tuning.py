@@ -145,7 +145,10 @@ class Tuning:
         """A damaged study is moved aside. Its trials come back from the checkpoints."""
         manifest, path = Manifest(self._engine.output), Path(self._engine.output.url, _DATABASE)
         if path.exists() and (manifest.state(_DATABASE) == "changed" or not _is_readable(path)):
-            warn(f"{manifest.keep(_DATABASE)}. The study starts again, from the checkpoints.")
+            warn(
+                f"{manifest.keep(_DATABASE)}. The study starts again, and reuses the cached "
+                "results."
+            )
         manifest.claim(_DATABASE)
         return optuna.storages.RDBStorage(
             "sqlite://", {"creator": lambda: sqlite3.connect(path, check_same_thread=False)}

@@ -144,7 +144,10 @@ def check_channel(
         settings["users"] = None
     sample = draw(str(model), settings, seed, function, 0, 2, rows)
     if function is not None and function.scan.is_random and (sample[0] == sample[1]).all():
-        notes.append(f"{function.name} gives the same channel twice; does it seed inside a call?")
+        notes.append(
+            f"{function.name} returned the same channel twice. Draw from its argument rng, and do "
+            "not set a seed inside it."
+        )
     if function is None:
         key = content_key(
             [model, hbf.CHANNEL_MODELS[str(model)].revision, without_unset(settings), seed]

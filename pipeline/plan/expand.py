@@ -60,7 +60,10 @@ def make_plan(
     redrawn = sorted(channel.array for channel in unkept if channel.model in CHANNEL_MODELS)
     notes = [*expander.notes, *getattr(config.cluster, "notes", ())]
     if len(redrawn) < len(unkept):
-        notes.append("keep_channels=false applies to our channel models only; others are kept")
+        notes.append(
+            "keep_channels=false applies only to the built-in channel models; other channels are "
+            "always stored"
+        )
     if config.block_size and {*blocks.values()} - {config.block_size}:
         notes.append("block_size applies to new channels only; stored ones keep theirs")
     layout = Layout(
@@ -91,7 +94,7 @@ def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
     if unknown := set(names) - keys.keys():
         name = min(unknown)
         raise SweepError(
-            f"--recompute {name}: no such algorithm in this run. {suggest(name, keys)}"
+            f"--recompute {name}: this run has no such algorithm. {suggest(name, keys)}"
         )
     return frozenset(key for name in names for key in keys[name])
 
@@ -112,7 +115,7 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
     for key, axis in {"x": config.figure.x, "curves": config.figure.curves}.items():
         if axis not in (None, *axes):
             raise SweepError(
-                f"figure.{key}={axis} is not a swept axis: {', '.join(axes) or 'none is'}"
+                f"figure.{key}={axis} is not swept. This run sweeps: {', '.join(axes) or 'nothing'}"
             )
     for metric in (METRICS[name] for name in points[0].metrics):
         rows = max(point.system.user_rows for point in points) if config.multi_user else None

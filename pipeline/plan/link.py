@@ -8,7 +8,8 @@ from pipeline.config.schema import Link
 from pipeline.errors import SweepError
 
 NMSE_BESIDE_FILE = (
-    "The estimate comes from a file, so nmse_db only tells robust designs what to expect."
+    "The estimate comes from a file, so nmse_db adds no error. It only tells robust designs how "
+    "large the error is."
 )
 _NOMINAL_SNR_DB = 5
 _BUDGET = (

@@ -82,7 +82,8 @@ def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
         theirs = Method(function.name, False, function, declared).algorithm.own
         if theirs and theirs.facts.get("multi_user", config.multi_user) != config.multi_user:
             raise SweepError(
-                f"{function.name} declares other users than {config.name} has (multi_user)"
+                f"{function.name} declares a value of multi_user that does not match the "
+                f"experiment {config.name}"
             )
         return Method(function.name, config.multi_user, function, declared)
     name = str(entry.name)
@@ -140,11 +141,13 @@ def settings_for(
         options = {"nmse_db": None} | options
         if len(channel.shape) == 3 or (link | options).get("rx_per_user") not in (None, 1):
             raise SweepError(
-                f"{method.name}: no proof covers wide bands, or users with several antennas"
+                f"{method.name}: no proof covers wideband channels, or users with several antennas"
             )
         for name in options.keys() & {*_NO_MATTER_TO_BOUNDS, *_SOURCES}:
             if options[name] is not None:
-                raise SweepError(f"{method.name} holds whatever {name} is, and so does not take it")
+                raise SweepError(
+                    f"{method.name} is valid for every value of {name}, so leave that option out"
+                )
     names = Link.model_fields.keys() - (algorithm.options.keys() & LATER_KEYS)
     own_link = {name: options[name] for name in options.keys() & names}
     is_informed = any(own_link.get(name, 0) is None for name in _SOURCES)
@@ -178,7 +181,8 @@ def settings_for(
         own["pick"] = "pair"
         notes.append(
             f"{method.name}: pick=gain needs the true paths, which it does not get in this run, "
-            "so the best pair of beams is picked. paths=true hands the paths over."
+            "so it picks the best pair of beams from a codebook. Set paths=true to give it the "
+            "true paths."
         )
     if method.function is None and not wants_paths:  # a grid must suit the array
         shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}

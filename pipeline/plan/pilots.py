@@ -46,11 +46,9 @@ def check_knowledge(link: Link, has_file_of_estimates: bool) -> None:
         or link.nmse_db is not None,
     }
     if len(given := [name for name in sources if sources[name]]) > 1:
-        raise SweepError(
-            f"{' and '.join(given)} are each a source of imperfect knowledge. Keep one."
-        )
+        raise SweepError(f"{' and '.join(given)} are each a source of imperfect CSI. Keep one.")
     if link.estimator is not None and link.n_pilots is None:
-        raise SweepError("link.estimator needs link.n_pilots, the slots that are spent on training")
+        raise SweepError("link.estimator needs link.n_pilots, the pilot length in time slots")
 
 
 def refuse_idle_training(given: set[str]) -> None:

@@ -266,7 +266,10 @@ def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Itera
     yield _estimate_warning(recipe)
     yield from request.warnings
     for name in settings.unheeded:
-        yield f"{recipe.method.name} cannot design for link.{name}, and is shown as it is without."
+        yield (
+            f"{recipe.method.name} cannot design for link.{name}, so it is run without that "
+            "setting."
+        )
     if (system := request.system).one_user and system.rx_per_user:
         yield (
             f"n_rx={system.n_rx} counts the antennas of all users, so rx_per_user={system.n_rx} "
@@ -277,7 +280,10 @@ def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Itera
 def _estimate_warning(recipe: Recipe) -> str | None:
     has_nmse = recipe.keywords["nmse_db"] is not None
     if "trace" in recipe.extras and (has_nmse or recipe.estimate or recipe.pilots):
-        return "Traces show the rate on the estimate, which is above the rate that is achieved."
+        return (
+            "Convergence histories show the rate on the estimated channel, which is above the "
+            "rate on the true one."
+        )
     if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
         return NMSE_BESIDE_FILE
     return None

@@ -163,7 +163,7 @@ def _knowledge(points: list[SweepPoint]) -> str:
             name: span_of(each[name] for each in trained)
             for name in ("estimator", "n_pilots", "pilot_snr_db")
         }
-        text = "from {n_pilots} slots of pilots at {pilot_snr_db} dB, by {estimator}"
+        text = "from {n_pilots} pilot slots at {pilot_snr_db} dB, by {estimator}"
         ways.append(text.format(**span))
     if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
         ways.append(f"as it was {span_of(delays)} ms earlier")
@@ -171,4 +171,4 @@ def _knowledge(points: list[SweepPoint]) -> str:
         ways.append("from a file of estimates")
     elif errors := [point.link.nmse_db for point in points if point.link.nmse_db is not None]:
         ways.append(f"with a white error of {span_of(errors)} dB")
-    return f"Designs know the channel {', or '.join(ways)}."
+    return f"The transmitter knows the channel {', or '.join(ways)}."

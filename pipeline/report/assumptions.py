@@ -6,7 +6,7 @@ from pipeline.plan.layout import Assumptions, Panel
 from pipeline.plan.statement import span_of
 from pipeline.report.tables import Table
 
-_WIRINGS = {
+ARCHITECTURE_NAMES = {
     "digital": "fully digital",
     "connected": "fully connected",
     "full": "partially connected",
@@ -16,19 +16,19 @@ _WIRINGS = {
 }
 _AMPLITUDES = {
     "free": "free amplitudes",
-    "stepped": "attenuators with steps",
+    "stepped": "quantised amplitudes",
     "constant": "unit modulus",
 }
 _COMBINERS = {
     None: "no analog combiner",
     "own": "its own",
     "joint": "its own, optimised with the precoder",
-    "best": "optimised for its precoder by the search",
+    "best": "optimised numerically for its precoder",
     "unknown": "not known until it has run",
 }
 _POWERS = {
     None: "one stream",
-    "allocated": "by the streams' gains (water-filling or optimised)",
+    "allocated": "water-filling, or optimised",
     "equal": "equal powers",
     "unknown": "as the user's design has it",
 }
@@ -65,7 +65,7 @@ def _row(points: list[Assumptions]) -> list[str]:
 
 def _end(points: list[tuple[str, int]]) -> str:
     """Of the wiring and the RF chains at each point."""
-    words = span_of(_WIRINGS[wiring] for wiring, _ in points)
+    words = span_of(ARCHITECTURE_NAMES[wiring] for wiring, _ in points)
     if not (chains := [count for wiring, count in points if wiring != "digital"]):
         return words
     return f"{words}, {span_of(chains)} RF {'chain' if max(chains) == 1 else 'chains'}"

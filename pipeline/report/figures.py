@@ -152,7 +152,7 @@ class _Painter:
         if kind == "proven_gaps":
             means = {each.cell.index: each.mean for each in self.summary.proven}
             y_label, floor = "Distance to the upper bound (bit/s/Hz)", 0
-            subject = "The most that any design on the same hardware could gain"
+            subject = "The most that any algorithm could gain under the same RF constraints"
         elif kind == "gaps":
             gaps = [gap for gap in self.summary.gaps if gap.cell.index in means]
             unsure = {c.cell.index for c in self.summary.cells if c.means[metric].lacks_errors}
@@ -229,9 +229,12 @@ class _Painter:
             xlim = None if "cdf" in self.kind else spec.xlim
             is_log = spec.yscale == "log" or (spec.yscale is None and self.chart.is_log)
             if (lost := scale_y(plots, is_log, self.chart.floor, xlim)) and spec.yscale:
-                warnings.append(f"The logarithmic axis of {name} leaves out {lost} points up to 0.")
+                warnings.append(
+                    f"The logarithmic axis of {name} leaves out {lost} points that are zero or "
+                    "negative."
+                )
         elif spec.yscale or (spec.xscale and plots[0].images):
-            warnings.append(f"{name} is no plot of curves, so its scales cannot be set.")
+            warnings.append(f"{name} is not a plot of curves, so its scales cannot be set.")
         for plot in plots:
             if spec.xscale == "log" and plot.get_xscale() != "log" and not plot.images:
                 plot.set_xscale("log")

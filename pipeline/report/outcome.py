@@ -77,8 +77,8 @@ class Outcome:
             return []
         worst = ", ".join(f"{label} {100 * share:.3g} %" for label, share in shares.items())
         return [
-            "Some users are estimated as zero, so designs take them for blocked, and max-min "
-            f"leaves them out. At the worst point: {worst} of users (see unheard_users in "
+            "Some users are estimated as zero, so the algorithms treat them as blocked, and "
+            f"max-min leaves them out. At the worst point: {worst} of users (see unheard_users in "
             "summary.csv). More or stronger pilots help."
         ]
 
@@ -103,9 +103,9 @@ class Outcome:
         remarks = []
         for status, what in {
             Status.ITERATION_LIMIT: "Stopped at the iteration limit",
-            Status.STALLED: "WMMSE stalled short of a peak",
+            Status.STALLED: "WMMSE stalled before it reached a local optimum",
             Status.CANNOT_NULL: "Zero forcing could not null the interference",
-            Status.SCALED_TO_FIT: "Scaled down to each antenna's limit, not designed for it",
+            Status.SCALED_TO_FIT: "Scaled down to meet the per-antenna power limit",
         }.items():
             counts, totals = Counter[str](), Counter[str]()
             for label, cell in (each for each in cells if not each[1].trace):  # those run in full
@@ -132,9 +132,9 @@ class Outcome:
             )
         if any(mean.doubt and not mean.lacks_errors for mean in shown):
             remarks.append(
-                "An interval marked ? rests on a sample too small or too skewed for it, and may "
-                "miss far more often than 5 % of the time (see ci_warning in summary.csv and "
-                "differences.csv). More realisations help."
+                "A confidence interval marked ? is unreliable, because its sample is too small "
+                "or too skewed (see ci_warning in summary.csv and differences.csv). More "
+                "realisations help."
             )
         short = sum(
             not cell.rate.is_within(cell.cell.precision.half_width)
@@ -142,5 +142,7 @@ class Outcome:
             if cell.cell.precision
         )
         return remarks + (
-            [f"Short of precision.half_width: {short} of the points."] if short else []
+            [f"The interval is still wider than precision.half_width at {short} of the points."]
+            if short
+            else []
         )

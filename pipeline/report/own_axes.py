@@ -29,7 +29,7 @@ def selected(results: "xarray.Dataset", place: dict[str, Any]) -> "xarray.Datase
         if axis not in results.dims:
             hint = f". For figure.{axis}, use `hbf report`" if axis in Figure.model_fields else ""
             axes = ", ".join(map(str, results.dims))
-            raise SweepError(f"{axis} is not one of the axes {axes}{hint}")
+            raise SweepError(f"{axis} is not one of the swept parameters {axes}{hint}")
         values = results[axis].values.tolist()
         if any(each not in values for each in (wanted if isinstance(wanted, list) else [wanted])):
             raise SweepError(f"{axis}={wanted!r} is not among {values}")
@@ -89,9 +89,9 @@ def _means(results: "xarray.Dataset", spec: Figure) -> tuple[str, dict[CurveKey,
     varied = [axis for axis in axes if values.sizes[axis] > 1] or axes[:1]
     if len(varied) != 1:
         raise SweepError(
-            f"a plot has one axis, but these results vary along {', '.join(varied) or 'none'}. "
-            "Choose one value of each of the others, as in plot(results, NAME=VALUE), or draw one "
-            'as curves, with curves="NAME".'
+            f"a plot has one x axis, but these results vary with {', '.join(varied) or 'none'}. "
+            "Choose one value of each of the others, as in plot(results, NAME=VALUE), or draw "
+            'one as curves, with curves="NAME".'
         )
     x, trials = varied[0], results.get(metric.trials) if metric and metric.trials else None
     if spec.reference is not None:

@@ -107,14 +107,19 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         )
         tables[caption] = differences_table(panel, differences)
     if summary.unclaimed:
-        caption = "Rate that the search finds beyond WMMSE on the same hardware, paired by channel"
+        caption = (
+            "Gain of the optimiser over WMMSE under the same RF constraints, on the same channels"
+        )
         tables[caption] = differences_table(panel, summary.unclaimed)
     if summary.proven:
-        tables["Proven: the most that any design on the same hardware could gain"] = proven_table(
-            summary
+        tables["Distance to the upper bound: the most that any algorithm could gain"] = (
+            proven_table(summary)
         )
     realisations = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
-    text = f"{realisations} realisations at each point. Bands are 95 % intervals of the mean."
+    text = (
+        f"{realisations} realisations at each point. The shaded bands are 95 % confidence "
+        "intervals of the mean."
+    )
     axes = ["iteration"] if panel.trace_length else list(figure_sets(panel)[0].axes)[:1]
     subject = description(panel.multi_user, panel.figures[0].y, *axes)
     return {

@@ -39,7 +39,7 @@ def show_summary(outcome: Outcome, stderr: bool = False) -> None:
     if len(outcome.summaries) == 1:
         _show_means(outcome.summaries[0], console)
     if outcome.findings:
-        say(f"Of the paper's {len(outcome.findings)} claims:")
+        say(f"Of Majidzadeh et al.'s {len(outcome.findings)} claims:")
     for kind, counts in tally(outcome.findings).items() if outcome.findings else ():
         say(
             f"  {kind}: " + ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
@@ -68,7 +68,7 @@ def _show_means(summary: PanelSummary, console: Console) -> None:
     means = {each.cell.index: cell_text(each, own.spec.y) for each in summary.cells}
     _show_table(panel, own, caption, means, console)
     if proven := {each.cell.index: mean_text(each.mean) for each in summary.proven}:
-        caption = "Proven: no design on the same hardware gains more than this (bit/s/Hz)"
+        caption = "Distance to the upper bound: no algorithm can gain more than this (bit/s/Hz)"
         _show_table(panel, own, caption, proven, console)
 
 

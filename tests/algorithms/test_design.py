@@ -188,7 +188,7 @@ def test_claiming_an_architecture_changes_no_rate_and_must_be_possible():
     assert algorithm.options == {"scale": 1.0}
     with pytest.raises(ValueError, match="one RF chain"):
         hbf.design(H, hbf.custom_algorithm(matched, multi_user=True, architecture="analog"), 5)
-    with pytest.raises(ValueError, match="keeps for itself"):
+    with pytest.raises(ValueError, match="also a keyword of design"):
         hbf.custom_algorithm(lambda H, snr_db, nmse_db=0: H)
 
 

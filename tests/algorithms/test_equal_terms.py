@@ -98,6 +98,6 @@ def test_power_that_is_charged_but_not_sent_is_pointed_out():
     H, model = hbf.ula_channel(3, users="independent"), hbf.PowerModel()
     with pytest.warns(hbf.SettingWarning) as caught:
         hbf.design(H, "mu_digital_zf", 5, power_limit="per_antenna", power_model=model)
-    assert any("also where a precoder sends less" in str(each.message) for each in caught)
+    assert any("even where a precoder sends less" in str(each.message) for each in caught)
     with pytest.warns(hbf.SettingWarning, match="sends less"):
         hbf.design(H, "su_sic", 5, power_model=model)

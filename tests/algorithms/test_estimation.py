@@ -170,7 +170,7 @@ def test_a_robust_design_counts_the_estimators_own_error_as_noise():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n_pilots": 0}, "n_pilots, the number of slots, must be"),
+        ({"n_pilots": 0}, "n_pilots, the pilot length, must be"),
         ({"estimator": "music"}, "ls, omp, gridless"),
         ({"tx_shape": [4, 8]}, "32 antennas, but n_tx=64"),
         ({"n_rf": 3}, "do not divide"),

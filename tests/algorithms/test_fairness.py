@@ -165,7 +165,7 @@ def test_one_user_behind_a_combiner_keeps_the_limit(wiring):
 def test_other_algorithms_are_scaled_to_fit_and_marked():
     H = USERS["mu"]
     with pytest.warns(
-        hbf.SettingWarning, match="scaled down until it fits. These do: mu_digital_opt"
+        hbf.SettingWarning, match="no antenna exceeds the limit. These do: mu_digital_opt"
     ):
         result = hbf.design(H, "mu_digital_zf", 5, power_limit="per_antenna")
     total = hbf.design(H, "mu_digital_zf", 5)

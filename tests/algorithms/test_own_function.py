@@ -50,8 +50,8 @@ def test_our_own_weights_score_and_pay_the_same_as_a_function(name, hardware):
 @pytest.mark.parametrize(
     ("declared", "form", "message"),
     [
-        ({"analog": "phase"}, lambda r: r.precoder, "one modulus"),
-        ({"phase_bits": 4}, lambda r: (r.analog, r.digital), "whole steps"),
+        ({"analog": "phase"}, lambda r: r.precoder, "the same modulus"),
+        ({"phase_bits": 4}, lambda r: (r.analog, r.digital), "multiples of 2 pi"),
         ({"attenuator_step_db": 1, "attenuator_range_db": 9}, lambda r: r.precoder, "1 dB below"),
         ({"architecture": "subarray"}, lambda r: (r.analog, r.digital), "stream i may use"),
         (
@@ -69,7 +69,11 @@ def test_our_own_weights_score_and_pay_the_same_as_a_function(name, hardware):
         ({}, lambda r: {"analog": r.analog}, "dict must hold"),
         ({}, lambda r: (r.analog, r.digital, None, [np.nan]), "finite rates"),
         ({"architecture": "digital", "analog": "phase"}, None, "no analog hardware"),
-        ({"architecture": "subarray", "rotate": True}, None, "mixes a user's streams"),
+        (
+            {"architecture": "subarray", "rotate": True},
+            None,
+            "needs an architecture with a full digital",
+        ),
     ],
 )
 def test_what_is_declared_is_checked(declared, form, message):

@@ -184,7 +184,7 @@ def matched(H, snr_db):
 def test_a_users_precoder_gets_the_best_combiner(receiver):
     H, rng = hbf.clustered_channel(3, n_rx=4, n_tx=9), np.random.default_rng(0)
     link = {"n_rf": 2, "receiver": receiver, "analog": "phase"}
-    with pytest.warns(UserWarning, match="holds for its combiner|final rotation"):
+    with pytest.warns(UserWarning, match="treated as fully digital|unitary transformation"):
         result = hbf.design(H, hbf.custom_algorithm(matched), 5, **link)
     mask = np.eye(2).repeat(2, axis=0) if receiver == "partial" else np.ones((4, 2))
 
@@ -277,7 +277,7 @@ def test_the_power_model_can_count_the_receiver(receiver, chains, weights):
         ("su_full_opt", {"receiver": "connected", "n_rf_rx": 7}, "more than the n_rx=6"),
         ("su_full_opt", {"receiver": "full"}, "digital.*connected.*partial"),
         ("mu_full_opt", {"receiver": "connected"}, "each user .* has one"),
-        ("su_steering", {"pick": "gain"}, "needs the option paths"),
+        ("su_steering", {"pick": "gain"}, "needs the true path angles"),
         ("su_omp", {"paths": True}, "channel_paths"),
         ("su_omp", {"paths": hbf.channel_paths("ula", 3)}, "same settings"),
         ("su_omp", {"tx_shape": [3, 3]}, "does not have n_tx=16"),

@@ -35,7 +35,9 @@ def test_each_design_gets_its_gap_to_the_tightest_bound_that_holds_for_it(run):
         "analog=phase",
         "figure.plots=gaps",
     )
-    assert "Proven: no design" in said.out and "could gain" in Path("out/report.html").read_text()
+    assert (
+        "no algorithm can gain" in said.out and "could gain" in Path("out/report.html").read_text()
+    )
     rates = xr.open_zarr("out/results.zarr").load().rate
     H = library.ula_channel(6, n_tx=16, users="independent")
     for label, problem, analog in [

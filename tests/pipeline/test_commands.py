@@ -82,7 +82,7 @@ def test_design_refuses_bad_input_and_never_replaces_its_own(hbf, mat):
         ([AXES, "algorithm=su_analog", f"output={mat}"], "would replace the channel file"),
         ([AXES, "algorithm=su_analog", "output=w.txt"], "must end in"),
         ([AXES, "algorithm=su_analog", "output=notes.mat"], "would also replace notes.csv"),
-        ([AXES, "algorithm=mine.py:matched"], "say whom your function serves"),
+        ([AXES, "algorithm=mine.py:matched"], "serves one user or several"),
     ]:
         assert message in hbf("design", mat, *given, expect=2).err
     assert {path.name for path in Path().iterdir()} == {mat, "notes.csv"}

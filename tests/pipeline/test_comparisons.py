@@ -78,7 +78,7 @@ def test_a_copy_of_omp_is_marked_until_all_get_the_same_combiner(run, hbf):
     assert rates["precoder_only"] - rates["su_omp"] == pytest.approx(0.88, abs=0.03)
     assert rates["both_ends"] == pytest.approx(rates["su_omp"])
     combiners = [row["Combiner"] for row in assumptions().values()]
-    assert combiners == ["its own", "optimised for its precoder by the search", "its own"]
+    assert combiners == ["its own", "optimised numerically for its precoder", "its own"]
 
     assert "Unequal" not in run(*study, "optimize_combiner=true").err
     assert not any("combiner" in legend for legend in legends().values())

@@ -45,7 +45,7 @@ def plan_of(*overrides):
         (["n_realizations=0"], "greater than or equal to 1"),
         (["n_realizations=2.5"], "n_realizations"),
         (["seed=1,2"], "Add --multirun"),
-        (["seed"], "not an override"),
+        (["seed"], "not a setting"),
         (["algorithms=[a"], "cannot read"),
         (["channel=file"], "needs channel.path"),
         (["channel=file", "channel.path=gone.mat"], "gone.mat"),
@@ -156,7 +156,7 @@ def test_a_user_s_own_conf_folder_extends_ours_and_never_shadows_it_silently(hbf
     recipes = plan_of("experiment=mine").recipes.values()
     assert [(r.method.name, r.channel.shape) for r in recipes] == [("mu_mrt", (4, 8))] * 8
     Path("conf/experiment/su_snr.yaml").write_text(STUDY)
-    assert "could mean ours or your" in hbf("run", "experiment=su_snr", expect=2).err
+    assert "could mean the built-in one or your" in hbf("run", "experiment=su_snr", expect=2).err
 
 
 def test_the_saved_config_repeats_the_run(run):
@@ -186,7 +186,7 @@ def test_a_setting_cannot_vary_both_between_jobs_and_within_them(hbf):
         ["snr_db=0,20", "sweep.snr_db=[5]"],
         ["experiment=explore_arrays", "sweep.n_tx=[16]"],
     ):
-        assert "cannot be a sweep axis too" in hbf("run", "--multirun", *given, expect=2).err
+        assert "cannot be swept as well" in hbf("run", "--multirun", *given, expect=2).err
 
 
 def test_the_channels_seed_and_the_solver_s_are_two_settings():

@@ -81,7 +81,7 @@ def test_a_doubtful_interval_is_marked_everywhere(run):
     study = ["experiment=mu_distance_nlos", "users=shared_paths", "algorithms=[mu_digital_zf]"]
     shown = run(*study, "distance_m=500", "n_realizations=100", "figure.plots=[curves]").out
     assert " ?\n" in shown
-    assert "An interval marked ?" in Path("out/report.html").read_text()
+    assert "A confidence interval marked ?" in Path("out/report.html").read_text()
     assert table()[0]["ci_warning"] == "too skewed"
     assert "?" not in run("algorithms=[su_analog]", "snr_db=0", "n_realizations=100").out
     assert table()[0]["ci_warning"] == ""

@@ -124,7 +124,7 @@ def test_a_sweep_charges_declared_hardware_and_advises_the_rotation():
     def even(H, snr_db):
         return np.eye(4).repeat(16, axis=0), np.eye(4) / 8
 
-    with pytest.warns(UserWarning, match="even: the final rotation"):
+    with pytest.warns(UserWarning, match="even: a unitary transformation"):
         found = run_sweep(
             *QUIET[1:],
             "n_realizations=3",
@@ -307,7 +307,7 @@ def test_a_training_set_holds_weights_that_give_its_rates(run, hbf):
 
 @pytest.mark.slow
 def test_the_tutorial_runs():
-    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    notebook = nbformat.read(ROOT / "docs/tutorials/notebook.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=600).execute(cwd=".")
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

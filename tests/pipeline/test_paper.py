@@ -30,7 +30,7 @@ def test_the_paper_has_ten_panels_and_a_verdict_on_every_claim(hbf):
     words = {verdict.word for group in groups for verdict in group.values()}
     assert words == {"holds", "does not hold", "undecided"}
     assert sum(counts.total() for counts in tally(found).values()) == len(found) == 49
-    assert "Of the paper's 49 claims" in printed
+    assert "Of Majidzadeh et al.'s 49 claims" in printed
     assert "with losses in bit/s/Hz, with the text's 16 receive antennas" in {
         name for each in found for name in each.others
     }
@@ -43,7 +43,7 @@ def test_the_paper_has_ten_panels_and_a_verdict_on_every_claim(hbf):
     hbf("export", "out", "one.nc", "--experiment", "mu_convergence")
 
 
-def test_a_claim_whose_readings_disagree_turns_on_our_choices(run):
+def test_a_claim_whose_readings_disagree_depends_on_the_interpretation(run):
     run(*TWO, "n_realizations=20")
     means = results().rate.mean("realization").values
     kept = {"at": {"snr_db": 0}, "share_of": {"snr_db": 10}}
@@ -59,7 +59,7 @@ def test_a_claim_whose_readings_disagree_turns_on_our_choices(run):
     shares = means[:, 0] / means[:, 1]
     assert found[0].verdicts[""].difference.value == pytest.approx(shares[0] - shares[1])
     assert tally(found) == {
-        "Orderings": {"holds": 1, "turns on our choices": 1},
+        "Orderings": {"holds": 1, "depends on the interpretation": 1},
         'Words like "close"': {"does not hold": 1},
     }
 

@@ -152,7 +152,7 @@ def test_traces_and_weights_are_kept_on_request(run):
 
 def test_each_point_gets_realisations_until_it_is_precise(run):
     target = [*TWO, "precision.half_width=0.25", "precision.max_realizations=400"]
-    assert "Short of precision.half_width" in run(*target).out
+    assert "wider than precision.half_width" in run(*target).out
     rows = table()
     for row in rows:
         assert float(row["ci_high"]) - float(row["mean"]) <= 0.25 or row["count"] == "400"
@@ -370,7 +370,9 @@ def test_unclaimed_rate_is_stated_only_for_equal_hardware(run):
     study = ["algorithms=[su_full_opt,{name:su_full_wmmse,reference:true}]", "snr_db=10"]
     for hardware, stated in (([], True), (["phase_bits=1"], False)):
         run(*study, *hardware)
-        assert ("What WMMSE leaves unclaimed" in Path("out/report.html").read_text()) == stated
+        assert (
+            "What the optimiser gains over WMMSE" in Path("out/report.html").read_text()
+        ) == stated
 
 
 def test_an_interval_is_right_when_slabs_differ():
@@ -452,7 +454,7 @@ def test_a_further_metric_reaches_every_output_and_costs_no_stored_rate(run, hbf
 def test_nothing_follows_from_how_a_label_is_spelt(run):
     def is_stated(*entries):
         run(f"algorithms=[{','.join(entries)}]", "snr_db=10")
-        return "What WMMSE leaves unclaimed" in Path("out/report.html").read_text()
+        return "What the optimiser gains over WMMSE" in Path("out/report.html").read_text()
 
     assert is_stated("{name:su_full_opt,label:a}", "{name:su_full_wmmse,label:b}")
     assert not is_stated("{name:su_analog,label:x_opt}", "{name:su_txrx_zf,label:x_wmmse}")

@@ -37,8 +37,16 @@ from hbf_algorithms.system.problem import Problem, Solution
 
 @dataclass(frozen=True, kw_only=True)
 class SicOptions(Options):
+    """The options of SIC-based precoding.
+
+    Attributes:
+        analog: "phase" gives unit-modulus weights, and "amplitude_phase" weights of any amplitude.
+        full_power: Use all the power. As published, the unit-modulus method leaves up to a quarter
+            unused.
+    """
+
     analog: str = "phase"
-    full_power: bool = False  # as published, the phase-only beams leave some power unspent
+    full_power: bool = False
 
     def __post_init__(self) -> None:
         one_of("analog", self.analog, ["amplitude_phase", "phase"])
@@ -55,9 +63,22 @@ class ElementwiseOptions(AnalogStart):
 
 @dataclass(frozen=True, kw_only=True)
 class SohrabiYuOptions(ElementwiseOptions, BothStarts, PhaseShifters):
+    """The options of Sohrabi and Yu's method.
+
+    Attributes:
+        architecture: "fully_connected", as in the paper of 2016, or "partially_connected" ("full"),
+            as in that of 2017.
+        water_filling: Allocate the power by water-filling, as the paper does. With false, the
+            streams get equal powers, as in the public code.
+        phase_bits: The resolution of the phase shifters at both ends; by default they are
+            continuous. Each phase is rounded within the iteration, as in the paper.
+        relative_tolerance: Stop when an iteration raises the objective by less than this fraction.
+            It takes the place of ``tolerance``.
+    """
+
     architecture: str = "full"
     water_filling: bool = True
-    relative_tolerance: float | None = None  # of the objective; it takes the place of tolerance
+    relative_tolerance: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,7 +92,7 @@ class SohrabiYuOptions(ElementwiseOptions, BothStarts, PhaseShifters):
 
     def idle_settings(self) -> list[str]:
         is_idle = self.relative_tolerance is not None and self.tolerance != AnalogStart.tolerance
-        return ["tolerance has no effect beside relative_tolerance"] if is_idle else []
+        return ["tolerance has no effect when you also set relative_tolerance"] if is_idle else []
 
 
 def _whitened(H: Complex, others: Complex) -> Complex:

@@ -26,9 +26,22 @@ TIE = 1e-10  # scores this close count as equal, so that rounding does not choos
 
 @dataclass(frozen=True, kw_only=True)
 class Dictionary(PhaseShifters):
+    """The options of a method that picks its beams from a set of array responses.
+
+    Attributes:
+        paths: The true paths, whose array responses are then the candidates. In Python, pass the
+            result of ``channel_paths``. In a sweep, write true, false, or ``unless_estimated`` to
+            use them with perfect CSI only. That last is the default for ``channel=clustered``, and
+            false for the other models.
+        oversampling: Without the true paths, the candidates are a grid of directions. This is its
+            oversampling along each axis of the array.
+        tx_shape, rx_shape: The size of a planar array along its two axes, for that grid. By default
+            the array is linear. A sweep takes the shape from the channel model.
+    """
+
     paths: Paths | bool | None = None  # True promises them to ``check_design``
-    oversampling: int = 4  # of the grid that otherwise stands in for them, along each axis
-    tx_shape: Sequence[int] | None = None  # of a planar array, whose grid has as many axes
+    oversampling: int = 4
+    tx_shape: Sequence[int] | None = None
     rx_shape: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
@@ -44,7 +57,7 @@ class Dictionary(PhaseShifters):
     def idle_settings(self) -> list[str]:
         grid = [n for n in ("oversampling", "tx_shape", "rx_shape") if self.paths]
         return [
-            f"{n} has no effect beside paths"
+            f"{n} has no effect when you also set paths"
             for n in grid
             if getattr(self, n) != getattr(type(self), n)
         ]
@@ -68,8 +81,8 @@ class Dictionary(PhaseShifters):
         """(channel or 1, atom, antenna)."""
         if self.paths is True:
             raise ValueError(
-                "paths=true is for sweeps of a channel model, and files have no paths. "
-                "From Python, pass paths=channel_paths(...)."
+                "paths=true works only in a sweep of a channel model, since a channel file does "
+                "not contain the paths. In Python, pass paths=channel_paths(...)."
             )
         if isinstance(self.paths, Paths):
             responses: Complex = getattr(self.paths, f"{end}_response").mT
@@ -85,9 +98,18 @@ class Dictionary(PhaseShifters):
 
 @dataclass(frozen=True, kw_only=True)
 class OmpOptions(Dictionary, FitOptions):
+    """The options of orthogonal matching pursuit.
+
+    Attributes:
+        departure_angles: The true angles of departure at a linear array, in radians, as an array
+            ``(..., n_paths)``. It is an alternative to ``paths``.
+        rx_target: What the combiner approximates: the "mmse" combiner, as in El Ayach's paper and
+            by default, or the left singular vectors ("svd"), as in Yu's code.
+    """
+
     rx_shape: Sequence[int] | None = receiving()
-    departure_angles: Real | None = per_channel(1)  # radians, of the true paths at a ULA
-    rx_target: str | None = receiving()  # "mmse", El Ayach's and the default, or "svd", Yu's
+    departure_angles: Real | None = per_channel(1)
+    rx_target: str | None = receiving()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,9 +121,9 @@ class OmpOptions(Dictionary, FitOptions):
 
     def idle_settings(self) -> list[str]:
         is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
-        own = ["oversampling has no effect beside departure_angles"] if is_idle else []
+        own = ["oversampling has no effect when you also set departure_angles"] if is_idle else []
         is_idle = self.departure_angles is not None and self.tx_shape is not None
-        own += ["tx_shape has no effect beside departure_angles"] if is_idle else []
+        own += ["tx_shape has no effect when you also set departure_angles"] if is_idle else []
         return own + super().idle_settings()
 
     def _n_atoms(self, end: str, size: int) -> int:
@@ -115,13 +137,24 @@ class OmpOptions(Dictionary, FitOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SteeringOptions(Dictionary):
-    pick: str = "pair"  # the best direction at each end; "gain" takes the strongest path at both
+    """The options of beam steering.
+
+    Attributes:
+        pick: "pair" takes the pair of transmit and receive directions with the highest gain. "gain"
+            takes the two directions of the strongest path, and needs ``paths``.
+    """
+
+    pick: str = "pair"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("pick", self.pick, ["pair", "gain"])
         if self.pick == "gain" and not self.paths:
-            raise ValueError("pick='gain' takes the strongest path, so it needs the option paths")
+            raise ValueError(
+                "pick='gain' steers towards the strongest path, so it needs the true path "
+                "angles. In a sweep, add paths=true (OMP then knows them too); in Python, pass "
+                "paths=channel_paths(...). Or set pick=pair, which needs no paths"
+            )
 
     def idle_in(self, system: System, own: tuple[Receiver, ...]) -> list[str]:
         is_idle = self.rx_shape is not None and not system.has_combiner

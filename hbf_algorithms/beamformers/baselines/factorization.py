@@ -33,8 +33,18 @@ _Round = Callable[[Complex, Complex], tuple[Complex, Complex, Real]]
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(PhaseShifters):
-    water_filling: bool = False  # in place of the fitted D: one user's best, or zero forcing
-    rx_digital: str | None = receiving()  # "mmse", the best and the default, or the "fitted" E
+    """The options of a method that approximates a fully digital precoder.
+
+    Attributes:
+        water_filling: Replace the published F_BB, which gives equal powers, by the best one for
+            F_RF, with water-filling. For several users that is zero forcing, which also removes the
+            interference that the approximation leaves.
+        rx_digital: "mmse", the default, uses the best W_BB. "fitted" keeps the method's own, as
+            Yu's code does. With more RF chains than streams, that loses up to 0.2 bit/s/Hz.
+    """
+
+    water_filling: bool = False
+    rx_digital: str | None = receiving()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,7 +54,14 @@ class FitOptions(PhaseShifters):
 
 @dataclass(frozen=True, kw_only=True)
 class AltMinOptions(FitOptions, BothStarts):
-    tolerance: float = 1e-3  # on the fitting error's fall within a round, as a mean over the band
+    """The options of alternating minimisation.
+
+    Attributes:
+        tolerance: Stop when an iteration lowers the squared approximation error by less than this.
+            With OFDM, the error is a mean over the subcarriers.
+    """
+
+    tolerance: float = 1e-3
 
 
 def singular_vectors(problem: Problem) -> tuple[Complex, Complex]:

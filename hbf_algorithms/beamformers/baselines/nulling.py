@@ -51,6 +51,12 @@ class HybridBdOptions(PhaseShifters):
 
 @dataclass(frozen=True, kw_only=True)
 class PhasedZfOptions(PhaseShifters):
+    """The options of phased zero forcing.
+
+    Attributes:
+        water_filling: Allocate the power by water-filling, in place of the paper's equal powers.
+    """
+
     water_filling: bool = False
 
     def __post_init__(self) -> None:
@@ -67,8 +73,17 @@ class PhasedZfOptions(PhaseShifters):
 
 @dataclass(frozen=True, kw_only=True)
 class TwoStageOptions(Dictionary):
-    oversampling: int = 1  # the DFT codebook
-    baseband: bool = True  # whether the second stage nulls, or the beams are sent as they are
+    """The options of two-stage precoding.
+
+    Attributes:
+        oversampling: The oversampling of the codebook along each axis. 1 gives the DFT codebook.
+        baseband: Apply zero forcing as the second stage. With false, only the analog beams are
+            used.
+        water_filling: Allocate the power by water-filling, in place of the paper's equal powers.
+    """
+
+    oversampling: int = 1
+    baseband: bool = True
     water_filling: bool = False
 
     def __post_init__(self) -> None:

@@ -17,7 +17,15 @@ from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
 @dataclass(frozen=True, kw_only=True)
 class AnalogStart(PhaseOnly, Iterative):
-    init_phases: Real | None = per_channel(2)  # radians, (tx, chain); (tx, 1) with subarrays
+    """The options of a method that iterates from a first F_RF.
+
+    Attributes:
+        init_phases: The phases of the first F_RF in radians, as an array ``(n_tx, n_rf)``, or
+            ``(n_tx, 1)`` if it is partially connected. By default they are random.
+        seed: The seed of those random phases. In a sweep, write it as ``options.seed``.
+    """
+
+    init_phases: Real | None = per_channel(2)
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -45,6 +53,12 @@ class AnalogStart(PhaseOnly, Iterative):
 
 @dataclass(frozen=True, kw_only=True)
 class BothStarts(AnalogStart):
+    """The options of a method that also iterates from a first W_RF.
+
+    Attributes:
+        init_phases_rx: The phases of the first W_RF, as ``init_phases`` gives those of F_RF.
+    """
+
     init_phases_rx: Real | None = per_channel(2, rx=True)
 
     def __post_init__(self) -> None:

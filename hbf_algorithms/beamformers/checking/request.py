@@ -22,12 +22,12 @@ from hbf_algorithms.system.sizes import Antennas, chains_and_streams, with_combi
 
 
 class SettingWarning(UserWarning):
-    """A setting does less than it may seem to. ``Request.warnings`` tells of it beforehand."""
+    """A setting has less effect than it seems to. ``Request.warnings`` lists these in advance."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A checked design with every default filled in. ``options`` is a frozen dataclass."""
+    """What ``check_design`` returns: the settings of a design, with every default filled in."""
 
     algorithm: Algorithm
     system: System
@@ -99,7 +99,10 @@ class Request:
         notes = [*self._notes, *_built_in(self.options).idle_settings()]
         notes += _built_in(self.options).idle_in(self.system, self.algorithm.receivers)
         if self.trace and self.gets_best_combiner and self.algorithm.own is None:
-            notes.append("the trace is the rate before the analog combiner, which is found last")
+            notes.append(
+                "the convergence history (trace) shows the rate with a digital receiver, because "
+                "the analog combiner is designed afterwards"
+            )
         return [f"{self.algorithm.name}: {text}" for text in notes]
 
     def watts(self, power_model: PowerModel) -> float:
@@ -149,7 +152,7 @@ def make_request(
         options["wideband"] = wideband
     notes: list[str] = []
     if estimate is not None and nmse_db is not None and not robust:
-        notes.append("beside an estimate, nmse_db has no effect unless robust is true")
+        notes.append("you have given an estimate, so nmse_db has no effect unless robust is true")
     settings = check_settings(algorithm, n_rx, keywords, options, notes)
     hardware = None
     if algorithm.own is not None:
@@ -184,8 +187,8 @@ def make_request(
         whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
         if system.is_max_min or system.is_per_antenna:
             raise ValueError(
-                "a trace follows one ascent of a sum rate under the total power limit, so there is "
-                "none for objective=max_min or power_limit=per_antenna"
+                "the convergence history (trace) is recorded only for the sum rate under the "
+                "total power limit, and not for objective=max_min or power_limit=per_antenna"
             )
     request = Request(
         algorithm, system, knowledge, chosen, trace, tuple(notes), settings.optimize_combiner
@@ -209,7 +212,9 @@ def _algorithm(algorithm: object) -> Algorithm:
     if callable(algorithm):
         raise ValueError("wrap your function first: custom_algorithm(function, ...)")
     if isinstance(algorithm, str) and algorithm.endswith("_bound"):
-        raise ValueError(f"{algorithm} is no design: call upper_bound")
+        raise ValueError(
+            f"{algorithm} gives a rate but no precoder: call upper_bound instead of design"
+        )
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise ValueError(f"unknown algorithm {algorithm!r}. {suggest(str(algorithm), ALGORITHMS)}")
     return ALGORITHMS[algorithm]

@@ -90,7 +90,7 @@ def checked_weights(given: Any, n_users: int) -> tuple[float, ...] | None:
         )
     weights = tuple(number("each of user_weights", weight, 0) for weight in given)
     if not any(weights):
-        raise ValueError("user_weights are all zero, so that no user counts")
+        raise ValueError("user_weights are all zero; give at least one user a positive weight")
     return weights
 
 
@@ -101,8 +101,8 @@ def _check_support(algorithm: Algorithm, settings: ProblemSettings, notes: list[
         require(algorithm, "max_min")
     if settings.power_limit is PowerLimit.PER_ANTENNA and not algorithm.per_antenna:
         notes.append(
-            "it does not design for power_limit=per_antenna, so its precoder is scaled down until "
-            f"it fits. {able(algorithm, attrgetter('per_antenna'))}"
+            "it does not design for power_limit=per_antenna, so its precoder is scaled down "
+            f"until no antenna exceeds the limit. {able(algorithm, attrgetter('per_antenna'))}"
         )
     if settings.receiver is not Receiver.DIGITAL and settings.rx_per_user == 1:
         raise ValueError(

@@ -18,9 +18,9 @@ _WORTH_ROTATING = 0.005  # bit/s/Hz
 
 
 def declare(**facts: Any) -> Callable[[_Function], _Function]:
-    """A decorator that records keywords of ``custom_algorithm`` on your function.
+    """A decorator that states your function's architecture, RF constraints and power convention.
 
-    Sweeps and ``custom_algorithm`` read them there, and the function stays as it is.
+    It takes the keywords of ``custom_algorithm``, and does not change what the function does.
     """
     _check(facts)
 
@@ -69,7 +69,8 @@ class DeclaredFunction:
             )
         if facts.get("rotate") and own.architecture == "subarray":
             raise ValueError(
-                "rotate=True mixes a user's streams, so it needs a full digital matrix"
+                "rotate=True multiplies F_BB by a unitary matrix, so it needs an architecture "
+                "with a full digital matrix"
             )
         return own
 
@@ -109,8 +110,8 @@ class DeclaredFunction:
         asked = {k: v for k, v in asked.items() if v not in (None, dataclasses.MISSING)}
         if is_digital and Hardware(**asked) != Hardware():
             notes.append(
-                "it counts as fully digital, so its precoder is not checked against the phase "
-                "shifters. If it is hybrid, write above it: "
+                "your function is treated as fully digital, so its unit-modulus constraint is "
+                "not checked. If it is hybrid, write above it: "
                 '@hbf.declare(architecture="fully_connected", analog="phase")'
             )
         return Hardware(**self.declared_hardware | asked)
@@ -121,6 +122,7 @@ def rotation_note(name: str, gain: float) -> str | None:
     if not gain > _WORTH_ROTATING:
         return None
     return (
-        f"{name}: the final rotation of F_BB that built-in designs get would raise its rate by "
-        f"{gain:.2f} bit/s/Hz with a linear receiver. Declare rotate=True, or use log_det_rate."
+        f"{name}: a unitary transformation of F_BB, which the built-in algorithms get, would "
+        f"raise its rate by {gain:.2f} bit/s/Hz with a linear receiver. Declare rotate=True, or "
+        "use log_det_rate."
     )

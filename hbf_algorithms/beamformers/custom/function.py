@@ -43,28 +43,32 @@ def custom_algorithm(
     rotate: bool = False,
     batch: bool = False,
 ) -> Algorithm:
-    """Make your own function usable wherever an algorithm's name is.
+    """Wrap your own function, so that ``design`` accepts it in place of an algorithm's name.
 
-    A keyword that is at its default is taken from the function's ``declare``, if it has one.
+    A keyword that you leave out is taken from the function's ``declare``, if it has one.
 
     Args:
-        function: ``function(H, snr_db, ...)`` takes one channel ``(n_rx, n_tx)``. It returns a
-            precoder ``(n_tx, n_streams)``, or ``F_RF, F_BB``, or ``F_RF, F_BB, W_RF, W_BB``. The
-            manual's "Your own work" has further forms. Its other parameters are its options, but
-            ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are ``rng`` and
-            ``realization`` if they have no default. An option that is given ``Paths`` gets those of
-            the one channel. With ``wideband=True``, H and digital parts lead with the subcarrier.
-        multi_user: Whether the rows of H belong to several users. Parameters named ``rx_per_user``,
-            ``user_weights``, ``objective`` and ``power_limit`` get what ``design`` was given.
+        function: ``function(H, snr_db, ...)`` gets one channel, ``(n_rx, n_tx)``. It returns a
+            precoder ``(n_tx, n_streams)``, or ``F_RF, F_BB``, or ``F_RF, F_BB, W_RF, W_BB``.
+            Parameters called ``n_rf``, ``n_streams`` and ``wideband`` are filled in, and so are
+            ``rng`` and ``realization`` if they have no default. Any other parameter is an option.
+            If an option is given ``Paths``, the function gets those of its one channel. With OFDM,
+            H and the digital matrices have a first axis for the subcarrier.
+        multi_user: Whether the rows of H belong to several users. Parameters called
+            ``rx_per_user``, ``user_weights``, ``objective`` and ``power_limit`` then get the values
+            that ``design`` was given.
         architecture: "digital", "fully_connected" (or "connected"), "partially_connected" (or
-            "full"), "subarray" or "analog". Every design is checked against it.
-        analog, phase_bits, attenuator_step_db, attenuator_range_db: The hardware that it designs
-            for. That is checked too, and a power model charges for it.
-        power: The precoder's squared Frobenius norm: "one", or "streams" for their number, as in
-            El Ayach and Yu. The SNR means the same either way.
-        rotate: Give it the final rotation of the streams that built-in designs get.
-        batch: It takes several channels of one SNR at once, on a new first axis. ``rng`` is then a
-            list, and ``realization`` an array.
+            "full"), "subarray" or "analog". Every precoder is checked against it.
+        analog, phase_bits, attenuator_step_db, attenuator_range_db: The RF constraints that the
+            function meets, as in ``Hardware``. They are checked too, and a power model counts the
+            components.
+        power: The squared Frobenius norm of the precoder that you return: "one", or "streams" for
+            the number of streams, as in El Ayach et al. and Yu et al. The SNR means the same either
+            way.
+        rotate: Multiply F_BB by a unitary matrix, so that a linear MMSE receiver achieves the
+            log-det spectral efficiency. The built-in algorithms do this too.
+        batch: The function takes several channels at once, along a new first axis, all at one SNR.
+            ``rng`` is then a list, and ``realization`` an array.
     """
     keywords, usual = locals(), custom_algorithm.__kwdefaults__ or {}
     given = {key: keywords[key] for key in usual if keywords[key] != usual[key]}
@@ -79,7 +83,7 @@ def custom_algorithm(
     defaults = {parameter.name: parameter.default for parameter in parameters[2:]}
     if taken := [key for key in defaults if key in RESERVED]:
         raise ValueError(
-            f"{name} has a parameter {taken[0]}, which design() keeps for itself; rename it"
+            f"{name} has a parameter {taken[0]}, which is also a keyword of design(); rename it"
         )
     injected = {
         key for key in _NUMBERED & defaults.keys() if defaults[key] is inspect.Parameter.empty

@@ -25,11 +25,15 @@ def share_keywords(
         ours["n_rf_rx"] = None
         if is_one_of(theirs["receiver"], *_HYBRID_RECEIVERS):
             notes.append(
-                "receiver is the function's own parameter; rename it to get an analog combiner"
+                "your function has a parameter called receiver, so this setting is only passed "
+                "to it. Rename the parameter to get an analog combiner"
             )
     limit = theirs.get("power_limit")
     if is_one_of(limit, PowerLimit.PER_ANTENNA):
         ours["power_limit"] = limit
     elif isinstance(limit, str) and "antenna" in limit.lower():
-        notes.append(f"power_limit={limit!r} is the function's own; only 'per_antenna' is enforced")
+        notes.append(
+            f"power_limit={limit!r} is only passed to your function; the one limit that is "
+            "enforced is 'per_antenna'"
+        )
     return ours

@@ -109,12 +109,16 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         traces = [np.asarray(each) for each in (trace if lead else [trace])]
         if len(traces) != count or any(each.ndim != 1 or not each.size for each in traces):
             raise ReturnedDesignError(
-                "the last value returned is read as the trace: a list of the rate at the start "
-                "and after each iteration. For both ends, write: return F_RF, F_BB, W_RF, W_BB"
+                "the last value that you return is read as the trace, which lists the rate at "
+                "the start and after each iteration. To return a hybrid combiner, write: return "
+                "F_RF, F_BB, W_RF, W_BB"
             )
         traces = [each.astype(float) for each in traces]
         if not all(np.isfinite(each).all() for each in traces):
-            raise ValueError("a channel's trace must be a list of finite rates, the start's first")
+            raise ValueError(
+                "the trace must list finite rates: first the one at the start, then one for each "
+                "iteration"
+            )
     return Parts(V, A, D, B, E, traces, max(tolerances))
 
 
@@ -180,7 +184,7 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
         own = block_diagonal(diagonal_blocks(part, system.n_users))
         if np.abs(part - own).max() > tolerance * np.abs(part).max():
             raise ReturnedDesignError(
-                "the combiner must be block diagonal: a user hears its own rows only"
+                "the combiner must be block diagonal: each user can combine only its own antennas"
             )
     if B is not None:
         each = diagonal_blocks(B, system.n_users).reshape(-1, system.user_rows, system.n_rf_rx)
@@ -197,7 +201,7 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
     if parts.trace and room:
         if iterations.max() >= room:
             raise ReturnedDesignError(
-                f"the trace has {iterations.max() + 1} rates, but there is room for {room}: give "
+                f"the trace has {iterations.max() + 1} rates, but at most {room} are stored: give "
                 "the function a parameter max_iterations that is large enough"
             )
         trace = np.array([np.pad(each, (0, room - len(each))) for each in parts.trace])
@@ -237,8 +241,8 @@ def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None
     elif is_connected:
         if system.n_rf > 1 and system.hardware != Hardware():
             raise ReturnedDesignError(
-                "a fully connected precoder does not show its analog weights, so its hardware "
-                "cannot be checked: return (analog, digital)"
+                "the constraints on a fully connected F_RF cannot be checked from the product "
+                "F_RF @ F_BB alone. Write: return F_RF, F_BB"
             )
         columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
         basis = np.linalg.svd(columns, full_matrices=columns.shape[2] < system.n_rf)[0]
@@ -261,8 +265,7 @@ def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None
         built = (beams[:, None, :, :, None] * digital[:, :, :, None]).reshape(V.shape)
     if (norms((V - built).reshape(count, -1)) > slack * np.sqrt(n_subcarriers)).any():
         raise ReturnedDesignError(
-            f"the precoder does not fit the architecture '{wiring}' that the algorithm claims: "
-            f"{rule}"
+            f"the precoder does not fit the architecture '{wiring}' that you declared: {rule}"
         )
     exact = _on_hardware(beams, used, system.hardware, "the precoder", tolerance)
     beams, digital = unit(exact), digital * norms(exact)[:, None]
@@ -307,8 +310,10 @@ def _on_hardware(
     if hardware == Hardware():
         return beams
     if rule := hardware.misfit(used, tolerance):
-        cure = ". Give the function a parameter phase_bits, and round its phases to those steps"
+        cure = (
+            ". Give the function a parameter phase_bits, and quantise its phases to that resolution"
+        )
         raise ReturnedDesignError(
-            f"{name} does not fit its hardware; {rule}{cure if 'phase_bits' in rule else ''}"
+            f"{name} violates its RF constraints; {rule}{cure if 'phase_bits' in rule else ''}"
         )
     return hardware.exact(beams)

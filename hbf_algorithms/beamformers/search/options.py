@@ -16,6 +16,16 @@ from hbf_algorithms.system.hardware import Hardware
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(MultiStart):
+    """The options of the optimiser for a fully digital transmitter.
+
+    Attributes:
+        tolerance: Stop when three iterations in a row each gain less than this, in bit/s/Hz. Below
+            a rate of 1 bit/s/Hz, it is taken relative to the rate. With 0, all ``max_iterations``
+            are run.
+        starts: The number of starting points that "random" stands for. By default it is 46, or 16
+            with unit-modulus weights, or 5 if those are also fully connected.
+    """
+
     tolerance: float = 1e-6  # quasi-Newton steps can gain little and then much again
     init: Any = per_channel(2, ("matched", "zf", "random"), band=True)
 
@@ -52,6 +62,13 @@ class SearchOptions(MultiStart):
 
 @dataclass(frozen=True, kw_only=True)
 class HybridSearchOptions(SearchOptions):
+    """The options of the optimiser for a hybrid transmitter, with those of ``Hardware``.
+
+    Attributes:
+        refine: Optimise over the quantised values. With false, the continuous solution is only
+            rounded, and its digital matrix is computed again.
+    """
+
     analog: str = Hardware.analog
     phase_bits: int | None = None
     attenuator_step_db: float | None = None
@@ -81,6 +98,14 @@ class HybridSearchOptions(SearchOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ConnectedSearchOptions(HybridSearchOptions):
+    """The options of the optimiser for a fully connected transmitter.
+
+    Attributes:
+        tolerance: As for the partially connected optimiser, but 3e-5 by default. With up to 4 phase
+            bits and at least 32 antennas the default is 5e-4, since rounding wipes out any further
+            gain.
+    """
+
     tolerance: Any = None  # its default depends on the system
 
     def _check_tolerance(self) -> None:

@@ -1,8 +1,8 @@
 """Every tuned number of the search, and what it buys.
 
-``python -m benchmarks.ablations`` switches each heuristic off in turn; docs/performance.md has
-its table. The same cases are tests. Whoever changes a number here must raise the revision of the
-``_opt`` algorithms.
+``python -m benchmarks.ablations`` switches each heuristic off in turn, and
+docs/validation/optimiser.md has its table. The same cases are tests. Whoever changes a number here
+must raise the revision of the ``_opt`` algorithms.
 """
 
 import math

@@ -49,40 +49,58 @@ def cdl_channel(
     travel_zenith_deg: float = 90.0,
     time_ms: float = 0.0,
 ) -> Scene:
-    """Draw downlink channels of the clustered delay lines CDL-A to CDL-E.
+    """Draw downlink channels of 3GPP's clustered delay line models, CDL-A to CDL-E.
 
-    This is an independent implementation of 3GPP TR 38.901, clause 7.7.1. It has no path loss. The
-    entries have mean power 1 between upright isotropic elements; gain and mismatch stay in H.
+    This is an independent implementation of 3GPP TR 38.901, clause 7.7.1, without path loss.
+    Between upright isotropic elements the entries have the mean power 1. Element gains and
+    polarisation mismatch are part of H.
 
     Args:
-        n_realizations: How many channels to return.
-        profile: ``"A"``, ``"B"`` or ``"C"``; with a direct ray, ``"D"`` or ``"E"``.
+        n_realizations: The number of channels to return.
+        profile: "A", "B" or "C" without a line of sight; "D" or "E" with one.
         delay_spread_ns: The RMS delay spread, which scales the profile's delays.
-        frequency_ghz: The carrier, from 0.5 to 100. It matters to motion and beam squint.
-        n_rx, n_tx: The elements at each end, over all slants, panels and users.
-        seed, first, users, rx_per_user, n_subcarriers, beam_squint: As in :func:`ula_channel`.
-        sector_deg: Each independent user lies at a bearing that is uniform over this sector, by
-            default 120. With 0 all are in one place, as in the standard. For one receiver, the
-            default is 0.
-        bandwidth_mhz: The band that the subcarriers divide evenly, up to 2000.
-        tx_shape, rx_shape: ``[rows, columns]`` of a panel's positions; by default the squarest.
-        tx_slants_deg, rx_slants_deg: One element for each at every position: ``[0]``, the default,
-            is vertical, and ``[45, -45]`` or ``[0, 90]`` dual.
-        tx_pattern, rx_pattern: ``"isotropic"``, or ``"38.901"`` for the element of 8 dBi and 65
-            degrees.
-        tx_orientation_deg, rx_orientation_deg: ``[bearing, downtilt, roll]``. By default the
-            arrays face each other: ``[0, 0, 0]`` and ``[180, 0, 0]``.
-        tx_spacing, rx_spacing: In wavelengths, as one number or ``[vertical, horizontal]``; 0.5.
+        frequency_ghz: The carrier frequency, from 0.5 to 100. It matters for motion and beam
+            squint.
+        n_rx: The number of receive elements, over all polarisations, panels and users.
+        n_tx: The number of transmit elements, over all polarisations and panels.
+        seed: The random seed. With the settings and a realisation's index, it fixes that
+            realisation.
+        first: The index of the first realisation that is returned.
+        users: ``"independent"`` gives each user its own rays. With ``"shared_paths"`` or None, the
+            rows are the antennas of one receiver, and as users they would get far lower rates.
+            **Set this when you draw channels for a multi-user algorithm in Python.** Multi-user
+            sweeps use independent users by default.
+        rx_per_user: The number of antennas of each user, who gets a consecutive block of the rows.
+            Setting it makes the users independent, unless ``users`` says otherwise.
+        sector_deg: Each independent user's bearing is uniform over a sector of this width, by
+            default 120. With 0, all users are in one place, as in the standard. For a single
+            receiver the default is 0.
+        n_subcarriers: The number of OFDM subcarriers. By default the channel is narrowband.
+        bandwidth_mhz: The bandwidth, up to 2000, which the subcarriers divide evenly.
+        beam_squint: Evaluate the array responses at each subcarrier's own wavelength.
+        tx_shape, rx_shape: ``[rows, columns]`` of the element positions in a panel; by default as
+            square as possible.
+        tx_slants_deg, rx_slants_deg: The polarisation slants, with one element for each at every
+            position. The default ``[0]`` is vertical; ``[45, -45]`` and ``[0, 90]`` are
+            dual-polarised.
+        tx_pattern, rx_pattern: The element pattern: "isotropic", or "38.901" for the standard's
+            element with 8 dBi and a beamwidth of 65 degrees.
+        tx_orientation_deg, rx_orientation_deg: ``[bearing, downtilt, roll]``, where a positive
+            downtilt points down. By default the arrays face each other, with ``[0, 0, 0]`` and
+            ``[180, 0, 0]``.
+        tx_spacing, rx_spacing: The element spacing in wavelengths, as one number or ``[vertical,
+            horizontal]``; 0.5 by default.
         tx_panels, rx_panels: ``[rows, columns]`` of panels. Elements are numbered along a row
-            first, then by row, slant, panel column and panel row.
-        tx_panel_spacing, rx_panel_spacing: From centre to centre; by default the grid continues.
-        speed_m_per_s: Of the terminal.
-        travel_azimuth_deg, travel_zenith_deg: Where it goes; ``"random"`` is uniform for each link.
-        time_ms: When the channel is seen. The draws are the same at all times, so at speed 0
-            the channel is too.
+            first, and then by row, slant, panel column and panel row.
+        tx_panel_spacing, rx_panel_spacing: The distance between the panels' centres in wavelengths.
+            By default the grid of elements simply continues.
+        speed_m_per_s: The user's speed.
+        travel_azimuth_deg, travel_zenith_deg: The direction in which the user moves. An azimuth of
+            "random" is drawn uniformly for each user.
+        time_ms: The time at which the channel is sampled. At the speed 0 it has no effect.
 
     Returns:
-        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+        ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     settings = dict(locals())
     one_of("profile", profile, PROFILES)

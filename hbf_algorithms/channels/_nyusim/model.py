@@ -40,28 +40,14 @@ def nyusim_paths(
     foliage_db_per_m: float = 0.4,
     building_loss: Building = "none",
 ) -> NyusimPaths:
-    """Draw the path lists behind :func:`nyusim_channel`.
-
-    This is an independent implementation of NYUSIM 3.0's drop-based model: Samimi and Rappaport,
-    IEEE Trans. MTT 64(7), 2016; Sun, MacCartney and Rappaport, IEEE ICC 2017.
+    """The delays, gains and angles of the paths of the channels that ``nyusim_channel`` draws.
 
     Args:
-        n_realizations: How many drops to return.
-        scenario: Urban micro, urban macro, rural macro, or indoor hotspot.
-        los: Line of sight. ``"random"`` or ``None`` draws it from the LOS probability.
-        distance_m: From 10 (InH: 1) to 10,000.
-        frequency_ghz: From 0.5 to 100 (InH: 150).
-        seed: With the settings and a drop's number, fixes that drop bit for bit.
-        first: Number of the first drop returned.
-        user: The user of ``nyusim_channel(users="independent")`` whose paths are wanted.
-        bandwidth_mhz: RF bandwidth. Paths closer than ``2000 / bandwidth_mhz`` ns merge, which
-            lowers the rank, so keep 800 for a frequency-flat study.
-        mast_height_m: From 10 to 150. Only RMa's path loss depends on it.
-        atmosphere: Include absorption by standard air.
-        rain_mm_per_h: Rain rate along the whole link; needs 8.5 GHz or more.
-        foliage_m: Depth of foliage on the link.
-        foliage_db_per_m: Loss in that foliage.
-        building_loss: Outdoor-to-indoor loss of a ``"low"``-loss or ``"high"``-loss building.
+        user: With ``users="independent"``, the user whose paths you want. The other arguments are
+            those of ``nyusim_channel``.
+
+    Returns:
+        A ``NyusimPaths``.
     """
     link, realizations = _link_and_sources(locals())
     drops = realizations.child(whole("user", user, 0))
@@ -97,25 +83,51 @@ def nyusim_channel(
     foliage_db_per_m: float = 0.4,
     building_loss: Building = "none",
 ) -> Scene:
-    """Draw NYUSIM channel matrices, path loss included.
+    """Draw channels of the NYUSIM 3.0 model, including path loss.
 
-    :func:`nyusim_paths` describes the model and its settings. The further ones are:
+    This is an independent implementation of the drop-based model of Samimi and Rappaport (2016) and
+    Sun, MacCartney and Rappaport (2017). The antennas are isotropic.
 
     Args:
-        n_rx: Receive antennas, of all users together.
-        n_tx: Transmit antennas.
-        users: ``"independent"`` makes each user a drop of its own at the same distance.
-            ``"shared_paths"`` and ``None`` give the rows of one multi-antenna receiver.
-            **For ``mu_`` algorithms, choose one**: users who share paths get far lower rates.
-        rx_per_user: The antennas of each user, who gets a run of the rows. Setting it makes the
-            users independent, unless ``users`` says otherwise.
-        n_subcarriers: Adds an axis of subcarriers, which divide ``bandwidth_mhz`` evenly.
-        rx_array, tx_array: Uniform linear or rectangular array.
-        rx_shape, tx_shape: ``[rows, columns]`` of a URA; by default as square as possible.
-        spacing: Element spacing in wavelengths, at both ends.
+        n_realizations: The number of channels to return.
+        scenario: "UMi" (urban micro), "UMa" (urban macro), "RMa" (rural macro) or "InH" (indoor
+            hotspot).
+        los: Whether there is a line of sight. "random" or None draws that from the scenario's LOS
+            probability.
+        distance_m: The distance, from 10 to 10,000. InH starts at 1, and its statistics describe
+            rooms and corridors.
+        frequency_ghz: The carrier frequency, from 0.5 to 100, or to 150 for InH. Outdoors it
+            changes only the path loss.
+        bandwidth_mhz: The RF bandwidth, which the subcarriers divide evenly. Paths that are closer
+            than ``2000 / bandwidth_mhz`` ns merge, which lowers the rank. So keep 800 for a
+            narrowband study, whatever your noise bandwidth is.
+        mast_height_m: The base station's height, from 10 to 150. It changes only RMa's path loss.
+        atmosphere: Include the absorption of standard air. It is interpolated from a table, which
+            is coarse near 22, 60 and 119 GHz.
+        rain_mm_per_h: The rain rate along the whole link, for carriers of 8.5 GHz or more.
+        foliage_m: The depth of foliage on the link.
+        foliage_db_per_m: The loss in that foliage.
+        building_loss: The outdoor-to-indoor loss of a building: "none", "low" or "high". It has its
+            own shadowing.
+        n_rx: The number of receive antennas, of all users together.
+        n_tx: The number of transmit antennas.
+        seed: The random seed. With the settings and a realisation's index, it fixes that
+            realisation.
+        first: The index of the first realisation that is returned.
+        users: ``"independent"`` gives each user its own drop at the same distance. With
+            ``"shared_paths"`` or None, the rows are the antennas of one receiver, and as users they
+            would get far lower rates. **Set this when you draw channels for a multi-user algorithm
+            in Python.** Multi-user sweeps use independent users by default.
+        rx_per_user: The number of antennas of each user, who gets a consecutive block of the rows.
+            Setting it makes the users independent, unless ``users`` says otherwise.
+        n_subcarriers: The number of OFDM subcarriers. By default the channel is narrowband.
+        rx_array, tx_array: "ULA" for a uniform linear array, or "URA" for an upright planar one.
+        rx_shape, tx_shape: ``[rows, columns]`` of a planar array; by default as square as possible.
+            Antennas are numbered along a row first.
+        spacing: The antenna spacing at both ends, in carrier wavelengths.
 
     Returns:
-        Shape ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
+        ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
     """
     link, realizations = _link_and_sources(locals())
     layout = UserLayout.checked(n_rx, users, rx_per_user)

@@ -27,11 +27,17 @@ class PathList(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NyusimPaths:
-    """The paths of a batch of drops. ``paths[i]`` is drop i alone; slices and index arrays work.
+    """The paths of several NYUSIM drops. ``paths[i]`` is drop i alone, and slices work too.
 
-    The first seven fields have one entry a drop. The others have one a path: the paths of drop 0
-    in order of delay, then those of drop 1, and so on. Azimuths lie in [0, 360), and elevations
-    count upward from the horizon.
+    These fields have an entry for each drop: ``los``, ``path_loss_db``, ``n_clusters``,
+    ``n_aod_lobes``, ``n_aoa_lobes``, ``n_subpaths`` (before merging) and ``n_paths``.
+
+    These have an entry for each path, sorted by drop and then by delay: ``drop``, ``delay_ns``,
+    ``gain`` (a linear power), ``phase_rad``, ``aod_azimuth_deg``, ``aod_elevation_deg``,
+    ``aoa_azimuth_deg`` and ``aoa_elevation_deg``.
+
+    Azimuths lie in [0, 360) and are measured from the array's row, so broadside is 90 degrees.
+    Elevations are measured upward from the horizon.
     """
 
     los: NDArray[np.bool_]

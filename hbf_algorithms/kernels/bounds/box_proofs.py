@@ -1,4 +1,4 @@
-"""What a certificate proves of a box. Numbers in brackets are those of docs/bounds.md.
+"""What a certificate proves of a box. Numbers in brackets are those of docs/validation/bounds.md.
 
 Any certificate gives a true bound, so nothing here depends on how it was found. Rates are in nats,
 and the noise and the power are 1.
