@@ -3,10 +3,20 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test test-slow test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
+.PHONY: paper docs pictures test test-slow test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
 
 paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
+
+# The manual, as build/docs/index.html. A warning, such as a broken link, is an error.
+docs: $(VENV)/.installed-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+
+# Redraws docs/images by running the manual. It needs Octave and pdfLaTeX, and half an hour.
+pictures: $(VENV)/.installed-dev
+	$(BIN)/python -m docs.drawings
+	$(BIN)/python -m docs.examples
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
@@ -65,4 +75,8 @@ $(VENV)/.installed: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 
 $(VENV)/.installed-dev: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml setup.py constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[docs]"
 	touch $@ $(VENV)/.installed

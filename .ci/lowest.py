@@ -5,8 +5,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-extras = [
-    each for name, own in project["optional-dependencies"].items() if name != "dev" for each in own
-]
+optional = project["optional-dependencies"]
+extras = [each for name in optional if name not in ("dev", "docs") for each in optional[name]]
 for requirement in project["dependencies"] + extras:
     print("==".join(re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))

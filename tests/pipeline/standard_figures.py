@@ -1,7 +1,7 @@
 """Means that public codes give for the standard figures, under Octave or recoded in NumPy.
 
-``python -m tests.pipeline.standard_figures FOLDER [WORD]`` runs the comparison of docs/gallery.md,
-for the figures whose names hold that word.
+``python -m tests.pipeline.standard_figures FOLDER [WORD]`` runs the comparison of
+docs/validation/baselines.md, for the figures whose names hold that word.
 """
 
 import sys

@@ -11,11 +11,11 @@ import scipy.io
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from docs.examples import blocks
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs/own-work.md").read_text()
-AS_IN_YU = re.search(r"# hybrid.py\n(.*?)```", MANUAL, re.S)[1]
-IN_MATLAB = re.search(r"```matlab\n(.*?)```", MANUAL, re.S)[1]
+AS_IN_YU = blocks(ROOT / "docs/tutorials/own-precoder.md", "python")[0].partition("\n")[2]
+IN_MATLAB = blocks(ROOT / "docs/reference/precoder-files.md", "matlab")[0]
 SMALL = ("n_tx=36", "n_rx=12", "n_realizations=3", "sweep.snr_db=[-10,0]")
 YU = ("experiment=yu_2016", *SMALL)
 
@@ -126,7 +126,7 @@ def test_the_manuals_matlab_script_is_omp_at_both_ends_on_any_channel(run, hbf, 
     grid = "oversampling:1" if "channel=rayleigh" in channel else "paths:true"
     ours = f"{{name:su_omp,options:{{rx_digital:fitted,{grid}}}}}"
     shown = run(
-        *YU, *channel, f"algorithms=[{ours},{{file:theirs.mat,architecture:fully_connected}}]"
+        *YU, *channel, f"algorithms=[{ours},{{file:proposed.mat,architecture:fully_connected}}]"
     )
     assert "combiner" not in shown.err
     omp, theirs = results().log_det_rate.values
@@ -139,7 +139,7 @@ def test_the_script_also_serves_a_digital_receiver(run, hbf):
     study = "experiment=su_snr", "n_realizations=3", "paths=true", "algorithms=su_omp"
     hbf("channels", "channels.mat", *study)
     subprocess.run(["octave-cli", "--no-init-file", "--eval", IN_MATLAB], check=True)
-    run(*study, "add_algorithms=theirs.mat")
+    run(*study, "add_algorithms=proposed.mat")
     assert_allclose(*results().log_det_rate.values, rtol=1e-6)
 
 
