@@ -25,6 +25,11 @@ class Paths:
             there.
         tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg: ``(..., path)``. The
             angles of departure and arrival, as the model defines them.
+        distance_m: ``(..., path)``. The distance from the transmit array's centre at which a
+            spherical wave is focused. It is infinite for a plane wave.
+        tx_path_lengths: ``(..., antenna, path)``. How many carrier wavelengths longer the path is
+            for each transmit antenna than for the first. Under beam squint, the response at the
+            frequency f is ``exp(2j * pi * tx_path_lengths * f / carrier)``.
     """
 
     gain: Complex
@@ -34,16 +39,24 @@ class Paths:
     tx_elevation_deg: Real
     rx_azimuth_deg: Real
     rx_elevation_deg: Real
+    distance_m: Real | None = None
+    tx_path_lengths: Real | None = None
 
     def __getitem__(self, index: Any) -> "Paths":
         """Those of ``H[index]``."""
         return self.mapped(lambda array: array[index])
 
     def __repr__(self) -> str:
-        return f"Paths({', '.join(f'{name} {array.shape}' for name, array in vars(self).items())})"
+        return (
+            f"Paths({', '.join(f'{name} {array.shape}' for name, array in self._arrays.items())})"
+        )
 
     def mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Paths":
-        return Paths(*map(change, vars(self).values()))
+        return Paths(**{name: change(array) for name, array in self._arrays.items()})
+
+    @property
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: array for name, array in vars(self).items() if array is not None}
 
     @property
     def exists(self) -> Flags:

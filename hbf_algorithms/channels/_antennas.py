@@ -95,6 +95,23 @@ class AntennaArray:
         self.fill_response(response, steps)
         return response
 
+    def path_lengths(self, steps: Real, distances: Real | None = None) -> Real:
+        """How many wavelengths farther a path runs from each element than from the first.
+
+        The shape is ``(size, ...)``. ``distances`` are those from the centre, in wavelengths; by
+        default the waves are plane. For an element at x and the direction u, a spherical wave has
+        r_n - r = sqrt(r^2 + |x|^2 + 2 r x.u) - r, which is written so that no digits cancel.
+        """
+        places = np.indices(self.lengths[::-1]).reshape(len(self.lengths), -1)[::-1]
+        places = (places - places.mean(axis=1, keepdims=True)).reshape(
+            *places.shape, *[1] * (steps.ndim - 1)
+        )
+        lengths = (places * steps[:, None]).sum(axis=0)
+        if distances is not None:
+            excess = (places**2).sum(axis=0) * self.spacing**2 / distances + 2 * lengths
+            lengths = excess / (1 + np.sqrt(1 + excess / distances))
+        return np.asarray(lengths - lengths[0])
+
     def fill_response(self, response: Complex, steps: Real) -> None:
         """Fill ``response``, shape ``(size, ...)``, from its first element and the phase steps."""
         known = 1

@@ -58,6 +58,14 @@ class ChannelModel(NamedTuple):
             "relative_frequency": (1 + geometry.offsets_ghz / carrier).tolist() if carrier else 1,
         }
 
+    def band(self, **settings: Any) -> dict[str, float]:
+        """``frequency_ghz`` and ``bandwidth_mhz``, as far as these settings give them."""
+        geometry = self.scene(1, **settings).geometry if self.scene else None
+        if geometry is not None and (carrier := geometry.squint_carrier_ghz):
+            return {"frequency_ghz": carrier, "bandwidth_mhz": geometry.bandwidth_mhz}
+        names = ("frequency_ghz", "bandwidth_mhz")
+        return {name: settings[name] for name in names if settings.get(name) is not None}
+
     def training_options(self, **settings: Any) -> dict[str, Any]:
         """What ``estimate_channel`` should be told of the transmit array of these settings."""
         if self.scene is None:
@@ -85,7 +93,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
             needs={
                 "max_delay_ns": _BAND,
                 "bandwidth_mhz": _BAND,
-                "frequency_ghz": ("beam_squint",),
+                "frequency_ghz": ("beam_squint", "near_field_m"),
             },
         ),
         "nyusim": ChannelModel(
@@ -100,6 +108,10 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
             title="clustered channel",
             is_vertical_first=True,
             offers_paths=True,
+            needs={
+                "frequency_ghz": ("beam_squint", "near_field_m"),
+                "bandwidth_mhz": ("beam_squint",),
+            },
             summary="{n_clusters} clusters of {n_rays} rays, spread by {angle_spread_deg} degrees",
         ),
         "cdl": ChannelModel(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbf_algorithms.base.arrays import Flags, Real
-from hbf_algorithms.base.checks import flag, is_list, number, whole
+from hbf_algorithms.base.checks import flag, is_list, number, positive, whole
 from hbf_algorithms.channels._antennas import (
     AntennaArray,
     ArrayType,
@@ -15,11 +15,12 @@ from hbf_algorithms.channels._antennas import (
     cos_sin,
     phasor,
 )
+from hbf_algorithms.channels._near_field import NearField
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
 from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, Users
 
-_BANDWIDTH_MHZ = 1000  # the model has none: with this one, tap c has a delay of c ns
+_BANDWIDTH_MHZ = 1000  # without beam squint it has no effect; with this one, tap c is c ns late
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,10 @@ def clustered_channel(
     sector: bool = False,
     turn_sector: bool | None = None,
     least_amplitude: float | None = None,
+    beam_squint: bool | None = None,
+    near_field_m: float | Sequence[float] | None = None,
+    frequency_ghz: float | None = None,
+    bandwidth_mhz: float | None = None,
 ) -> Scene:
     r"""Draw clustered (extended Saleh-Valenzuela) channels, by default as in Yu et al. (2016).
 
@@ -153,6 +158,12 @@ def clustered_channel(
             each user has a sector of its own, as in Ni and Dong (2016).
         least_amplitude: Scale each user's channel by a random factor that is uniform between this
             and 1, as in Ni and Dong (2016).
+        beam_squint: Evaluate the array responses at each subcarrier's own wavelength.
+        near_field_m: Gives spherical waves at the transmitter. Each path is focused at a distance
+            from the array's centre that is uniform in this range ``[from, to]``, or at this one
+            distance. The gains and angles stay those of the same seed.
+        frequency_ghz: The carrier frequency, for beam squint and the near field; 28 by default.
+        bandwidth_mhz: The bandwidth, for beam squint; 800 by default.
 
     Returns:
         ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
@@ -162,7 +173,16 @@ def clustered_channel(
     layout = UserLayout.checked(n_rx, users, rx_per_user)
     rx = layout.array(spacing, rx_array, rx_shape)
     tx = antenna_array("tx", n_tx, spacing, tx_array, tx_shape)
-    geometry = LinkGeometry(rx, tx, n_subcarriers, _BANDWIDTH_MHZ)
+    carrier = positive("frequency_ghz", 28 if frequency_ghz is None else frequency_ghz)
+    bandwidth = positive("bandwidth_mhz", 800 if bandwidth_mhz is None else bandwidth_mhz)
+    near = NearField.checked(near_field_m, tx, carrier)
+    wavelength = near.wavelength_m if near else None
+    geometry = LinkGeometry(rx, tx, n_subcarriers, _BANDWIDTH_MHZ, None, wavelength)
+    if beam_squint is not None and flag("beam_squint", beam_squint):
+        if n_subcarriers is None:
+            raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
+        geometry = LinkGeometry(rx, tx, n_subcarriers, bandwidth, carrier, wavelength)
+        geometry.check_band(carrier)
     leaving = _angles("tx", tx, tx_azimuth_deg, tx_elevation_deg, spread)
     arriving = _angles("rx", rx, rx_azimuth_deg, rx_elevation_deg, spread)
     if flag("sector", sector) and tx_azimuth_deg is tx_elevation_deg is None:
@@ -185,6 +205,7 @@ def clustered_channel(
         if least < 1:
             amplitude *= 1 - (1 - least) * links.uniform("amplitude").repeat(n_clusters * n_rays)
         taps = np.tile(np.arange(n_clusters, dtype=float).repeat(n_rays), len(links))
+        taps *= 1000 / geometry.bandwidth_mhz  # in ns
         # The geometry counts frequency from the middle of the band, this model from subcarrier 0.
         amplitude = np.multiply(amplitude, phasor(taps * geometry.offsets_ghz[0]))
         return Rays(
@@ -194,6 +215,7 @@ def clustered_channel(
             _phase_steps(rx, *angles[2:]),
             _phase_steps(tx, *angles[:2]),
             angles,
+            near.draw(rays) if near else None,
         )
 
     sources = Draws.seeded(seed, "clustered").child(realization_numbers(n_realizations, first))

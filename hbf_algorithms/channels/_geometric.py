@@ -1,10 +1,13 @@
 """The geometric (Saleh-Valenzuela) channel between two uniform linear arrays."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.base.checks import flag, number, positive, whole
 from hbf_algorithms.channels._antennas import antenna_array, cos_sin
+from hbf_algorithms.channels._near_field import NearField
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
 from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, Users
@@ -27,6 +30,7 @@ def ula_channel(
     frequency_ghz: float = 28.0,
     max_delay_ns: float = 20.0,
     beam_squint: bool = False,
+    near_field_m: float | Sequence[float] | None = None,
 ) -> Scene:
     r"""Draw geometric channels between two uniform linear arrays.
 
@@ -52,9 +56,12 @@ def ula_channel(
         spacing: The antenna spacing at both ends, in carrier wavelengths.
         n_subcarriers: The number of OFDM subcarriers. By default the channel is narrowband.
         bandwidth_mhz: The bandwidth, which the subcarriers divide evenly around the carrier.
-        frequency_ghz: The carrier frequency. It matters only for beam squint.
+        frequency_ghz: The carrier frequency. It matters for beam squint and in the near field.
         max_delay_ns: The paths' delays are uniform between 0 and this.
         beam_squint: Evaluate the array responses at each subcarrier's own wavelength.
+        near_field_m: Gives spherical waves at the transmitter. Each path is focused at a distance
+            from the array's centre that is uniform in this range ``[from, to]``, or at this one
+            distance. The gains and angles stay those of the same seed.
 
     Returns:
         ``(n_realizations, n_rx, n_tx)``, or ``(n_realizations, n_subcarriers, n_rx, n_tx)``.
@@ -66,9 +73,12 @@ def ula_channel(
         raise ValueError("beam_squint needs a wideband channel: set n_subcarriers as well")
     layout = UserLayout.checked(n_rx, users, rx_per_user)
     rx, tx = layout.array(spacing), antenna_array("tx", n_tx, spacing)
-    geometry = LinkGeometry(
-        rx, tx, n_subcarriers, bandwidth_mhz, frequency_ghz if beam_squint else None
+    near = NearField.checked(near_field_m, tx, frequency_ghz)
+    carrier, wavelength = (
+        frequency_ghz if beam_squint else None,
+        near.wavelength_m if near else None,
     )
+    geometry = LinkGeometry(rx, tx, n_subcarriers, bandwidth_mhz, carrier, wavelength)
     geometry.check_band(frequency_ghz)
 
     def draw_rays(links: Draws, _: LinkGeometry) -> Rays:
@@ -88,6 +98,7 @@ def ula_channel(
             phase_steps(arriving),
             phase_steps(leaving),
             (360 * leaving, level, 360 * arriving, level),
+            near.draw(paths) if near else None,
         )
 
     numbers = realization_numbers(n_realizations, first)

@@ -18,6 +18,7 @@ from hbf_algorithms.channels._antennas import (
     AntennaArray,
     ArrayType,
     antenna_array,
+    phasor,
 )
 from hbf_algorithms.channels._random import Draws
 from hbf_algorithms.channels._synthesis import LINKS_PER_BLOCK, LinkGeometry, Rays, Users, blocks
@@ -107,7 +108,7 @@ class Scene:
     def paths(self) -> Paths:
         """Those of ``channels``, without the rays that carry nothing."""
         count, n_links, geometry = len(self.realizations), self.n_links, self.geometry
-        each = (geometry.n_subcarriers or 1) + self.shape[-2] + geometry.tx.size + 8
+        each = (geometry.n_subcarriers or 1) + self.shape[-2] + 2 * geometry.tx.size + 8
         check_memory(
             32 * count * n_links * self.n_rays * each, f"the paths of {count:,} channels", _FEWER
         )
@@ -125,11 +126,26 @@ class Scene:
         gain = by_realization(geometry.weights(rays.amplitude[kept], rays.delay_ns[kept]))
         arriving = geometry.rx.response(rays.rx_steps[:, kept])
         arriving = (np.eye(n_links)[:, None, user] * arriving).reshape(self.shape[-2], -1)
+        distances = None if rays.distance_m is None else rays.distance_m[kept]
+        lengths = geometry.tx_path_lengths(rays.tx_steps[:, kept], distances)
+        leaving = (
+            geometry.tx.response(rays.tx_steps[:, kept]) if distances is None else phasor(lengths)
+        )
+        distances = np.full(len(kept), np.inf) if distances is None else distances
+        azimuth, elevation, rx_azimuth, rx_elevation, distances = (
+            by_realization(values[None])[:, 0]
+            for values in (*(angle[kept] for angle in rays.angles_deg), distances)
+        )
         return Paths(
             gain[:, 0] if geometry.n_subcarriers is None else gain,
-            by_realization(geometry.tx.response(rays.tx_steps[:, kept])),
+            by_realization(leaving),
             by_realization(arriving),
-            *(by_realization(angle[None, kept])[:, 0] for angle in rays.angles_deg),
+            azimuth,
+            elevation,
+            rx_azimuth,
+            rx_elevation,
+            distances,
+            by_realization(lengths),
         )
 
 

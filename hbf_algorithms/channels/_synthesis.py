@@ -50,6 +50,7 @@ class Rays(NamedTuple):
     rx_steps: Real  # (2, rays), see AntennaArray.phase_steps
     tx_steps: Real
     angles_deg: Sequence[Real] = ()  # in the order of ``Paths``
+    distance_m: Real | None = None  # from the transmit array; None for plane waves
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class LinkGeometry:
     n_subcarriers: int | None
     bandwidth_mhz: float
     squint_carrier_ghz: float | None = None  # set, the array responses follow the subcarrier
+    wavelength_m: float | None = None  # at the carrier, for rays that have distances
 
     def __post_init__(self) -> None:
         positive("bandwidth_mhz", self.bandwidth_mhz)
@@ -123,16 +125,29 @@ class LinkGeometry:
                     rays.delay_ns[index],
                     rays.rx_steps.take(index, axis=1),
                     rays.tx_steps.take(index, axis=1),
+                    None if rays.distance_m is None else rays.distance_m[index],
                 )
         return H.reshape(len(H), *self.shape)
 
+    def tx_path_lengths(self, steps: Real, distance_m: Real | None) -> Real:
+        """See ``AntennaArray.path_lengths``."""
+        if distance_m is None or self.wavelength_m is None:
+            return self.tx.path_lengths(steps)
+        return self.tx.path_lengths(steps, distance_m / self.wavelength_m)
+
     def _sum_rays(
-        self, amplitude: Complex, delay_ns: Real, rx_steps: Real, tx_steps: Real
+        self,
+        amplitude: Complex,
+        delay_ns: Real,
+        rx_steps: Real,
+        tx_steps: Real,
+        distance_m: Real | None,
     ) -> Complex:
         """From ``(links, rays)`` arrays to ``(links, subcarriers, rx, tx)``."""
         n_bins, weights = self.n_subcarriers or 1, self.weights(amplitude, delay_ns)
+        lengths = None if distance_m is None else self.tx_path_lengths(tx_steps, distance_m)
         if self.squint_carrier_ghz is None or n_bins == 1:
-            return self._steer(weights, rx_steps, tx_steps)
+            return self._steer(weights, rx_steps, tx_steps, lengths)
         # Each subcarrier sees the arrays at its own wavelength, as if it were a link of its own.
         stretch = (1 + self.offsets_ghz / self.squint_carrier_ghz)[:, None, None]
         n_links, n_rays = amplitude.shape
@@ -140,17 +155,28 @@ class LinkGeometry:
             weights.reshape(1, -1, n_rays),
             (rx_steps[:, None] * stretch).reshape(2, -1, n_rays),
             (tx_steps[:, None] * stretch).reshape(2, -1, n_rays),
+            None
+            if lengths is None
+            else (lengths[:, None] * stretch).reshape(self.tx.size, -1, n_rays),
         )
         return H.reshape(n_bins, n_links, self.rx.size, self.tx.size).swapaxes(0, 1)
 
-    def _steer(self, weights: Complex, rx_steps: Real, tx_steps: Real) -> Complex:
-        """From weights ``(subcarriers, links, rays)`` to ``(links, subcarriers, rx, tx)``."""
+    def _steer(
+        self, weights: Complex, rx_steps: Real, tx_steps: Real, lengths: Real | None
+    ) -> Complex:
+        """From weights ``(subcarriers, links, rays)`` to ``(links, subcarriers, rx, tx)``.
+
+        For spherical waves, ``lengths`` takes the place of ``tx_steps``.
+        """
         n_bins, n_links, n_rays = weights.shape
         arriving = np.empty((self.rx.size, *weights.shape), np.complex128)
         arriving[0] = weights
         self.rx.fill_response(arriving, rx_steps)
-        leaving = np.empty((self.tx.size, n_links, n_rays), np.complex128)
-        leaving[0] = 1
-        self.tx.fill_response(leaving, -tx_steps)
+        if lengths is None:
+            leaving = np.empty((self.tx.size, n_links, n_rays), np.complex128)
+            leaving[0] = 1
+            self.tx.fill_response(leaving, -tx_steps)
+        else:
+            leaving = phasor(-lengths)
         H = arriving.reshape(-1, n_links, n_rays).swapaxes(0, 1) @ leaving.transpose(1, 2, 0)
         return H.reshape(n_links, self.rx.size, n_bins, self.tx.size).swapaxes(1, 2)
