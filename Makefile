@@ -60,6 +60,7 @@ wheel: $(VENV)/.installed-dev
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.calls
+	$(BIN)/python -m benchmarks.networks
 	$(BIN)/python -m benchmarks.bit_errors
 	$(BIN)/python -m benchmarks.nyusim
 	$(BIN)/python -m benchmarks.cdl

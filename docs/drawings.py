@@ -67,12 +67,16 @@ def baseband(ax: Axes, chains: Sequence[float], matrix: str | None) -> None:
         box(ax, 3.9, y, (1.5, 0.6), "RF chain", CHAIN)
 
 
+def analog_stage(ax: Axes) -> None:
+    ax.add_patch(Rectangle((5, 0.05), 3.5, 3.75, facecolor=ANALOG, zorder=0))
+    label(ax, 6.75, 4.03, r"$F_\mathrm{RF}$")
+
+
 def hybrid(name: str, feeds: dict[float, Sequence[float]], mixes_streams: bool = True) -> None:
     """``feeds`` gives, for the height of each RF chain, those of the antennas that it reaches."""
     ax = canvas()
     baseband(ax, list(feeds), r"$F_\mathrm{BB}$" if mixes_streams else None)
-    ax.add_patch(Rectangle((5, 0.05), 3.5, 3.75, facecolor=ANALOG, zorder=0))
-    label(ax, 6.75, 4.03, r"$F_\mathrm{RF}$")
+    analog_stage(ax)
     for y in ANTENNAS:
         antenna(ax, 9.2, y)
         chains = [chain for chain, reached in feeds.items() if y in reached]
@@ -93,6 +97,33 @@ def fully_digital() -> None:
         wire(ax, (4.9, y), (8.3, y))
         antenna(ax, 9.2, y)
     save(ax, "fully_digital")
+
+
+def dynamic() -> None:
+    ax, chains = canvas(), (2.85, 0.95)
+    baseband(ax, chains, r"$F_\mathrm{BB}$")
+    analog_stage(ax)
+    for y, chosen in zip(ANTENNAS, (0, 1, 0, 0), strict=True):
+        antenna(ax, 9.2, y)
+        for chain, offset in zip(chains, (0.2, -0.2), strict=True):
+            wire(ax, (4.9, chain), (5.2, chain), (6.3, y + offset), (6.6, y + offset))
+        wire(ax, (6.6, y + (0.2, -0.2)[chosen]), (7.1, y), (8.3, y))
+        ax.plot([6.6, 6.6, 7.1], [y + 0.2, y - 0.2, y], "ko", markersize=3)
+        phase_shifter(ax, 7.8, y)
+    save(ax, "dynamic")
+
+
+def delay_lines() -> None:
+    ax = canvas()
+    baseband(ax, [1.9], None)
+    analog_stage(ax)
+    for number, (y, fed) in enumerate([(2.85, ANTENNAS[:2]), (0.95, ANTENNAS[2:])], 1):
+        box(ax, 6.1, y, (0.9, 0.6), rf"$\tau_{number}$", "white")
+        for at in fed:
+            wire(ax, (4.9, 1.9), (5.2, 1.9), (5.4, y), (6.8, y), (7.2, at), (8.3, at))
+            phase_shifter(ax, 7.8, at)
+            antenna(ax, 9.2, at)
+    save(ax, "delay_lines")
 
 
 def link() -> None:
@@ -132,5 +163,7 @@ if __name__ == "__main__":
     hybrid("subarray", subarrays, mixes_streams=False)
     hybrid("analog", {1.9: ANTENNAS}, mixes_streams=False)
     fully_digital()
+    dynamic()
+    delay_lines()
     link()
     cluster()

@@ -210,7 +210,8 @@ def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
 
 
 def _with_best_combiner(problem: Problem, solution: Solution) -> Solution:
-    system, G = problem.system, received(problem, solution.analog, solution.digital)
+    system = problem.system
+    G = received(problem, solution.analog, solution.digital, solution.delays)
     return replace(solution, rx_analog=best_combiner(system, G, solution.rotates(system)))
 
 

@@ -5,7 +5,7 @@ from hbf_algorithms.base.checks import number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.checking.settings import PROBLEM_KEYWORDS, checked_weights
 from hbf_algorithms.beamformers.custom.declared import rotation_note
-from hbf_algorithms.beamformers.custom.returned import ReturnedDesignError
+from hbf_algorithms.beamformers.custom.networks import ReturnedDesignError
 from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
 from hbf_algorithms.scoring.bit_errors import check_qam
 from hbf_algorithms.scoring.energy import UNSPENT_POWER

@@ -224,8 +224,13 @@ def beam_faults(case, beam):
 def network_faults(case, end, A, n_blocks):
     """A has n_blocks equal blocks on its diagonal."""
     height, width = A.shape[0] // n_blocks, A.shape[1] // n_blocks
+    is_dynamic = end == "tx" and wiring_of(case) == "dynamic"
+    if is_dynamic and (most := (A != 0).sum(axis=1).max()) > 1:
+        yield "tx wiring", most
+    if is_dynamic and is_phase_only(case) and not A.any(axis=1).all():
+        yield "tx wiring", 0
     for j in range(A.shape[1]):
-        inside = np.arange(len(A)) // height == j // width
+        inside = A[:, j] != 0 if is_dynamic else np.arange(len(A)) // height == j // width
         if np.abs(A[~inside, j]).max(initial=0) > 1e-12:
             yield f"{end} wiring", np.abs(A[~inside, j]).max()
         for what, size in beam_faults(case, A[inside, j]):
@@ -282,6 +287,7 @@ def watts(case, n_tx, n_rf, n_rx, n_users, rx_chains):
     loss_db += 0.6 * math.ceil(math.log2(meeting))
     total = 10 ** (loss_db / 10) / 0.3 + 0.25 * n_rf + 0.2
     total += 0 if wiring == "digital" else n_tx * meeting * weight
+    total += 0.005 * n_tx if wiring == "dynamic" else 0
     total += 0.02 * n_rx + 0.2 * n_users + 0.25 * (rx_chains or n_rx)
     if rx_chains:
         total += weight * n_rx * (1 if case["kw"]["receiver"] == "partial" else rx_chains / n_users)
@@ -469,7 +475,12 @@ def simpler_cases(case):
             yield "connected receiver", changed(case, receiver="partial")
         if "receiver" in kw and kw["n_rf_rx"] > streams // _users(case):
             yield "more rx chains", changed(case, n_rf_rx=kw["n_rf_rx"] // 2)
-    lower = {"digital": "connected", "connected": "full", "full": "subarray"}.get(wiring)
+    lower = {
+        "digital": "connected",
+        "connected": "full",
+        "dynamic": "full",
+        "full": "subarray",
+    }.get(wiring)
     if lower and (lower != "subarray" or kw["n_rf"] == streams):
         yield f"{wiring} over {lower}", changed(case, f"{system}_{lower}_opt")
     if "power_limit" not in kw:

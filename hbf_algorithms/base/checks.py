@@ -62,9 +62,20 @@ def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
         raise ValueError(f"{name} must be one of: {listed}; got {value!r}")
 
 
+_IN_PAPERS = {
+    "nt": "'n_tx'",
+    "nr": "'n_rx'",
+    "ns": "'n_streams'",
+    "nusers": "'n_rx', which counts the antennas of all users",
+    "susdraltmin": "'su_pc_altmin'",
+}
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The choice that was probably meant, or else all of them."""
-    choices = list(choices)
+    choices = list(dict.fromkeys(choices))
+    if meant := _IN_PAPERS.get(word.lower().replace("_", "")):
+        return f"Did you mean {meant}?"
     close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices)}."
 

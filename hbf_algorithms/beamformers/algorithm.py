@@ -96,6 +96,11 @@ class Algorithm:
             for field in dataclasses.fields(self._options)
         }
 
+    @property
+    def uses_delay_lines(self) -> bool:
+        """Whether it takes the setting ``n_ttd``."""
+        return self.own.has_delay_lines(self.options) if self.own else "n_ttd" in self.options
+
     def needs(self, option: str) -> bool:
         """Whether this option of its own has no default."""
         return self.options[option] is dataclasses.MISSING

@@ -7,8 +7,15 @@ from typing import Any
 
 from hbf_algorithms.beamformers import digital, search, wmmse, zero_forcing
 from hbf_algorithms.beamformers.algorithm import Algorithm
-from hbf_algorithms.beamformers.baselines import coordinate, dictionary, factorization, nulling
-from hbf_algorithms.beamformers.options import Iterative, Options
+from hbf_algorithms.beamformers.baselines import (
+    coordinate,
+    delay_phase,
+    dictionary,
+    factorization,
+    greedy_subarrays,
+    nulling,
+)
+from hbf_algorithms.beamformers.options import Iterative, Options, PhaseShifters
 from hbf_algorithms.system.description import Architecture, Receiver
 from hbf_algorithms.system.problem import Solution
 
@@ -58,7 +65,7 @@ _subarray_wmmse = partial(
 _search = partial(
     _entry,
     solve=search.solve,
-    options=search.HybridSearchOptions,
+    options=search.FixedWiringSearchOptions,
     free_amplitudes=True,
     phase_only=True,
     quantized=True,
@@ -78,6 +85,13 @@ _connected_search = partial(
     title="Fully connected search",
     architecture="connected",
     options=search.ConnectedSearchOptions,
+)
+_dynamic_search = partial(
+    _search,
+    title="Dynamic subarray search",
+    architecture="dynamic",
+    options=search.HybridSearchOptions,
+    revision=1,
 )
 _el_ayach = partial(
     _entry,
@@ -122,6 +136,10 @@ _wmmse_ei = partial(
     options=coordinate.ElementwiseOptions,
     phase_only=True,
     source="Zhao, Lin, Zhu and Zhang, 2021",
+)
+_rounding_in_a_band = partial(_entry, phase_only=True, quantized=True, wideband=True)
+_delay_phase = partial(
+    _rounding_in_a_band, architecture="connected", options=delay_phase.DelayPhaseOptions
 )
 _digital_for_users = partial(
     _entry, multi_user=True, architecture="digital", wideband=True, groups=True
@@ -172,6 +190,7 @@ _ENTRIES = [
     _full_search("su_full_opt", improves_on="su_full_wmmse"),
     _subarray_search("su_subarray_opt", improves_on="su_subarray_wmmse"),
     _connected_search("su_connected_opt"),
+    _dynamic_search("su_dynamic_opt"),
     _omp("su_omp"),
     _el_ayach(
         "su_steering",
@@ -208,6 +227,26 @@ _ENTRIES = [
         source="Sohrabi and Yu, 2016 (connected) and 2017 (partially connected)",
     ),
     _wmmse_ei("su_wmmse_ei"),
+    _delay_phase(
+        "su_delay_phase",
+        title="Delay-phase precoding",
+        solve=delay_phase.su_delay_phase,
+        source="Dai, Tan, Chen and Poor, 2022",
+    ),
+    _delay_phase(
+        "su_joint_delay",
+        title="Joint delay and phase design",
+        solve=delay_phase.su_joint_delay,
+        source="Nguyen and Kim",
+    ),
+    _rounding_in_a_band(
+        "su_greedy_subarrays",
+        title="Greedy dynamic subarrays",
+        architecture="dynamic",
+        solve=greedy_subarrays.su_greedy_subarrays,
+        options=PhaseShifters,
+        source="Park, Alkhateeb and Heath, 2017",
+    ),
     _wmmse(
         "mu_digital_wmmse",
         title="Digital WMMSE",
@@ -247,6 +286,7 @@ _ENTRIES = [
     _full_search("mu_full_opt", multi_user=True, improves_on="mu_full_wmmse"),
     _subarray_search("mu_subarray_opt", multi_user=True, improves_on="mu_subarray_wmmse"),
     _connected_search("mu_connected_opt", multi_user=True),
+    _dynamic_search("mu_dynamic_opt", multi_user=True),
     _wmmse_ei("mu_wmmse_ei", multi_user=True, revision=2),
     _digital_for_users(
         "mu_rzf",
@@ -285,6 +325,15 @@ _ENTRIES = [
         solve=nulling.mu_phased_zf,
         options=nulling.PhasedZfOptions,
         source="Liang, Xu and Dong, 2014",
+    ),
+    _rounding_in_a_band(
+        "mu_focusing",
+        title="Near-field focusing",
+        multi_user=True,
+        architecture="connected",
+        solve=delay_phase.mu_focusing,
+        options=delay_phase.FocusingOptions,
+        source="Wang, Mu and Liu",
     ),
     _omp("mu_omp", **_FACTORING_ZF),
     _pe_altmin("mu_pe_altmin", **_FACTORING_ZF),

@@ -11,6 +11,7 @@ from hbf_algorithms.base.checks import number, one_of, whole
 from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.beamformers.reduced import reduced_rank
 from hbf_algorithms.kernels.runtime.lanes import WIDTH
+from hbf_algorithms.system.delays import DelayLines, DelaySettings
 from hbf_algorithms.system.description import Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 
@@ -45,6 +46,10 @@ class Options:
     def hardware(self) -> Hardware:
         """That which the design needs."""
         return Hardware(analog=getattr(self, "analog", Hardware.analog))
+
+    @property
+    def delay_lines(self) -> DelayLines | None:
+        return None
 
     def check_for(self, system: System, name: str) -> None:
         """Raise a ValueError for sizes that the algorithm of this name cannot serve."""
@@ -105,6 +110,18 @@ class PhaseShifters(PhaseOnly):
         if self.phase_bits is None:
             return weights
         return np.asarray(np.abs(weights) * self.hardware.nearest(weights))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delayed(DelaySettings, Options):
+    """For an algorithm that can use delay lines."""
+
+    def idle_settings(self) -> list[str]:
+        return super().idle_settings() + self.idle_delay_settings()
+
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        matrices = 4 * n_subcarriers * system.n_tx * system.n_rf if system.delay_lines else 0
+        return super().workspace(system, n_subcarriers).plus(matrices)
 
 
 @dataclass(frozen=True, kw_only=True)

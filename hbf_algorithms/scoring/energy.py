@@ -36,6 +36,9 @@ class PowerModel:
         count_receivers: Also count the receivers' RF chains, analog weights, baseband processors
             and low-noise amplifiers.
         lna_w: The consumption of the low-noise amplifier at each receive antenna.
+        delay_line_w: The consumption of one true time delay line.
+        switch_w: The consumption of one switch. Dynamic subarrays have one for each antenna. With
+            ``analog="switch"``, each analog weight has one in place of its phase shifter.
     """
 
     radiated_power_w: float = 1.0
@@ -48,6 +51,8 @@ class PowerModel:
     combiner_loss_db: float = 0.6
     count_receivers: bool = False
     lna_w: float = 0.02
+    delay_line_w: float = 0.1
+    switch_w: float = 0.005
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -59,14 +64,16 @@ class PowerModel:
         number("amplifier_efficiency", self.amplifier_efficiency, 1e-3, 1)
 
     def watts_of(self, system: System) -> float:
-        has_attenuators = system.hardware.analog != "phase"
-        sending = self.watts(
-            system.architecture, system.n_tx, system.n_rf, attenuators=has_attenuators
-        )
+        if system.hardware.has_switches:
+            weight_w = self.switch_w
+        else:
+            weight_w = self._weight_watts(attenuators=system.hardware.analog != "phase")
+        sending = self._transmitter_watts(system.architecture, system.n_tx, system.n_rf, weight_w)
+        if system.delay_lines is not None:
+            sending += system.n_rf * system.delay_lines.count * self.delay_line_w
         if not self.count_receivers:
             return sending
         per_antenna = {Receiver.PARTIAL: 1}.get(system.receiver, system.n_rf_rx)
-        weight_w = self.phase_shifter_w + (self.attenuator_w if has_attenuators else 0)
         return (
             sending
             + system.n_rx * (self.lna_w + per_antenna * weight_w)
@@ -77,6 +84,16 @@ class PowerModel:
     def watts(self, architecture: str, n_tx: int, n_rf: int, *, attenuators: bool = True) -> float:
         """The total drawn by n_tx antennas and n_rf chains in the given architecture."""
         wiring = wiring_named(Architecture, architecture)
+        return self._transmitter_watts(wiring, n_tx, n_rf, self._weight_watts(attenuators))
+
+    def _weight_watts(self, attenuators: bool) -> float:
+        return self.phase_shifter_w + (self.attenuator_w if attenuators else 0)
+
+    def _transmitter_watts(
+        self, wiring: Architecture, n_tx: int, n_rf: int, weight_w: float
+    ) -> float:
+        if wiring is Architecture.DYNAMIC:
+            weight_w += self.switch_w
         chains = {Architecture.DIGITAL: n_tx, Architecture.ANALOG: 1}.get(wiring, n_rf)
         meeting = chains if wiring is Architecture.CONNECTED else 1  # chains on each antenna
         fan_out = n_tx * meeting / chains
@@ -86,6 +103,6 @@ class PowerModel:
         return (
             self.radiated_power_w * math.pow(10, loss_db / 10) / self.amplifier_efficiency
             + chains * self.rf_chain_w
-            + weights * (self.phase_shifter_w + attenuators * self.attenuator_w)
+            + weights * weight_w
             + self.baseband_w
         )

@@ -28,6 +28,9 @@ class Result:
             per-antenna limit.
         analog: F_RF, ``(..., n_tx, n_rf)``, scaled to columns of unit norm. It is the identity for
             a fully digital precoder.
+        delays_ns: ``(..., n_tx, n_rf)``. The true time delay that each analog weight sees. At the
+            frequency f in GHz, F_RF is ``analog * exp(-2j * pi * f * delays_ns)``. It is None
+            without delay lines.
         digital: F_BB, ``(..., n_rf, n_streams)``.
         combiner: W = W_RF W_BB, ``(..., n_rx, n_streams)``, so that W^H y is the MMSE estimate of
             the symbols. It is block diagonal for several users.
@@ -58,6 +61,7 @@ class Result:
     rx_analog: Complex | None = None
     user_rates: Real = field(default_factory=lambda: np.empty(0))
     got_best_combiner: Flags | None = None
+    delays_ns: Real | None = None
 
     def __getitem__(self, index: Any) -> "Result":
         """That of ``H[index]``."""

@@ -22,7 +22,7 @@ from hbf_algorithms.scoring.metrics import METRICS, Metric
 from hbf_algorithms.scoring.rates import mmse_reception, own_links
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import Architecture, System
-from hbf_algorithms.system.problem import Problem, Solution, Status
+from hbf_algorithms.system.problem import Problem, Solution, Status, delayed_precoder
 
 
 class Outputs(NamedTuple):
@@ -39,6 +39,7 @@ class Outputs(NamedTuple):
     iterations: NDArray[np.int64]
     status: NDArray[np.int8]
     trace: Real
+    delays_ns: Real
 
     def rows(self, part: slice) -> "Outputs":
         if part.start == 0 and part.stop >= len(self.status):
@@ -74,6 +75,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         np.empty(count, np.int64),
         np.empty(count, np.int8),
         np.empty((count, length)),
+        np.zeros((count, n_tx, n_rf if system.delay_lines else 0)),
     )
 
 
@@ -93,7 +95,7 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
     Those have the mean ``power``.
     """
     analog, digital, n_users = solution.analog, solution.digital, known.system.n_users
-    G = received(known, analog, digital)
+    G = received(known, analog, digital, solution.delays)
     if (Q := _heard(solution, n_users)) is not None:
         G = hermitian(Q) @ G
     if solution.rotates(known.system):
@@ -103,7 +105,7 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
         believed = mmse_reception(G, n_users).stream_rates
         out.trace[...] = _over_band(believed).sum(axis=1, keepdims=True)
     if true is not known:
-        G = received(true, analog, digital)
+        G = received(true, analog, digital, solution.delays)
         G = G if Q is None else hermitian(Q) @ G
 
     out.digital[...] = digital
@@ -112,6 +114,10 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
     elif analog is not None:
         out.analog[...] = analog
         out.precoder[...] = analog[:, None] @ digital
+    network = known.system.tx_network
+    if analog is not None and network is not None and solution.delays is not None:
+        out.precoder[...] = delayed_precoder(known.system, analog, digital, solution.delays)
+        out.delays_ns[...] = network.matrix(network.for_each_weight(solution.delays))[:, 0]
 
     reception = mmse_reception(G, n_users)
     combiner = reception.combiner if Q is None else Q @ reception.combiner
@@ -138,7 +144,7 @@ def without_combiner(known: Problem, solution: Solution) -> Solution:
     """Its precoder alone, just as ``score`` would finish it behind the solution's combiner."""
     digital, n_users = solution.digital, known.system.n_users
     if solution.rotates(known.system) and (Q := _heard(solution, n_users)) is not None:
-        G = hermitian(Q) @ received(known, solution.analog, digital)
+        G = hermitian(Q) @ received(known, solution.analog, digital, solution.delays)
         digital = digital @ _rotation(G, n_users)
     return replace(solution, digital=digital, rx_analog=None, rx_digital=None)
 
@@ -171,6 +177,8 @@ def as_result(
     user_rates = np.add.reduce(by_user, 2)
     arrays["rate"] = user_rates[:, 0] if by_user.shape[1] == 1 else outputs.stream_rates.sum(1)
     arrays["trace"] = outputs.trace if outputs.trace.shape[1] else None
+    if system.delay_lines is None:
+        arrays["delays_ns"] = None
     if not system.has_combiner:
         arrays["rx_analog"] = arrays["got_best_combiner"] = None
     for name, metric in _optional_metrics(system.rx_per_user, power_model is not None):
@@ -203,8 +211,12 @@ def _optional_metrics(
     ]
 
 
-def received(problem: Problem, analog: Complex | None, digital: Complex) -> Complex:
+def received(
+    problem: Problem, analog: Complex | None, digital: Complex, delays: Real | None = None
+) -> Complex:
     """G = H A D / sqrt(N0)."""
+    if analog is not None and delays is not None:
+        digital, analog = delayed_precoder(problem.system, analog, digital, delays), None
     H, has_subarrays = problem.channels, problem.architecture.has_subarrays
     columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]
     through = np.empty((*H.shape[:3], columns.shape[2]), complex)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.system.delays import DelayLines
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.network import AnalogNetwork
 
@@ -18,6 +19,7 @@ class Architecture(StrEnum):
     FULL = "full"  # chain i feeds subarray i, and carries a mix of all streams
     SUBARRAY = "subarray"  # chain i feeds subarray i, and carries stream i alone
     ANALOG = "analog"  # one chain, one stream
+    DYNAMIC = "dynamic"  # switches take each antenna to one chain, which carries a mix of streams
 
     @cached_property
     def has_subarrays(self) -> bool:
@@ -74,6 +76,7 @@ class System:
         user_weights: One weight for each user; None if all count alike.
         objective: The sum rate, or the lowest user rate.
         power_limit: The total power, or that of each antenna.
+        delay_lines: The transmitter's true time delay lines, if it has any.
     """
 
     architecture: Architecture
@@ -89,6 +92,7 @@ class System:
     user_weights: tuple[float, ...] | None = None
     objective: Objective = Objective.SUM_RATE
     power_limit: PowerLimit = PowerLimit.TOTAL
+    delay_lines: DelayLines | None = None
 
     @cached_property
     def has_combiner(self) -> bool:
@@ -100,7 +104,12 @@ class System:
         """None for a digital transmitter."""
         if self.architecture is Architecture.DIGITAL:
             return None
-        return AnalogNetwork(self.n_tx, self.n_rf, self.n_rf // self.n_blocks, self.hardware)
+        sizes = self.n_tx, self.n_rf, self.n_rf // self.n_blocks
+        return AnalogNetwork(*sizes, self.hardware, self.delay_lines, self.is_dynamic)
+
+    @property
+    def is_dynamic(self) -> bool:
+        return self.architecture is Architecture.DYNAMIC
 
     @cached_property
     def rx_network(self) -> AnalogNetwork | None:
@@ -121,7 +130,11 @@ class System:
         """With an RF chain for every antenna, at both ends."""
         listening = self.with_digital_receivers(self.user_rows)
         return replace(
-            listening, architecture=Architecture.DIGITAL, n_rf=self.n_tx, hardware=Hardware()
+            listening,
+            architecture=Architecture.DIGITAL,
+            n_rf=self.n_tx,
+            hardware=Hardware(),
+            delay_lines=None,
         )
 
     @cached_property
@@ -167,7 +180,11 @@ class System:
     @cached_property
     def can_rotate(self) -> bool:
         """Whether D may mix a user's streams, so that linear receivers reach the log-det rate."""
-        is_hybrid = self.architecture in (Architecture.FULL, Architecture.CONNECTED)
+        is_hybrid = self.architecture in (
+            Architecture.FULL,
+            Architecture.CONNECTED,
+            Architecture.DYNAMIC,
+        )
         if self.rx_per_user is None:
             return is_hybrid  # one user's digital designs have orthogonal streams already
         return self.user_streams > 1 and self.architecture is not Architecture.SUBARRAY

@@ -20,7 +20,8 @@ class Hardware:
 
     Attributes:
         analog: "amplitude_phase" lets each analog weight have any amplitude. "phase" gives
-            unit-modulus weights, as phase shifters do.
+            unit-modulus weights, as phase shifters do. "switch" makes each weight 1 or 0, as
+            switches without phase shifters do.
         phase_bits: The resolution of the phase shifters, which have ``2**phase_bits`` equally
             spaced phases. By default the phases are continuous. It does not constrain the
             amplitudes.
@@ -35,7 +36,12 @@ class Hardware:
     attenuator_range_db: float | None = None
 
     def __post_init__(self) -> None:
-        one_of("analog", self.analog, ["amplitude_phase", "phase"])
+        one_of("analog", self.analog, ["amplitude_phase", "phase", "switch"])
+        if self.has_switches and (self.phase_bits, self.attenuator_step_db) != (None, None):
+            raise ValueError(
+                "analog='switch' has neither phase shifters nor attenuators, so leave out "
+                "phase_bits and attenuator_step_db"
+            )
         if self.phase_bits is not None:
             object.__setattr__(self, "phase_bits", whole("phase_bits", self.phase_bits, 1, 24))
         if (self.attenuator_step_db is None) != (self.attenuator_range_db is None):
@@ -47,12 +53,21 @@ class Hardware:
                 raise ValueError("analog='phase' has no attenuators; use analog='amplitude_phase'")
 
     @property
+    def has_switches(self) -> bool:
+        return self.analog == "switch"
+
+    @property
+    def has_fixed_phases(self) -> bool:
+        """Whether the phases cannot vary continuously."""
+        return self.phase_bits is not None or self.has_switches
+
+    @property
     def is_discrete(self) -> bool:
-        return self.phase_bits is not None or self.attenuator_step_db is not None
+        return self.has_fixed_phases or self.attenuator_step_db is not None
 
     @property
     def has_free_amplitudes(self) -> bool:
-        return self.analog != "phase" and self.attenuator_step_db is None
+        return self.analog == "amplitude_phase" and self.attenuator_step_db is None
 
     def simplest(self) -> "Hardware":
         """The same settings to choose from, without attenuators that have only one."""
@@ -61,7 +76,7 @@ class Hardware:
 
     @property
     def weakest(self) -> float:
-        return float(10 ** (-self.deepest_db / 20))
+        return 0.0 if self.has_switches else float(10 ** (-self.deepest_db / 20))
 
     @property
     def deepest_db(self) -> float:
@@ -75,8 +90,11 @@ class Hardware:
         """Round each beam (last axis) to settings whose largest modulus is 1.
 
         Its common phase and gain are free, so it is first moved by ``shift``, from 0 to 1: that
-        share of a phase step, or where phases have no steps, of 6 dB.
+        share of a phase step, or where phases have no steps, of 6 dB. For switches it is that share
+        of a turn.
         """
+        if self.has_switches:
+            return _switched(weights, shift)
         direction, offset = phases(weights), shift + _OFF_CENTRE
         if self.phase_bits is not None:
             step = 2 * np.pi / 2**self.phase_bits
@@ -101,6 +119,8 @@ class Hardware:
         weights = weights[peaks[..., 0] != 0]
         free_phases = replace(self, phase_bits=None)
         if (np.abs(free_phases.nearest(weights) - weights) > tolerance).any():
+            if self.has_switches:
+                return "analog=switch: all nonzero entries in a column must be equal"
             if self.analog == "phase":
                 return "analog=phase: all nonzero entries in a column must have the same modulus"
             return (
@@ -121,6 +141,8 @@ class Hardware:
 
     def steps(self) -> Complex:
         """(stage, step): factors that take a weight to another setting of discrete hardware."""
+        if self.has_switches:  # which stands for a toggle; see ``Sweeps.offset`` in the kernels
+            return np.full((1, 1), -1 + 0j)
         steps = []
         if self.phase_bits is not None:
             turns = _whole_steps(_PHASE_STRIDES, 2 * np.pi / 2**self.phase_bits)
@@ -133,6 +155,17 @@ class Hardware:
         stages = np.stack(steps, axis=1)
         repeated = (stages[1:] == stages[:-1]).all(axis=1)
         return np.asarray(stages[np.r_[True, ~repeated]], complex)
+
+
+def _switched(weights: Complex, shift: float) -> Complex:
+    """On where a weight points nearly the way of its beam's strongest, turned by ``shift``.
+
+    For evenly spread phases, the gain sin(t)^2 / t of those within t is largest at cos(t) = 0.4.
+    """
+    relative = _relative_to_peak(weights)[0]
+    along = (relative * np.exp(2j * np.pi * shift)).real
+    threshold = 0.4 * np.abs(relative).mean(axis=-1, keepdims=True)
+    return np.asarray((along > threshold) | (along == along.max(axis=-1, keepdims=True)), complex)
 
 
 def _relative_to_peak(beams: Complex) -> tuple[Complex, Complex]:

@@ -108,9 +108,17 @@ class Solution:
     rotate: bool | None = None  # whether it gets the final rotation; by default, where D is free
     rx_analog: Complex | None = None  # B, (channel, rx, chain of all users); None leaves it open
     rx_digital: Complex | None = None  # (channel, subcarrier, chain, stream), unless it is MMSE
+    delays: Real | None = None  # (channel, chain, line) in ns, which make A differ by subcarrier
 
     def rotates(self, system: System) -> bool:
         return system.can_rotate if self.rotate is None else self.rotate
+
+
+def delayed_precoder(system: System, analog: Complex, digital: Complex, delays: Real) -> Complex:
+    """V_f = A_f D_f, for the parts of a ``Solution`` that has delays."""
+    assert system.tx_network is not None
+    beams = analog if system.architecture.has_subarrays else analog.mT
+    return system.tx_network.matrix(beams, delays, digital.shape[1]) @ digital
 
 
 def iteration_status(converged: Flags) -> Integers:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hbf_algorithms.base.checks import whole
-from hbf_algorithms.system.description import Architecture, Receiver
+from hbf_algorithms.system.description import Architecture, Receiver, System
 
 
 class Antennas(NamedTuple):
@@ -129,3 +129,29 @@ def uneven(antennas_name: str, antennas: int, chains_name: str, chains: int) -> 
         f"subarrays. Make {antennas_name} a multiple of {chains}, or {chains_name} one of "
         f"{divisors}."
     )
+
+
+def check_network(system: System) -> None:
+    """Raises ValueError unless the transmitter's delay lines and switches can be built."""
+    if system.is_dynamic and system.hardware.has_switches:
+        raise ValueError(
+            "dynamic subarrays need phase shifters, so analog='switch' is not supported"
+        )
+    if (lines := system.delay_lines) is None:
+        return
+    if system.tx_network is None or system.is_dynamic or system.hardware.has_switches:
+        what = (
+            "analog='switch'" if system.hardware.has_switches else f"a {system.architecture} array"
+        )
+        raise ValueError(f"delay lines (n_ttd) are not supported with {what}")
+    if not system.wideband:
+        raise ValueError(
+            "delay lines (n_ttd) need a band: in a sweep, set n_subcarriers; in Python, pass "
+            "channels with a subcarrier axis and wideband=True"
+        )
+    if (length := system.tx_network.beam_length) % lines.count:
+        divisors = ", ".join(str(d) for d in range(1, length + 1) if length % d == 0)
+        raise ValueError(
+            f"n_ttd={lines.count} delay lines do not divide the {length} antennas of an RF chain "
+            f"equally. Make n_ttd one of {divisors}."
+        )

@@ -41,8 +41,8 @@ _ADVANTAGES = (
         lacks=lambda each: each.power == "equal",
         warning=(
             "Unequal power allocation. These allocate power between the streams: {these}. These "
-            "send equal powers: {others}. Set water_filling=true to give it to all, or false if "
-            "this is meant."
+            "send equal powers: {others}. Set water_filling=true to give it to the built-in "
+            "baselines, or false if this is meant."
         ),
     ),
     Advantage(
@@ -50,7 +50,8 @@ _ADVANTAGES = (
         "architecture",
         has=lambda each: each.is_digital_function,
         lacks=lambda each: (
-            each.amplitudes in ("stepped", "constant") and each.architecture != "digital"
+            each.amplitudes in ("stepped", "constant", "switched")
+            and each.architecture != "digital"
         ),
         warning=(
             "Unequal hardware. These count as fully digital: {these}. These have unit-modulus "
@@ -63,7 +64,7 @@ _ADVANTAGES = (
         "free amplitudes",
         "analog",
         has=lambda each: each.amplitudes == "free" and each.phase_bits is None,
-        lacks=lambda each: each.amplitudes in ("stepped", "constant"),
+        lacks=lambda each: each.amplitudes in ("stepped", "constant", "switched"),
         warning=(
             "Unequal hardware. These may set any amplitude in their analog weights: {these}. "
             "These may not: {others}. Set analog=phase to give all of them unit-modulus weights, "
@@ -81,8 +82,14 @@ _ADVANTAGES = (
     Advantage(
         "continuous phases",
         None,
-        has=lambda each: each.amplitudes is not None and each.phase_bits is None,
+        has=lambda each: each.amplitudes not in (None, "switched") and each.phase_bits is None,
         lacks=lambda each: each.amplitudes is not None and each.phase_bits is not None,
+    ),
+    Advantage(
+        "delay lines",
+        None,
+        has=lambda each: each.n_ttd > 0,
+        lacks=lambda each: each.n_ttd == 0 and each.architecture != "digital",
     ),
     Advantage(
         "digital receiver",
@@ -97,8 +104,9 @@ _ADVANTAGES = (
         lacks=lambda each: each.architecture in _PARTIAL and each.receiver == "partial",
         warning=(
             "Unequal receivers. These are partially connected at the transmitter alone: {these}. "
-            "These are partially connected at both ends: {others}. Give the first group options: "
-            "{{receiver: partially_connected}}, or fully_connected if this is meant."
+            "These are partially connected at both ends: {others}. Set "
+            "receiver=partially_connected, or give each of the first group its own options: "
+            "{{receiver: fully_connected}} if this is meant."
         ),
     ),
     Advantage(

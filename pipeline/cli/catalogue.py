@@ -17,6 +17,7 @@ FEATURES = {
     "quantized": ("Q", "quantised phases (phase_bits)"),
     "receivers": ("R", "its own hybrid combiner (receiver)"),
     "wideband": ("O", "OFDM (n_subcarriers)"),
+    "uses_delay_lines": ("D", "true time delay lines (n_ttd)"),
     "traced": ("T", "a convergence history (trace)"),
     "groups": ("M", "several users with several antennas each (rx_per_user)"),
     "weighted": ("W", "the weighted sum rate (user_weights)"),

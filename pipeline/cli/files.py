@@ -92,6 +92,14 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
             branch[name] = override.values[0]
     if "architecture" in tree.get("options", {}) and ":" in str(tree.get("algorithm")):
         tree["architecture"] = tree["options"].pop("architecture")
+    if "n_ttd" in tree.get("options", {}) or ":" in str(tree.get("algorithm")):
+        # A file has no band of its own, so these are the delay lines'.
+        for name in tree.get("channel", {}).keys() & {"max_delay_ns", "frequency_ghz"}:
+            tree.setdefault("options", {})[name] = tree["channel"].pop(name)
+        if "frequency_ghz" in tree.get("options", {}) and "bandwidth_mhz" in tree.get(
+            "channel", {}
+        ):
+            tree["options"]["bandwidth_mhz"] = tree["channel"].pop("bandwidth_mhz")
     config = checked(_DesignConfig, tree)
     known = keyword_defaults(hbf.open_channels)
     if unknown := {*config.channel, *(config.estimate or ())} - known.keys():

@@ -136,14 +136,24 @@ def warm_up(recipe: Recipe) -> None:
             _warm.add((recipe.method.name,))
         return
     name = recipe.method.name if recipe.method.function is None else "su_digital_svd"
-    stepped = {"phase_bits": 1} if system.hardware.is_discrete else {}
+    stepped: dict[str, Any] = {"phase_bits": 1} if system.hardware.is_discrete else {}
     jobs: list[tuple[str, dict[str, Any]]] = [(name, stepped if BUILT_IN[name].quantized else {})]
-    is_search = BUILT_IN[name].per_antenna and system.architecture != "digital"
-    if system.has_combiner:  # the search climbs both ends, and pairs any other precoder
-        jobs.append(("su_full_opt", stepped | ({"receiver": "partial"} if is_search else {})))
+    is_search = BUILT_IN[name].optimizes_combiner
+    kernels = "su_dynamic_opt" if is_search and system.is_dynamic else "su_full_opt"
+    if is_search and system.delay_lines:
+        stepped = stepped | {
+            "n_ttd": 2,
+            "max_delay_ns": 1,
+            "frequency_ghz": 1,
+            "bandwidth_mhz": 1,
+            "wideband": True,
+        }
+        jobs.append((name, stepped))
+    if system.has_combiner:  # the search optimises both ends, or the combiner for another precoder
+        jobs.append((kernels, stepped | ({"receiver": "partial"} if is_search else {})))
     if is_search and system.is_per_antenna:
         jobs.append((name, {"power_limit": "per_antenna", "analog": "phase"}))
     for name, options in jobs:
         if (job := (name, *options)) not in _warm:
-            hbf.design(np.ones((2, 4)) + np.eye(2, 4), name, 0, **options)
+            hbf.design((np.ones((2, 4)) + np.eye(2, 4))[None], name, 0, **options)
             _warm.add(job)

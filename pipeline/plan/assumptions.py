@@ -14,7 +14,7 @@ def assumptions_of(
     request: hbf.Request, recipe: Recipe, settings: Settings, allocates_power: bool | None
 ) -> Assumptions:
     """``allocates_power`` is the algorithm's, or what a file of designs says of itself."""
-    system, function = request.system, request.algorithm.own
+    system, function, lines = request.system, request.algorithm.own, request.system.delay_lines
     return Assumptions(
         architecture=system.architecture.value,
         n_rf=system.n_rf,
@@ -30,12 +30,17 @@ def assumptions_of(
         is_per_antenna=system.is_per_antenna,
         is_digital_function=function is not None and system.architecture == "digital",
         stated=_stated(request, settings),
+        n_ttd=lines.count if lines else 0,
+        max_delay_ns=lines.max_delay_ns if lines else 0,
+        is_serial=lines is not None and lines.is_serial,
     )
 
 
-def _amplitudes(system: hbf.System) -> Literal["free", "stepped", "constant"] | None:
+def _amplitudes(system: hbf.System) -> Literal["free", "stepped", "constant", "switched"] | None:
     if system.architecture == "digital" and not system.has_combiner:
         return None
+    if system.hardware.has_switches:
+        return "switched"
     if system.hardware.has_free_amplitudes:
         return "free"
     return "stepped" if system.hardware.deepest_db else "constant"

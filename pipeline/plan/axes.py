@@ -9,6 +9,7 @@ from pipeline.config.settings import SECTIONS, section_of, settings_by_section, 
 from pipeline.errors import SweepError
 from pipeline.plan.channels import channel_defaults
 from pipeline.plan.keys import canonical, content_key
+from pipeline.plan.methods import DELAY_SETTINGS
 
 
 def sections_of(config: Config, notes: list[str]) -> dict[str, dict[str, Any]]:
@@ -52,6 +53,8 @@ def checked_axes(
     has_own_hybrid = any(each.own and each.architecture != "digital" for each in algorithms)
     if has_own_hybrid or any(wiring not in (None, "digital") for wiring in wirings):
         known["options"] += vars(hbf.Hardware())
+    if any(each.uses_delay_lines for each in algorithms):
+        known["options"] += DELAY_SETTINGS
     axes: list[tuple[str, str]] = []
     for axis, values in config.sweep.items():
         usual, name = split_axis(axis)
@@ -106,6 +109,8 @@ def _refuse(
         able := [m.name for m in hbf.METRICS.values() if name in m.options]
     ):
         raise SweepError(f"{key} is an option of the metric {able[0]}: add metrics={able[0]}")
+    if section == "options" and name in known["link"]:
+        raise SweepError(f"{name} is a parameter of the system, so write {name}=... for {key}")
     choices = (
         known[section] if section in SECTIONS else [n for names in known.values() for n in names]
     )

@@ -80,6 +80,11 @@ class Channel:
         """Of these realisations. They are drawn again where needed, and never stored."""
         return draw_paths(self.model, self.settings, self.seed, numbers)
 
+    def band(self) -> dict[str, float]:
+        """``frequency_ghz`` and ``bandwidth_mhz``, where a built-in model has them."""
+        model = hbf.CHANNEL_MODELS.get(self.model)
+        return model.band(**model_settings(self.settings)) if model else {}
+
     def planar_shapes(self) -> dict[str, list[int]]:
         if not self.has_paths:
             return {}

@@ -109,6 +109,8 @@ def _matrix_shapes(
     shapes = {"precoder": (*band, system.n_tx, n_streams)}
     if "precoder" not in variables:
         shapes = {"analog": (system.n_tx, system.n_rf), "digital": (*band, system.n_rf, n_streams)}
+    if "delays_ns" in variables:
+        shapes["delays_ns"] = (system.n_tx, system.n_rf)
     if "rx_digital" in variables and "rx_analog" not in variables:
         raise SweepError(f"{file} holds rx_digital, so it needs rx_analog too.")
     if "rx_analog" in variables and not system.has_combiner:

@@ -27,7 +27,7 @@ class Assumptions(Frozen):
     architecture: str
     n_rf: int
     n_streams: int = 0
-    amplitudes: Literal["free", "stepped", "constant"] | None  # None without analog weights
+    amplitudes: Literal["free", "stepped", "constant", "switched"] | None  # None without weights
     phase_bits: int | None
     receiver: str
     n_rf_rx: int
@@ -40,6 +40,9 @@ class Assumptions(Frozen):
     is_per_antenna: bool  # its power limit
     is_digital_function: bool  # a user's, which no architecture holds back
     stated: tuple[str, ...]  # the settings behind these facts that the config states
+    n_ttd: int = 0  # delay lines for each RF chain
+    max_delay_ns: float = 0
+    is_serial: bool = False
 
 
 class Cell(Frozen):

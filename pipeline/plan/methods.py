@@ -28,6 +28,7 @@ _NO_MATTER_TO_BOUNDS = (
     "optimize_combiner",
 )
 _OF_FAIRNESS = ("optimize_combiner", "water_filling", "analog", "paths")
+DELAY_SETTINGS = ("n_ttd", "max_delay_ns", "ttd_layout", "frequency_ghz", "bandwidth_mhz")
 _UNLESS_ESTIMATED = "unless_estimated"  # a value of the option paths
 
 
@@ -115,6 +116,8 @@ def shared_options(
         hardware["analog"] = "phase"
 
     def applies(name: str) -> bool:
+        if name in DELAY_SETTINGS and algorithm.uses_delay_lines:
+            return True
         if name not in hardware or algorithm.is_bound:  # it holds for steps of any size
             return name in algorithm.options and not (entry.reference and name in hardware)
         has_hardware = algorithm.architecture != "digital" or (
@@ -187,6 +190,8 @@ def settings_for(
     if method.function is None and not wants_paths:  # a grid must suit the array
         shapes = channel.planar_shapes() if "tx_shape" in algorithm.options else {}
         own = shapes | own
+    if algorithm.uses_delay_lines and (algorithm.own or own.get("n_ttd")):
+        own = _with_band(own, channel, notes)
     keywords = design_keywords(checked_link, channel.shape) | own
     # A baseline's rates are true whatever the others aim at, so it may stand beside them.
     lacks = {
@@ -200,6 +205,23 @@ def settings_for(
     return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded, stated, notes)
 
 
+def _with_band(options: dict[str, Any], channel: Channel, notes: list[str]) -> dict[str, Any]:
+    """Delay lines work in the band of the channel."""
+    band = channel.band()
+    for name in band.keys() & options.keys():
+        if options[name] != band[name]:
+            raise SweepError(
+                f"options.{name}={options[name]}, but the channel has {name}={band[name]:g}. Leave "
+                "the option out, since delay lines take the band from the channel model."
+            )
+    if channel.has_paths and len(channel.shape) == 3 and not channel.settings.get("beam_squint"):
+        notes.append(
+            "Delay lines correct beam squint, which this channel does not have. Set "
+            "beam_squint=true with channel=ula, clustered or cdl."
+        )
+    return band | options
+
+
 def _wants_paths(
     method: Method,
     algorithm: hbf.Algorithm,
@@ -209,13 +231,16 @@ def _wants_paths(
 ) -> bool:
     """``paths: true`` asks for them, and so does a user's parameter ``paths`` without a default.
 
-    Some models offer them unasked, but never to a design for an estimate.
+    Some models offer them unasked, and the baselines for delay lines get them from any model. A
+    design for an estimate never gets them unasked.
     """
     if "paths" not in algorithm.options:
         return False
     default = algorithm.options["paths"]
     is_required = default is dataclasses.MISSING
-    is_offered = channel.has_paths and hbf.CHANNEL_MODELS[channel.model].offers_paths
+    is_offered = channel.has_paths and (
+        hbf.CHANNEL_MODELS[channel.model].offers_paths or algorithm.uses_delay_lines
+    )
     is_usual = is_required or (is_offered and method.function is None and not is_estimated)
     wanted = options.get("paths", is_usual) is True and (is_required or default is None)
     if wanted and not channel.has_paths:

@@ -81,6 +81,11 @@ def training_keywords(
     if unknown := (given := link.pilot_options or {}).keys() - set(_OPTIONS):
         name = min(unknown)
         raise SweepError(f"unknown key 'link.pilot_options.{name}'. {suggest(name, _OPTIONS)}")
+    if system.hardware.has_switches:
+        raise SweepError(
+            "link.estimator is not supported with analog=switch, since its pilots need phase "
+            "shifters. For imperfect CSI, set nmse_db."
+        )
     is_connected = system.architecture in ("connected", "analog")
     keywords = known | {
         "estimator": link.estimator,

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -134,14 +135,15 @@ class Expander:
         check_knowledge(chosen.link, has_estimates and not chosen.is_informed)
         *band, n_rx, n_tx = channel.shape
         estimate = chosen.link.estimator and hbf.Estimate
-        request = hbf.check_design(
-            algorithm,
-            n_rx=n_rx,
-            n_tx=n_tx,
-            trace=config.trace,
-            estimate=estimate,
-            **chosen.keywords,
-        )
+        with _naming(entry, config):
+            request = hbf.check_design(
+                algorithm,
+                n_rx=n_rx,
+                n_tx=n_tx,
+                trace=config.trace,
+                estimate=estimate,
+                **chosen.keywords,
+            )
         request.workspace(math.prod(band))
         sources, system = self._knowing(place, entry, chosen, request.system), request.system
         count, file, allocates_power = self._count(config, channel), None, request.allocates_power
@@ -162,7 +164,7 @@ class Expander:
         if file is not None:
             check_designs(file, recipe, count)
         known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
-        title = entry.label or algorithm.title
+        title = entry.label or _title(algorithm, system)
         if system.is_per_antenna and not algorithm.per_antenna:
             title += SCALED_TO_FIT
         return SweepPoint(
@@ -258,6 +260,33 @@ class Expander:
                 f"{held}; each is used once"
             )
         return min(asked, held)
+
+
+@contextmanager
+def _naming(entry: AlgorithmEntry, config: Config) -> Iterator[None]:
+    """The user may not know that the experiment lists the algorithm that refuses a setting."""
+    try:
+        yield
+    except ValueError as error:
+        if entry.name is None or len(config.algorithms) == 1:
+            raise
+        raise SweepError(
+            f"{str(error).rstrip('.')}. (This run has the algorithm {entry.key}; choose others "
+            "with 'algorithms=[...]'.)"
+        ) from None
+
+
+def _title(algorithm: hbf.Algorithm, system: hbf.System) -> str:
+    """With any choice of hardware that a reader would not expect of this algorithm."""
+    if algorithm.own is None and system.hardware.has_switches:
+        return f"{algorithm.title}, switches only"
+    if (
+        algorithm.own is None
+        and "architecture" in algorithm.options
+        and system.architecture == "full"
+    ):
+        return f"{algorithm.title}, partially connected"
+    return algorithm.title
 
 
 def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Iterator[str | None]:

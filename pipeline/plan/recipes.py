@@ -16,7 +16,7 @@ from pipeline.plan.metrics import MetricCall
 from pipeline.plan.pilots import Pilots
 from pipeline.user_code.function import UserFunction
 
-WEIGHTS = ("analog", "digital", "rx_analog")  # the kinds of its arrays that are complex
+WEIGHTS = ("analog", "digital", "rx_analog", "precoder")  # the kinds of array that are complex
 # Arrays for what a report must say of a curve, and cannot know before the run.
 GOT_BEST_COMBINER, UNHEARD_USERS = "got_best_combiner", "unheard_users"
 
@@ -135,7 +135,7 @@ def make_recipe(
         error_seed=error_seed,
         extras=_extras(request, channel, config, metrics) | dict.fromkeys(numbers, ()),
         ideal_setting=content_key(conditions)
-        if system.hardware == hbf.Hardware() and not goals
+        if system.hardware == hbf.Hardware() and not (goals or system.delay_lines)
         else "",
         transmit_power_w=link.transmit_power_w,
         code_seed=seed if is_random else channel.seed,
@@ -166,9 +166,10 @@ def _code(
             k: v for k, v in method.declared.items() if k not in ("architecture", "multi_user")
         }
         code += [facts] if facts else []
-    # The search also makes combiners for others, and su_digital_svd under a limit for each antenna.
+    # The search also makes others' combiners, and the digital stage of two algorithms.
     is_capacity = method.name == "su_digital_svd" and request.system.is_per_antenna
-    if is_capacity or request.gets_best_combiner is not False:
+    uses_search = is_capacity or method.name == "mu_focusing"
+    if uses_search or request.gets_best_combiner is not False:
         code.append({"paired": hbf.ALGORITHMS["su_full_opt"].revision})
     if request.replaces_combiner and method.function is not None:
         code.append("optimize_combiner")
@@ -198,6 +199,9 @@ def _extras(
         else:
             extras["analog"] = (request.n_tx, request.n_rf)
             extras["digital"] = (*band, request.n_rf, request.n_streams)
+        if request.system.delay_lines:  # the precoder is then no plain product of the others
+            extras["delays_ns"] = (request.n_tx, request.n_rf)
+            extras["precoder"] = (*band, request.n_tx, request.n_streams)
         if request.system.has_combiner:
             extras["rx_analog"] = (
                 request.system.n_rx,

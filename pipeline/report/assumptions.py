@@ -13,11 +13,13 @@ ARCHITECTURE_NAMES = {
     "partial": "partially connected",
     "subarray": "partially connected, one stream per subarray",
     "analog": "analog",
+    "dynamic": "dynamic subarrays",
 }
 _AMPLITUDES = {
     "free": "free amplitudes",
     "stepped": "quantised amplitudes",
     "constant": "unit modulus",
+    "switched": "switches",
 }
 _COMBINERS = {
     None: "no analog combiner",
@@ -75,11 +77,19 @@ def _hardware(points: list[Assumptions]) -> str:
     if not points:
         return "none"
     phases = []
-    if any(each.phase_bits is None for each in points):
+    if any(each.phase_bits is None and each.amplitudes != "switched" for each in points):
         phases.append("continuous phases")
     if bits := [each.phase_bits for each in points if each.phase_bits]:
         phases.append(f"{span_of(bits)}-bit phases")
-    return f"{span_of(_AMPLITUDES[str(each.amplitudes)] for each in points)}, {span_of(phases)}"
+    parts = [span_of(_AMPLITUDES[str(each.amplitudes)] for each in points)]
+    if phases:
+        parts.append(span_of(phases))
+    if delayed := [each for each in points if each.n_ttd]:
+        layout = span_of("serial" if each.is_serial else "parallel" for each in delayed)
+        longest = span_of(each.max_delay_ns for each in delayed)
+        counts = span_of(each.n_ttd for each in points)
+        parts.append(f"{counts} {layout} delay lines for each RF chain, of up to {longest} ns")
+    return ", ".join(parts)
 
 
 def _csi(assumptions: Assumptions) -> str:

@@ -170,6 +170,8 @@ def draw_beams_of_a_run(
 def _first_precoder(cell: Cell, store: Checkpoints) -> Complex | None:
     """(subcarrier, tx, stream); None for a bound, and for a design that has failed."""
     analog, digital = (store.open(f"{kind}/{cell.key}") for kind in ("analog", "digital"))
+    if (whole := store.open(f"precoder/{cell.key}")) is not None:  # of a design with delay lines
+        analog, digital = None, whole
     if digital is None:
         return None
     V = digital.read(0, 1)[0]

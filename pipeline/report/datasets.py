@@ -70,7 +70,7 @@ def export_training_set(
             group = file.create_group(place_text(place).replace("/", "_")) if cells[1:] else file
             group.attrs.update(place | ({} if cell.snr_db is None else {"snr_db": cell.snr_db}))
             channels, *others = layout.companions[cell.key]
-            weights = [n for n in others if n.partition("/")[0] in WEIGHTS]
+            weights = [n for n in others if n.partition("/")[0] in (*WEIGHTS, "delays_ns")]
             estimates = _estimates(layout, cell)
             for part, values in stored_blocks(
                 store, [channels, f"rates/{cell.key}", *weights], cell.count
@@ -120,7 +120,10 @@ def _examples(values: Values, rx_per_user: int | None) -> dict[str, Any]:
     found: dict[str, Any] = {"H": H, "rate": values["rates"][:, FIELDS.index("rate")]}
     if "estimate" in values:  # the weights are a function of it, and their convention must be too
         H = found["estimate"] = values["estimate"]
-    if "analog" in values:
+    if "delays_ns" in values:  # the chains keep their order and phases, which the delays rest on
+        found |= {name: values[name] for name in ("analog", "digital", "delays_ns")}
+        found["precoder"] = hbf.fix_phases(H, None, values["precoder"], rx_per_user=rx_per_user)[1]
+    elif "analog" in values:
         found["analog"], found["digital"] = hbf.fix_phases(
             H, values["analog"], digital, rx_per_user=rx_per_user
         )

@@ -30,6 +30,7 @@ _LOOKS = {
     "subarray_wmmse": Look(_ORANGE, "^", "-"),
     "subarray_opt": Look(_ORANGE, "d", "--"),
     "connected_opt": Look(_GREEN, "D", "--"),
+    "dynamic_opt": Look(_PURPLE, "x", "--"),
     "txrx_zf": Look(_TEAL, "p", "-."),
     "subarray_zf": Look(_TEAL, "p", "-."),
     "analog": Look(_GREY, "*", ":"),

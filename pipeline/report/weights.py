@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex
+from hbf_algorithms.toolkit import Complex, Real
 from pipeline.config.figure import Figure
 from pipeline.plan.layout import Curve
 from pipeline.report.files import (
@@ -38,6 +38,8 @@ def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[
     arrays["user_rates"] = result.user_rates
     if result.rx_analog is not None:
         arrays["rx_analog"] = result.rx_analog
+    if result.delays_ns is not None:
+        arrays["delays_ns"] = result.delays_ns
     if is_digital:
         arrays["analog"] = result.analog[0]  # the identity, once
     with whole_or_nothing(path) as partial:
@@ -50,8 +52,10 @@ def write_weights(path: Path, result: hbf.Result, is_digital: bool, about: dict[
         "antenna",
         "stream" if is_digital else "rf_chain",
     ]
+    delay = [] if result.delays_ns is None else ["delay_ns"]
+    rows = _rows(weights, is_digital, result.delays_ns)
     with whole_or_nothing(table := path.with_suffix(".csv")) as partial:
-        write_csv(partial, [*axes, "amplitude", "phase_deg"], _rows(weights, is_digital))
+        write_csv(partial, [*axes, *delay, "amplitude", "phase_deg"], rows)
     return table
 
 
@@ -72,11 +76,12 @@ def check_targets(path: Path, with_beams: bool) -> None:
         refuse_foreign(figure, was_drawn, f"output={path} would also replace")
 
 
-def _rows(weights: Complex, with_zeros: bool) -> Iterator[tuple[Any, ...]]:
+def _rows(weights: Complex, with_zeros: bool, delays: Real | None) -> Iterator[tuple[Any, ...]]:
     for realization, matrix in enumerate(weights):
         places = np.nonzero((matrix != 0) | with_zeros)
         polar = np.abs(matrix[places]), np.angle(matrix[places], deg=True)
-        columns = [column.tolist() for column in (*places, *polar)]
+        delay = () if delays is None else (delays[realization][places],)
+        columns = [column.tolist() for column in (*places, *delay, *polar)]
         yield from ((realization, *row) for row in zip(*columns, strict=True))
 
 
@@ -91,7 +96,7 @@ def draw_beams(
 
     V = result.precoder[0].reshape(-1, *result.precoder.shape[-2:])
     figures = {"": {f"Stream {i}": V[..., [i]] for i in range(V.shape[-1])}}
-    if not is_digital:
+    if not is_digital and result.delays_ns is None:  # else its beams depend on the frequency
         chains = result.analog[0].T
         figures["_analog"] = {f"RF chain {i}": beam[None, :, None] for i, beam in enumerate(chains)}
     if len(V) > 1:

@@ -28,6 +28,9 @@ _NAMES = {
     "frequency": "Carrier frequency",
     "phase_bits": "Phase-shifter resolution (bits)",
     "analog": "Analog weights",
+    "n_ttd": "Delay lines per RF chain",
+    "max_delay": "Largest delay",
+    "near_field": "Distance",
     "qam": "Modulation",
     "los": "Line of sight",
     "profile": "CDL profile",
@@ -42,6 +45,7 @@ _COUNTED = {
     "n_clusters": "cluster",
     "n_subcarriers": "subcarrier",
     "phase_bits": "bit",
+    "n_ttd": "delay line",
 }
 _WIRINGS = {
     "digital": "fully digital",
@@ -53,7 +57,8 @@ _VALUES = {
     "users": {"independent": "independent users", "shared_paths": "users with shared paths"},
     "power_limit": {"total": "total power", "per_antenna": "per-antenna power"},
     "objective": {"sum_rate": "sum-rate objective", "max_min": "max-min fairness"},
-    "analog": {"phase": "unit modulus", "amplitude_phase": "free amplitudes"},
+    "analog": {"phase": "unit modulus", "amplitude_phase": "free amplitudes", "switch": "switches"},
+    "ttd_layout": {"parallel": "parallel delay lines", "serial": "serial delay lines"},
     "architecture": _WIRINGS,
     "receiver": {name: f"{words} receiver" for name, words in _WIRINGS.items()},
     "estimator": {"ls": "LS estimator", "omp": "OMP estimator", "gridless": "gridless estimator"},

@@ -18,7 +18,7 @@ from pipeline.user_code.sources import SourceScan
 
 ENDINGS = (".mat", ".npz")
 CHECK = "channel_check"
-MATRICES = ("precoder", "analog", "digital", "combiner", "rx_analog", "rx_digital")
+MATRICES = ("precoder", "analog", "digital", "combiner", "rx_analog", "rx_digital", "delays_ns")
 IN_PAPERS = {"analog": "F_RF", "digital": "F_BB", "rx_analog": "W_RF", "rx_digital": "W_BB"}
 _ALIKE = 1e-6  # relative: a copy in single precision still passes
 _IN_SPAN = 1e-4  # the same, for a combiner that is built from its analog matrix

@@ -38,7 +38,13 @@ def test_a_factorisation_rounds_its_phases_and_fits_the_digital_matrix_again(nam
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, each in hbf.ALGORITHMS.items() if each.quantized and each.source]
+    "name",
+    [
+        name
+        for name, each in hbf.ALGORITHMS.items()
+        if each.quantized and each.source
+        if each.groups or not each.multi_user
+    ],
 )
 def test_both_ends_lie_on_the_grid_and_many_bits_lose_nothing(name):
     users = {"rx_per_user": 4} if name.startswith("mu") else {}

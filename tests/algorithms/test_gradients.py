@@ -17,12 +17,12 @@ USERS = {
 }
 
 
-def evaluate(spec, rx, R, weights, scales, x):
+def evaluate(spec, rx, lines, R, weights, scales, x):
     """The kernel's objective and gradient, from an ascent of no steps."""
     value, gradient = np.zeros(1), np.zeros_like(x)
     record = np.zeros(1, int), np.zeros(1, bool), np.zeros((1, 0))
     given = R, weights, scales, x[None, None], np.zeros(1), kernel.Stopping(0, 0.0, 1, 0.0)
-    ASCEND(spec, rx, *given, x[None].copy(), value, *record, gradient)
+    ASCEND(spec, rx, lines, *given, x[None].copy(), value, *record, gradient)
     return value[0], gradient
 
 
@@ -30,9 +30,11 @@ def kernel_calls(monkeypatch, *arguments, **keywords):
     """The first input of each kind that a design gives the kernel."""
     calls = {}
 
-    def record(spec, rx, R, weights, scales, x, *rest):
-        calls.setdefault((spec, rx), (spec, rx, R[:1], weights[:1], scales[:1], x[0, 0].copy()))
-        ASCEND(spec, rx, R, weights, scales, x, *rest)
+    def record(spec, rx, lines, R, weights, scales, x, *rest):
+        calls.setdefault(
+            (spec, rx, lines), (spec, rx, lines, R[:1], weights[:1], scales[:1], x[0, 0].copy())
+        )
+        ASCEND(spec, rx, lines, R, weights, scales, x, *rest)
 
     monkeypatch.setattr(kernel, "ascend", record)
     hbf.design(*arguments, **keywords)
@@ -70,6 +72,31 @@ def test_gradients_match_finite_differences(users, wiring, hardware, receiver, m
     assert (LinkForm.DIAGONAL if wiring == "subarray" else LinkForm.DOWNLINK) in forms
 
 
+@pytest.mark.parametrize("users", USERS)
+@pytest.mark.parametrize("wiring", ["connected", "full", "subarray"])
+@pytest.mark.parametrize("hardware", [{}, {"analog": "phase"}], ids=str)
+@pytest.mark.parametrize("layout", ["parallel", "serial"])
+def test_gradients_with_delay_lines_match_finite_differences(
+    users, wiring, hardware, layout, monkeypatch
+):
+    system, link = USERS[users]
+    link = link | hardware | {"n_rf": link.get("n_streams", 4), "wideband": True, "init": "matched"}
+    link |= {"n_ttd": 2, "max_delay_ns": 0.1, "frequency_ghz": 50, "bandwidth_mhz": 9000}
+    link |= {"ttd_layout": layout, "max_iterations": 1, "power_limit": "per_antenna"}
+    H, rng = hbf.rayleigh_channel(1, n_tx=16, n_subcarriers=3), np.random.default_rng(0)
+    monkeypatch.setattr(finish.tuning, "DUAL_ROUNDS", 1)
+    calls = kernel_calls(monkeypatch, H, f"{system}_{wiring}_opt", -3, **link)
+    spec, *rest, x = next(call for call in calls if call[2] is not None)
+    spec = spec._replace(softmax_log2_p=min(spec.softmax_log2_p, 3), softmin_log2_p=3)
+    x = rng.standard_normal(2 * len(x)).view(complex) / 3
+    beams = slice(2 * spec.tx.n_chains, spec.tx.n_chains * (2 + spec.tx.beam_length))
+    gradient = evaluate(spec, *rest, x)[1]
+    for step in 1e-6 * rng.standard_normal((2, 2 * len(x))).view(complex):
+        keep_to_the_hardware(spec.tx, step[beams], x[beams])
+        up, down = (evaluate(spec, *rest, x + d)[0] for d in (step, -step))
+        assert (up - down) / 2 == pytest.approx(np.vdot(gradient, step).real, abs=1e-12)
+
+
 def keep_to_the_hardware(network, step, x):
     """A step that moves only what is free, since the fixed parts are those of the point."""
     free = (0 if network.fixed_amplitudes else step.real) + (
@@ -97,5 +124,5 @@ def test_the_kernels_objective_is_the_rate_of_the_design(name, snr_db, monkeypat
 def test_the_kernels_own_logarithm_is_exact_to_rounding(x):
     spec, ones = Spec(NetworkSpec(1, 1, 1), LinkForm.DIAGONAL, 1, 1), np.ones((1, 1))
     R = np.full((1, 1, 1, 1, 1), np.sqrt(1 / x - 1) + 0j)
-    value = evaluate(spec, None, R, ones, ones, np.ones(2, complex))[0]
+    value = evaluate(spec, None, None, R, ones, ones, np.ones(2, complex))[0]
     assert value == pytest.approx(-np.log2(x), rel=1e-15, abs=1e-15)

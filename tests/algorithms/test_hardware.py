@@ -61,11 +61,10 @@ def test_discrete_weights_lie_on_their_grid_and_beat_rounding(name, hardware):
     assert refined.rate.mean() > rounded.rate.mean()
     for result in (refined, rounded):
         check_result(H, name, 10, result)
-        loss_db = -20 * np.log10(
-            np.abs(weights(result)) / np.abs(weights(result)).max(-1)[..., None]
-        )
+        beams = [beam[beam != 0] for A in result.analog for beam in A.T]
+        loss_db = np.concatenate([20 * np.log10(abs(beam).max() / abs(beam)) for beam in beams])
         if bits := hardware.get("phase_bits"):
-            steps = np.angle(weights(result)) * 2**bits / (2 * np.pi)
+            steps = np.angle(np.concatenate(beams)) * 2**bits / (2 * np.pi)
             assert_allclose(steps, steps.round(), atol=1e-9)
         if "attenuator_step_db" in hardware:
             assert set(loss_db.round(6).ravel()) <= {0, 3, 6, 9}

@@ -21,11 +21,11 @@ def test_it_ends_runs_early_at_next_to_no_cost(name, monkeypatch):
     """Each start is run alone here, against the best value, so that its iterations show."""
     case, ascend, counts = ABLATIONS[name]._replace(count=4), kernel.ascend, []
 
-    def counting(spec, rx, R, weights, scales, x, incumbents, stopping, *found):
-        ascend(spec, rx, R, weights, scales, x, incumbents, stopping, *found)
+    def counting(spec, rx, lines, R, weights, scales, x, incumbents, stopping, *found):
+        ascend(spec, rx, lines, R, weights, scales, x, incumbents, stopping, *found)
         for start in range(x.shape[1]):
             alone = [each.copy() for each in found]
-            ascend(spec, rx, R, weights, scales, x[:, [start]], found[1], stopping, *alone)
+            ascend(spec, rx, lines, R, weights, scales, x[:, [start]], found[1], stopping, *alone)
             counts[-1] += alone[2].sum()
 
     monkeypatch.setattr(kernel, "ascend", counting)

@@ -25,7 +25,7 @@ def results():
 
 
 def test_a_function_as_in_the_paper_runs_without_a_warning(run):
-    Path("yu.py").write_text(AS_IN_YU)
+    Path("yu.py").write_text(AS_IN_YU.replace(", rotate=True", ""))
     assert "Warning" not in run(*YU, "algorithms=[su_omp,yu.py:phases_of_svd]").err
     assert "rotate=True" in run(*YU, "algorithms=yu.py:phases_of_svd", "figure.y=rate").err
 

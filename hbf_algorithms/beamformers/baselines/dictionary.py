@@ -32,7 +32,7 @@ class Dictionary(PhaseShifters):
         paths: The true paths, whose array responses are then the candidates. In Python, pass the
             result of ``channel_paths``. In a sweep, write true, false, or ``unless_estimated`` to
             use them with perfect CSI only. That last is the default for ``channel=clustered``, and
-            false for the other models.
+            for the baselines that use delay lines. Otherwise the default is false.
         oversampling: Without the true paths, the candidates are a grid of directions. This is its
             oversampling along each axis of the array.
         tx_shape, rx_shape: The size of a planar array along its two axes, for that grid. By default

@@ -18,7 +18,7 @@ from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.system.description import Architecture, Receiver, System
-from hbf_algorithms.system.sizes import Antennas, chains_and_streams, with_combiner
+from hbf_algorithms.system.sizes import Antennas, chains_and_streams, check_network, with_combiner
 
 
 class SettingWarning(UserWarning):
@@ -154,8 +154,9 @@ def make_request(
     if estimate is not None and nmse_db is not None and not robust:
         notes.append("you have given an estimate, so nmse_db has no effect unless robust is true")
     settings = check_settings(algorithm, n_rx, keywords, options, notes)
-    hardware = None
+    hardware = delay_lines = None
     if algorithm.own is not None:
+        delay_lines = algorithm.own.delay_lines(algorithm.options, options)
         hardware = algorithm.own.hardware(algorithm.options, options, settings.receiver, notes)
         notes += filter(None, [algorithm.own.snr_note])
     chosen = _options(algorithm, options, keywords)
@@ -180,8 +181,10 @@ def make_request(
         n_streams=streams,
         wideband=wideband,
         n_rf_rx=rx_chains,
+        delay_lines=delay_lines or _built_in(chosen).delay_lines,
         **served,
     )
+    check_network(system)
     _built_in(chosen).check_for(system, algorithm.name)
     if trace:
         whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)

@@ -2,18 +2,21 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hbf_algorithms.base.checks import flag, one_of, suggest
+from hbf_algorithms.system.delays import DelayLines, DelaySettings
 from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
 from hbf_algorithms.system.hardware import Hardware
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ATTRIBUTE = "_hbf_declared"
 _HARDWARE = [field.name for field in dataclasses.fields(Hardware)]
-_FACTS = ["multi_user", "architecture", "power", "rotate", "batch", *_HARDWARE]
+_DELAYS = [field.name for field in dataclasses.fields(DelaySettings)]
+_LINES = ["n_ttd", "max_delay_ns", "ttd_layout"]
+_FACTS = ["multi_user", "architecture", "power", "rotate", "batch", *_HARDWARE, *_LINES]
 _WORTH_ROTATING = 0.005  # bit/s/Hz
 
 
@@ -93,6 +96,21 @@ class DeclaredFunction:
     def could_rotate(self, system: System) -> bool:
         is_free = system.user_streams > 1 and system.architecture is not Architecture.SUBARRAY
         return is_free and not self.facts.get("rotate")
+
+    def has_delay_lines(self, parameters: Container[str]) -> bool:
+        """A parameter ``n_ttd`` may mean anything, unless the function declares its hardware."""
+        return "n_ttd" in self.facts or ("n_ttd" in parameters and bool(self.declared_hardware))
+
+    def delay_lines(self, defaults: dict[str, Any], given: dict[str, Any]) -> DelayLines | None:
+        """What its delays are checked against. What it has no parameter for leaves ``given``."""
+        if not self.has_delay_lines(defaults):
+            return None
+        asked = {name: (defaults | given).get(name) for name in _DELAYS}
+        for name in set(_DELAYS) - defaults.keys():
+            given.pop(name, None)
+        asked = {k: v for k, v in asked.items() if v not in (None, dataclasses.MISSING)}
+        declared = {name: self.facts[name] for name in _LINES if name in self.facts}
+        return DelaySettings(**declared | asked).delay_lines
 
     def hardware(
         self, defaults: dict[str, Any], given: dict[str, Any], wiring: Receiver, notes: list[str]

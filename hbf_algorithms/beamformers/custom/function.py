@@ -42,6 +42,9 @@ def custom_algorithm(
     power: str = "one",
     rotate: bool = False,
     batch: bool = False,
+    n_ttd: int | None = None,
+    max_delay_ns: float | None = None,
+    ttd_layout: str | None = None,
 ) -> Algorithm:
     """Wrap your own function, so that ``design`` accepts it in place of an algorithm's name.
 
@@ -58,7 +61,7 @@ def custom_algorithm(
             ``rx_per_user``, ``user_weights``, ``objective`` and ``power_limit`` then get the values
             that ``design`` was given.
         architecture: "digital", "fully_connected" (or "connected"), "partially_connected" (or
-            "full"), "subarray" or "analog". Every precoder is checked against it.
+            "full"), "subarray", "dynamic" or "analog". Every precoder is checked against it.
         analog, phase_bits, attenuator_step_db, attenuator_range_db: The RF constraints that the
             function meets, as in ``Hardware``. They are checked too, and a power model counts the
             components.
@@ -69,6 +72,10 @@ def custom_algorithm(
             log-det spectral efficiency. The built-in algorithms do this too.
         batch: The function takes several channels at once, along a new first axis, all at one SNR.
             ``rng`` is then a list, and ``realization`` an array.
+        n_ttd, max_delay_ns, ttd_layout: Its true time delay lines. The function then returns a dict
+            with ``analog``, ``digital`` and ``delays_ns``, which is ``(n_tx, n_rf)``. ``design``
+            needs ``frequency_ghz`` and ``bandwidth_mhz``, and passes them on to parameters of
+            those names.
     """
     keywords, usual = locals(), custom_algorithm.__kwdefaults__ or {}
     given = {key: keywords[key] for key in usual if keywords[key] != usual[key]}

@@ -8,12 +8,19 @@ from numpy.typing import NDArray
 
 from hbf_algorithms.base.arrays import (
     Complex,
+    Real,
     abs2,
     block_diagonal,
     diagonal_blocks,
     hermitian,
     norms,
     unit,
+)
+from hbf_algorithms.beamformers.custom.networks import (
+    ReturnedDesignError,
+    delays_of_lines,
+    expected_delays,
+    wiring_of,
 )
 from hbf_algorithms.beamformers.reduced import nearest_beams
 from hbf_algorithms.scoring.on_air import antenna_loads
@@ -29,10 +36,6 @@ _IN_ORDER = ("analog", "digital", "combiner", "trace")
 _DECLARE = "write @hbf.declare({0}) above the function, or in a file's entry declare: {{{1}}}"
 
 
-class ReturnedDesignError(ValueError):
-    """A user's design has the wrong form, power or wiring. A numerical failure is not one."""
-
-
 class Parts(NamedTuple):
     """Of some channels, laid out as in a ``Solution``, but with A in full."""
 
@@ -43,6 +46,7 @@ class Parts(NamedTuple):
     rx_digital: Complex | None
     trace: list[NDArray[Any]] | None  # for each channel
     tolerance: float  # that suits the least precise of the returned arrays
+    delays: Real | None  # (channel, tx, chain)
 
 
 def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[int, ...]) -> Parts:
@@ -86,6 +90,14 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
         A = array("F_RF or `analog`", named["analog"], system.n_tx, n_rf, has_band=False)
         D = array("F_BB or `digital`", named["digital"], n_rf, n_streams)
         V = A[:, None] @ D
+    delays = None
+    if (given := named.get("delays_ns")) is not None:
+        if A is None or D is None or np.iscomplexobj(given):
+            raise ReturnedDesignError("delays_ns must be real, and needs analog and digital too")
+        delays = array("delays_ns", given, *A.shape[1:], has_band=False).real
+        if system.delay_lines is not None:
+            V = (A[:, None] * system.delay_lines.phasors(delays, D.shape[1])) @ D
+    delays = expected_delays(delays, system)
     if (combiner := named.get("combiner")) is not None:
         if system.rx_per_user == 1:
             raise ReturnedDesignError(
@@ -119,17 +131,20 @@ def parts_of(returned: Any, system: System, lead: tuple[int, ...], band: tuple[i
                 "the trace must list finite rates: first the one at the start, then one for each "
                 "iteration"
             )
-    return Parts(V, A, D, B, E, traces, max(tolerances))
+    return Parts(V, A, D, B, E, traces, max(tolerances), delays)
 
 
 def _named(returned: Any, whole: tuple[int, ...], n_leading: int) -> dict[str, Any]:
     """``whole`` is the shape of a precoder, with ``n_leading`` axes for a batch."""
     if isinstance(returned, Mapping):
         named = {name: value for name, value in returned.items() if value is not None}
-        if named.keys() - {"combiner", "trace"} not in ({"precoder"}, {"analog", "digital"}):
+        if named.keys() - {"combiner", "trace", "delays_ns"} not in (
+            {"precoder"},
+            {"analog", "digital"},
+        ):
             raise ReturnedDesignError(
                 "the function's dict must hold precoder, or analog and digital, and may hold "
-                f"combiner and trace; got {', '.join(map(str, named))}"
+                f"combiner, trace and delays_ns; got {', '.join(map(str, named))}"
             )
         return named
     has_fourth = isinstance(returned, tuple) and len(returned) in (4, 5)
@@ -178,7 +193,8 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
     _check_power(parts, system, power)
     analog, digital = _factors(parts, system, tolerance * np.sqrt(power))
     digital = digital / np.sqrt(power)
-    digital = _at_exact_power(system, analog, digital, tolerance)
+    delays = None if parts.delays is None else delays_of_lines(parts.delays, system, tolerance)
+    digital = _at_exact_power(system, analog, digital, delays, tolerance)
     B, E = parts.rx_analog, parts.rx_digital
     for part in (part for part in (B, E) if part is not None):
         own = block_diagonal(diagonal_blocks(part, system.n_users))
@@ -206,7 +222,14 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
             )
         trace = np.array([np.pad(each, (0, room - len(each))) for each in parts.trace])
     return Solution(
-        analog, digital, iterations, trace=trace, rotate=rotate, rx_analog=B, rx_digital=E
+        analog,
+        digital,
+        iterations,
+        trace=trace,
+        rotate=rotate,
+        rx_analog=B,
+        rx_digital=E,
+        delays=delays,
     )
 
 
@@ -238,10 +261,12 @@ def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None
         beams = _beams(parts.analog, not is_connected, "analog", claim, tolerance)
         beams, digital = unit(beams), parts.digital * norms(beams)[:, None]
         used = beams
+        if parts.delays is not None:  # the architecture is checked without them
+            V = parts.analog[:, None] @ parts.digital
     elif is_connected:
-        if system.n_rf > 1 and system.hardware != Hardware():
+        if system.n_rf > 1 and (system.hardware != Hardware() or system.is_dynamic):
             raise ReturnedDesignError(
-                "the constraints on a fully connected F_RF cannot be checked from the product "
+                "the constraints on this F_RF cannot be checked from the product "
                 "F_RF @ F_BB alone. Write: return F_RF, F_BB"
             )
         columns = V.swapaxes(1, 2).reshape(count, n_tx, -1)
@@ -267,16 +292,20 @@ def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None
         raise ReturnedDesignError(
             f"the precoder does not fit the architecture '{wiring}' that you declared: {rule}"
         )
-    exact = _on_hardware(beams, used, system.hardware, "the precoder", tolerance)
+    is_wired = wiring_of(beams, system, tolerance)
+    if system.is_dynamic:  # the hardware is checked as if each beam's strongest filled its gaps
+        peaks = np.take_along_axis(beams, np.abs(beams).argmax(axis=-1, keepdims=True), axis=-1)
+        used = beams = np.where(is_wired, beams, peaks)
+    exact = _on_hardware(beams, used, system.hardware, "the precoder", tolerance) * is_wired
     beams, digital = unit(exact), digital * norms(exact)[:, None]
     return beams.mT if is_connected else beams, digital
 
 
 def _at_exact_power(
-    system: System, analog: Complex | None, digital: Complex, tolerance: float
+    system: System, analog: Complex | None, digital: Complex, delays: Real | None, tolerance: float
 ) -> Complex:
     """D, scaled so that no rounding error adds to the power or takes from it."""
-    loads = antenna_loads(system, analog, digital)
+    loads = antenna_loads(system, analog, digital, delays)
     if system.is_per_antenna:  # it may send less, and a real excess gets a status of its own
         peak = loads.max(axis=1)
         used = np.where((peak > 1) & (peak <= 1 + tolerance), peak, 1)

@@ -20,7 +20,9 @@ On subcarrier f, the users receive B^H (H_f A D_f s + z), with noise of power 1.
 
 The architectures are ``connected``, where every RF chain feeds every antenna, and two partially
 connected ones, where each chain has a subarray: ``full`` with a full D, and ``subarray``. A *block*
-is a subarray, or the whole of a fully connected array. A beam's *coordinates* are the antennas of
+is a subarray, or the whole of a fully connected array. A ``dynamic`` array is one block in which
+each antenna belongs to one beam. With delay lines, A differs from subcarrier to subcarrier.
+A beam's *coordinates* are the antennas of
 its block; those of a beam without constraints are a basis of the row space of its block's channel.
 
 Every array has a further first axis for the channel. The problem is not convex, so the answer is
@@ -30,7 +32,8 @@ How a design is found
 ---------------------
 1. ``hierarchy.py`` first solves a freer system, such as the same one with continuous weights.
 2. ``continuous.py``, or for weights with steps ``quantize.py``, makes starting points from that
-   design and from ``starts.py``. ``embedding.py`` carries designs between systems.
+   design and from ``starts.py`` and ``delay_starts.py``. ``embedding.py`` carries designs between
+   systems.
 3. ``formulation.py`` turns the problem into a smooth, unconstrained one. The power limit becomes a
    normalisation, and a minimum becomes a soft one. D is mostly replaced by the *stream variables*,
    which are what the users would send in the dual uplink (``duality.py``).
@@ -54,12 +57,20 @@ from hbf_algorithms.beamformers.search.hierarchy import Hierarchy
 from hbf_algorithms.beamformers.search.objective import analog_of
 from hbf_algorithms.beamformers.search.options import (
     ConnectedSearchOptions,
+    FixedWiringSearchOptions,
     HybridSearchOptions,
     SearchOptions,
 )
 from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
-__all__ = ["ConnectedSearchOptions", "HybridSearchOptions", "SearchOptions", "solve", "su_capacity"]
+__all__ = [
+    "ConnectedSearchOptions",
+    "FixedWiringSearchOptions",
+    "HybridSearchOptions",
+    "SearchOptions",
+    "solve",
+    "su_capacity",
+]
 
 
 def solve(problem: Problem, options: SearchOptions) -> Solution:
@@ -73,6 +84,7 @@ def solve(problem: Problem, options: SearchOptions) -> Solution:
         iteration_status(converged),
         trace,
         rx_analog=None if system.rx_network is None else system.rx_network.matrix(design.rx)[:, 0],
+        delays=design.delays,
     )
 
 

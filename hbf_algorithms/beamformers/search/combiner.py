@@ -45,9 +45,7 @@ def best_combiner(system: System, G: Complex, is_joint: bool) -> Complex:
         effort = tuning.effort_for(reverse, G.shape[1])._replace(
             rounds=0, selects_by_subcarrier=False
         )
-        best = multistart(
-            form, roundings(system.hardware, best.point, tuning.ROUNDINGS), effort, options
-        )
+        best = multistart(form, roundings(form, best.point, tuning.ROUNDINGS), effort, options)
     beams = best.point.tx.reshape(len(G), system.rx_network.n_chains, -1)
     beams = beams if system.hardware == Hardware() else system.hardware.nearest(beams)
     return system.rx_network.matrix(unit(beams))[:, 0]

@@ -35,12 +35,15 @@ def embed(problem: Problem, design: Design) -> Design:
     """
     (tx, rx), D = _beams_like(problem, design), design.digital
     if problem.system.hardware.analog == "phase":
-        tx, rx = phases(tx), phases(rx)
+        tx, rx = phases(tx) * (tx != 0 if problem.system.is_dynamic else 1), phases(rx)
     # A user who gets no signal has no direction to listen in, and any will do.
     tx, rx = unit(tx), unit(np.where(rx.any(axis=-1, keepdims=True), rx, 1))
     if (network := problem.system.tx_network) is not None and tx.shape != design.tx.shape:
         D = pinv(network.matrix(tx).mT).mT @ precoder_of(design)
-    return rated(problem, Design(tx, rx, D, design.value, design.record, problem.system))
+    delays = design.delays
+    if (lines := problem.system.delay_lines) is not None and delays is None:
+        delays = np.zeros((*tx.shape[:2], lines.count))
+    return rated(problem, Design(tx, rx, D, design.value, design.record, problem.system, delays))
 
 
 def point_like(form: Formulation, design: Design) -> Point:

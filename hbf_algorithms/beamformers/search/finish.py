@@ -37,7 +37,8 @@ def finish(form: Formulation, optimum: LocalOptimum, options: SearchOptions) -> 
         return design
     start = optimum.point._replace(tx=form.to_antennas(optimum.point.tx))
     design, has_gap = dual_ascent(problem, start, optimum.record, options)
-    if system.is_per_antenna and system.architecture is not Architecture.SUBARRAY:
+    has_downlink_form = system.architecture is not Architecture.SUBARRAY and not system.delay_lines
+    if system.is_per_antenna and has_downlink_form:
         # Quantised fully connected beams can also gain by spreading their power more evenly.
         is_uneven = form.is_quantized and system.architecture is Architecture.CONNECTED
         if (channels := np.flatnonzero(has_gap | is_uneven)).size:

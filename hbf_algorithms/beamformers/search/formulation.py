@@ -133,9 +133,17 @@ class Formulation:
         if self.tx is None:
             return starts
         tx, rx = (_feasible_beams(self.tx.hardware, beams) for beams in (starts.tx, starts.rx))
-        return Point(tx, rx, starts.streams)
+        if self.tx.is_dynamic:
+            tx = tx * self.tx.wiring(reproducible(unit(starts.tx)))
+        return starts._replace(tx=tx, rx=rx)
 
-    def behind_transmitter(self, tx: Complex) -> tuple[Complex, Complex]:
+    def with_delays(self, point: Point) -> Point:
+        """If it has none for this network's lines: equal ones, which change no rate."""
+        if (lines := self.system.delay_lines) is None or point.delays is not None:
+            return point
+        return point._replace(delays=lines.centred(np.zeros((*point.tx.shape[:-1], lines.count))))
+
+    def behind_transmitter(self, tx: Complex, delays: Real | None) -> tuple[Complex, Complex]:
         """C = H A T, and the T that makes the columns of A T orthonormal, for unit beams.
 
         Under a limit for each antenna, T takes each subarray's fullest antenna to it instead.
@@ -145,13 +153,14 @@ class Formulation:
         )
         if self.tx is None:
             return self.channels[..., 0].mT, identity
-        C = effective_channel(self.channels, unit(tx))
+        beams = self.tx.delayed(unit(tx), delays, self.channels.shape[1])
+        C = (self.channels @ beams[..., None])[..., 0].mT
         if self.system.has_peak_limit:
             sizes = norms(at_peak(tx)).mT[:, None]
             return C * sizes, np.asarray(identity * sizes, complex)
         if self.tx.chains_per_block == 1:
             return C, identity
-        T = orthonormalizer(unit(tx).mT)[:, None]
+        T = orthonormalizer(beams.mT)
         return C @ T, T
 
     # Receivers
@@ -171,13 +180,13 @@ class Formulation:
         """A point of ``with_digital_receivers``, in whose uplink the antennas send Y = B Z."""
         if self.rx is None:
             return point
-        tx, rx, streams = point
+        tx, rx, streams, delays = point
         if self.link_form is LinkForm.WATER_FILLED:
-            C = self.behind_transmitter(tx)[0]
+            C = self.behind_transmitter(tx, delays)[0]
             streams = np.ones((*C.shape[:3], self.system.n_streams), complex)
         elif self.link_form is LinkForm.DUAL_UPLINK:
             streams = self._for_each_user(self._user_combiners(rx), streams)
-        return Point(tx, no_beams(len(tx)), streams)
+        return Point(tx, no_beams(len(tx)), streams, delays)
 
     def with_combiners(self, point: Point, rx: Complex) -> Point:
         """The inverse of ``without_combiners``: Z comes as close to Y as these beams allow."""
@@ -186,7 +195,7 @@ class Formulation:
             streams = streams[..., :0, :]
         elif self.link_form is LinkForm.DUAL_UPLINK and self.rx is not None:
             streams = self._for_each_user(pinv(self._user_combiners(rx)), streams)
-        return Point(point.tx, rx, streams)
+        return point._replace(rx=rx, streams=streams)
 
     def _user_combiners(self, rx: Complex) -> Complex:
         """(..., 1, user, antenna, chain)."""
@@ -200,7 +209,9 @@ class Formulation:
 
     # From a design to a point, and back
 
-    def streams_for(self, tx: Complex, G: Complex, amplitudes: Complex) -> Complex:
+    def streams_for(
+        self, tx: Complex, G: Complex, amplitudes: Complex, delays: Real | None = None
+    ) -> Complex:
         """For digital receivers, those with which these beams do as well as a precoder on them.
 
         The precoder is given as for ``uplink_for``.
@@ -209,46 +220,49 @@ class Formulation:
             return amplitudes
         if not self.system.one_user:
             return uplink_for(G, amplitudes, self.system.n_users)
-        C = self.channels[..., 0].mT if self.tx is None else effective_channel(self.channels, tx)
+        if self.tx is None or delays is not None:
+            C = self.behind_transmitter(tx, delays)[0]
+        else:
+            C = effective_channel(self.channels, tx)
         return eigenmodes(hermitian(C), self.system.n_streams)
 
     def point_for(self, design: Design, tx: Complex, rx: Complex) -> Point:
         """With these beams, and the stream variables of a design for this or another system."""
         tx, V = self.to_coordinates(tx), to_full_power(precoder_of(design))
+        delays = design.delays if self.system.delay_lines else None
         if self.link_form is LinkForm.WATER_FILLED:
-            return Point(tx, rx, V[:, :, :0])
+            return self.with_delays(Point(tx, rx, V[:, :, :0], delays))
         G = self.problem.H @ unit(V, -2)
         if (network := design.system.rx_network) is not None:
             Q = combiner_basis(network.matrix(design.rx), self.system.n_users)
             G = Q @ (hermitian(Q) @ G)
-        return self.with_combiners(
-            Point(tx, rx, self.streams_for(tx, G, norms(V, -2).astype(complex))), rx
-        )
+        streams = self.streams_for(tx, G, norms(V, -2).astype(complex), delays)
+        return self.with_combiners(self.with_delays(Point(tx, rx, streams, delays)), rx)
 
     def design(self, optimum: LocalOptimum) -> Design:
         """The matrices that it stands for, with its own value, and not yet scaled to the limit."""
-        system, (tx, rx, streams) = self.system, optimum.point
-        weights = unit(_exact_beams(system.hardware, self.to_antennas(tx)))
-        rx = unit(_exact_beams(system.hardware, rx))
+        system, (tx, rx, streams, delays) = self.system, optimum.point
+        weights = unit(_exact_beams(system.tx_network, self.to_antennas(tx)))
+        rx = unit(_exact_beams(system.rx_network, rx))
         if self.link_form is LinkForm.DOWNLINK:  # D takes over any phase that a beam has lost
             D = streams * np.vecdot(weights, unit(tx))[:, None, :, None] if self.tx else streams
             return Design(weights, rx, D, optimum.value, optimum.record, system)
 
         priced = weights if self.roots is None or self.tx is None else weights * self.roots
-        C, T = self.behind_transmitter(unit(tx) if self.row_space else priced)
+        C, T = self.behind_transmitter(unit(tx) if self.row_space else priced, delays)
         if self.link_form is LinkForm.DIAGONAL:
             D = np.abs(to_full_power(streams)) * np.eye(system.n_streams, dtype=complex)
         elif system.one_user:
             D = eigenmodes(through_combiners(system, rx, C), system.n_streams)
         else:
-            Y = self.without_combiners(Point(tx, rx, streams)).streams
+            Y = self.without_combiners(Point(tx, rx, streams, delays)).streams
             D = downlink_for(C, Y, system.n_users)
         if self.tx is not None:
             D = T @ D * reciprocal(norms(priced))[:, None]
         elif self.row_space:
             D = self.row_space.precoder(D[:, :, None])
             D = D if self.roots is None else D / self.roots[..., None]
-        return Design(weights, rx, D, optimum.value, optimum.record, system)
+        return Design(weights, rx, D, optimum.value, optimum.record, system, delays)
 
 
 def formulate(
@@ -269,7 +283,8 @@ def formulate(
         problem = replace(problem, channels=problem.channels / roots[:, None, None], out=None)
         roots = roots.reshape(len(roots), system.n_blocks, -1)
     # A free beam wastes all that lies outside the channel's row space.
-    is_free = system.hardware == Hardware() and not system.has_peak_limit
+    is_plain = not (system.has_peak_limit or system.is_dynamic or system.delay_lines)
+    is_free = system.hardware == Hardware() and is_plain
     if row_space is None and is_free and not on_antennas:
         row_space = reduce_channels(problem)
     if system.tx_network is None:
@@ -302,6 +317,7 @@ def formulate_digital_stage(system: System, C: Complex) -> Formulation:
         n_tx=C.shape[3],
         n_rf=C.shape[3],
         power_limit=PowerLimit.TOTAL,
+        delay_lines=None,
     )
     problem = Problem(system, C, np.ones(len(C)), False, None)
     return Formulation(
@@ -332,6 +348,6 @@ def _feasible_beams(hardware: Hardware, beams: Complex) -> Complex:
     return beams
 
 
-def _exact_beams(hardware: Hardware, beams: Complex) -> Complex:
+def _exact_beams(network: AnalogNetwork | None, beams: Complex) -> Complex:
     """Without the rounding errors by which they miss the hardware's settings."""
-    return beams if hardware == Hardware() else hardware.nearest(beams)
+    return beams if network is None or network.hardware == Hardware() else network.nearest(beams)

@@ -122,7 +122,8 @@ class Hierarchy:
 
 
 def unquantized(system: System) -> System:
-    return replace(system, hardware=Hardware(analog=system.hardware.analog))
+    is_phase_only = system.hardware.analog == "phase"
+    return replace(system, hardware=Hardware(analog="phase") if is_phase_only else Hardware())
 
 
 def equivalent(system: System, n_subcarriers: int) -> System | None:
@@ -138,11 +139,13 @@ def equivalent(system: System, n_subcarriers: int) -> System | None:
 
 
 def relaxation(system: System) -> System | None:
-    """The freer system whose design is worth its cost as a start, if there is one."""
+    """A related system, usually a freer one, whose design is worth its cost as a start."""
     if not tuning.WARM_STARTS:
         return None
-    if system.has_combiner and not system.one_user:
+    if system.has_combiner and (system.delay_lines or not system.one_user):
         return _with_digital_receivers(system)
+    if plainer := _without_delays_or_rewiring(system):
+        return plainer[0]
     if system.has_combiner or system.architecture is Architecture.CONNECTED:
         return system.fully_digital()
     if system.hardware.analog == "phase" and not system.one_user:
@@ -152,21 +155,34 @@ def relaxation(system: System) -> System | None:
     return None
 
 
+def _without_delays_or_rewiring(system: System) -> list[System]:
+    if system.delay_lines is not None:
+        return [replace(system, delay_lines=None)]
+    if system.is_dynamic and system.n_tx % system.n_rf == 0:
+        return [replace(system, architecture=Architecture.FULL)]
+    return []
+
+
 def restrictions(system: System) -> list[System]:
     """Those that are one step simpler, and that luck could put ahead."""
-    hardware, bits, found = system.hardware, system.hardware.phase_bits, []
+    hardware, bits, found = (
+        system.hardware,
+        system.hardware.phase_bits,
+        _without_delays_or_rewiring(system),
+    )
     is_lucky = hardware.is_discrete or (system.is_per_antenna and system.tx_network is not None)
     if not (is_lucky and tuning.RESTRICTIONS):
-        return []
+        return found
     if bits is not None and bits > 1:
         found.append(replace(system, hardware=replace(hardware, phase_bits=bits - 1)))
-    if hardware.analog != "phase":
+    if hardware.analog == "amplitude_phase":
         found.append(replace(system, hardware=Hardware(analog="phase", phase_bits=bits)))
     # In a large array, subarrays lose more gain than any rounding does.
     is_close = tuning.is_small(system) or system.is_per_antenna
     if (
         system.architecture is Architecture.CONNECTED
         and is_close
+        and not system.delay_lines
         and system.n_tx % system.n_rf == 0
     ):
         found.append(replace(system, architecture=Architecture.FULL))

@@ -17,12 +17,15 @@ class Point(NamedTuple):
     tx: Complex  # (..., chain, coordinate): the transmit beams
     rx: Complex  # (..., chain, antenna): the receive beams of all users
     streams: Complex  # (..., subcarrier, row, stream): what stands for D; see ``LinkForm``
+    delays: Real | None = None  # (..., chain, line) in ns, for a transmitter with delay lines
 
     def as_starts(self, count: int = 1) -> "Point":
-        return Point(*(part[:, None].repeat(count, axis=1) for part in self))
+        starts: Point = _map(lambda part: part[:, None].repeat(count, axis=1), self)
+        return starts
 
     def first_start(self) -> "Point":
-        return Point(*(part[:, 0] for part in self))
+        point: Point = _map(lambda part: part[:, 0], self)
+        return point
 
 
 class Record(NamedTuple):
@@ -48,6 +51,7 @@ class Design(NamedTuple):
     value: Real  # of the true objective
     record: Record
     system: System  # that it is for
+    delays: Real | None = None  # as in a ``Point``
 
 
 _Batch = TypeVar("_Batch", Point, LocalOptimum, Design)
@@ -59,14 +63,15 @@ def no_beams(*lead: int) -> Complex:
 
 
 def joined(starts: list[Point]) -> Point:
-    return Point(*(np.concatenate(parts, axis=1) for parts in zip(*starts, strict=True)))
+    together: Point = _map(lambda *parts: np.concatenate(parts, axis=1), *starts)
+    return together
 
 
 def _map(function: Any, *batches: Any) -> Any:
     """Apply a function to the corresponding arrays of these nested tuples."""
     if isinstance(batches[0], np.ndarray):
         return function(*batches)
-    if isinstance(batches[0], System):
+    if isinstance(batches[0], System | None):
         return batches[0]
     return type(batches[0])(*(_map(function, *parts) for parts in zip(*batches, strict=True)))
 

@@ -1,7 +1,8 @@
-"""The two local solvers, and the only callers of the search's kernels.
+"""The local solvers, and the only callers of the search's kernels.
 
 ``ascend`` moves all that is continuous by L-BFGS. ``anneal`` moves the quantised weights. So with
-quantised phases and no free amplitudes, ``ascend`` moves only the stream variables.
+quantised phases and no free amplitudes, ``ascend`` moves only the stream variables and any
+delays. ``rewire`` moves the antennas of dynamic subarrays between the chains.
 """
 
 import functools
@@ -12,6 +13,11 @@ from hbf_algorithms.base.arrays import Complex, Real, abs2, norms, phases, recip
 from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.power import eigenmodes
 from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.delay_variables import (
+    delay_spec,
+    delay_variables,
+    with_delays_of,
+)
 from hbf_algorithms.beamformers.search.formulation import Formulation, at_peak
 from hbf_algorithms.beamformers.search.iterates import LocalOptimum, Point, Record
 from hbf_algorithms.beamformers.search.reproducible import kernel_input, reproducible
@@ -20,6 +26,7 @@ from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.kernels.search import ascend as ascend_kernel
 from hbf_algorithms.kernels.search.discrete import Sweeps, improve_weights
 from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec, Utility
+from hbf_algorithms.kernels.search.wiring import improve_wiring
 from hbf_algorithms.system.network import AnalogNetwork
 from hbf_algorithms.system.problem import new_trace
 
@@ -48,7 +55,7 @@ def ascend(
     if spec.tx.bounded_modulus:
         # A weight at its very bound has no gradient in its modulus, and would never leave.
         tx = _from_disc(tx * tuning.BELOW_BOUND if options.max_iterations else tx)
-    R, x = _packed(form, starts._replace(tx=tx, rx=unit(starts.rx)))
+    R, x = _packed(form, starts._replace(tx=tx, rx=unit(starts.rx)), options.max_iterations > 0)
     best, gradient = x[:, 0].copy(), np.empty(x.shape[2], complex)
     stopping = ascend_kernel.Stopping(
         int(options.max_iterations),
@@ -57,7 +64,8 @@ def ascend(
         tuning.TRAILING_SHARE,
     )
     incumbents = np.zeros(count) if incumbents is None else incumbents
-    given = spec, rx_spec, R, form.user_weights, form.user_scales, x, incumbents, stopping
+    specs = spec, rx_spec, delay_spec(form)
+    given = *specs, R, form.user_weights, form.user_scales, x, incumbents, stopping
     found = best, value, record.iterations, record.converged, record.trace, gradient
     ascend_kernel.ascend(*given, *found)
     point = _unpacked(form, best[:, None], starts).first_start()
@@ -78,25 +86,48 @@ def anneal(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> 
     hardware, (spec, rx_spec) = form.system.hardware, kernel_specs(form, are_weights=True)
     spec = spec._replace(softmin_log2_p=schedule.softmin_log2_p)
     R, x = _packed(form, starts)
-    cooling = np.geomspace(schedule.first_temperature, tuning.LAST_TEMPERATURE, schedule.passes)
     moves = hardware.steps() if schedule.has_coarse_moves else hardware.steps()[-1:]
     improve_weights(
         spec,
         rx_spec,
+        delay_spec(form),
         R,
         form.user_weights,
         form.user_scales,
         x,
         reproducible(moves, 2.0**-32),
-        np.r_[0, cooling].round(6),
+        _temperatures(schedule),
         _exponentials(seed),
-        Sweeps(hardware.weakest, tuning.MAX_SWEEPS, tuning.LEAST_SWEEP_GAIN),
+        Sweeps(
+            hardware.weakest,
+            tuning.MAX_SWEEPS,
+            tuning.LEAST_SWEEP_GAIN,
+            float(hardware.has_switches),
+        ),
     )
-    tx, rx, streams = _unpacked(form, x, starts)
-    tx, rx = hardware.nearest(tx), hardware.nearest(rx)
+    found = _unpacked(form, x, starts)
+    tx, rx = hardware.nearest(found.tx), hardware.nearest(found.rx)
     if hardware.has_free_amplitudes:
         tx, rx = (phases(each) * np.maximum(abs(each), tuning.LEAST_MODULUS) for each in (tx, rx))
-    return Point(tx, rx, streams)
+    return found._replace(tx=tx * (starts.tx != 0) if form.system.is_dynamic else tx, rx=rx)
+
+
+def rewire(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> Point:
+    """Each of the starts, which fit a dynamic network, with a better wiring."""
+    spec, rx_spec = kernel_specs(form, are_weights=True)
+    bits = form.system.hardware.phase_bits
+    count = 2 ** min(bits or tuning.REWIRING_BITS, tuning.REWIRING_BITS)
+    settings = reproducible(np.exp(2j * np.pi * np.arange(count) / count), 2.0**-32)
+    # A moved weight keeps its modulus, so the beams need a common scale.
+    R, x = _packed(form, starts._replace(tx=at_peak(starts.tx) * starts.tx.shape[-1] ** 0.5))
+    schedules = settings, _temperatures(schedule), _exponentials(seed)
+    improve_wiring(spec, rx_spec, R, form.user_weights, form.user_scales, x, *schedules)
+    return form.feasible(_unpacked(form, x, starts))
+
+
+def _temperatures(schedule: Annealing) -> Real:
+    cooling = np.geomspace(schedule.first_temperature, tuning.LAST_TEMPERATURE, schedule.passes)
+    return np.asarray(np.r_[0, cooling].round(6))
 
 
 def kernel_specs(form: Formulation, are_weights: bool = False) -> tuple[Spec, NetworkSpec | None]:
@@ -109,7 +140,8 @@ def kernel_specs(form: Formulation, are_weights: bool = False) -> tuple[Spec, Ne
             return spec
         return spec._replace(
             fixed_amplitudes=form.fixed_beams or not network.hardware.has_free_amplitudes,
-            fixed_phases=form.fixed_beams or network.hardware.phase_bits is not None,
+            fixed_phases=form.fixed_beams or network.hardware.has_fixed_phases,
+            keeps_zeros=network.is_dynamic,
         )
 
     # The kernels know no digital transmitter; it is one with a subarray for each coordinate.
@@ -145,9 +177,9 @@ def _from_disc(a: Complex) -> Complex:
     return np.asarray(a / (1 + np.sqrt(np.maximum(1 - a.shape[-1] * abs2(a), 0))))
 
 
-def _packed(form: Formulation, starts: Point) -> tuple[Complex, Complex]:
+def _packed(form: Formulation, starts: Point, will_move: bool = False) -> tuple[Complex, Complex]:
     """The kernels' input: R, and the vectors (channel, start, variable)."""
-    tx, rx, streams = starts
+    tx, rx, streams, _ = starts
     lead, scales = streams.shape[:2], form.user_scales
     if form.tx is None:
         tx = np.ones((*lead, form.channels.shape[2]), complex)
@@ -155,19 +187,24 @@ def _packed(form: Formulation, starts: Point) -> tuple[Complex, Complex]:
     if form.system.is_max_min and form.link_form is not LinkForm.DOWNLINK:
         streams = _with_all_users_on(streams, form.system.n_users)
     parts = [part.reshape(*lead, np.prod(part.shape[2:])) for part in (tx, rx, streams)]
+    if starts.delays is not None:
+        parts[:1] = (part.reshape(*lead, -1) for part in delay_variables(form, starts, will_move))
     weakest_user = np.where(scales > 0, scales, 1).min(axis=1)
     return kernel_input(form.channels, np.concatenate(parts, axis=2), weakest_user)
 
 
 def _unpacked(form: Formulation, x: Complex, starts: Point) -> Point:
     """x (channel, start, variable) as points that are shaped like these."""
-    shapes = [part.shape[2:] for part in starts]
+    shapes = [part.shape[2:] for part in starts[:3]]
     sizes = [int(np.prod(shape)) for shape in shapes]
     parts = np.split(x[..., x.shape[-1] - sum(sizes) :], np.cumsum(sizes[:2]), axis=-1)
     tx, rx, streams = (
         part.reshape(*x.shape[:-1], *shape) for part, shape in zip(parts, shapes, strict=True)
     )
-    return Point(tx, rx, streams * _stream_units(form, tx, rx))
+    point = Point(tx, rx, streams * _stream_units(form, tx, rx))
+    if starts.delays is None:
+        return point
+    return with_delays_of(form, point, x[..., : x.shape[-1] - sum(sizes)])
 
 
 def _stream_units(form: Formulation, tx: Complex, rx: Complex) -> Real:

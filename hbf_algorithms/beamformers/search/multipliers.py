@@ -82,7 +82,7 @@ def dual_ascent(
         best = better_of(best, design, 0, active)
         has_gap[active] = np.abs(relaxed_value - design.value) > tolerance
         unfinished = np.flatnonzero(has_gap[active] & (n_stalled[active] < patience))
-        point = select(Point(design.tx, design.rx, optimum.point.streams), unfinished)
+        point = select(optimum.point._replace(tx=design.tx, rx=design.rx), unfinished)
         if not (active := active[unfinished]).size:
             break
     assert best is not None

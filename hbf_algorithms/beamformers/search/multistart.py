@@ -19,7 +19,7 @@ from hbf_algorithms.beamformers.search.iterates import (
     replaced,
     select,
 )
-from hbf_algorithms.beamformers.search.local_solvers import anneal, ascend, evaluate
+from hbf_algorithms.beamformers.search.local_solvers import anneal, ascend, evaluate, rewire
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.perturbations import perturb
 from hbf_algorithms.beamformers.search.starts import random_starts
@@ -82,6 +82,8 @@ def _solve_locally(
 ) -> LocalOptimum:
     """Round the starts to the hardware, improve what is quantised, and then what is continuous."""
     starts = form.feasible(starts)
+    if form.system.is_dynamic:
+        starts = rewire(form, starts, effort.rewiring, seed)
     if form.is_quantized:
         starts = anneal(form, starts, effort.annealing, seed)
     return _ascend_on_hardware(form, starts, options, incumbents)
@@ -111,7 +113,7 @@ def _with_users_selected(
 def _select_users_by_subcarrier(form: Formulation, point: Point, options: SearchOptions) -> Point:
     """Each subcarrier keeps its power, and chooses its streams anew behind the present beams."""
     digital = form.with_digital_receivers(point.rx)
-    C = digital.behind_transmitter(point.tx)[0]
+    C = digital.behind_transmitter(point.tx, point.delays)[0]
     streams = to_full_power(form.without_combiners(point).streams)
     # A subcarrier that is off may yet be worth having.
     amplitudes = np.maximum(norms(streams, (2, 3)), tuning.LEAST_SUBCARRIER_AMPLITUDE)

@@ -23,7 +23,9 @@ def analog_of(design: Design) -> Complex | None:
 def precoder_of(design: Design) -> Complex:
     """V_f = A D_f, (channel, subcarrier, tx, stream)."""
     network = design.system.tx_network
-    return design.digital if network is None else network.matrix(design.tx) @ design.digital
+    if network is None:
+        return design.digital
+    return network.matrix(design.tx, design.delays, design.digital.shape[1]) @ design.digital
 
 
 def through_combiners(system: System, rx: Complex, G: Complex) -> Complex:
@@ -36,7 +38,7 @@ def through_combiners(system: System, rx: Complex, G: Complex) -> Complex:
 def user_rates(problem: Problem, design: Design) -> Real:
     """R_u, (channel, user)."""
     system = problem.system
-    G = received(problem, analog_of(design), design.digital)
+    G = received(problem, analog_of(design), design.digital, design.delays)
     return reachable_rates(system, through_combiners(system, design.rx, G))
 
 
@@ -54,7 +56,7 @@ def relative_powers(system: System, design: Design) -> Real:
 
     The antennas of a subarray rise and fall together, so they all count as its fullest.
     """
-    powers = antenna_loads(system, analog_of(design), design.digital)
+    powers = antenna_loads(system, analog_of(design), design.digital, design.delays)
     if not system.has_peak_limit:
         return powers
     by_subarray = powers.reshape(len(powers), system.n_rf, -1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hbf_algorithms.base.checks import flag
 from hbf_algorithms.base.memory import Workspace
-from hbf_algorithms.beamformers.options import MultiStart, is_random, per_channel
+from hbf_algorithms.beamformers.options import Delayed, MultiStart, is_random, per_channel
 from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.system.description import Architecture, System
@@ -90,14 +90,24 @@ class HybridSearchOptions(SearchOptions):
 
     def idle_settings(self) -> list[str]:
         is_idle = not (self.refine or self.hardware.is_discrete)
-        return ["refine=false has no effect without phase_bits or attenuators"] if is_idle else []
+        own = ["refine=false has no effect without phase_bits or attenuators"] if is_idle else []
+        return own + super().idle_settings()
 
     def default_starts(self) -> int:
         return tuning.PHASE_ONLY_STARTS if self.analog == "phase" else tuning.RANDOM_STARTS
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConnectedSearchOptions(HybridSearchOptions):
+class FixedWiringSearchOptions(HybridSearchOptions, Delayed):
+    def workspace(self, system: System, n_subcarriers: int) -> Workspace:
+        count = system.delay_lines.count if system.delay_lines else 0
+        aiming = n_subcarriers * system.n_rx * (3 * count + 3 * system.n_rx + system.n_rf)
+        starts = max(self.n_starts, tuning.SMALL_ARRAY_PERTURBATIONS) if count else 0
+        return super().workspace(system, n_subcarriers).plus(starts * aiming)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConnectedSearchOptions(FixedWiringSearchOptions):
     """The options of the optimiser for a fully connected transmitter.
 
     Attributes:

@@ -5,6 +5,7 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, hermitian, norms, unit
 from hbf_algorithms.beamformers.reduced import effective_channel
 from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.delay_starts import with_aligned_beams
 from hbf_algorithms.beamformers.search.formulation import Formulation
 from hbf_algorithms.beamformers.search.iterates import Point, joined
 from hbf_algorithms.beamformers.search.starts import (
@@ -32,14 +33,29 @@ def perturb(form: Formulation, best: Point, count: int, seed: int) -> Point:
         if not form.system.one_user:  # as many again, aimed through the present combiners
             behind = _perturb_transmitter(form.with_digital_receivers(best.rx), point, count, seed)
             starts = joined([starts, form.with_combiners(behind, kept.rx)])
-    elif form.system.one_user and form.link_form is LinkForm.DIAGONAL and tuning.PERMUTE_SUBARRAYS:
+    elif _can_permute(form):
         starts.tx[:, 1::2] = _permute_subarrays(form.channels, best.tx, count // 2, seed)
+    if form.system.is_dynamic:  # annealing takes each copy of the best point to another wiring
+        starts = joined([best.as_starts(count), starts])
     return evened(form, starts)
+
+
+def _can_permute(form: Formulation) -> bool:
+    is_diagonal = form.system.one_user and form.link_form is LinkForm.DIAGONAL
+    return is_diagonal and not form.system.delay_lines and tuning.PERMUTE_SUBARRAYS
 
 
 def _perturb_transmitter(form: Formulation, best: Point, count: int, seed: int) -> Point:
     """For digital receivers."""
     starts = random_points(form, count, seed)
+    if form.tx is not None and best.delays is not None:
+        streams = (
+            starts.streams
+            if form.system.one_user
+            else _switch_streams(form, best.streams, count, seed)
+        )
+        kept = best.as_starts(count)._replace(streams=streams)
+        return with_aligned_beams(form, kept, one_or_two(form.tx.n_chains, count, seed), seed)
     if form.tx is not None:
         is_new = one_or_two(form.tx.n_chains, count, seed)[..., None]
         if form.system.one_user or form.fixed_streams:

@@ -5,10 +5,11 @@ and gain are free, and each choice of them rounds differently. ``multistart`` th
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Integers, phases, unit
+from hbf_algorithms.base.arrays import Integers, phases, unit
 from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.embedding import as_digital, point_like
 from hbf_algorithms.beamformers.search.finish import finish
@@ -28,13 +29,12 @@ from hbf_algorithms.beamformers.search.perturbations import perturb
 from hbf_algorithms.beamformers.search.reproducible import reproducible
 from hbf_algorithms.beamformers.search.starts import named_start, one_or_two, random_streams
 from hbf_algorithms.system.description import Architecture
-from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Problem
 
 
 def solve_quantized(problem: Problem, options: SearchOptions, ideal: Design) -> Design:
     """From the ideal design, whose record it keeps, and from any precoder in ``init``."""
-    system, hardware, form = problem.system, problem.system.hardware, formulate(problem)
+    system, form = problem.system, formulate(problem)
     effort = tuning.effort_for(system, form.channels.shape[1], None, options.is_multistart)
     anchor = point_like(form, ideal)
     given = [V for V in options.init if isinstance(V, np.ndarray)]
@@ -44,18 +44,18 @@ def solve_quantized(problem: Problem, options: SearchOptions, ideal: Design) -> 
         return finish(form, rounded, options)
 
     is_connected = system.architecture is Architecture.CONNECTED
-    if is_connected and tuning.ROUND_THE_PRECODER:
+    if is_connected and not system.delay_lines and tuning.ROUND_THE_PRECODER:
         # Ideal beams that lie close together lose a stream to rounding. Its own columns lie apart.
         halves = anchor, point_like(form, as_digital(ideal))
-        starts = joined([roundings(hardware, each, effort.roundings // 2) for each in halves])
+        starts = joined([roundings(form, each, effort.roundings // 2) for each in halves])
     else:
-        starts = roundings(hardware, anchor, effort.roundings)
+        starts = roundings(form, anchor, effort.roundings)
     # Half serve the streams that suit the rounded beams, and half those of the ideal design.
     starts.streams[:, ::2] = rounded.point.streams[:, None]
 
     def near(channels: Integers, best: Point, seed: int) -> Point:
         count = effort.perturbations // 2
-        mixed = _mixed(hardware, best, select(anchor, channels), count, seed)
+        mixed = _mixed(form, best, select(anchor, channels), count, seed)
         return joined([mixed, perturb(form.select(channels), best, count, seed)])
 
     enough = ideal.value - tuning.NEGLIGIBLE_LOSS
@@ -73,7 +73,7 @@ def _rounded(
     form: Formulation, ideal: Point, others: list[Point], options: SearchOptions
 ) -> LocalOptimum:
     """The nearest settings with the best streams for them, unless one of the others does better."""
-    nearest = roundings(form.system.hardware, ideal, 1)
+    nearest = roundings(form, ideal, 1)
     # Rounding can make a stream worth having that the ideal design left off.
     all_on = nearest._replace(streams=random_streams(form.with_digital_receivers(), 1, 0))
     starts = joined([nearest, form.with_combiners(all_on, nearest.rx), *others])
@@ -91,28 +91,30 @@ def improve_quantized(problem: Problem, options: SearchOptions, design: Design) 
     return finish(form, optimum._replace(record=design.record), options)
 
 
-def roundings(hardware: Hardware, point: Point, count: int, first: float = 0.0) -> Point:
+def roundings(form: Formulation, point: Point, count: int, first: float = 0.0) -> Point:
     """Starts whose beams are shifted by even shares of a step before they are rounded."""
-    beams = reproducible(unit(point.tx)), reproducible(unit(point.rx))
+    assert form.tx is not None
+    tx, rx = reproducible(unit(point.tx)), reproducible(unit(point.rx))
     shifts = (first + np.arange(count)) / count
-    tx, rx = (np.stack([hardware.nearest(each, s) for s in shifts], axis=1) for each in beams)
+    tx = np.stack([form.tx.nearest(tx, shift) for shift in shifts], axis=1)
+    rx = np.stack([form.tx.hardware.nearest(rx, shift) for shift in shifts], axis=1)
     return point.as_starts(count)._replace(tx=tx, rx=rx)
 
 
-def _mixed(hardware: Hardware, best: Point, ideal: Point, count: int, seed: int) -> Point:
+def _mixed(form: Formulation, best: Point, ideal: Point, count: int, seed: int) -> Point:
     """The best point itself, and others that take one or two beams from a new rounding."""
     starts = best.as_starts(count)
-    rounded = roundings(hardware, ideal, count, first=seed % 1000 / 1000)
+    rounded = roundings(form, ideal, count, first=seed % 1000 / 1000)
 
-    def mix(ours: Complex, theirs: Complex) -> Complex:
-        n_chains = ours.shape[2]
-        if not n_chains:
+    def mix(ours: Any, theirs: Any) -> Any:
+        if ours is None or not (n_chains := ours.shape[2]):
             return ours
         is_new = np.roll(one_or_two(n_chains, 2 * count, seed), seed, axis=0)[:count]
         is_new[0] = False
         return np.where(is_new[..., None], theirs, ours)
 
-    return starts._replace(tx=mix(starts.tx, rounded.tx), rx=mix(starts.rx, rounded.rx))
+    tx, rx = mix(starts.tx, rounded.tx), mix(starts.rx, rounded.rx)
+    return Point(tx, rx, starts.streams, mix(starts.delays, rounded.delays))
 
 
 def _aligned(start: Point) -> Point:

@@ -32,6 +32,7 @@ from hbf_algorithms.beamformers.reduced import (
     strongest_modes,
 )
 from hbf_algorithms.beamformers.search import tuning
+from hbf_algorithms.beamformers.search.delay_starts import with_aligned_beams
 from hbf_algorithms.beamformers.search.duality import uplink_matrix
 from hbf_algorithms.beamformers.search.embedding import receive_beams_for
 from hbf_algorithms.beamformers.search.formulation import Formulation
@@ -92,13 +93,17 @@ def start_at(form: Formulation, reduced: Reduced, X: Complex, tx: Complex) -> Po
     """For a precoder X in the reduced space, and beams in the form's coordinates to match."""
     G, amplitudes = received(reduced.R, unit(X, (2, 3))), np.sqrt(stream_powers(X))[:, :, None] + 0j
     rx = receive_beams_for(form.system, G * amplitudes)
-    return form.with_combiners(Point(tx, rx, form.streams_for(tx, G, amplitudes)), rx).as_starts()
+    point = form.with_delays(Point(tx, rx, form.streams_for(tx, G, amplitudes)))
+    return form.with_combiners(point, rx).as_starts()
 
 
 def random_starts(form: Formulation, count: int, seed: int) -> Point:
     """The transmitter's are drawn as for digital receivers, and any combiners to suit them."""
     digital = form.with_digital_receivers()
     starts = aimed_at_streams(digital, random_points(digital, count, seed), seed)
+    if form.system.delay_lines is not None:
+        is_new = np.ones(starts.tx.shape[1:3], bool)
+        starts = with_aligned_beams(digital, form.with_delays(starts), is_new, seed)
     starts = evened(form, starts)
     return starts if form.rx is None else with_random_combiners(form, starts, seed)
 
@@ -162,8 +167,13 @@ def with_random_combiners(
     """
     assert form.rx is not None
     system, starts, count = form.system, form.feasible(starts), starts.tx.shape[1]
-    R = form.channels[:, spread_over_band(count, form.channels.shape[1])]
-    arriving = (R @ starts.tx[..., None])[..., 0]  # (channel, start, transmit chain, rx)
+    subcarriers, tx = spread_over_band(count, form.channels.shape[1]), starts.tx
+    if form.tx is not None and system.delay_lines and starts.delays is not None:
+        phasors = system.delay_lines.phasors(starts.delays, form.channels.shape[1])
+        tx = tx * form.tx.for_each_weight(phasors[:, np.arange(count), subcarriers])
+    arriving = (form.channels[:, subcarriers] @ tx[..., None])[
+        ..., 0
+    ]  # (channel, start, transmit chain, rx)
     mixtures = gaussian(seed, Draw.RECEIVE_MIXTURES, count, form.rx.n_chains, system.n_rf)
     mixtures *= np.abs(mixtures) ** 3
     if form.link_form is LinkForm.DIAGONAL:  # each transmit beam is for one user

@@ -84,6 +84,18 @@ NULLING_ANNEALING = Annealing(16, softmin_log2_p=0)
 SMALL_ANNEALING = Annealing(12, 1.0)
 SMALL_NULLING_ANNEALING = Annealing(64, 2.0, softmin_log2_p=0)
 
+# Delay lines, dynamic subarrays and switches
+
+DELAY_STARTS, DELAY_ROUNDS = 13, 2  # with three other starts, two batches of lanes
+AIMING_AMPLITUDE = 30  # of H while beams are aimed, so that at any SNR each takes another path
+AIMING_ITERATIONS = 3
+LAGS = 32  # to either side, among which the delay from one line to the next is chosen
+BELOW_DELAY_BOUND = 0.99  # of half the range, where a delay starts
+DYNAMIC_STARTS = 13
+REWIRING = Annealing(8)
+REWIRING_BITS = 5  # of the phases among which a moved antenna chooses
+SWITCH_ANNEALING = Annealing(8)
+
 # Restrictions
 
 RESTRICTIONS = True
@@ -115,6 +127,7 @@ class Effort(NamedTuple):
     selects_by_subcarrier: bool = False
     most_subcarriers: float = math.inf  # on which starts are compared
     annealing: Annealing = Annealing()
+    rewiring: Annealing = Annealing()
     roundings: int = ROUNDINGS  # of the ideal design, which are the starts for quantised weights
 
 
@@ -152,10 +165,16 @@ def effort_for(
         effort = effort_for_streams(system, n_subcarriers, starts)
     elif system.hardware.is_discrete:
         effort = _quantized_effort(system, n_subcarriers)
+    elif system.delay_lines is not None:
+        effort = Effort(starts or DELAY_STARTS, DELAY_ROUNDS)
+    elif system.is_dynamic:
+        effort = Effort(starts or DYNAMIC_STARTS, ROUNDS)
     elif system.has_combiner:
         effort = _effort_for_both_ends(system, starts)
     else:
         effort = _effort_for_transmitter(system, starts, selects)
+    if system.is_dynamic:
+        effort = effort._replace(rewiring=REWIRING)
     if is_small(system) and system.tx_network is not None:
         count = max(effort.perturbations, SMALL_ARRAY_PERTURBATIONS)
         effort = effort._replace(rounds=effort.rounds + SMALL_ARRAY_ROUNDS, perturbations=count)
@@ -214,7 +233,9 @@ def _quantized_effort(system: System, n_subcarriers: int) -> Effort:
     has_steps_only = hardware.phase_bits is not None and not hardware.has_free_amplitudes
     if system.architecture is Architecture.CONNECTED and has_steps_only and not system.has_combiner:
         rounds = 0  # its many weights make a round dear, and their errors average out
-    if hardware.phase_bits is None:  # a move at fixed phases tells little of what they then gain
+    if hardware.has_switches:
+        annealing = SWITCH_ANNEALING
+    elif hardware.phase_bits is None:  # a move at fixed phases tells little of what they then gain
         annealing = Annealing()
     elif is_diagonal and not system.one_user and has_steps_only:
         has_one_null_each = n_subcarriers == 1 and not system.has_groups

@@ -4,6 +4,7 @@
 vector x: the beams of A, then any beams of B, then the stream variables. The objective is a chain:
 
     analog.py      x -> A -> C_f = H_f A
+    delays.py      the same for a network with delay lines, whose variables come first in x
     combiners.py   x -> B, if the receivers have an analog stage
     downlink.py    C_f, D_f -> G_f, for the link form DOWNLINK
     power.py       the scale that makes the stream variables meet the power limit
@@ -11,8 +12,8 @@ vector x: the beams of A, then any beams of B, then the stream variables. The ob
     utility.py     the rates -> the objective
 
 ``evaluate.py`` joins the chain, and each step has an adjoint that carries the gradient back.
-``ascend.py`` maximises it by L-BFGS, and ``discrete.py`` over quantised weights.
-``spec.py`` holds what they are told of a problem.
+``ascend.py`` maximises it by L-BFGS, ``discrete.py`` over quantised weights, and ``wiring.py``
+over the wiring of dynamic subarrays. ``spec.py`` holds what they are told of a problem.
 
 A gradient is twice the derivative with respect to the conjugate, so that a small change dx changes
 the objective by Re(gradient^H dx). The gradient with respect to an array X is named dX. Every

@@ -1,6 +1,6 @@
 """From the variables of an analog network to the channel behind it, C_f = H_f A, and back.
 
-This is the only kernel code that knows how a network turns its settings into a matrix.
+``delays.py`` does the same for a network with delay lines.
 """
 
 from typing import NamedTuple
@@ -66,6 +66,8 @@ def weight_of(network: NetworkSpec, x: Lanes, modulus: Lanes) -> Lanes:
 @inner
 def weight_backward(network: NetworkSpec, da: Lanes, x: Lanes, modulus: Lanes) -> Lanes:
     """The adjoint of ``weight_of``. With fixed phases, only the part along x is kept."""
+    if network.keeps_zeros:
+        da = where(abs2(x) > 0.0, da, 0.0)
     if network.bounded_modulus:
         factor = 2.0 / (1.0 + network.beam_length * abs2(x))
         da = (da - x * (real_product(x, da) * factor * network.beam_length)) * factor

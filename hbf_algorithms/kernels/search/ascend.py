@@ -21,16 +21,16 @@ from hbf_algorithms.kernels.runtime.lanes import (
     splat,
     where,
 )
-from hbf_algorithms.kernels.search.analog import (
-    analog_backward,
-    analog_forward,
-    remember_moduli,
-    restore_moduli,
-)
+from hbf_algorithms.kernels.search.analog import remember_moduli, restore_moduli
 from hbf_algorithms.kernels.search.combiners import new_combiner_work
+from hbf_algorithms.kernels.search.delays import (
+    new_delay_work,
+    transmitter_backward,
+    transmitter_forward,
+)
 from hbf_algorithms.kernels.search.evaluate import evaluate, new_work
 from hbf_algorithms.kernels.search.link import set_users
-from hbf_algorithms.kernels.search.spec import NetworkSpec, Spec
+from hbf_algorithms.kernels.search.spec import DelaySpec, NetworkSpec, Spec
 
 _IDLE = -1  # in place of the iterations of a lane's run
 
@@ -48,6 +48,7 @@ class Stopping(NamedTuple):
 def ascend(
     spec: Spec,
     rx_network: NetworkSpec | None,
+    delays: DelaySpec | None,
     H: Complex,
     user_weights: Real,
     user_scales: Real,
@@ -65,6 +66,7 @@ def ascend(
 
     Args:
         rx_network: None for digital receivers.
+        delays: None without delay lines.
         H: (channel, f, block, k, p), for noise of power 1.
         user_weights, user_scales: (channel, user); see ``link.py``.
         starts: (channel, start, variable).
@@ -77,7 +79,9 @@ def ascend(
     work = new_work(spec, rx_network, n_subcarriers, n_rx)
     rx = new_combiner_work(spec, rx_network, n_subcarriers)
     lbfgs, n_tx_weights = new_lbfgs(n_variables), len(work.tx.moduli)
-    x, dx = lbfgs.trial, lbfgs.trial_gradient
+    n_delays = 0 if delays is None else spec.tx.n_chains * delays.n_lines
+    x, dx = lbfgs.trial[n_delays:], lbfgs.trial_gradient[n_delays:]
+    lines = new_delay_work(delays, spec.tx, n_subcarriers, n_rx, lbfgs.trial, lbfgs.trial_gradient)
     counts, traces = np.full(WIDTH, _IDLE), np.zeros((WIDTH, trace.shape[1]))
     trailing_share = stopping.trailing_share if stopping.tolerance else 0.0
     second = clock()
@@ -103,9 +107,9 @@ def ascend(
                     remember_moduli(rx.analog.moduli, x[n_tx_weights:], is_new, last)  # type: ignore[union-attr]
 
             # 2. Evaluate the trial points, and take a step in every lane.
-            analog_forward(spec.tx, H[channel], x, work.tx)
+            transmitter_forward(spec.tx, H[channel], x, work.tx, lines)
             value = evaluate(spec, x, work, rx, True, dx)
-            analog_backward(spec.tx, H[channel], x, work.tx, dx)
+            transmitter_backward(spec.tx, H[channel], x, work.tx, lines, dx)
             deficit = max(incumbents[channel], best_value[channel]) - step.value
             least_gain = maximum(deficit * trailing_share, stopping.tolerance)
             step = lbfgs_step(lbfgs, value, step, is_new, least_gain)
@@ -131,6 +135,7 @@ def ascend(
                     save_lane(lbfgs.gradient, lane, last_gradient)
                     save_lane(lbfgs.x, lane, best[channel])
                     if spec.tx.fixed_amplitudes:
-                        restore_moduli(work.tx.moduli, best[channel], lane)
+                        weights = best[channel, n_delays:]
+                        restore_moduli(work.tx.moduli, weights, lane)
                         if rx_network is not None:
-                            restore_moduli(rx.analog.moduli, best[channel, n_tx_weights:], lane)  # type: ignore[union-attr]
+                            restore_moduli(rx.analog.moduli, weights[n_tx_weights:], lane)  # type: ignore[union-attr]

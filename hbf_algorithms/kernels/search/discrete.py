@@ -36,11 +36,17 @@ from hbf_algorithms.kernels.runtime.lanes import (
     sqrt,
     where,
 )
-from hbf_algorithms.kernels.search.analog import analog_forward
 from hbf_algorithms.kernels.search.combiners import CombinerWork, new_combiner_work
+from hbf_algorithms.kernels.search.delays import (
+    DelayWork,
+    change_weight,
+    new_delay_work,
+    orthonormalize,
+    transmitter_forward,
+)
 from hbf_algorithms.kernels.search.evaluate import Work, evaluate, new_work
 from hbf_algorithms.kernels.search.link import link_objective, set_users
-from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec
+from hbf_algorithms.kernels.search.spec import DelaySpec, LinkForm, NetworkSpec, Spec
 
 _LEAST_GAIN = 1e-7  # relative, so that rounding errors make no move
 _RANGE_SLACK = 1e-4  # for rounding errors at the ends of the attenuators' range
@@ -52,6 +58,7 @@ class Sweeps(NamedTuple):
     least_modulus: float  # of a weight; the largest is 1
     max_sweeps: int  # with one set of moves
     least_gain: float  # a sweep that gains less is the last
+    offset: float  # that a move adds after its factor: 1 toggles a switch, with the factor -1
 
 
 class _Search(NamedTuple):
@@ -62,6 +69,7 @@ class _Search(NamedTuple):
     exponentials: LaneArray  # random numbers of mean 1, which are used in turn
     n_drawn: Integers  # (1,): of those
     least_modulus: float
+    offset: float
 
 
 class _Walk(NamedTuple):
@@ -83,7 +91,8 @@ def _decide(
     Its beam is x[first:end]. Returns those lanes too.
     """
     power = abs2(weight)
-    is_allowed = (power < 1 + _RANGE_SLACK) & (power > search.least_modulus**2 * (1 - _RANGE_SLACK))
+    least_power = search.least_modulus**2 * (1 - _RANGE_SLACK) - search.offset  # 0 may be off
+    is_allowed = (power < 1 + _RANGE_SLACK) & (power > least_power)
     search.n_drawn[0] += 1
     exponential = search.exponentials[search.n_drawn[0] % len(search.exponentials)]
     accepts = is_allowed & (value > walk.value * (1 + _LEAST_GAIN) - walk.temperature * exponential)
@@ -134,7 +143,7 @@ def _transmit_pass(
                 d_column[f, k] = total
         for move in moves:
             present = x[first + p]
-            weight = present * move
+            weight = present * move + search.offset
             change = weight - present
             new_energy = remaining = energy + abs2(weight) - abs2(present)
             if spec.tx.orthonormalize:
@@ -162,6 +171,33 @@ def _transmit_pass(
 
 
 @inner
+def _delayed_pass(
+    spec: Spec,
+    H: Complex,
+    i: int,
+    moves: Complex,
+    search: _Search,
+    walk: _Walk,
+    work: Work,
+    rx: CombinerWork | None,
+    lines: DelayWork,
+) -> _Walk:
+    """Over beam i of a network with delay lines, whose delays stay as they are."""
+    x, length = search.x, H.shape[3]
+    first = i * length
+    for p in range(length):
+        for move in moves:
+            weight = x[first + p] * move
+            change = weight - x[first + p]
+            change_weight(spec.tx, H, i, p, change, work.tx.A, lines)
+            orthonormalize(spec.tx, lines, work.tx.C)
+            value = evaluate(spec, x, work, rx, False, x)
+            walk, accepts = _decide(search, walk, weight, value, first, first + p, first + length)
+            change_weight(spec.tx, H, i, p, where(accepts, 0.0, 0.0 - change), work.tx.A, lines)
+    return walk
+
+
+@inner
 def _receive_pass(
     spec: Spec,
     first: int,
@@ -177,7 +213,7 @@ def _receive_pass(
     for index in range(first, end):
         for move in moves:
             present = x[index]
-            x[index] = weight = present * move
+            x[index] = weight = present * move + search.offset
             value = evaluate(spec, x, work, rx, False, x)
             x[index] = present
             walk, _ = _decide(search, walk, weight, value, first, index, end)
@@ -195,13 +231,14 @@ def _turn(
     search: _Search,
     work: Work,
     rx: CombinerWork | None,
+    lines: DelayWork | None,
 ) -> Lanes:
     """The passes of the beam x[first:end]. Returns its gain.
 
     Each temperature is a multiple of the mean change that the moves of the pass before have made.
     """
     x, zero = search.x, splat(0.0)
-    analog_forward(spec.tx, H, x, work.tx)
+    transmitter_forward(spec.tx, H, x, work.tx, lines)
     before = evaluate(spec, x, work, rx, False, x)
     walk = _Walk(before, before, zero, zero, zero)
     for index in range(first, end):
@@ -211,10 +248,14 @@ def _turn(
         walk = _Walk(walk.value, walk.best_value, temperature, zero, zero)
         if first >= len(work.tx.moduli):
             walk = _receive_pass(spec, first, end, moves, search, walk, work, rx)
+            continue
+        i = first // (end - first)
+        if number > 0:
+            transmitter_forward(spec.tx, H, x, work.tx, lines)
+        if lines is None:
+            walk = _transmit_pass(spec, H, i, moves, search, walk, work, rx)
         else:
-            if number > 0:
-                analog_forward(spec.tx, H, x, work.tx)
-            walk = _transmit_pass(spec, H, first // (end - first), moves, search, walk, work, rx)
+            walk = _delayed_pass(spec, H, i, moves, search, walk, work, rx, lines)
     for index in range(first, end):
         x[index] = search.best[index]
     return walk.best_value - before
@@ -236,6 +277,7 @@ def _first_beam_to_the_end(x: LaneArray, n_beams: int, length: int) -> None:
 def improve_weights(
     spec: Spec,
     rx_network: NetworkSpec | None,
+    delays: DelaySpec | None,
     H: Complex,
     user_weights: Real,
     user_scales: Real,
@@ -256,21 +298,25 @@ def improve_weights(
     (n_channels, n_starts, n_variables), (_, n_subcarriers, _, n_rx, length) = points.shape, H.shape
     work = new_work(spec, rx_network, n_subcarriers, n_rx)
     rx = new_combiner_work(spec, rx_network, n_subcarriers)
+    n_delays = 0 if delays is None else spec.tx.n_chains * delays.n_lines
+    variables = complex_zeros((n_variables,))
+    lines = new_delay_work(delays, spec.tx, n_subcarriers, n_rx, variables, variables)
     search = _Search(
-        complex_zeros((n_variables,)),
+        variables[n_delays:],
         complex_zeros((n_variables,)),
         complex_zeros((n_subcarriers, n_rx)),
         complex_zeros((n_subcarriers, n_rx)),
         real_zeros((exponentials.shape[1],)),
         np.zeros(1, np.int64),
         sweeps.least_modulus,
+        sweeps.offset,
     )
     for lane in range(WIDTH):
         load_lane(search.exponentials, lane, exponentials[lane])
     # Where each beam lies in x, in the order of their turns. Receive beams have fewer settings, so
     # they go first, and the transmit beams then adapt to them.
     n_tx_weights, n_rf = spec.tx.n_chains * length, spec.tx.n_chains
-    takes_last_place = spec.tx.orthonormalize and spec.tx.chains_per_block > 1
+    takes_last_place = spec.tx.orthonormalize and spec.tx.chains_per_block > 1 and n_delays == 0
     firsts = [(n_rf - 1 if takes_last_place else i) * length for i in range(n_rf)]
     beams = [(first, first + length) for first in firsts]
     if rx_network is not None:
@@ -285,7 +331,7 @@ def improve_weights(
         for first_start in range(0, n_starts, WIDTH):
             n_lanes = min(WIDTH, n_starts - first_start)
             for lane in range(WIDTH):
-                load_lane(search.x, lane, points[channel, first_start + lane % n_lanes])
+                load_lane(variables, lane, points[channel, first_start + lane % n_lanes])
             for stage in range(len(moves)):
                 for sweep in range(sweeps.max_sweeps):
                     is_annealed = stage == len(moves) - 1 and sweep == 0
@@ -296,9 +342,18 @@ def improve_weights(
                         if takes_last_place and first < n_tx_weights:
                             _first_beam_to_the_end(search.x, n_rf, length)
                         sweep_gain += _turn(
-                            spec, H[channel], first, end, moves[stage], passes, search, work, rx
+                            spec,
+                            H[channel],
+                            first,
+                            end,
+                            moves[stage],
+                            passes,
+                            search,
+                            work,
+                            rx,
+                            lines,
                         )
                     if not any_lane(sweep_gain > sweeps.least_gain):
                         break
             for lane in range(n_lanes):
-                save_lane(search.x, lane, points[channel, first_start + lane])
+                save_lane(variables, lane, points[channel, first_start + lane])

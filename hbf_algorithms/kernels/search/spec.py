@@ -47,6 +47,18 @@ class NetworkSpec(NamedTuple):
     bounded_modulus: bool = False  # no weight exceeds 1 / sqrt(beam_length)
     orthonormalize: bool = True  # right wherever only the span of a block's beams matters
     scale: float = 1.0  # of beams that are not orthonormalised
+    keeps_zeros: bool = False  # a weight of 0 is not wired, and stays 0
+
+
+class DelaySpec(NamedTuple):
+    """How variables become the transmitter's delays; see ``delays.py``."""
+
+    n_lines: int  # of each chain
+    is_serial: bool
+    max_delay_ns: float
+    scale: float
+    first_ghz: float  # of subcarrier 0, from the frequency at which the weights are taken
+    spacing_ghz: float
 
 
 class Spec(NamedTuple):
