@@ -133,11 +133,13 @@ def _choose_algorithms(merged: dict[str, Any], before: dict[str, Any], typed: se
             gone = {str(each.get("label")) for each in entries if each not in merged["algorithms"]}
             for label in gone & labels.keys():
                 (merged["figure"].get("labels") or {}).pop(label, None)
-        inherited = [*(before.get("options") or ()), *before["sweep"]]
+        # With its section, since max_delay_ns is both an option and a channel's setting.
+        inherited = [("options", name) for name in before.get("options") or ()]
         own = {key.rpartition(".")[2] for key in typed}
-        if optional := [name for each in inherited if (name := split_axis(each)[1]) not in own]:
+        settings = [*inherited, *map(split_axis, before["sweep"])]
+        if untyped := [(section, name) for section, name in settings if name not in own]:
             merged["optional"] = [
-                name for name in optional if section_of(name) == "options"
+                name for section, name in untyped if section == "options" and section_of(name)
             ] or None
     if added := _listed(merged.pop("add_algorithms", None)):
         merged["algorithms"] = _listed(merged.get("algorithms")) + added
