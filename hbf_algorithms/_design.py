@@ -99,8 +99,8 @@ def design(
             mean power, or for several users to each user's. Without ``estimate``, an estimate with
             this error is drawn by ``noisy_estimate``, from the option ``seed``.
         first: The index of the first channel in ``H``, on which random draws depend. In a loop,
-            ``design(H[i], ..., first=i)`` draws the same estimation errors, and gives your function
-            the same ``rng``, as one call for all of ``H``.
+            ``design(H[i], ..., first=i)`` draws the same estimation errors and feedback codebooks,
+            and gives your function the same ``rng`` and pilot noise, as one call for all of ``H``.
         robust: Treat the estimation error as additional noise while designing.
         power_model: A ``PowerModel``, to get the energy efficiency too.
         **options: The algorithm's own options, which ``ALGORITHMS[name].options`` lists.
@@ -124,7 +124,7 @@ def design(
     request = _checked(algorithm, n_rx=n_rx, n_tx=n_tx, **keywords, **options)
     is_drawn = nmse_db is not None and estimate is None
     own = request.algorithm.own
-    is_numbered = own is not None and bool(own.injected - options.keys())
+    is_numbered = request.draws or (own is not None and bool(own.injected - options.keys()))
     numbering = (
         [] if is_numbered and not is_drawn else _numbering_warnings(first, is_drawn, lead, options)
     )
@@ -159,6 +159,8 @@ def design(
                 solution = _with_best_combiner(known, solution)
         # Score.
         score(known, true, solution, power, out)
+    if isinstance(estimate, Estimate) and estimate.pilot_slots is not None:
+        outputs.pilot_slots[...] = np.ravel(estimate.pilot_slots)
     if own is not None and own.could_rotate(request.system) and channels.shape[0]:
         gain = float((outputs.log_det_rate - outputs.stream_rates.sum(axis=1)).mean())
         if note := rotation_note(request.algorithm.name, gain):

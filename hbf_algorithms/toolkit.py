@@ -1,12 +1,12 @@
 """Public helpers for programs that build on the library, as the pipeline does."""
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, mean_gain, reciprocal
-from hbf_algorithms.base.checks import number, one_of, suggest, whole
+from hbf_algorithms.base.checks import ReturnedDesignError, number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.beamformers.checking.settings import PROBLEM_KEYWORDS, checked_weights
 from hbf_algorithms.beamformers.custom.declared import rotation_note
-from hbf_algorithms.beamformers.custom.networks import ReturnedDesignError
 from hbf_algorithms.bounds.catalogue import BUILT_IN, covers
+from hbf_algorithms.estimation.custom import estimator_options
 from hbf_algorithms.scoring.bit_errors import check_qam
 from hbf_algorithms.scoring.energy import UNSPENT_POWER
 from hbf_algorithms.system.description import Architecture, Receiver, wiring_named
@@ -30,6 +30,7 @@ __all__ = [
     "check_qam",
     "checked_weights",
     "covers",
+    "estimator_options",
     "mean_gain",
     "number",
     "one_of",

@@ -27,6 +27,7 @@ def run_sweep(
     algorithms: Sequence[Any] | None = None,
     add_algorithms: Sequence[Any] | None = None,
     metrics: Sequence[str | Callable[..., Any]] | None = None,
+    estimator: str | Callable[..., Any] | None = None,
 ) -> "xarray.Dataset":
     """Run an experiment as ``hbf run`` does, and return its results as an xarray Dataset.
 
@@ -47,6 +48,8 @@ def run_sweep(
         add_algorithms: A list of the same kind, to add to the experiment's algorithms.
         metrics: Further metrics: names, or functions ``metric(H, result, snr_db)`` that return a
             number for one channel.
+        estimator: A channel estimator: a name, or a function with a parameter ``sound``. For one
+            algorithm alone, put it in that algorithm's ``options``.
 
     Raises:
         SweepError: For bad settings, and if some designs failed. The others are then on disk.
@@ -60,7 +63,9 @@ def run_sweep(
     from pipeline.store.results import open_results
 
     objects = Objects()
-    given = objects.overrides(algorithms, add_algorithms, metrics)
+    given = objects.overrides(algorithms, add_algorithms, metrics) + objects.of_the_link(
+        estimator=estimator
+    )
     arguments = ["cluster=none", "orchestrator=none", *overrides]
     study = compose_study(arguments, multirun=multirun, given=given)
     names = (recompute,) if isinstance(recompute, str) else tuple(recompute)

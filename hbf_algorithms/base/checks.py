@@ -9,6 +9,10 @@ from typing import Any, TypeGuard
 import numpy as np
 
 
+class ReturnedDesignError(ValueError):
+    """A user's design or beams have the wrong form. A numerical failure is not one."""
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 

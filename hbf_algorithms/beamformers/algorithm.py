@@ -101,6 +101,11 @@ class Algorithm:
         """Whether it takes the setting ``n_ttd``."""
         return self.own.has_delay_lines(self.options) if self.own else "n_ttd" in self.options
 
+    @property
+    def sounds(self) -> bool:
+        """Whether it is a user's function that measures the channel, in place of seeing it."""
+        return self.own is not None and self.own.sounds
+
     def needs(self, option: str) -> bool:
         """Whether this option of its own has no default."""
         return self.options[option] is dataclasses.MISSING

@@ -121,3 +121,8 @@ def realization_numbers(n_realizations: int, first: int) -> Indices:
         40 * count, f"n_realizations={count:,}", "ask for fewer at once, and continue with first="
     )
     return np.arange(first, first + count)
+
+
+def function_generator(seed: int, number: int, kind: str) -> np.random.Generator:
+    """The ``rng`` of a user's "algorithm" or "estimator", apart from a user's channel model's."""
+    return np.random.default_rng([seed, number, {"algorithm": 1, "estimator": 2}[kind]])

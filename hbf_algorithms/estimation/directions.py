@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, hermitian, reciprocal
+from hbf_algorithms.base.arrays import Complex, Integers, Real, hermitian, unit
 from hbf_algorithms.estimation.geometry import Geometry
 
 _MOST_PATHS = 24
@@ -98,16 +98,17 @@ def refined(geometry: Geometry, problems: Problems, best: Fit, steps: int) -> Fi
 def find_directions(
     geometry: Geometry, S: Complex, y: Complex, refine: bool
 ) -> list[tuple[Integers, Real]]:
-    """For each number of paths, the problems that have so many, and their directions.
+    """For each number of paths above 0, the problems that have so many, and their directions.
 
     S has a row for each channel, whose users follow each other in y. A direction is kept if it
     explains more than the best of the grid would by chance, in noise or in what is left over.
     """
     count, n_users, (_, n_measurements, _) = len(y), len(y) // len(S), S.shape
-    atoms = geometry.through(S, geometry.responses(geometry.grid))
-    atoms = hermitian(atoms) * np.sqrt(reciprocal(abs2(atoms).sum(axis=2)))[..., None]
+    atoms = geometry.through_grid(S)
+    for of_wavelength in atoms.swapaxes(0, 1):  # in place, since this is the largest array
+        of_wavelength[...] = unit(of_wavelength, 1).conj()
+    atoms = atoms.mT
     most = min(2 * n_measurements // (3 * geometry.n_groups), _MOST_PATHS)
-    scattered = _surprise_if_scattered(S, y)
     problems, live, residual = Problems.of(S.repeat(n_users, axis=0), y), np.arange(count), y.copy()
     directions = np.zeros((count, 0, len(geometry.lengths)))
     found, n_found = np.zeros((count, most, directions.shape[2])), np.zeros(count, np.int64)
@@ -115,10 +116,9 @@ def find_directions(
     least = _surprise(left, y[0].size)
     snapshots = y[0].size // n_measurements * geometry.n_groups
     for n_paths in range(1, most + 1):
-        matches = np.array([atoms[i // n_users] @ residual[i] for i in live])
-        scores = (
-            np.vecdot(matches, matches).real.reshape(len(live), -1, len(geometry.grid)).sum(axis=1)
-        )
+        matches = (atoms[i // n_users] @ residual[i] for i in live)
+        scores = np.array([np.vecdot(each, each).real for each in matches])
+        scores = scores.reshape(len(live), -1, len(geometry.grid)).sum(axis=1)
         new = geometry.grid[scores.argmax(axis=1), None]
         own = problems.rows(live)
         best = fit(geometry, own, np.concatenate([directions, new], axis=1))
@@ -139,21 +139,11 @@ def find_directions(
         live, directions = live[going], best.directions[going]
         if not live.size:
             break
-    n_found[scattered < least] = 0
-    return [(np.flatnonzero(n_found == n), found[n_found == n, :n]) for n in np.unique(n_found)]
+    counts = np.unique(n_found[n_found > 0])
+    return [(np.flatnonzero(n_found == n), found[n_found == n, :n]) for n in counts]
 
 
 def _surprise(left: Real, dimensions: int) -> Real:
     """Minus the log-likelihood of so much energy as white noise, of power 1 or more."""
     level = np.maximum(left / dimensions, 1)
     return np.asarray(dimensions * np.log(level) + left / level)
-
-
-def _surprise_if_scattered(S: Complex, y: Complex) -> Real:
-    """The same if all antennas fade independently. Beams that overlap then hear alike."""
-    gains, U = (part.repeat(len(y) // len(S), axis=0) for part in np.linalg.eigh(S @ hermitian(S)))
-    heard = abs2(hermitian(U)[:, None] @ y).sum(axis=3).sum(axis=1)
-    snapshots = y.shape[1] * y.shape[3]
-    power = np.maximum(heard.sum(axis=1) / snapshots - S.shape[1], 0) / gains.sum(axis=1)
-    levels = 1 + power[:, None] * np.maximum(gains, 0)
-    return np.asarray((snapshots * np.log(levels) + heard / levels).sum(axis=1))

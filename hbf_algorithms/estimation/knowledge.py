@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real, abs2, by_user
+from hbf_algorithms.base.arrays import Complex, Integers, Real, abs2, by_user
 from hbf_algorithms.base.checks import flag, number
 from hbf_algorithms.channels._noisy import noisy_estimate
 from hbf_algorithms.system.description import System
@@ -21,14 +21,17 @@ class Estimate:
             where the pilots are weak.
         error_variance: ``(..., n_rx)``. The estimator's own prediction of its mean square error for
             an entry of each row.
+        pilot_slots: ``(...)``. The time slots that the estimator has used, if that is known.
     """
 
     estimate: Complex
     error_variance: Real
+    pilot_slots: Integers | None = None
 
     def __getitem__(self, index: Any) -> "Estimate":
         """That of ``H[index]``."""
-        return Estimate(self.estimate[index], self.error_variance[index])
+        slots = None if self.pilot_slots is None else self.pilot_slots[index]
+        return Estimate(self.estimate[index], self.error_variance[index], slots)
 
 
 @dataclass(frozen=True)

@@ -39,9 +39,8 @@ class Metric:
             ``derived_from`` is set.
         options: Its options, with their defaults.
         trials: For an error rate, the metric that gives the number of trials.
-        derived_from, cost: It equals that other metric over a cost that is the same for all
-            channels. The cost is the consumed "watts", or the "slots" that are used for each slot
-            of data.
+        derived_from, cost: It equals that other metric over a cost. The cost is the consumed
+            "watts", or the "slots" that are used for each slot of data.
         users: If it does not apply to all systems, whether it needs "several" users, or users with
             several "antennas".
         per_user: Whether it has a last axis for the user. Tables then show the mean over the users.
@@ -81,8 +80,11 @@ class Metric:
         """The metric that is measured to get this one."""
         return self.derived_from or self.name
 
-    def from_source(self, values: Real, costs: Mapping[str, float | None]) -> Real:
-        return values if self.cost is None else values / (costs.get(self.cost) or np.nan)
+    def from_source(self, values: Real, costs: Mapping[str, float | Real | None]) -> Real:
+        if self.cost is None:
+            return values
+        cost = np.asarray(costs.get(self.cost), float)
+        return values / np.where(cost > 0, cost, np.nan)
 
 
 def _nmse(batch: Measured) -> Real:
@@ -172,6 +174,13 @@ _METRICS = [
         higher_is_better=False,
         measure=_nmse,
         is_logarithmic=True,
+    ),
+    Metric(
+        name="pilot_slots",
+        title="Pilot slots used",
+        higher_is_better=False,
+        measure=lambda batch: batch.result.pilot_slots,
+        is_whole=True,
     ),
     Metric(
         name="net_rate",

@@ -45,6 +45,8 @@ class Result:
             it is the rate on the estimate. With ``user_weights`` it is the weighted sum, for
             weights that are scaled to a mean of 1.
         energy_efficiency: ``(...)``. In bit/s/Hz per watt. It is None without a ``power_model``.
+        pilot_slots: ``(...)``. The time slots in which the channel was measured, by an estimator or
+            by your own algorithm; otherwise 0.
     """
 
     precoder: Complex
@@ -62,6 +64,7 @@ class Result:
     user_rates: Real = field(default_factory=lambda: np.empty(0))
     got_best_combiner: Flags | None = None
     delays_ns: Real | None = None
+    pilot_slots: Integers | None = None
 
     def __getitem__(self, index: Any) -> "Result":
         """That of ``H[index]``."""

@@ -40,6 +40,7 @@ class Outputs(NamedTuple):
     status: NDArray[np.int8]
     trace: Real
     delays_ns: Real
+    pilot_slots: NDArray[np.int64]
 
     def rows(self, part: slice) -> "Outputs":
         if part.start == 0 and part.stop >= len(self.status):
@@ -76,6 +77,7 @@ def new_outputs(system: System, shape: tuple[int, ...], length: int) -> Outputs:
         np.empty(count, np.int8),
         np.empty((count, length)),
         np.zeros((count, n_tx, n_rf if system.delay_lines else 0)),
+        np.empty(count, np.int64),
     )
 
 
@@ -128,6 +130,7 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
     out.log_det_rate[...] = _over_band(reception.log_det_rate)
     out.iterations[...] = solution.iterations
     out.status[...] = solution.status
+    out.pilot_slots[...] = solution.pilot_slots
     if np.count_nonzero(power) < len(power):
         out.status[power == 0] = Status.DEGENERATE_CHANNEL
     if out.trace.size and solution.trace is not None:

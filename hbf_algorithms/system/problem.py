@@ -42,7 +42,7 @@ class Problem:
     trace: bool
     out: Complex | None  # the result's precoder, which a digital design may fill to save a copy
     first: int = 0  # the number of the first channel
-    seed: int = 0  # of what a user's function draws
+    seed: int = 0  # of what an algorithm draws for each channel
 
     @property
     def architecture(self) -> Architecture:
@@ -109,6 +109,7 @@ class Solution:
     rx_analog: Complex | None = None  # B, (channel, rx, chain of all users); None leaves it open
     rx_digital: Complex | None = None  # (channel, subcarrier, chain, stream), unless it is MMSE
     delays: Real | None = None  # (channel, chain, line) in ns, which make A differ by subcarrier
+    pilot_slots: Integers | int = 0  # in which the algorithm itself has measured the channel
 
     def rotates(self, system: System) -> bool:
         return system.can_rotate if self.rotate is None else self.rotate

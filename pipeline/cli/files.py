@@ -24,7 +24,13 @@ from pipeline.plan.drawing import (
     without_single_subcarrier,
 )
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warnings, snr_db
-from pipeline.plan.pilots import check_knowledge, refuse_idle_training, training_keywords
+from pipeline.plan.pilots import (
+    check_knowledge,
+    estimate_with,
+    find_estimator,
+    refuse_idle_training,
+    training_keywords,
+)
 from pipeline.report.channel_export import exported_settings
 from pipeline.report.terminal import say, show_table, warn
 from pipeline.report.weights import check_targets, draw_beams, write_weights
@@ -188,11 +194,17 @@ def design(arguments: Namespace) -> int:
 
     if config.link.delay_ms is not None or config.link.coherence_slots is not None:
         raise SweepError("delay_ms and coherence_slots are for `hbf run`")
-    refuse_idle_training(set(config.link.model_dump(exclude_none=True)))
     check_knowledge(config.link, bool(estimates))
     keywords = design_keywords(config.link, H.shape[1:]) | config.options
     keywords["estimate"] = config.link.estimator and hbf.Estimate
     with _algorithm(config, len(H)) as algorithm:
+        sounds, typed = (
+            getattr(algorithm, "sounds", False),
+            config.link.model_dump(exclude_none=True),
+        )
+        refuse_idle_training(set(typed), sounds)
+        if sounds:
+            keywords |= {name: typed[name] for name in typed.keys() & {"n_pilots", "pilot_snr_db"}}
         request = hbf.check_design(algorithm, n_rx=H.shape[-2], n_tx=H.shape[-1], **keywords)
         is_digital = request.architecture == "digital"
         for text in request.warnings:
@@ -206,12 +218,17 @@ def design(arguments: Namespace) -> int:
             if config.link.nmse_db is not None and not config.link.robust:
                 warn(NMSE_BESIDE_FILE)
         elif config.link.estimator is not None:
-            training = training_keywords(
-                config.link, request.system, H.shape[1:], {"seed": config.seed}
+            function, known = (
+                find_estimator(config.link.estimator, find_function),
+                {"seed": config.seed},
             )
-            keywords["estimate"] = hbf.estimate_channel(H, **training)
+            training = training_keywords(config.link, request.system, H.shape[1:], known, function)
+            with explained_failure(config.link.estimator):
+                keywords["estimate"] = estimate_with(function, H, 0, training)
         else:
             keywords["estimate"] = request.estimate(H, seed=config.seed)
+        if sounds or "feedback_bits" in keywords:
+            keywords.setdefault("seed", config.seed)
         with explained_failure(config.algorithm), warnings.catch_warnings():
             warnings.simplefilter("ignore", hbf.SettingWarning)
             result = hbf.design(H, algorithm, snr, **keywords)
@@ -244,8 +261,8 @@ def design(arguments: Namespace) -> int:
         say("The analog combiner was optimised numerically for this precoder.")
     if blocked := blocked_users(H, rows).sum():
         say(f"{blocked} all-zero rows (blocked users) get rate 0")
-    known = getattr(keywords["estimate"], "estimate", keywords["estimate"])
-    if known is not None and (unheard := unheard_users(H, known, request.system.user_rows).sum()):
+    seen = getattr(keywords["estimate"], "estimate", keywords["estimate"])
+    if seen is not None and (unheard := unheard_users(H, seen, request.system.user_rows).sum()):
         warn(f"{unheard} users are estimated as zero, so the algorithm treats them as blocked.")
     for path in written:
         say(f"  {path}")

@@ -80,14 +80,17 @@ class Link(Frozen):
         nmse_db: Imperfect CSI: the algorithms see the channel plus white Gaussian error with this
             normalised mean square error, in dB.
         robust: Treat the estimation error as additional noise while designing.
-        estimator: Imperfect CSI: the channel is estimated from pilots, by ``ls``, ``omp`` or
-            ``gridless``.
-        n_pilots: The pilot length in time slots, which an ``estimator`` needs.
+        estimator: Imperfect CSI: the channel is estimated from pilots. ``ls``, ``omp`` and
+            ``gridless`` use random beams. ``sweep``, ``polar`` and ``hierarchical`` search a
+            codebook. For your own, write ``file.py:function``.
+        n_pilots: The pilot length in time slots. An ``estimator`` needs it, and so does an
+            algorithm with a parameter ``sound``.
         pilot_snr_db: The SNR of the pilots; by default that of the data.
         pilot_options: Further keywords of ``estimate_channel``, as in
             ``pilot_options.tx_shape=[8,8]``.
         coherence_slots: The length of a coherence block in time slots. Setting it adds the metric
-            ``net_rate``, which is the rate times ``1 - n_pilots / coherence_slots``.
+            ``net_rate``, which is the rate times ``1 - pilot_slots / coherence_slots``. Here
+            ``pilot_slots`` are those of the ``n_pilots`` that were used.
         delay_ms: Outdated CSI: the algorithms see the channel as it was this much earlier. It needs
             a channel model with motion, such as ``channel=cdl`` with ``speed_m_per_s``.
     """

@@ -29,16 +29,7 @@ def design_rows(
     if recipe.wants_paths:
         keywords = keywords | {"paths": recipe.channel.paths(numbers)}
     with _algorithm(recipe, numbers) as algorithm:
-        if algorithm.own is not None and (injected := algorithm.own.injected - keywords.keys()):
-            if "first" in algorithm.options:
-                raise ValueError(
-                    "a function that takes rng or realization cannot also have a parameter "
-                    "called first; rename it"
-                )
-            has_seed = "rng" not in injected or "seed" in algorithm.options
-            keywords = (
-                keywords | {"first": numbers[0]} | ({} if has_seed else {"seed": recipe.code_seed})
-            )
+        keywords = keywords | _numbering(recipe, algorithm, numbers[0])
         started = time.perf_counter()
         trace = "trace" in recipe.extras
         result = hbf.design(H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **keywords)
@@ -69,6 +60,21 @@ def design_rows(
 
     rates = np.stack([values(name) for name in FIELDS], axis=1)
     return {kind: values(kind) for kind in recipe.extras} | {RATES: rates}
+
+
+def _numbering(recipe: Recipe, algorithm: hbf.Algorithm, first: int) -> dict[str, int]:
+    """The keywords of ``design`` for an algorithm that draws numbers, or asks for the index."""
+    injected = algorithm.own.injected - recipe.keywords.keys() if algorithm.own else set()
+    draws = recipe.draws and "rng" not in recipe.keywords
+    if not (draws or injected):
+        return {}
+    if "first" in algorithm.options:
+        raise ValueError(
+            "a function that takes rng, realization or sound cannot also have a parameter called "
+            "first; rename it"
+        )
+    is_seeded = draws and "seed" not in algorithm.options and "seed" not in recipe.keywords
+    return {"first": first} | ({"seed": recipe.code_seed} if is_seeded else {})
 
 
 def _bound_rows(recipe: Recipe, H: Complex) -> Values:

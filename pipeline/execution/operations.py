@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hbf_algorithms.toolkit import Complex
+import hbf_algorithms as hbf
+from hbf_algorithms.toolkit import Complex, ReturnedDesignError
 from pipeline.errors import SweepError
 from pipeline.execution.isolation import CRASH, CrashError
 from pipeline.execution.tasks import TaskContext, WorkItem
@@ -15,6 +16,7 @@ from pipeline.plan.pilots import Pilots
 from pipeline.store.inputs import record_reads
 from pipeline.store.location import Location
 from pipeline.store.rows import RowSet, RowState, Values
+from pipeline.user_code.function import describe
 from pipeline.user_code.running import reads_of
 
 
@@ -144,16 +146,31 @@ class Estimate:
 
     def run(self, item: WorkItem, context: TaskContext) -> None:
         first = item.block * self.source.block
-        work = functools.partial(
-            self.pilots.estimate, self.source.read(first, item.rows, context), first
-        )
+        H, is_theirs = self.source.read(first, item.rows, context), self.pilots.function is not None
+        work = functools.partial(_estimated, self.pilots, H, first, context.store.output)
         try:
-            found = context.call(self.kind, work, False, item.rows)
-        except Interruption:
-            raise SweepError(f"{self.kind} failed: {context.excess()}") from None
+            found = context.call(self.kind, work, is_theirs, item.rows)
+        except (CrashError, Interruption) as error:
+            found = CRASH if isinstance(error, CrashError) else context.excess()
+        if isinstance(found, str):
+            raise SweepError(f"{self.kind} failed: {found}")
         arrays = self.arrays.open(context).arrays.values()
-        for array, values in zip(arrays, (found.estimate, found.error_variance), strict=True):
+        for array, values in zip(arrays, vars(found).values(), strict=True):
             array.write_block(item.block, values)
+
+
+def _estimated(pilots: Pilots, H: Complex, first: int, output: Location) -> hbf.Estimate | str:
+    """The estimates, or what went wrong in a user's estimator."""
+    if pilots.function is None:
+        return pilots.estimate(H, first)
+    try:
+        found = pilots.estimate(H, first)
+    except ReturnedDesignError as error:
+        return str(error)
+    except (Exception, SystemExit) as error:
+        return describe(error)
+    record_reads(output, pilots.function, reads_of(pilots.function))
+    return found
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,18 @@ class Objects:
             if items is not None
         ]
 
+    def of_the_link(self, **given: Any) -> list[Override]:
+        return [
+            Override(f"link.{key}", (self._plain(item),))
+            for key, item in given.items()
+            if item is not None
+        ]
+
     def _plain(self, item: Any) -> Any:
         if isinstance(item, dict):
+            if options := item.get("options"):
+                named = {k: self._plain(v) for k, v in options.items() if k == "estimator"}
+                item = item | {"options": options | named}
             theirs = self._plain(item.get("function"))
             if isinstance(theirs, dict):
                 return item | theirs | {"declare": theirs["declare"] | item.get("declare", {})}

@@ -4,7 +4,7 @@ from typing import Literal
 
 import hbf_algorithms as hbf
 from pipeline.plan.layout import Assumptions
-from pipeline.plan.methods import Settings
+from pipeline.plan.methods import Settings, measures_or_reports
 from pipeline.plan.recipes import Recipe
 
 _TRAINING = {"digital": "digital", "connected": "fully connected"}
@@ -24,7 +24,8 @@ def assumptions_of(
         receiver=system.receiver.value,
         n_rf_rx=system.n_rf_rx,
         combiner=_combiner(request),
-        estimate=_estimate(recipe, settings),
+        estimate=_estimate(recipe, settings)
+        or measures_or_reports(request.algorithm, settings.own),
         has_paths=recipe.wants_paths,
         power=_power(request, allocates_power),
         is_per_antenna=system.is_per_antenna,

@@ -4,7 +4,7 @@ from typing import Any
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import PROBLEM_KEYWORDS, suggest
-from pipeline.config.schema import LATER_KEYS, Config, Link
+from pipeline.config.schema import LATER_KEYS, TRAINING_KEYS, Config, Link
 from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
 from pipeline.errors import SweepError
 from pipeline.plan.channels import channel_defaults
@@ -20,7 +20,7 @@ def sections_of(config: Config, notes: list[str]) -> dict[str, dict[str, Any]]:
         channel = {name: value for name, value in channel.items() if name not in foreign}
         notes.append(
             f"The experiment sets {', '.join(foreign)}, which channel={model} does not have. "
-            "The run goes without."
+            "They are left out."
         )
     link = config.link.model_dump(exclude_unset=True, exclude_none=True)
     return {
@@ -36,9 +36,12 @@ def checked_axes(
     config: Config,
     base: dict[str, dict[str, Any]],
     algorithms: list[hbf.Algorithm],
-    of_metrics: list[str],
+    further_options: list[str],
 ) -> list[tuple[str, str]]:
-    """(section, setting) of each sweep axis. Every option must reach an algorithm or a metric."""
+    """(section, setting) of each sweep axis.
+
+    Every option must reach an algorithm, or be one of those that metrics and estimators have.
+    """
     known = {
         "top": ["seed"],
         "link": list(Link.model_fields),
@@ -46,7 +49,9 @@ def checked_axes(
         "power": settings_by_section()["power"],
         "options": list(dict.fromkeys(name for each in algorithms for name in each.options)),
     }
-    known["options"] += [*of_metrics, *(name for name in config.optional if "." not in name)]
+    if any(each.sounds for each in algorithms):  # these get the link's pilots
+        known["options"] = [name for name in known["options"] if name not in TRAINING_KEYS]
+    known["options"] += [*further_options, *(name for name in config.optional if "." not in name)]
     if any(each.phase_only for each in algorithms):
         known["options"].append("analog")
     wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]

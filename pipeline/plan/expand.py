@@ -124,7 +124,7 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
             raise SweepError(f"{metric.name} is for {whom}")
         if not metric.applies(rows, points[0].watts is not None):
             raise SweepError(f"{metric.name} needs a power model: add power.radiated_power_w=1")
-        if metric.cost == "slots" and any(point.slots is None for point in points):
+        if metric.cost == "slots" and any(point.link.coherence_slots is None for point in points):
             raise SweepError(f"{metric.name} needs link.coherence_slots, for every algorithm")
 
 
@@ -181,7 +181,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
             job=number,
             ideal_setting=point.recipe.ideal_setting,
             watts=point.watts,
-            slots=point.slots,
+            coherence_slots=point.link.coherence_slots,
             bound=next(
                 (places["algorithm"][b.label] for b in bounds[index[1:]] if _is_bounded(point, b)),
                 None,

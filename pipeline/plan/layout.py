@@ -54,7 +54,8 @@ class Cell(Frozen):
     job: int
     ideal_setting: str = ""  # see Recipe
     watts: float | None = None
-    slots: float | None = None  # of a coherence block, for each one of data
+    coherence_slots: float | None = None
+    slots: float | None = None  # of a coherence block for each one of data, in plans of 0.2.0
     precision: Precision | None = None
     snr_db: float | None = None
     transmit_power_w: float | None = None
@@ -68,8 +69,8 @@ class Cell(Frozen):
 
     @property
     def costs(self) -> dict[str, float | None]:
-        """That metrics are divided by."""
-        return {"watts": self.watts, "slots": self.slots}
+        """That metrics are divided by, or from which such a cost follows."""
+        return {"watts": self.watts, "slots": self.slots, "coherence_slots": self.coherence_slots}
 
     @property
     def level(self) -> str:

@@ -40,6 +40,7 @@ class Method:
     multi_user: bool
     function: UserFunction | None = None
     declared: dict[str, Any] = dataclasses.field(default_factory=dict)
+    sounds: bool = False  # the function measures the channel itself
 
     @property
     def algorithm(self) -> hbf.Algorithm:
@@ -86,7 +87,9 @@ def check_method(entry: AlgorithmEntry, config: Config, find: Finder) -> Method:
                 f"{function.name} declares a value of multi_user that does not match the "
                 f"experiment {config.name}"
             )
-        return Method(function.name, config.multi_user, function, declared)
+        return Method(
+            function.name, config.multi_user, function, declared, bool(theirs and theirs.sounds)
+        )
     name = str(entry.name)
     if name not in BUILT_IN:
         raise SweepError(f"unknown algorithm {name!r}. {suggest(name, BUILT_IN)}")
@@ -151,6 +154,9 @@ def settings_for(
                 raise SweepError(
                     f"{method.name} is valid for every value of {name}, so leave that option out"
                 )
+    if algorithm.sounds:  # it has the link's pilots, and none of its other sources of knowledge
+        pilots = {name: link[name] for name in ("n_pilots", "pilot_snr_db") if name in link}
+        options = {"nmse_db": None} | pilots | options
     names = Link.model_fields.keys() - (algorithm.options.keys() & LATER_KEYS)
     own_link = {name: options[name] for name in options.keys() & names}
     is_informed = any(own_link.get(name, 0) is None for name in _SOURCES)
@@ -175,6 +181,7 @@ def settings_for(
     is_estimated = (
         not is_perfect or bool(checked_link.delay_ms) or (has_file_of_estimates and not is_informed)
     )
+    is_estimated |= measures_or_reports(algorithm, own) != ""
     if own.get("paths") == _UNLESS_ESTIMATED:
         own["paths"] = not is_estimated
     wants_paths = _wants_paths(method, algorithm, own, channel, is_estimated)
@@ -203,6 +210,14 @@ def settings_for(
     ]
     keywords |= dict.fromkeys(unheeded)
     return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded, stated, notes)
+
+
+def measures_or_reports(algorithm: hbf.Algorithm, options: dict[str, Any]) -> str:
+    """In words, the imperfect CSI that an algorithm brings with it; else nothing."""
+    if algorithm.sounds:
+        return "measured by the algorithm"
+    is_limited = algorithm.own is None and options.get("feedback_bits") is not None
+    return "from limited feedback" if is_limited else ""
 
 
 def _with_band(options: dict[str, Any], channel: Channel, notes: list[str]) -> dict[str, Any]:

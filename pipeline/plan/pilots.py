@@ -1,21 +1,25 @@
 """An estimator's run on a channel. Recipes with the same training hardware share it."""
 
 import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Architecture, Complex, suggest, wiring_named
+from hbf_algorithms.toolkit import Architecture, Complex, estimator_options, suggest, wiring_named
 from pipeline.config.schema import TRAINING_KEYS, Link
 from pipeline.errors import SweepError
-from pipeline.plan.channels import Channel
+from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.drawing import model_settings
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
+from pipeline.user_code.function import UserFunction
+from pipeline.user_code.running import running, signature_of
 
-_OURS = ("H", "estimator", "pilot_snr_db", "n_pilots", "wideband", "first")
+_OURS = ("H", "estimator", "pilot_snr_db", "n_pilots", "wideband", "first", "options")
 _OPTIONS = [
     name for name in inspect.signature(hbf.estimate_channel).parameters if name not in _OURS
 ]
@@ -26,15 +30,54 @@ class Pilots:
     key: str  # of all but the channel
     channel: Channel
     keywords: dict[str, Any] = field(compare=False)  # of estimate_channel
+    function: UserFunction | None = field(default=None, compare=False)  # a user's estimator
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Its arrays in the checkpoints, and the shapes of their rows."""
+        """Its arrays in the checkpoints, in the order of ``Estimate``, and the shapes of rows."""
         name, shape = f"{self.channel.key}-{self.key}", self.channel.shape
-        return {f"estimates/{name}": shape, f"error_variances/{name}": shape[-2:-1]}
+        rows = {"estimates": shape, "error_variances": shape[-2:-1], "estimator_slots": ()}
+        return {f"{kind}/{name}": row for kind, row in rows.items()}
+
+    @property
+    def leaves_out_directions(self) -> bool:
+        """Whether its estimates are confined to the span of a few beams, whatever the channel."""
+        name, given = self.keywords["estimator"], self.keywords
+        if name == "ls" and given["architecture"] != "digital":
+            return bool(given["n_pilots"] * given["n_rf"] < self.channel.shape[-1])
+        return name in hbf.ESTIMATORS and not hbf.ESTIMATORS[name].has_random_beams
 
     def estimate(self, H: Complex, first: int) -> hbf.Estimate:
-        return hbf.estimate_channel(H, first=first, **self.keywords)
+        return estimate_with(self.function, H, first, self.keywords)
+
+
+def estimate_with(
+    function: UserFunction | None, H: Complex, first: int, keywords: dict[str, Any]
+) -> hbf.Estimate:
+    """By a user's function, or else by the built-in estimator that the keywords name."""
+    with _estimator(function, keywords, range(first, first + len(H))) as estimator:
+        others = {name: value for name, value in keywords.items() if name != "estimator"}
+        return hbf.estimate_channel(H, estimator, first=first, **others)
+
+
+@contextmanager
+def _estimator(
+    function: UserFunction | None, keywords: dict[str, Any], numbers: Sequence[int]
+) -> Iterator[str | Callable[..., Any]]:
+    if function is None:
+        yield keywords["estimator"]
+        return
+    with running(function, ["estimator", keywords["seed"]], numbers) as call:
+        yield call
+
+
+def find_estimator(name: Any, find: Finder) -> UserFunction | None:
+    """None unless the name is that of a user's function."""
+    return find(name) if isinstance(name, str) and ":" in name else None
+
+
+def own_options(function: UserFunction | None) -> list[str]:
+    return [] if function is None else estimator_options(signature_of(function))
 
 
 def check_knowledge(link: Link, has_file_of_estimates: bool) -> None:
@@ -51,42 +94,44 @@ def check_knowledge(link: Link, has_file_of_estimates: bool) -> None:
         raise SweepError("link.estimator needs link.n_pilots, the pilot length in time slots")
 
 
-def refuse_idle_training(given: set[str]) -> None:
+def refuse_idle_training(given: set[str], any_sounds: bool) -> None:
     """``given`` are the link's settings that have a value anywhere in a job."""
-    if "estimator" not in given and (idle := given & {*TRAINING_KEYS, "coherence_slots"}):
-        raise SweepError(f"link.{min(idle)} needs link.estimator: {', '.join(hbf.ESTIMATORS)}")
+    idle = given & ({"pilot_options"} if any_sounds else {*TRAINING_KEYS, "coherence_slots"})
+    if idle and "estimator" not in given:
+        raise SweepError(
+            f"link.{min(idle)} needs link.estimator: {', '.join(hbf.ESTIMATORS)}, or your own "
+            "file.py:function"
+        )
 
 
-def slots_for_one_of_data(link: Link) -> float | None:
-    if link.coherence_slots is None:
-        return None
-    spent = (link.n_pilots or 0) if link.estimator is not None else 0
-    if spent > link.coherence_slots:
-        raise SweepError(f"n_pilots={spent} is more than coherence_slots={link.coherence_slots:g}")
-    return (
-        link.coherence_slots / (link.coherence_slots - spent)
-        if spent < link.coherence_slots
-        else 1e300
-    )
+def check_coherence(link: Link, n_pilots: int) -> None:
+    if link.coherence_slots is not None and n_pilots > link.coherence_slots:
+        raise SweepError(
+            f"n_pilots={n_pilots} is more than coherence_slots={link.coherence_slots:g}"
+        )
 
 
 def training_keywords(
-    link: Link, system: hbf.System, shape: tuple[int, ...], known: dict[str, Any]
+    link: Link,
+    system: hbf.System,
+    shape: tuple[int, ...],
+    known: dict[str, Any],
+    function: UserFunction | None,
 ) -> dict[str, Any]:
     """Those of ``estimate_channel``, checked. ``known`` holds what the sweep knows beside the link.
 
-    A hybrid design trains through its own hardware. A digital one gets the estimate of the
-    partially connected ones, and so shows the most that can be made of it.
+    A hybrid design trains through its own hardware. A digital one gets the estimate of a hybrid
+    array, and so shows the most that can be made of it.
     """
-    if unknown := (given := link.pilot_options or {}).keys() - set(_OPTIONS):
+    names = [*_OPTIONS, *own_options(function)]
+    if unknown := (given := link.pilot_options or {}).keys() - set(names):
         name = min(unknown)
-        raise SweepError(f"unknown key 'link.pilot_options.{name}'. {suggest(name, _OPTIONS)}")
-    if system.hardware.has_switches:
-        raise SweepError(
-            "link.estimator is not supported with analog=switch, since its pilots need phase "
-            "shifters. For imperfect CSI, set nmse_db."
-        )
-    is_connected = system.architecture in ("connected", "analog")
+        raise SweepError(f"unknown key 'link.pilot_options.{name}'. {suggest(name, names)}")
+    has_random_beams = getattr(hbf.ESTIMATORS.get(str(link.estimator)), "has_random_beams", False)
+    is_digital = system.architecture == "digital"
+    is_connected = system.architecture in ("connected", "analog") or (
+        is_digital and not has_random_beams
+    )
     keywords = known | {
         "estimator": link.estimator,
         "pilot_snr_db": snr_db(link) if link.pilot_snr_db is None else link.pilot_snr_db,
@@ -97,13 +142,18 @@ def training_keywords(
         # The antennas of one receiver share their directions, in a single-user system too.
         "rx_per_user": system.user_rows if system.user_rows > 1 else None,
     }
-    if system.architecture != "digital" or given.get("architecture") == "digital":
+    if not is_digital or given.get("architecture") == "digital":
         keywords["phase_bits"] = system.hardware.phase_bits
+    # The built-in estimators need no more than phase shifters, so more designs can share them.
+    if not is_digital and (function is not None or system.hardware.has_switches):
+        keywords |= vars(system.hardware)
+    if function is not None and system.has_combiner:
+        keywords |= {"receiver": system.receiver.value, "n_rf_rx": system.n_rf_rx}
     if not keywords["wideband"]:  # a single subcarrier has no squint
         keywords |= {"squint": None, "spacing": None}
     keywords = without_unset(keywords | given)
     try:
-        hbf.estimate_channel(np.zeros((0, *shape)), **keywords)
+        estimate_with(function, np.zeros((0, *shape), complex), 0, keywords)
     except ValueError as error:
         hint = " (see link.pilot_options)" if given or "n_pilots" not in str(error) else ""
         raise SweepError(f"for the pilots{hint}, {error}") from None
@@ -111,15 +161,24 @@ def training_keywords(
 
 
 def make_pilots(
-    link: Link, system: hbf.System, channel: Channel, seed: int, phase_bits: int | None
+    link: Link,
+    system: hbf.System,
+    channel: Channel,
+    seed: int,
+    options: dict[str, Any],
+    find: Finder,
 ) -> Pilots:
-    """``phase_bits`` are those of the experiment's hybrid designs."""
-    known: dict[str, Any] = {"seed": seed, "phase_bits": phase_bits}
+    """``options`` are the experiment's, whose phase bits hold for a digital design's pilots."""
+    function = find_estimator(link.estimator, find)
+    names = ["phase_bits", *own_options(function)]
+    known = {"seed": seed} | {name: options[name] for name in names if name in options}
     if channel.model in hbf.CHANNEL_MODELS:
         known |= hbf.CHANNEL_MODELS[channel.model].training_options(
             **model_settings(channel.settings)
         )
-    keywords = training_keywords(link, system, channel.shape, known)
-    return Pilots(
-        content_key([hbf.ESTIMATORS[str(link.estimator)].revision, keywords]), channel, keywords
-    )
+    keywords = training_keywords(link, system, channel.shape, known, function)
+    if function is None:
+        code: list[Any] = [hbf.ESTIMATORS[str(link.estimator)].revision, keywords]
+    else:  # it may treat 5 and 5.0 differently, and its file may be named in several ways
+        code = [function.digest, repr(sorted((keywords | {"estimator": function.name}).items()))]
+    return Pilots(content_key(code), channel, keywords, function)

@@ -28,10 +28,12 @@ from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings, snr_db
 from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
 from pipeline.plan.metrics import MetricCall, asked_metrics
 from pipeline.plan.pilots import (
+    check_coherence,
     check_knowledge,
+    find_estimator,
     make_pilots,
+    own_options,
     refuse_idle_training,
-    slots_for_one_of_data,
 )
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
 
@@ -50,7 +52,6 @@ class SweepPoint:
     settings: dict[str, Any]  # every setting's value, for axes that only other jobs have
     count: int
     watts: float | None
-    slots: float | None  # of a coherence block, for each one of data
     could_rotate: bool
     system: hbf.System
     link: Link
@@ -99,12 +100,15 @@ class Expander:
             config, self._find, of_algorithms | vars(hbf.Hardware()).keys(), self.notes
         )
         base = sections_of(config, self.notes)
-        axes = checked_axes(config, base, algorithms, [n for each in asked for n in each.defaults])
+        further = [name for each in asked for name in each.defaults]
+        if "estimator" not in of_algorithms:  # else it may mean anything
+            further += self._estimators_options(config)
+        axes = checked_axes(config, base, algorithms, further)
         given = {name for section, name in axes if section == "link"} | base["link"].keys()
         for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
             own = config.algorithm_options.get(entry.name or "", {}) | entry.options
             given |= {k for k, v in own.items() if v is not None} - algorithm.options.keys()
-        refuse_idle_training(given)
+        refuse_idle_training(given, any(each.sounds for each in algorithms))
         self.notes += idle_channel_settings(config, axes, "delay_ms" in given)
         metrics = config.wanted_metrics + [m for key, m in _IMPLIED_METRICS.items() if key in given]
         for values in itertools.product(*config.sweep.values()):
@@ -118,6 +122,15 @@ class Expander:
             place = _Place(config, sections, coordinates, swept, sources, metrics, calls)
             for each in zip(config.algorithms, methods, algorithms, strict=True):
                 yield self._point(place, *each)
+
+    def _estimators_options(self, config: Config) -> list[str]:
+        """The options of all the users' estimators that a job names."""
+        named = [
+            config.link.estimator,
+            *config.sweep.get("estimator", config.sweep.get("link.estimator", [])),
+        ]
+        named += [entry.options.get("estimator") for entry in config.algorithms]
+        return [name for each in named for name in own_options(find_estimator(each, self._find))]
 
     def _point(
         self, place: _Place, entry: AlgorithmEntry, method: Method, algorithm: hbf.Algorithm
@@ -155,6 +168,7 @@ class Expander:
             allocates_power = says_water_filling(file)
             method = replace(method, function=function)
         recipe = make_recipe(method, request, sources, chosen, config, place.metrics, place.calls)
+        check_coherence(chosen.link, recipe.n_pilots)
         self.notes += filter(None, _warnings(recipe, request, chosen))
         watts = None
         if power := sections["power"]:
@@ -175,7 +189,6 @@ class Expander:
             settings=sections["options"] | link | channel.settings | known,
             count=count,
             watts=watts,
-            slots=slots_for_one_of_data(chosen.link),
             could_rotate=bool(algorithm.own and algorithm.own.could_rotate(system)),
             system=system,
             link=chosen.link,
@@ -193,10 +206,9 @@ class Expander:
         link, sources, section = chosen.link, place.sources, place.sections["channel"]
         channel, estimate = sources.channel, None if chosen.is_informed else sources.estimate
         if link.estimator is not None:
-            bits = None if entry.reference else place.sections["options"].get("phase_bits")
-            return Sources(
-                channel, None, sources.seed, make_pilots(link, system, channel, sources.seed, bits)
-            )
+            options = place.sections["options"] | ({"phase_bits": None} if entry.reference else {})
+            pilots = make_pilots(link, system, channel, sources.seed, options, self._find)
+            return Sources(channel, None, sources.seed, pilots)
         if link.delay_ms is not None:
             if "time_ms" not in channel.settings:
                 raise SweepError(
@@ -312,6 +324,12 @@ def _estimate_warning(recipe: Recipe) -> str | None:
         return (
             "Convergence histories show the rate on the estimated channel, which is above the "
             "rate on the true one."
+        )
+    if recipe.keywords["robust"] and recipe.pilots and recipe.pilots.leaves_out_directions:
+        return (
+            f"With estimator={recipe.pilots.keywords['estimator']}, most of the error lies in "
+            "directions that were not measured or not kept, and in which no precoder sends. "
+            "robust=true counts it as noise all the same, and can lose much at high SNR."
         )
     if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
         return NMSE_BESIDE_FILE

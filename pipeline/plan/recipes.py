@@ -19,6 +19,7 @@ from pipeline.user_code.function import UserFunction
 WEIGHTS = ("analog", "digital", "rx_analog", "precoder")  # the kinds of array that are complex
 # Arrays for what a report must say of a curve, and cannot know before the run.
 GOT_BEST_COMBINER, UNHEARD_USERS = "got_best_combiner", "unheard_users"
+PILOT_SLOTS = "pilot_slots"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Recipe:
     metric_calls: dict[str, MetricCall] = dataclasses.field(default_factory=dict)  # by array
     user_weights: tuple[float, ...] | None = None  # of the link, whether it designs for them or not
     pilots: Pilots | None = None
+    draws: bool = False  # as in ``Request``
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
@@ -49,6 +51,13 @@ class Recipe:
     def user_functions(self) -> list[UserFunction]:
         functions = [self.method.function, *(call.function for call in self.metric_calls.values())]
         return [each for each in functions if each is not None]
+
+    @property
+    def n_pilots(self) -> int:
+        """The time slots that its estimator, or its algorithm, may spend on measuring."""
+        if self.pilots is not None:
+            return int(self.pilots.keywords["n_pilots"])
+        return int(self.keywords["n_pilots"]) if self.method.sounds else 0
 
     def channels(self) -> list[Channel]:
         return [self.channel] if self.estimate is None else [self.channel, self.estimate]
@@ -123,6 +132,8 @@ def make_recipe(
         numbers.append(GOT_BEST_COMBINER)
     if pilots is not None or (estimate is not None and estimate.is_file):
         numbers.append(UNHEARD_USERS)
+    if pilots is not None or method.sounds:
+        numbers.append(PILOT_SLOTS)
     code, is_random = _code(method, request, settings, seed)
     content = conditions | goals | {"algorithm": [method.name, code]}
     return Recipe(
@@ -143,6 +154,7 @@ def make_recipe(
         metric_calls=metric_calls,
         user_weights=weights,
         pilots=pilots,
+        draws=request.draws,
     )
 
 
@@ -175,7 +187,7 @@ def _code(
         code.append("optimize_combiner")
     # The channel's key covers its own seed, which for a file is not the config's.
     is_random = method.function is not None and method.function.scan.is_random
-    is_random |= algorithm.own is not None and "rng" in algorithm.own.injected - settings.own.keys()
+    is_random |= request.draws and "rng" not in settings.own
     return code + ([seed] if is_random else []), is_random
 
 
@@ -190,6 +202,8 @@ def _extras(
         for each in sources
         if not (each.is_default or each.options)
     }
+    if request.algorithm.sounds:  # it shows no estimate, and an error of 0 would claim perfect CSI
+        extras.pop("nmse", None)
     if config.trace:
         extras["trace"] = (request.trace_length,)
     if config.save_weights or config.training or "beams" in config.figure.plots:

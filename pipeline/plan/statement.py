@@ -38,7 +38,7 @@ def in_brief(points: list[SweepPoint]) -> str:
     }
     sizes = {f"{point.system.n_tx} x {point.system.n_rx} antennas" for point in points}
     words = [*(sizes if len(sizes) == 1 else ()), *(models if len(models) == 1 else ())]
-    if any(point.recipe.pilots for point in points):
+    if any(point.recipe.n_pilots for point in points):
         words.append("CSI from pilots")
     elif any(point.assumptions and point.assumptions.estimate for point in points):
         words.append("imperfect CSI")
@@ -150,12 +150,7 @@ def _level(points: list[SweepPoint]) -> str:
 def _knowledge(points: list[SweepPoint]) -> str:
     ways = (
         ["perfectly"]
-        if (
-            any(
-                not (p.recipe.pilots or p.recipe.estimate or p.link.nmse_db is not None)
-                for p in points
-            )
-        )
+        if (any(not (p.assumptions and p.assumptions.estimate) for p in points))
         else []
     )
     if trained := [point.recipe.pilots.keywords for point in points if point.recipe.pilots]:
@@ -165,6 +160,14 @@ def _knowledge(points: list[SweepPoint]) -> str:
         }
         text = "from {n_pilots} pilot slots at {pilot_snr_db} dB, by {estimator}"
         ways.append(text.format(**span))
+    if slots := [point.recipe.n_pilots for point in points if point.recipe.method.sounds]:
+        ways.append(f"from the algorithm's own measurements in up to {span_of(slots)} pilot slots")
+    if bits := [
+        b
+        for p in points
+        if not p.recipe.method.function and (b := p.options.get("feedback_bits")) is not None
+    ]:
+        ways.append(f"from {span_of(bits)} bits of feedback for each user")
     if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
         ways.append(f"as it was {span_of(delays)} ms earlier")
     elif any(point.recipe.estimate for point in points):

@@ -12,7 +12,7 @@ import numpy as np
 from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
-from pipeline.plan.recipes import WEIGHTS
+from pipeline.plan.recipes import PILOT_SLOTS, WEIGHTS
 from pipeline.store.checksums import checksum_holds, parsed, with_checksum
 from pipeline.store.location import Location
 from pipeline.store.rows import FIELDS, RATES, Rows, RowSet
@@ -193,6 +193,8 @@ class Checkpoints:
         """
         wanted = [METRICS.get(n) or Metric(name=n, title=n) for n in metrics if n not in FIELDS]
         kinds = {RATES, *(metric.source for metric in wanted if metric.source not in FIELDS)}
+        if coherence := costs.get("coherence_slots"):
+            kinds.add(PILOT_SLOTS)
         arrays = {kind: self.open(f"{own.get(kind, kind)}/{key}") for kind in kinds}
         for first in range(0, count, SLAB):
             size = min(SLAB, count - first)
@@ -202,9 +204,14 @@ class Checkpoints:
             # Users with one antenna have nothing to decode jointly.
             joint = fields["log_det_rate"]
             fields["log_det_rate"] = np.where(np.isnan(joint), fields["rate"], joint)
+            paid: dict[str, Any] = dict(costs)
+            if coherence:  # a recipe without pilots has no such array
+                paid["slots"] = coherence / np.maximum(
+                    coherence - found.get(PILOT_SLOTS, 0), 1e-300
+                )
             for metric in wanted:
                 source = (fields | found).get(metric.source, np.full(size, np.nan))
-                fields[metric.name] = metric.from_source(source, costs)
+                fields[metric.name] = metric.from_source(source, paid)
             yield slice(first, first + size), fields
 
     def field(

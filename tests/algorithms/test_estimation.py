@@ -1,12 +1,18 @@
 """Estimation from pilots."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import hbf_algorithms as hbf
-from hbf_algorithms.estimation.training import Training
+from hbf_algorithms.estimation.random_beams import listen
+from hbf_algorithms.estimation.sounding import Sounder
+from hbf_algorithms.estimation.training import Training, array_geometry, training_system
 
+# The polar codebook is for a fully connected array only.
+WIRING = {name: "connected" if name == "polar" else "full" for name in hbf.ESTIMATORS}
 BAND = {"users": "independent", "n_subcarriers": 16}
 
 
@@ -19,12 +25,12 @@ def found_db(H, estimator, snr_db, slots, **options):
     return nmse_db(known.estimate, H)
 
 
-def heard(H, slots, **given):
-    options = dict.fromkeys(["n_rf", "phase_bits", "rx_per_user", "tx_shape", "squint", "spacing"])
-    training = Training.checked(
-        H.shape[1:], n_pilots=slots, **options | {"architecture": "full"} | given
-    )
-    return training.listen(H, 0, np.arange(len(H)))
+def heard(H, slots, architecture="full", phase_bits=None):
+    unset = dict.fromkeys(["n_rf", "rx_per_user", "receiver", "n_rf_rx"])
+    hardware = hbf.Hardware(phase_bits=phase_bits)
+    system = training_system(H.shape[1:], hardware, architecture=architecture, **unset)
+    sounder = Sounder(Training.of(system, slots), H, 0, np.arange(len(H)))
+    return listen(sounder, array_geometry(H.shape[1:], None, None, None))
 
 
 @pytest.mark.parametrize("snr_db", [10, 20])
@@ -46,7 +52,7 @@ def test_gridless_is_as_good_as_known_angles(snr_db):
 def test_least_squares_is_the_regularised_inverse_of_what_was_heard():
     H = hbf.rayleigh_channel(3, n_subcarriers=4) * 3
     S, y = heard(H, 10)
-    power = (np.abs(y[:, :, 0]) ** 2).mean(axis=(2, 3)) - 1
+    power = (np.abs(H) ** 2).mean(axis=(1, 3))
     gram = (S.conj().mT @ S)[:, None] + np.eye(64) / power[..., None, None]
     expected = np.linalg.solve(gram, S.conj().mT[:, None] @ y[:, :, 0]).transpose(0, 3, 1, 2)
     assert_allclose(
@@ -73,13 +79,62 @@ def test_without_paths_gridless_falls_back_on_least_squares(band, slots, snr_db)
 @pytest.mark.parametrize("estimator", hbf.ESTIMATORS)
 def test_with_no_signal_nothing_is_known(estimator):
     H = hbf.ula_channel(60, users="independent")
-    first, second = (hbf.estimate_channel(each, estimator, -200, 8) for each in (H, H[::-1]))
-    assert_allclose(
-        first.estimate, second.estimate, rtol=1e-3, atol=1e-6 * np.abs(first.estimate).max()
-    )
-    overlaps = np.abs(np.vecdot(first.estimate, H)) / np.linalg.norm(H, axis=2)
-    assert np.sum(overlaps**2) <= 3 / 64 * np.sum(np.abs(first.estimate) ** 2)
-    assert nmse_db(first.estimate, H) > -1e-9
+    for channel, snr_db in ((H, -200), (0 * H, 20)):
+        known = hbf.estimate_channel(channel, estimator, snr_db, 8, architecture=WIRING[estimator])
+        assert not known.estimate.any()
+        assert_allclose(known.error_variance, (np.abs(channel) ** 2).mean(axis=2))
+
+
+@pytest.mark.parametrize("estimator", hbf.ESTIMATORS)
+@pytest.mark.parametrize("model", ["ula", "rayleigh", "cdl"])
+def test_no_estimate_is_worse_than_zero_and_each_knows_its_error(estimator, model):
+    H = getattr(hbf, f"{model}_channel")(40, n_tx=32, users="independent", seed=3) * 1e-5
+    told = {"architecture": WIRING[estimator]}
+    told |= {"tx_shape": [4, 8]} if model == "cdl" and estimator != "polar" else {}
+    for slots in (2, 8):
+        for snr_db in (-30, -20, -15, -10, -5, 0, 30):
+            known = hbf.estimate_channel(H, estimator, snr_db + 100, slots, **told)
+            error = np.mean(np.abs(known.estimate - H) ** 2)
+            assert nmse_db(known.estimate, H) < 0.2
+            assert abs(10 * np.log10(known.error_variance.mean() / error)) < 5
+
+
+def test_weak_pilots_give_the_rate_of_textbook_least_squares():
+    H = hbf.ula_channel(200, users="independent")
+    noise = np.random.default_rng(0).normal(size=(*H.shape, 2)) @ [1, 1j] * np.sqrt(10 / 2)
+    ours = hbf.estimate_channel(H, "ls", -10, 1, architecture="digital").estimate
+    rates = [hbf.design(H, "mu_digital_opt", 5, estimate=e).rate for e in (ours, (H + noise) / 11)]
+    assert rates[0].mean() > rates[1].mean() - 0.3  # twice the standard error of the difference
+
+
+@pytest.mark.parametrize(
+    ("shape", "squint"), [(None, None), ([4, 6], None), ([2, 3, 4], 0.2), (None, 0.2)]
+)
+def test_the_grid_is_seen_as_its_responses_would_be(shape, squint):
+    geometry = array_geometry((3, 1, 24), shape, squint, squint and 0.7)
+    S = hbf.rayleigh_channel(2, n_rx=5, n_tx=24)
+    plain = geometry.through(S, geometry.responses(geometry.grid))
+    ratio = geometry.through_grid(S) / plain
+    assert_allclose(np.abs(ratio), 1, atol=1e-9)
+    assert_allclose(ratio, np.broadcast_to(ratio[:1, :, :1], ratio.shape), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "slots", "told"),
+    [
+        ("gridless", 8, {}),
+        ("gridless", 8, {"tx_shape": [64, 64]}),
+        ("sweep", 1024, {"architecture": "connected"}),
+    ],
+)
+def test_4096_antennas_need_under_500_mb(estimator, slots, told):
+    H = hbf.ula_channel(1, n_tx=4096, users="independent")
+    tracemalloc.start()
+    try:
+        hbf.estimate_channel(H, estimator, 20, slots, **told)
+        assert tracemalloc.get_traced_memory()[1] < 500e6
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
@@ -96,7 +151,7 @@ def test_the_beams_are_those_of_the_hardware(architecture, bits, used):
     assert np.allclose((S[S != 0] * used**0.5) ** (2 ** (bits or 2)), 1) == bool(bits)
     assert np.mean(np.abs(y) ** 2) == pytest.approx(1, abs=0.25)
     fewer = heard(H, 2, architecture=architecture, phase_bits=bits)
-    assert (S[:, :8] == fewer.S).all() and (y[..., :8, :] == fewer.y).all()
+    assert (S[:, :8] == fewer[0]).all() and (y[..., :8, :] == fewer[1]).all()
 
 
 def test_what_it_is_told_of_the_array_is_used():
@@ -128,7 +183,7 @@ def test_what_it_is_told_of_the_array_is_used():
 def test_an_estimate_depends_on_neither_its_batch_nor_the_path_loss(estimator, band):
     H = hbf.ula_channel(70, users="independent", n_subcarriers=band)
     H[1, ..., 2, :] = 0
-    options = {"wideband": bool(band), "seed": 3}
+    options = {"wideband": bool(band), "seed": 3, "architecture": WIRING[estimator]}
     whole = hbf.estimate_channel(H, estimator, 15, 6, **options)
     for first, count in ((1, 1), (20, 7), (69, 1)):
         part = hbf.estimate_channel(
@@ -146,9 +201,11 @@ def test_an_estimate_depends_on_neither_its_batch_nor_the_path_loss(estimator, b
 def test_tiny_systems_and_extreme_snrs_stay_finite(estimator, n_tx, n_rf, slots):
     H = hbf.ula_channel(4, n_rx=2, n_tx=n_tx, n_paths=1)
     H[3] = 0
-    known = hbf.estimate_channel(H, estimator, [-20, 40, 150, 0], slots, n_rf=n_rf, phase_bits=1)
+    hardware = {"n_rf": n_rf, "phase_bits": 1, "architecture": WIRING[estimator]}
+    known = hbf.estimate_channel(H, estimator, [-20, 40, 150, 0], slots, **hardware)
     assert np.isfinite(known.estimate).all() and (known.error_variance >= 0).all()
-    assert n_tx != 4 or nmse_db(known.estimate[2], H[2]) < -100
+    if n_tx == 4 and hbf.ESTIMATORS[estimator].has_random_beams:
+        assert nmse_db(known.estimate[2], H[2]) < -100
 
 
 def test_a_robust_design_counts_the_estimators_own_error_as_noise():

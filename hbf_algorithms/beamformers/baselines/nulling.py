@@ -22,6 +22,7 @@ from hbf_algorithms.base.memory import Workspace
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.baselines.block_diagonal import block_diagonalized
 from hbf_algorithms.beamformers.baselines.dictionary import TIE, Dictionary, best_atom
+from hbf_algorithms.beamformers.baselines.feedback import random_vector_quantized
 from hbf_algorithms.beamformers.baselines.phase_only import hybrid_solution
 from hbf_algorithms.beamformers.options import Options, PhaseShifters
 from hbf_algorithms.beamformers.reduced import reduce_channels, stream_rows
@@ -79,17 +80,27 @@ class TwoStageOptions(Dictionary):
         oversampling: The oversampling of the codebook along each axis. 1 gives the DFT codebook.
         baseband: Apply zero forcing as the second stage. With false, only the analog beams are
             used.
+        feedback_bits: The bits with which each user reports the direction of its effective channel
+            for the second stage, by random vector quantisation. By default the report is exact.
         water_filling: Allocate the power by water-filling, in place of the paper's equal powers.
     """
 
     oversampling: int = 1
     baseband: bool = True
+    feedback_bits: int | None = None
     water_filling: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         flag("baseband", self.baseband)
         flag("water_filling", self.water_filling)
+        if self.feedback_bits is not None:
+            self._make_whole("feedback_bits", 0, 1000)
+
+    def idle_settings(self) -> list[str]:
+        is_idle = self.feedback_bits is not None and not (self.baseband or self.water_filling)
+        own = ["feedback_bits has no effect with baseband=false"] if is_idle else []
+        return own + super().idle_settings()
 
     def _sines(self, count: int) -> Real:
         return np.linspace(0, -2, count, endpoint=False)
@@ -162,8 +173,12 @@ def mu_two_stage(problem: Problem, options: TwoStageOptions) -> Solution:
     A, rx = _strongest_paths(problem, options) if has_paths else _best_pairs(problem, options)
     A, B = options.rounded(A), block_diagonal(unit(options.rounded(rx))[..., None])
     E = hermitian(B) @ problem.H[:, 0]
-    D = pinv(E @ A) if options.baseband else np.eye(problem.n_rf, dtype=complex)
-    found = _zero_forced(problem, E, A, D, options.water_filling)
+    reported = E @ A
+    if options.feedback_bits is not None:
+        numbers = problem.first + np.arange(len(E))
+        reported = random_vector_quantized(reported, options.feedback_bits, problem.seed, numbers)
+    D = pinv(reported) if options.baseband else np.eye(problem.n_rf, dtype=complex)
+    found = _zero_forced(problem, E, A, D, options.water_filling, reported)
     return _with(problem, found, found.status if options.baseband else Status.CONVERGED, B)
 
 
@@ -198,11 +213,19 @@ def _best_pairs(problem: Problem, options: TwoStageOptions) -> tuple[Complex, Co
 
 
 def _zero_forced(
-    problem: Problem, E: Complex, A: Complex, D: Complex, water_filling: bool
+    problem: Problem,
+    E: Complex,
+    A: Complex,
+    D: Complex,
+    water_filling: bool,
+    reported: Complex | None = None,
 ) -> Solution:
-    """A D with its columns at equal or water-filled powers. E has a row for each stream."""
+    """A D with its columns at equal or water-filled powers. E has a row for each stream.
+
+    ``reported`` is what the transmitter takes E A to be, if not its true value.
+    """
     D = D * reciprocal(norms(A @ D, 1)) * (norms(E) > 0).mT
-    nulling = Nulling(D[:, None], (E @ A @ D)[:, None])
+    nulling = Nulling(D[:, None], ((E @ A if reported is None else reported) @ D)[:, None])
     digital = nulling.precoder() if water_filling else nulling.directions
     return replace(hybrid_solution(problem, A, digital, None), status=nulling.status())
 

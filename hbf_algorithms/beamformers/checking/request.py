@@ -1,6 +1,6 @@
 """The first step of a design: checking it from the shape of H alone, before any work is done."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex
-from hbf_algorithms.base.checks import flag, suggest, whole
+from hbf_algorithms.base.checks import flag, number, suggest, whole
 from hbf_algorithms.base.memory import Workspace, check_memory
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
@@ -16,6 +16,7 @@ from hbf_algorithms.beamformers.checking.refusals import require, unsupported
 from hbf_algorithms.beamformers.checking.settings import check_settings
 from hbf_algorithms.beamformers.options import Iterative, Options
 from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
+from hbf_algorithms.estimation.training import Training
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.sizes import Antennas, chains_and_streams, check_network, with_combiner
@@ -56,6 +57,11 @@ class Request:
     @property
     def phase_only(self) -> bool:
         return self.system.hardware.analog == "phase"
+
+    @property
+    def draws(self) -> bool:
+        """Whether the algorithm draws numbers for each channel, from ``seed`` and ``first``."""
+        return _draws(self.algorithm, vars(self.options))
 
     @property
     def replaces_combiner(self) -> bool:
@@ -143,10 +149,8 @@ def make_request(
     if flag("trace", trace):
         require(algorithm, "traced")
     knowledge = Knowledge(nmse_db, robust, estimate is Estimate or isinstance(estimate, Estimate))
-    is_seeded = nmse_db is not None or (
-        algorithm.own is not None and "rng" in algorithm.own.injected
-    )
-    if is_seeded and "seed" not in algorithm.options:  # it seeds the error or the generator alone
+    is_seeded = nmse_db is not None or _draws(algorithm, options)
+    if is_seeded and "seed" not in algorithm.options:  # it seeds those draws alone
         whole("seed", options.pop("seed", 0), 0)
     if "wideband" in algorithm.options:
         options["wideband"] = wideband
@@ -196,8 +200,29 @@ def make_request(
     request = Request(
         algorithm, system, knowledge, chosen, trace, tuple(notes), settings.optimize_combiner
     )
+    if algorithm.sounds:
+        _check_sounding(request, has_estimate=estimate is not None or nmse_db is not None)
     request.workspace()
     return request
+
+
+def _draws(algorithm: Algorithm, options: Mapping[str, Any]) -> bool:
+    if algorithm.own is None:
+        return options.get("feedback_bits") is not None
+    return algorithm.sounds or "rng" in algorithm.own.injected
+
+
+def _check_sounding(request: Request, has_estimate: bool) -> None:
+    name, options = request.algorithm.name, request.options
+    Training.of(request.system, options.n_pilots)
+    if options.pilot_snr_db is not None:
+        number("pilot_snr_db", options.pilot_snr_db, -1000, 1000)
+    if has_estimate:
+        raise ValueError(f"{name} measures the channel itself, so leave out estimate and nmse_db")
+    if request.optimize_combiner:
+        raise ValueError(
+            f"{name} never sees H, but an optimised combiner would: leave out optimize_combiner"
+        )
 
 
 def _most_iterations(options: Any) -> int:
@@ -232,6 +257,13 @@ def _options(algorithm: Algorithm, given: dict[str, Any], keywords: Iterable[str
         raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
     for name in algorithm.options:
         if name not in given and algorithm.needs(name):
+            if name == "n_pilots" and algorithm.sounds:
+                raise ValueError(f"{algorithm.name} needs n_pilots, the time slots that it may use")
+            if name == "sound":
+                raise ValueError(
+                    "a function that takes sound never sees H: write def "
+                    f"{algorithm.name}(sound, ...)"
+                )
             raise ValueError(
                 f"{algorithm.name} needs the option {name}. Set it, or give it a default. To get "
                 "the numbers of RF chains and streams, call the parameters n_rf and n_streams."

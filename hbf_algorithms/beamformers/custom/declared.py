@@ -48,22 +48,24 @@ def _check(facts: dict[str, Any]) -> None:
 class DeclaredFunction:
     """A user's function, with the ``facts`` that are declared of it.
 
-    ``injected`` are those of its parameters that ``design`` fills in for each channel.
+    ``injected`` are those of its parameters that ``design`` fills in for each channel. One that
+    ``sounds`` measures the channel, and does not get H.
     """
 
     function: Callable[..., Any]
     facts: dict[str, Any]
     injected: frozenset[str]
+    sounds: bool = False
 
     @classmethod
     def of(
-        cls, function: Callable[..., Any], given: dict[str, Any], injected: set[str]
+        cls, function: Callable[..., Any], given: dict[str, Any], injected: set[str], sounds: bool
     ) -> "DeclaredFunction":
         facts = getattr(function, _ATTRIBUTE, {}) | {
             k: v for k, v in given.items() if v is not None
         }
         _check(facts)
-        own = cls(function, facts, frozenset(injected))
+        own = cls(function, facts, frozenset(injected), sounds)
         Hardware(**own.declared_hardware)
         if own.declared_hardware and own.architecture is Architecture.DIGITAL:
             raise ValueError(
@@ -74,6 +76,11 @@ class DeclaredFunction:
             raise ValueError(
                 "rotate=True multiplies F_BB by a unitary matrix, so it needs an architecture "
                 "with a full digital matrix"
+            )
+        if sounds and (facts.get("rotate") or facts.get("batch")):
+            raise ValueError(
+                "a function with a parameter sound measures one channel at a time, and never sees "
+                "H, so leave out batch and rotate"
             )
         return own
 
@@ -88,6 +95,8 @@ class DeclaredFunction:
     @property
     def snr_note(self) -> str | None:
         """For a second parameter that looks like an option of the function's own."""
+        if self.sounds:
+            return None
         second = list(inspect.signature(self.function).parameters.values())[1]
         if second.default is second.empty or "snr" in second.name.lower():
             return None
@@ -95,7 +104,7 @@ class DeclaredFunction:
 
     def could_rotate(self, system: System) -> bool:
         is_free = system.user_streams > 1 and system.architecture is not Architecture.SUBARRAY
-        return is_free and not self.facts.get("rotate")
+        return is_free and not (self.facts.get("rotate") or self.sounds)
 
     def has_delay_lines(self, parameters: Container[str]) -> bool:
         """A parameter ``n_ttd`` may mean anything, unless the function declares its hardware."""

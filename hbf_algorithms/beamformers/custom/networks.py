@@ -3,11 +3,8 @@
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Real
+from hbf_algorithms.base.checks import ReturnedDesignError
 from hbf_algorithms.system.description import System
-
-
-class ReturnedDesignError(ValueError):
-    """A user's design has the wrong form, power or wiring. A numerical failure is not one."""
 
 
 def expected_delays(delays: Real | None, system: System) -> Real | None:

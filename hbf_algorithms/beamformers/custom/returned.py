@@ -16,8 +16,8 @@ from hbf_algorithms.base.arrays import (
     norms,
     unit,
 )
+from hbf_algorithms.base.checks import ReturnedDesignError
 from hbf_algorithms.beamformers.custom.networks import (
-    ReturnedDesignError,
     delays_of_lines,
     expected_delays,
     wiring_of,
