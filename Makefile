@@ -3,7 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper docs pictures test test-slow test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
+.PHONY: paper docs pictures test test-slow test-torch test-narrow test-chaos test-slurm test-hosts test-lowest lint wheel benchmarks
 
 paper: $(VENV)/.installed
 	$(BIN)/hbf paper output=out/paper
@@ -14,16 +14,20 @@ docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
 
 # Redraws docs/images by running the manual. It needs Octave and pdfLaTeX, and half an hour.
-pictures: $(VENV)/.installed-dev
+pictures: $(VENV)/.installed-torch
 	$(BIN)/python -m docs.drawings
 	$(BIN)/python -m docs.examples
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not torch"
 
 # Most tests that start processes, every shipped experiment, and the manual's examples.
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not torch"
+
+# All that needs PyTorch. No other target that CI runs installs it.
+test-torch: $(VENV)/.installed-torch
+	$(BIN)/pytest -n 2 -m torch
 
 # The numerical tests again, as on a processor without AVX or fused multiply-add.
 test-narrow: $(VENV)/.installed-dev
@@ -44,7 +48,7 @@ test-hosts: $(VENV)/.installed-dev
 test-lowest: $(VENV)/.installed-dev
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/python .ci/lowest.py > build/lowest.txt
-	build/lowest/bin/pip install --quiet -c build/lowest.txt -e ".[dev]"
+	build/lowest/bin/pip install --quiet -c build/lowest.txt -e ".[dev,torch]"
 	build/lowest/bin/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
@@ -57,10 +61,11 @@ lint: $(VENV)/.installed-dev
 wheel: $(VENV)/.installed-dev
 	PYTHON=$(BIN)/python bash .ci/wheel
 
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.installed-torch
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.networks
+	$(BIN)/python -m benchmarks.objectives
 	$(BIN)/python -m benchmarks.bit_errors
 	$(BIN)/python -m benchmarks.nyusim
 	$(BIN)/python -m benchmarks.cdl
@@ -77,6 +82,10 @@ $(VENV)/.installed: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-torch: $(VENV)/.installed-dev
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[torch]"
+	touch $@
 
 $(VENV)/.installed-docs: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[docs]"

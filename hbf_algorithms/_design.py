@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex, Real, abs2
 from hbf_algorithms.base.checks import whole
+from hbf_algorithms.beamformers import own_objective
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.checking.request import Request, SettingWarning, make_request
 from hbf_algorithms.beamformers.custom.declared import rotation_note
@@ -23,7 +25,7 @@ from hbf_algorithms.scoring.on_air import on_air
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.scoring.score import as_result, new_outputs, received, score, without_combiner
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
-from hbf_algorithms.system.problem import Problem, Solution
+from hbf_algorithms.system.problem import Problem, Solution, Status
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
@@ -42,7 +44,8 @@ def design(
     n_rf_rx: int | None = None,
     rx_per_user: int | None = None,
     user_weights: ArrayLike | None = None,
-    objective: str | None = None,
+    objective: str | Callable[..., Any] | None = None,
+    constraints: Callable[..., Any] | None = None,
     power_limit: str | None = None,
     optimize_combiner: bool | None = None,
     wideband: bool = False,
@@ -84,7 +87,12 @@ def design(
             ``rate`` is still the unweighted sum.
         objective: ``"sum_rate"`` (the default), or ``"max_min"`` to maximise the lowest user rate.
             With weights, each rate is first divided by its user's weight. Users that no signal can
-            reach are left out.
+            reach are left out. Or it is your own PyTorch function, which an ``_opt`` algorithm
+            maximises at a power of at most 1. Its parameters ``H``, ``precoder``, ``analog``,
+            ``digital``, ``rx_analog`` and ``snr_db`` get tensors whose first axis is a batch, and
+            it returns one value for each design. For other algorithms it is only evaluated.
+        constraints: A function of the same kind, which returns ``(..., m)`` values that must be at
+            least 0. A design that breaks one has the status ``INFEASIBLE``.
         power_limit: ``"total"`` (the default), or ``"per_antenna"`` to limit each antenna's power
             to ``1 / n_tx``. If the algorithm cannot design for this, its precoder is scaled down,
             with a warning and the status ``SCALED_TO_FIT``.
@@ -139,6 +147,9 @@ def design(
     chosen, seed = with_channel_axis(request.options, channels), options.get("seed", 0)
 
     outputs = new_outputs(request.system, channels.shape, request.trace_length)
+    solve, goal = request.algorithm._solve, request.goal
+    if goal is not None and request.algorithm.takes_functions:
+        solve = functools.partial(own_objective.solve, goal)
     for part in _batches(request, channels.shape):
         (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
         place = number + part.start, int(seed) if isinstance(seed, float) else seed
@@ -150,7 +161,7 @@ def design(
             guess = given.batch(part, amplitude[part])[0]
         known = request.knowledge.known(true, guess, None if variance is None else variance[part])
         # Solve.
-        solution = on_air(known.system, request.algorithm._solve(known, option_rows(chosen, part)))
+        solution = on_air(known.system, solve(known, option_rows(chosen, part)))
         if request.replaces_combiner:
             solution = without_combiner(known, solution)
         if request.system.has_combiner:
@@ -167,7 +178,19 @@ def design(
             warnings.warn(note, SettingWarning, stacklevel=2)
     if power_model is not None and _sends_less_than_the_limit(outputs.precoder):
         warnings.warn(f"{request.algorithm.name}: {UNSPENT_POWER}", SettingWarning, stacklevel=2)
-    return as_result(outputs, request.system, lead, power_model)
+    result = as_result(outputs, request.system, lead, power_model)
+    if goal is None or not channels.shape[0]:
+        return result
+    result = own_objective.with_goal(goal, request.system, np.asarray(H), result, snr_db)
+    if infeasible := np.count_nonzero(result.status == Status.INFEASIBLE):
+        warnings.warn(
+            f"{request.algorithm.name}: {infeasible} of {channels.shape[0]} designs do not meet "
+            "the "
+            "constraints. The result's `feasible` says which, so that you can leave them out.",
+            SettingWarning,
+            stacklevel=2,
+        )
+    return result
 
 
 def check_design(algorithm: str | Algorithm, *, n_rx: int, n_tx: int, **given: Any) -> Request:

@@ -28,6 +28,8 @@ def run_sweep(
     add_algorithms: Sequence[Any] | None = None,
     metrics: Sequence[str | Callable[..., Any]] | None = None,
     estimator: str | Callable[..., Any] | None = None,
+    objective: str | Callable[..., Any] | None = None,
+    constraints: Callable[..., Any] | None = None,
 ) -> "xarray.Dataset":
     """Run an experiment as ``hbf run`` does, and return its results as an xarray Dataset.
 
@@ -50,6 +52,8 @@ def run_sweep(
             number for one channel.
         estimator: A channel estimator: a name, or a function with a parameter ``sound``. For one
             algorithm alone, put it in that algorithm's ``options``.
+        objective, constraints: Your own PyTorch functions, as in ``design``. They too may stand in
+            one algorithm's ``options``.
 
     Raises:
         SweepError: For bad settings, and if some designs failed. The others are then on disk.
@@ -64,7 +68,7 @@ def run_sweep(
 
     objects = Objects()
     given = objects.overrides(algorithms, add_algorithms, metrics) + objects.of_the_link(
-        estimator=estimator
+        estimator=estimator, objective=objective, constraints=constraints
     )
     arguments = ["cluster=none", "orchestrator=none", *overrides]
     study = compose_study(arguments, multirun=multirun, given=given)

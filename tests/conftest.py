@@ -1,3 +1,4 @@
+import importlib.util
 import os
 
 import pytest
@@ -17,6 +18,8 @@ os.environ.update(
 for name in ("PREFECT_API_URL", "HBF_DEBUG", "AWS_SESSION_TOKEN", "AWS_PROFILE"):
     os.environ.pop(name, None)
 
+collect_ignore = [] if importlib.util.find_spec("torch") else ["learn"]
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_prefect_home(tmp_path_factory):
@@ -29,5 +32,7 @@ def private_prefect_home(tmp_path_factory):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if item.path.parent.name == "learn":
+            item.add_marker(pytest.mark.torch)
         if {"processes", "api"} & {*item.fixturenames} and not item.get_closest_marker("essential"):
             item.add_marker(pytest.mark.slow)

@@ -11,6 +11,14 @@ from pipeline.config.compose import compose_study
 
 def pages_with(*languages):
     found = [page for page in PAGES if any(blocks(page, each) for each in languages)]
+    if "python" in languages:
+        found = [
+            pytest.param(
+                page,
+                marks=[pytest.mark.torch] * ("import torch" in "".join(blocks(page, "python"))),
+            )
+            for page in found
+        ]
     return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
 
 

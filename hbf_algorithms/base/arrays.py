@@ -11,6 +11,15 @@ Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 
+def as_array(value: Any) -> Any:
+    """A PyTorch tensor as a NumPy array, from any device, and so within a tuple, list or dict."""
+    if type(value) is dict:
+        return {name: as_array(each) for name, each in value.items()}
+    if type(value) in (tuple, list):
+        return type(value)(map(as_array, value))
+    return value.numpy(force=True) if hasattr(value, "requires_grad") else value
+
+
 def hermitian(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 

@@ -56,6 +56,7 @@ class Algorithm:
         allocates_power: Whether it allocates power between streams and subcarriers. If it has an
             option ``water_filling``, that option decides.
         is_reference: Whether it is fully digital at both ends, whatever ``receiver`` is.
+        takes_functions: Whether it designs for your own ``objective`` and ``constraints``.
         is_bound: Whether it is one of ``BOUNDS``, which give a rate but no precoder.
         own: For a user's algorithm, the function and what was declared about it.
     """
@@ -84,6 +85,7 @@ class Algorithm:
     allocates_power: bool = True
     is_reference: bool = False
     is_bound: bool = False
+    takes_functions: bool = False
     own: DeclaredFunction | None = dataclasses.field(default=None, repr=False)
 
     @property

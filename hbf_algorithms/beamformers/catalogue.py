@@ -65,6 +65,7 @@ _subarray_wmmse = partial(
 _search = partial(
     _entry,
     solve=search.solve,
+    takes_functions=True,
     options=search.FixedWiringSearchOptions,
     free_amplitudes=True,
     phase_only=True,
@@ -277,6 +278,7 @@ _ENTRIES = [
         "mu_digital_opt",
         title="Digital search",
         solve=search.solve,
+        takes_functions=True,
         options=search.SearchOptions,
         traced=True,
         improves_on="mu_digital_wmmse",

@@ -18,6 +18,7 @@ from hbf_algorithms.base.checks import whole
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 
+TRAINING_SEEDS = 2**40  # are added to those of a training set, and so lie beyond any figure's
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
 _BLOCK_ENTRIES = 2**15

@@ -82,7 +82,9 @@ def _levels(training: Training, shape: list[int]) -> list[Integers]:
     too few slots for that, they are those that resolve best.
     """
     plans = []
-    for n_levels in range(1, min(training.n_pilots, math.prod(shape).bit_length() + len(shape)) + 1):
+    for n_levels in range(
+        1, min(training.n_pilots, math.prod(shape).bit_length() + len(shape)) + 1
+    ):
         levels, left, slots = [], 2.0 * np.array(shape), training.n_pilots
         for level in range(n_levels):
             own = math.ceil(slots / (n_levels - level))

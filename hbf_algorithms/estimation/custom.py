@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.base.arrays import Complex, Real, abs2
+from hbf_algorithms.base.arrays import Complex, Real, abs2, as_array
 from hbf_algorithms.base.checks import ReturnedDesignError, suggest
 from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.estimation.sounding import Sounder, SoundingError
@@ -36,16 +36,18 @@ def sound_function(sounder: Sounder, amplitude: float, wideband: bool) -> Callab
         except SoundingError as error:
             raise ReturnedDesignError(f"{error} ({_place(sys._getframe(1))})") from None
         # As in a product of matrices, a single beam that is given as a vector has no axis.
-        rows = 0 if W is not None and np.ndim(rx_beams) == 1 else slice(None)  # type: ignore[arg-type]
+        rows = 0 if W is not None and np.ndim(as_array(rx_beams)) == 1 else slice(None)
         return heard[
-            slice(None) if wideband else 0, rows, 0 if np.ndim(beams) == 1 else slice(None)
+            slice(None) if wideband else 0,
+            rows,
+            0 if np.ndim(as_array(beams)) == 1 else slice(None),
         ]
 
     return sound
 
 
 def _columns(beams: ArrayLike, n_antennas: int, name: str) -> Complex:
-    found = np.asarray(beams)
+    found = np.asarray(as_array(beams))
     is_shaped = found.ndim in (1, 2) and len(found) == n_antennas and found.size
     if not is_shaped or found.dtype.kind not in "iufc" or not np.isfinite(found).all():
         raise SoundingError(
@@ -120,7 +122,7 @@ def checked_estimate(returned: Any, H: Complex) -> tuple[Complex, Real]:
     An estimator that does not predict its error is granted the size of the true one.
     """
     has_variance = isinstance(returned, Estimate)
-    found = np.asarray(returned.estimate if has_variance else returned)
+    found = np.asarray(as_array(returned.estimate if has_variance else returned))
     if found.shape != H.shape or found.dtype.kind not in "iufc":
         raise ReturnedDesignError(
             f"an estimator must return a channel of shape {H.shape}, got {found.dtype} of shape "
@@ -130,7 +132,7 @@ def checked_estimate(returned: Any, H: Complex) -> tuple[Complex, Real]:
         raise ValueError("the estimate holds NaN or infinity")
     if not has_variance:
         return found, abs2(found - H).reshape(-1, *H.shape[-2:]).mean(axis=(0, 2))
-    variance = np.asarray(returned.error_variance, float)
+    variance = np.asarray(as_array(returned.error_variance), float)
     if (
         variance.shape not in ((), H.shape[-2:-1])
         or not (np.isfinite(variance) & (variance >= 0)).all()

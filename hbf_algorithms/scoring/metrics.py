@@ -192,6 +192,18 @@ _METRICS = [
         cost="slots",
     ),
     Metric(
+        name="objective_value",
+        title="Objective",
+        remark="that you have written",
+        measure=lambda batch: batch.result.objective_value,
+    ),
+    Metric(
+        name="feasible",
+        title="Share of feasible designs",
+        remark="under your own constraints",
+        measure=lambda batch: batch.result.feasible,
+    ),
+    Metric(
         name="ber",
         title="Bit error rate",
         remark="counted on Gray-coded QAM, without channel coding",

@@ -47,6 +47,10 @@ class Result:
         energy_efficiency: ``(...)``. In bit/s/Hz per watt. It is None without a ``power_model``.
         pilot_slots: ``(...)``. The time slots in which the channel was measured, by an estimator or
             by your own algorithm; otherwise 0.
+        objective_value: ``(...)``. The value of your own ``objective`` on the true channel. With
+            ``constraints`` alone it is the weighted sum rate, and without either it is None.
+        feasible: ``(...)``. Whether all your ``constraints`` hold on the true channel. It is None
+            where ``objective_value`` is.
     """
 
     precoder: Complex
@@ -65,6 +69,8 @@ class Result:
     got_best_combiner: Flags | None = None
     delays_ns: Real | None = None
     pilot_slots: Integers | None = None
+    objective_value: Real | None = None
+    feasible: Flags | None = None
 
     def __getitem__(self, index: Any) -> "Result":
         """That of ``H[index]``."""

@@ -143,13 +143,24 @@ def _rotation(G: Complex, n_users: int) -> Complex:
     return block_diagonal(hermitian(svd(hermitian(own_links(G, n_users))).Uh))
 
 
+def rotated(known: Problem, solution: Solution) -> Solution:
+    """With the final rotation that ``score`` would give it."""
+    if not solution.rotates(known.system):
+        return solution
+    G, n_users = (
+        received(known, solution.analog, solution.digital, solution.delays),
+        known.system.n_users,
+    )
+    if (Q := _heard(solution, n_users)) is not None:
+        G = hermitian(Q) @ G
+    return replace(solution, digital=solution.digital @ _rotation(G, n_users))
+
+
 def without_combiner(known: Problem, solution: Solution) -> Solution:
     """Its precoder alone, just as ``score`` would finish it behind the solution's combiner."""
-    digital, n_users = solution.digital, known.system.n_users
-    if solution.rotates(known.system) and (Q := _heard(solution, n_users)) is not None:
-        G = hermitian(Q) @ received(known, solution.analog, digital, solution.delays)
-        digital = digital @ _rotation(G, n_users)
-    return replace(solution, digital=digital, rx_analog=None, rx_digital=None)
+    if solution.rx_analog is not None or solution.rx_digital is not None:
+        solution = rotated(known, solution)
+    return replace(solution, rx_analog=None, rx_digital=None)
 
 
 def _over_band(values: Real) -> Real:

@@ -29,7 +29,10 @@ class Status(IntEnum):
     """WMMSE met its stopping rule before it reached a local optimum, as happens at high SNR."""
     SCALED_TO_FIT = 6
     """The precoder was scaled down to meet a per-antenna power limit for which it was not designed.
-    This status hides any other."""
+    This status hides those above."""
+    INFEASIBLE = 7
+    """The design does not meet your ``constraints``. An optimiser has then found none that does,
+    and returns the nearest. This status hides any other."""
 
 
 @dataclass(frozen=True)

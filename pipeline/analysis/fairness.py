@@ -153,6 +153,14 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
                 marks[label].append(advantage.words)
             if warning := _warning(advantage, points):
                 warnings.append(f"{warning} The legends name the difference.")
+        if shares := _infeasible_shares(panel, store):
+            for label, share in shares.items():
+                marks[label].append(f"up to {100 * share:.3g} % infeasible")
+            warnings.append(
+                f"Some designs do not meet the constraints, for: {', '.join(shares)}. The means "
+                "include them, and the legends give their share at the worst point. The metric "
+                "feasible has it for each point and each channel."
+            )
         curves = {
             label: curve.model_copy(
                 update={
@@ -169,6 +177,17 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
                 f"compared on equal terms. To check that, run: {layout.command}"
             )
     return layout.model_copy(update={"panels": panels}), list(dict.fromkeys(warnings))
+
+
+def _infeasible_shares(panel: Panel, store: Checkpoints) -> dict[str, float]:
+    """The largest of each curve that has any. Breaking a constraint is an advantage too."""
+    shares: dict[str, float] = {}
+    for cell in panel.cells if "feasible" in panel.asked else ():
+        held = store.field(cell.key, cell.count, "feasible", own=cell.own_metrics)
+        if broken := int((held == 0).sum()):
+            label = panel.label(cell)
+            shares[label] = max(broken / (broken + int((held == 1).sum())), shares.get(label, 0))
+    return shares
 
 
 def _with_known_combiners(panel: Panel, store: Checkpoints) -> Panel:

@@ -23,6 +23,7 @@ from pipeline.plan.drawing import (
     unheard_users,
     without_single_subcarrier,
 )
+from pipeline.plan.goal import goal_call, goal_keywords
 from pipeline.plan.link import NMSE_BESIDE_FILE, design_keywords, level_warnings, snr_db
 from pipeline.plan.pilots import (
     check_knowledge,
@@ -197,7 +198,14 @@ def design(arguments: Namespace) -> int:
     check_knowledge(config.link, bool(estimates))
     keywords = design_keywords(config.link, H.shape[1:]) | config.options
     keywords["estimate"] = config.link.estimator and hbf.Estimate
-    with _algorithm(config, len(H)) as algorithm:
+    goal = goal_call(config.link.model_dump(), config.options, config.seed, find_function)
+    for options in goal.options.values() if goal else ():
+        keywords = {name: value for name, value in keywords.items() if name not in options}
+    with (
+        _algorithm(config, len(H)) as algorithm,
+        goal_keywords(goal) as functions,
+    ):
+        keywords |= functions
         sounds, typed = (
             getattr(algorithm, "sounds", False),
             config.link.model_dump(exclude_none=True),
@@ -251,6 +259,8 @@ def design(arguments: Namespace) -> int:
     sizes = chains | {"n_streams": system.n_streams, "receiver": system.receiver.value}
     users = "1 user" if system.n_users == 1 else f"{system.n_users} users"
     say(f"{capitalized(place_in_words(sizes))}, {users}")
+    if result.objective_value is not None:
+        say(f"The objective's mean is {result.objective_value.mean():.6g}")
     for status in list(hbf.Status)[1:]:
         if count := int((result.status == status).sum()):
             say(f"{count} designs have the status {status.name.lower()}")

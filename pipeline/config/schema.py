@@ -30,6 +30,18 @@ def _is_a_metric_or_function(name: str) -> str:
     return name if ":" in name else _is_a_metric(name)
 
 
+def _is_an_objective(name: str) -> str:
+    if ":" not in name and name not in ("sum_rate", "max_min"):
+        raise ValueError("should be 'sum_rate' or 'max_min', or your own file.py:function")
+    return name
+
+
+def _is_a_function(name: str) -> str:
+    if ":" not in name:
+        raise ValueError("should be your own function, as file.py:function")
+    return name
+
+
 def _as_receiver(name: str) -> str:
     try:
         return wiring_named(Receiver, name).value
@@ -68,7 +80,11 @@ class Link(Frozen):
             run does not warn that they differ.
         rx_per_user: The number of antennas of each of several users; 1 by default.
         user_weights: One weight for each user, to maximise the weighted sum rate.
-        objective: ``sum_rate`` (the default), or ``max_min`` to maximise the lowest user rate.
+        objective: ``sum_rate`` (the default), or ``max_min`` to maximise the lowest user rate. Or
+            it is your own PyTorch function, as ``file.py:function``, which the ``_opt`` algorithms
+            maximise. That adds the metric ``objective_value`` for all algorithms.
+        constraints: Your own PyTorch function, as ``file.py:function``, whose values must be at
+            least 0. It adds the metric ``feasible`` for all algorithms.
         power_limit: ``total`` (the default), or ``per_antenna`` to limit each antenna to ``1 /
             n_tx`` of the total power.
         transmit_power_w: The total transmit power. Setting it takes the SNR from a link budget, in
@@ -103,7 +119,8 @@ class Link(Frozen):
     optimize_combiner: bool | None = None
     rx_per_user: Count | None = None
     user_weights: list[Number] | None = None
-    objective: Literal["sum_rate", "max_min"] | None = None
+    objective: Annotated[str, AfterValidator(_is_an_objective)] | None = None
+    constraints: Annotated[str, AfterValidator(_is_a_function)] | None = None
     power_limit: Literal["total", "per_antenna"] | None = None
     transmit_power_w: Positive | None = None
     noise_density_dbm_hz: Number = -174

@@ -24,6 +24,7 @@ from pipeline.user_code.running import reads_of
 
 _BATCH_S, _SAVE_S = 2.0, 3.0
 _LANES = 8
+_FOR_PYTORCH = 32  # the least batch for a user's objective, whose every call costs a second
 _HOPELESS = 8  # consecutive_failures in a row, after which a recipe is given up
 _FAILURES_FOR_AN_OVERRUN = 4
 _FAILED = [hbf.Status.FAILED, *[np.nan] * (len(FIELDS) - 1)]
@@ -81,7 +82,8 @@ class _Completion:
         item, context = self._item, self._context
         states = RowSet.states(self._stored.read_block(item.block, item.rows))
         todo = item.start + np.flatnonzero(states[item.start :] != RowState.DONE)
-        size = max(_BATCH_S / item.seconds_each, 1 if self._is_risky else _LANES)
+        least = _FOR_PYTORCH if self._recipe.goal else 1
+        size = max(_BATCH_S / item.seconds_each, least if self._is_risky else _LANES)
         singly = suspects = 0  # the rows below these go alone; have been in a crash
         while todo.size and not context.is_over and item.consecutive_failures < _HOPELESS:
             rows = todo[: 1 if todo[0] < singly else int(size)]
@@ -89,7 +91,7 @@ class _Completion:
             started, consecutive_failures = time.monotonic(), 0
             try:
                 answer, seconds = self._call(rows)
-                size = min(max(_BATCH_S * len(rows) / max(seconds, 1e-6), 1), 32 * size)
+                size = min(max(_BATCH_S * len(rows) / max(seconds, 1e-6), least), 32 * size)
             except CrashError:
                 if rows[0] >= suspects:  # the cause may lie outside it, so it gets another try
                     singly = suspects = rows[-1] + 1

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import BUILT_IN, Complex, Real
+from hbf_algorithms.toolkit import BUILT_IN, Complex, Goal, Real, as_array, evaluate_goal
 from pipeline.plan.drawing import blocked_users, unheard_users
+from pipeline.plan.goal import GOAL_KEYS, GOAL_METRICS, goal_keywords
 from pipeline.plan.metrics import MetricCall
 from pipeline.plan.recipes import UNHEARD_USERS, Recipe
 from pipeline.store.rows import FIELDS, RATES, Values
@@ -28,8 +29,11 @@ def design_rows(
     keywords = recipe.keywords
     if recipe.wants_paths:
         keywords = keywords | {"paths": recipe.channel.paths(numbers)}
-    with _algorithm(recipe, numbers) as algorithm:
-        keywords = keywords | _numbering(recipe, algorithm, numbers[0])
+    with (
+        _algorithm(recipe, numbers) as algorithm,
+        goal_keywords(recipe.goal) as functions,
+    ):
+        keywords = keywords | functions | _numbering(recipe, algorithm, numbers[0])
         started = time.perf_counter()
         trace = "trace" in recipe.extras
         result = hbf.design(H, algorithm, recipe.snr_db, estimate=estimate, trace=trace, **keywords)
@@ -101,13 +105,18 @@ def _bounds(recipe: Recipe, H: Complex) -> Real:
 
 def _called(metric: MetricCall, recipe: Recipe, batch: hbf.Measured, numbers: Sequence[int]) -> Any:
     """Whatever it draws is the same for all algorithms, so that its differences are paired too."""
+    if metric.goal is not None:
+        with goal_keywords(metric.goal) as functions:
+            goal, system = Goal(*map(functions.get, GOAL_KEYS)), recipe.request().system
+            both = evaluate_goal(goal, system, batch.H, batch.result, recipe.snr_db)
+        return both[GOAL_METRICS.index(metric.name)]
     if (function := metric.function) is None:
         measure = hbf.METRICS[metric.name].measure
         assert measure is not None
         return measure(batch._replace(seed=metric.seed, first=numbers[0]), **metric.options)
     with running(function, ["metric", recipe.channel.seed], numbers) as call:
         found = [
-            call(H.copy(), batch.result[i], recipe.snr_db, **metric.options)
+            as_array(call(H.copy(), batch.result[i], recipe.snr_db, **metric.options))
             for i, H in enumerate(batch.H)
         ]
     if not all(

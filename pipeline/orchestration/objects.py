@@ -12,6 +12,7 @@ from pipeline.config.overrides import Override, parse_overrides
 from pipeline.config.schema import Study
 from pipeline.config.settings import split_axis
 from pipeline.errors import SweepError
+from pipeline.plan.goal import GOAL_KEYS
 from pipeline.user_code.function import IN_MEMORY, UserFunction
 from pipeline.user_code.live import from_memory
 
@@ -46,7 +47,9 @@ class Objects:
     def _plain(self, item: Any) -> Any:
         if isinstance(item, dict):
             if options := item.get("options"):
-                named = {k: self._plain(v) for k, v in options.items() if k == "estimator"}
+                named = {
+                    k: self._plain(v) for k, v in options.items() if k in ("estimator", *GOAL_KEYS)
+                }
                 item = item | {"options": options | named}
             theirs = self._plain(item.get("function"))
             if isinstance(theirs, dict):

@@ -15,6 +15,7 @@ from pipeline.config.yaml_text import dump_yaml
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
 from pipeline.plan.figures import with_figures
+from pipeline.plan.goal import GOAL_KEYS, GOAL_METRICS
 from pipeline.plan.keys import canonical
 from pipeline.plan.layout import RESULT_NAMES, Cell, Coordinate, Curve, Layout, Panel
 from pipeline.plan.plan import Plan
@@ -117,6 +118,10 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
             raise SweepError(
                 f"figure.{key}={axis} is not swept. This run sweeps: {', '.join(axes) or 'nothing'}"
             )
+    computed = {call.name for point in points for call in point.recipe.metric_calls.values()}
+    for name, key in zip(GOAL_METRICS, GOAL_KEYS, strict=True):
+        if name in config.wanted_metrics and name not in computed:
+            raise SweepError(f"{name} needs your own function: set {key}=file.py:function")
     for metric in (METRICS[name] for name in points[0].metrics):
         rows = max(point.system.user_rows for point in points) if config.multi_user else None
         if not metric.applies(rows, has_power_model=True):
@@ -145,7 +150,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         columns[axis] = [p.coordinates.get(axis, p.settings.get(axis)) for _, _, p in rows]
     for key, axis in names.items():
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
-    asked = sorted({name for _, points in expanded for name in points[0].metrics})
+    asked = sorted({name for _, _, point in rows for name in point.metrics})
     taken = RESULT_NAMES | {*asked} | {"user" for name in asked if METRICS[name].per_user}
     columns = {
         axis + ("_setting" if axis in taken else ""): _as_coordinates(values)

@@ -12,7 +12,9 @@ from pipeline.config.schema import Precision
 Coordinate = bool | int | float | str
 # An axis may not have the name of a variable of the results or of a column of their tables.
 RESULT_NAMES = {
-    *(name for name, metric in METRICS.items() if not metric.options),  # the others, if asked for
+    # Other metrics' names are taken only where they are asked for: users may have had them first.
+    *("rate", "log_det_rate", "iterations", "solve_time", "energy_efficiency", "net_rate", "nmse"),
+    *("weakest_user_rate", "user_rates", "weighted_rate"),
     *("status", "blocked_users", "trace", "channel_id", "realization", "iteration"),
     *("mean", "ci_low", "ci_high", "ci_warning", "p05", "p50", "p95", "count", "minus"),
     *("not_converged", "failed", "missing", "dims", "units", "config", "legend"),

@@ -11,8 +11,9 @@ from pipeline.config.schema import LATER_KEYS, AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder
+from pipeline.plan.goal import GOAL_KEYS
 from pipeline.plan.link import design_keywords
-from pipeline.user_code.function import UserFunction
+from pipeline.user_code.function import UserFunction, is_reference
 from pipeline.user_code.precoders import as_function, matching_files
 from pipeline.user_code.running import signature_of
 
@@ -23,6 +24,7 @@ _NO_MATTER_TO_BOUNDS = (
     "n_rf_rx",
     "user_weights",
     "objective",
+    "constraints",
     "power_limit",
     "robust",
     "optimize_combiner",
@@ -207,6 +209,11 @@ def settings_for(
     }
     unheeded = [
         name for name in lacks if lacks[name] and name not in own_link and method.multi_user
+    ]
+    functions = [name for name in GOAL_KEYS if is_reference(getattr(checked_link, name))]
+    keywords |= dict.fromkeys(functions)  # a GoalCall brings them
+    unheeded += [
+        name for name in functions if not (algorithm.takes_functions or name in algorithm.options)
     ]
     keywords |= dict.fromkeys(unheeded)
     return Settings(checked_link, own, keywords, wants_paths, is_informed, unheeded, stated, notes)

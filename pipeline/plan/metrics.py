@@ -9,9 +9,10 @@ from hbf_algorithms.toolkit import check_qam, whole
 from pipeline.config.schema import Config
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
+from pipeline.plan.goal import GOAL_METRICS, GoalCall
 from pipeline.plan.keys import content_key
 from pipeline.plan.layout import RESULT_NAMES
-from pipeline.user_code.function import UserFunction
+from pipeline.user_code.function import UserFunction, is_reference
 from pipeline.user_code.running import signature_of
 
 _REQUIRED = inspect.Parameter.empty
@@ -24,10 +25,13 @@ class MetricCall(NamedTuple):
     function: UserFunction | None  # None for a built-in one
     options: dict[str, Any]
     seed: int
+    goal: GoalCall | None = None  # for the value of an objective, or of constraints
 
     @property
     def kind(self) -> str:
         """Of its arrays. It changes with the code and the options."""
+        if self.goal is not None:
+            return f"{self.name}-{self.goal.key[:16]}"
         if self.function is None:
             return f"{self.name}-{content_key([self.options, self.seed])[:16]}"
         given = repr(sorted(self.options.items()))  # it may treat 5 and 5.0 differently
@@ -69,6 +73,9 @@ def asked_metrics(
     given = {*config.options, *(axis.rpartition(".")[2] for axis in config.sweep)}
     for function in map(find, config.own_metrics):
         taken = {*RESULT_NAMES, "algorithm", *config.sweep, *(each.name for each in asked)}
+        taken |= set(
+            GOAL_METRICS if config.link.constraints or is_reference(config.link.objective) else ()
+        )
         if function.name in taken or not function.name.isidentifier():
             raise SweepError(
                 f"a metric cannot be called {function.name}; give it a name of its own"

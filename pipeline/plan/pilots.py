@@ -16,7 +16,7 @@ from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.drawing import model_settings
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
-from pipeline.user_code.function import UserFunction
+from pipeline.user_code.function import UserFunction, is_reference
 from pipeline.user_code.running import running, signature_of
 
 _OURS = ("H", "estimator", "pilot_snr_db", "n_pilots", "wideband", "first", "options")
@@ -73,7 +73,7 @@ def _estimator(
 
 def find_estimator(name: Any, find: Finder) -> UserFunction | None:
     """None unless the name is that of a user's function."""
-    return find(name) if isinstance(name, str) and ":" in name else None
+    return find(name) if is_reference(name) else None
 
 
 def own_options(function: UserFunction | None) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import BUILT_IN, UNSPENT_POWER, suggest, whole
+from hbf_algorithms.toolkit import BUILT_IN, TRAINING_SEEDS, UNSPENT_POWER, suggest, whole
 from pipeline.config.schema import AlgorithmEntry, Config, Job, Link
 from pipeline.config.settings import settings_by_section
 from pipeline.errors import SweepError
@@ -21,6 +21,14 @@ from pipeline.plan.channels import (
     share_rx_per_user,
 )
 from pipeline.plan.design_files import check_designs, choose_file, says_water_filling
+from pipeline.plan.goal import (
+    GOAL_KEYS,
+    GOAL_METRICS,
+    GoalCall,
+    goal_call,
+    goal_keywords,
+    options_of_goal,
+)
 from pipeline.plan.idle import idle_channel_settings
 from pipeline.plan.keys import content_key
 from pipeline.plan.layout import SCALED_TO_FIT, Assumptions
@@ -30,14 +38,13 @@ from pipeline.plan.metrics import MetricCall, asked_metrics
 from pipeline.plan.pilots import (
     check_coherence,
     check_knowledge,
-    find_estimator,
     make_pilots,
     own_options,
     refuse_idle_training,
 )
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
+from pipeline.user_code.function import is_reference
 
-_TRAINING_SEEDS = 2**40  # are added to those of a training set, and so lie beyond any figure's
 _DEFAULT_REALIZATIONS = 100
 _FILLED_IN = ("rng", "realization")
 _IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": "net_rate"}
@@ -101,8 +108,7 @@ class Expander:
         )
         base = sections_of(config, self.notes)
         further = [name for each in asked for name in each.defaults]
-        if "estimator" not in of_algorithms:  # else it may mean anything
-            further += self._estimators_options(config)
+        further += self._options_of_functions(config, of_algorithms)
         axes = checked_axes(config, base, algorithms, further)
         given = {name for section, name in axes if section == "link"} | base["link"].keys()
         for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
@@ -123,14 +129,31 @@ class Expander:
             for each in zip(config.algorithms, methods, algorithms, strict=True):
                 yield self._point(place, *each)
 
-    def _estimators_options(self, config: Config) -> list[str]:
-        """The options of all the users' estimators that a job names."""
-        named = [
-            config.link.estimator,
-            *config.sweep.get("estimator", config.sweep.get("link.estimator", [])),
-        ]
-        named += [entry.options.get("estimator") for entry in config.algorithms]
-        return [name for each in named for name in own_options(find_estimator(each, self._find))]
+    def _options_of_functions(self, config: Config, of_algorithms: set[str]) -> list[str]:
+        """The options of the users' estimators, objectives and constraints that a job names."""
+        readers = {"estimator": own_options, **dict.fromkeys(GOAL_KEYS, options_of_goal)}
+        names: list[str] = []
+        for key, options_of in readers.items():
+            named = [getattr(config.link, key)]
+            if key not in of_algorithms:  # else it may mean anything
+                named += config.sweep.get(key, config.sweep.get(f"link.{key}", []))
+                named += [entry.options.get(key) for entry in config.algorithms]
+            for reference in filter(is_reference, named):
+                names += options_of(self._find(reference))
+        return names
+
+    def _goals(self, place: _Place, chosen: Settings) -> tuple[GoalCall | None, list[MetricCall]]:
+        """What an algorithm designs for, and the metrics of the experiment's own functions."""
+        own, options, seed = chosen.link.model_dump(), place.sections["options"], place.sources.seed
+        shared = {k: v for k, v in place.sections["link"].items() if is_reference(v)}
+        judged = goal_call(own | shared, options, seed, self._find)
+        names = (
+            []
+            if judged is None
+            else [n for n, k in zip(GOAL_METRICS, GOAL_KEYS, strict=True) if k in judged.functions]
+        )
+        designed = goal_call(own | dict.fromkeys(chosen.unheeded), options, seed, self._find)
+        return designed, [MetricCall(name, None, {}, seed, judged) for name in names]
 
     def _point(
         self, place: _Place, entry: AlgorithmEntry, method: Method, algorithm: hbf.Algorithm
@@ -148,14 +171,16 @@ class Expander:
         check_knowledge(chosen.link, has_estimates and not chosen.is_informed)
         *band, n_rx, n_tx = channel.shape
         estimate = chosen.link.estimator and hbf.Estimate
-        with _naming(entry, config):
+        goal, of_goal = self._goals(place, chosen)
+        metrics = place.metrics + [call.name for call in of_goal]
+        with _naming(entry, config), goal_keywords(goal) as functions:
             request = hbf.check_design(
                 algorithm,
                 n_rx=n_rx,
                 n_tx=n_tx,
                 trace=config.trace,
                 estimate=estimate,
-                **chosen.keywords,
+                **chosen.keywords | functions,
             )
         request.workspace(math.prod(band))
         sources, system = self._knowing(place, entry, chosen, request.system), request.system
@@ -167,7 +192,9 @@ class Expander:
             file, function = choose_file(entry.file, channel, system, point, fixed, count)
             allocates_power = says_water_filling(file)
             method = replace(method, function=function)
-        recipe = make_recipe(method, request, sources, chosen, config, place.metrics, place.calls)
+        recipe = make_recipe(
+            method, request, sources, chosen, config, metrics, place.calls + of_goal, goal
+        )
         check_coherence(chosen.link, recipe.n_pilots)
         self.notes += filter(None, _warnings(recipe, request, chosen))
         watts = None
@@ -175,6 +202,8 @@ class Expander:
             watts = request.watts(self._radiating(_power_model(power), recipe, power))
             if system.is_per_antenna:
                 self.notes.append(f"Under power_limit=per_antenna, {UNSPENT_POWER}.")
+            if goal is not None:
+                self.notes.append(f"With your own objective or constraints, {UNSPENT_POWER}.")
         if file is not None:
             check_designs(file, recipe, count)
         known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
@@ -193,7 +222,7 @@ class Expander:
             system=system,
             link=chosen.link,
             options={k: v for k, v in vars(request.options).items() if k not in _FILLED_IN},
-            metrics=place.metrics,
+            metrics=metrics,
             assumptions=None
             if method.is_bound
             else assumptions_of(request, recipe, chosen, allocates_power),
@@ -234,7 +263,7 @@ class Expander:
     def _sources(self, config: Config, sections: dict[str, dict[str, Any]]) -> Sources:
         seed = whole("seed", sections["top"]["seed"], 0)
         if config.training:
-            seed += _TRAINING_SEEDS
+            seed += TRAINING_SEEDS
         rows = share_rx_per_user(sections["link"], sections["channel"])
         channel = self._channel(sections["channel"], seed, config, rows)
         if config.training and channel.is_file:

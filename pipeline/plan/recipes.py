@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import PROBLEM_KEYWORDS, checked_weights
+from hbf_algorithms.toolkit import OWN_OBJECTIVE_REVISION, PROBLEM_KEYWORDS, checked_weights
 from pipeline.config.schema import Config
 from pipeline.plan.channels import Channel
+from pipeline.plan.goal import GOAL_METRICS, GoalCall
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
 from pipeline.plan.methods import Method, Settings
@@ -40,6 +41,7 @@ class Recipe:
     user_weights: tuple[float, ...] | None = None  # of the link, whether it designs for them or not
     pilots: Pilots | None = None
     draws: bool = False  # as in ``Request``
+    goal: GoalCall | None = None  # that it designs for
 
     def extra_bytes(self) -> dict[str, int]:
         """Of a row of each."""
@@ -50,6 +52,8 @@ class Recipe:
     @property
     def user_functions(self) -> list[UserFunction]:
         functions = [self.method.function, *(call.function for call in self.metric_calls.values())]
+        for goal in (self.goal, *(call.goal for call in self.metric_calls.values())):
+            functions += goal.functions.values() if goal else ()
         return [each for each in functions if each is not None]
 
     @property
@@ -104,6 +108,7 @@ def make_recipe(
     config: Config,
     metrics: list[str],
     calls: list[MetricCall],
+    goal: GoalCall | None,
 ) -> Recipe:
     (channel, estimate, seed, pilots), link, system = sources, settings.link, request.system
     metric_calls = {} if method.is_bound else {call.kind: call for call in calls}
@@ -124,6 +129,7 @@ def make_recipe(
         "user_weights": weights,
         "max_min": system.is_max_min,
         "per_antenna": system.is_per_antenna,
+        "functions": goal and [goal.key, OWN_OBJECTIVE_REVISION],
     }
     goals = {name: value for name, value in goals.items() if value}
     goals |= {"is_weighted": True} if system.user_weights else {}
@@ -155,6 +161,7 @@ def make_recipe(
         user_weights=weights,
         pilots=pilots,
         draws=request.draws,
+        goal=goal,
     )
 
 
@@ -200,7 +207,7 @@ def _extras(
     extras: dict[str, tuple[int, ...]] = {
         each.name: ((request.system.n_users,) if each.per_user else ())
         for each in sources
-        if not (each.is_default or each.options)
+        if not (each.is_default or each.options or each.name in GOAL_METRICS)
     }
     if request.algorithm.sounds:  # it shows no estimate, and an error of 0 would claim perfect CSI
         extras.pop("nmse", None)

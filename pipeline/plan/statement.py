@@ -60,6 +60,9 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
         )
         pilots = {"pilots": point.recipe.pilots.keywords} if point.recipe.pilots else {}
         groups[point.label].append(sizes | point.options | pilots)
+        for key, options in point.recipe.goal.options.items() if point.recipe.goal else ():
+            if options:
+                groups[key].append(options)
         for call in point.recipe.metric_calls.values():
             if call.options:
                 groups[f"metric {call.name}"].append(call.options)
@@ -116,6 +119,13 @@ def _receivers(points: list[SweepPoint]) -> str:
             for each in systems
         )
         text += f". The objective is {span_of(goals)}"
+    for key, words in {"objective": "maximise", "constraints": "meet the constraints"}.items():
+        if named := [
+            p.recipe.goal.functions[key].name
+            for p in points
+            if p.recipe.goal and key in p.recipe.goal.functions
+        ]:
+            text += f". The optimisers {words} {span_of(named)}"
     return f"{text}."
 
 

@@ -114,7 +114,7 @@ def test_delay_lines_on_a_channel_without_squint_get_a_warning(run):
         ((*LINES, "n_ttd=5"), "do not divide the 32 antennas"),
         ((*LINES, "options.frequency_ghz=28"), "the channel has frequency_ghz=100"),
         (("near_field_m=0.01",), "inside the array"),
-        (("analog=switch", "estimator=ls", "n_pilots=4"), "not supported with analog=switch"),
+        (("analog=switch", "estimator=ls", "n_pilots=4"), "which analog=switch lacks"),
     ],
 )
 def test_what_cannot_work_is_refused_before_anything_starts(run, settings, message):

@@ -152,18 +152,17 @@ def test_a_store_of_the_second_release_opens_whole_and_resumes(hbf):
         assert file["rx_analog"].shape == (3, 8, 2)
 
     again = ("run", "experiment=study.yaml", "orchestrator=none", "cluster=none")
-    # The four designs for estimates run once more, to count the users who are estimated as zero.
+    # The estimator has a new revision, so the four designs for estimates run once more.
     assert "Computed 17 designs and reused 3" in hbf(*again, "n_realizations=4", "output=out").out
-    # The search has a new revision, and it also made the function's combiner. The other keys stay.
-    assert len(list(Path("out/checkpoints.zarr/rates").glob("*-*"))) == 5 + 2
+    assert len(list(Path("out/checkpoints.zarr/rates").glob("*-*"))) == 5 + 4
     hbf(*again, "output=afresh")
     afresh, kept = (
         results("afresh"),
-        {"algorithm": ["mu_digital_bd", "mu_hybrid_bd", "mu_two_stage"]},
+        {"algorithm": ["mu_two_stage"]},
     )
     for name in set(before.data_vars) - {"solve_time", "iterations"}:  # so those keys are true
         assert_allclose(afresh[name].sel(kept), before[name].sel(kept), atol=1e-5)
-    assert_allclose(afresh.rate, before.rate, atol=0.02)
+    assert afresh.rate.mean() > before.rate.mean()
 
 
 def test_reading_the_results_of_an_earlier_run_is_pointed_out(run, hbf, monkeypatch):

@@ -44,7 +44,9 @@ def expected(theta):
     return library.rate(library.ula_channel(6, n_tx=8), theta[:, None] / np.linalg.norm(theta), 0)
 
 
-@pytest.mark.parametrize("kind", DRAWS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.torch] * ("torch" in kind)) for kind in DRAWS]
+)
 def test_random_code_is_fixed_for_each_realisation(run, kind):
     write(*DRAWS[kind])
     study = [*STUDY, "channel.model=lab/mine.py:model", "algorithms=[su_analog,lab/mine.py:f]"]

@@ -60,7 +60,7 @@ def python(*arguments):
     return done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.torch
 def test_two_files_import_torch_and_one_does_so_in_its_first_call(processes):
     body = "    v = torch.rand(8, 1, dtype=float).numpy()\n    return v / (v**2).sum() ** 0.5\n"
     Path("late.py").write_text(f"def late(H, snr_db):\n    import torch\n{body}")
@@ -82,7 +82,7 @@ def test_cached_machine_code_follows_its_helper_and_spares_the_users_own_cache(r
     assert not list(Path("lab").rglob("*.nb?"))
 
 
-@pytest.mark.slow
+@pytest.mark.torch
 def test_a_notebooks_compiled_functions_and_networks_keep_their_key_after_a_restart():
     for _ in range(2):
         python("-c", NOTEBOOK.format(quiet=QUIET))

@@ -19,6 +19,7 @@ from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
 from hbf_algorithms.estimation.training import Training
 from hbf_algorithms.scoring.energy import PowerModel
 from hbf_algorithms.system.description import Architecture, Receiver, System
+from hbf_algorithms.system.goal import Goal
 from hbf_algorithms.system.sizes import Antennas, chains_and_streams, check_network, with_combiner
 
 
@@ -37,6 +38,7 @@ class Request:
     trace: bool
     _notes: tuple[str, ...] = ()
     optimize_combiner: bool = False
+    goal: Goal | None = None
 
     @property
     def architecture(self) -> Architecture:
@@ -80,6 +82,8 @@ class Request:
             return True
         if self.algorithm.own is not None:
             return None
+        if self.goal is not None and self.algorithm.takes_functions:
+            return not self.goal.takes_combiner
         return self.system.receiver not in self.algorithm.receivers
 
     @property
@@ -175,7 +179,7 @@ def make_request(
     if algorithm.is_reference:
         settings, rx_chains = settings._replace(receiver=Receiver.DIGITAL), 0
     served = settings._asdict()
-    del served["optimize_combiner"]
+    del served["optimize_combiner"], served["goal"]
     system = System(
         architecture=architecture,
         hardware=hardware or _built_in(chosen).hardware,
@@ -192,13 +196,25 @@ def make_request(
     _built_in(chosen).check_for(system, algorithm.name)
     if trace:
         whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
-        if system.is_max_min or system.is_per_antenna:
+        if (
+            system.is_max_min
+            or system.is_per_antenna
+            or (settings.goal and algorithm.takes_functions)
+        ):
             raise ValueError(
                 "the convergence history (trace) is recorded only for the sum rate under the "
-                "total power limit, and not for objective=max_min or power_limit=per_antenna"
+                "total power limit, and not for another objective, constraints or "
+                "power_limit=per_antenna"
             )
     request = Request(
-        algorithm, system, knowledge, chosen, trace, tuple(notes), settings.optimize_combiner
+        algorithm,
+        system,
+        knowledge,
+        chosen,
+        trace,
+        tuple(notes),
+        settings.optimize_combiner,
+        settings.goal,
     )
     if algorithm.sounds:
         _check_sounding(request, has_estimate=estimate is not None or nmse_db is not None)

@@ -1,5 +1,6 @@
 """Checking whom a design serves, with which receivers, to what end and under which limit."""
 
+import importlib
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.checking.refusals import able, require
 from hbf_algorithms.beamformers.custom.name_clashes import share_keywords
 from hbf_algorithms.system.description import Objective, PowerLimit, Receiver, wiring_named
+from hbf_algorithms.system.goal import Goal
 
 # The keywords of ``design`` that are checked here.
 PROBLEM_KEYWORDS = (
@@ -18,11 +20,12 @@ PROBLEM_KEYWORDS = (
     "objective",
     "power_limit",
     "optimize_combiner",
+    "constraints",
 )
 
 
 class ProblemSettings(NamedTuple):
-    """Attributes of a ``System``, but for the last, which is one of a ``Request``."""
+    """Attributes of a ``System``, but for the last two, which are those of a ``Request``."""
 
     rx_per_user: int | None
     receiver: Receiver
@@ -30,6 +33,7 @@ class ProblemSettings(NamedTuple):
     objective: Objective
     power_limit: PowerLimit
     optimize_combiner: bool
+    goal: Goal | None
 
 
 def check_settings(
@@ -43,7 +47,7 @@ def check_settings(
     given = {name: keywords.get(name) for name in PROBLEM_KEYWORDS}
     if algorithm.own is not None:
         given = share_keywords(algorithm.options, given, options, notes)
-    rows = None
+    goal, rows = _goal(algorithm, given, notes), None
     if algorithm.multi_user:
         if (rows := user_rows(given["rx_per_user"], n_rx)) > 1:
             require(algorithm, "groups")
@@ -61,6 +65,7 @@ def check_settings(
         _chosen(Objective, "objective", given),
         _chosen(PowerLimit, "power_limit", given),
         optimizes is not None and flag("optimize_combiner", optimizes),
+        goal,
     )
     _check_support(algorithm, settings, notes)
     if settings.receiver is Receiver.DIGITAL:
@@ -69,6 +74,34 @@ def check_settings(
         if settings.optimize_combiner and algorithm.own is None:
             notes.append("optimize_combiner has no effect on a digital receiver")
     return settings
+
+
+def _goal(algorithm: Algorithm, given: dict[str, Any], notes: list[str]) -> Goal | None:
+    """A function that is given as the objective leaves ``given``."""
+    objective = given["objective"] if callable(given["objective"]) else None
+    if objective is None and given["constraints"] is None:
+        return None
+    importlib.import_module("hbf_algorithms.learn")  # which says what to install, if need be
+    goal = Goal(objective, given["constraints"])
+    if is_one_of(given["objective"], Objective.MAX_MIN):
+        raise ValueError(
+            "constraints go with the sum rate or with your own objective, and not with max_min. "
+            "Write that as a function: learn.user_rates(...).amin(-1)"
+        )
+    if objective is not None:
+        given["objective"] = None
+    if not algorithm.takes_functions:
+        notes.append(
+            "it does not design for your objective and constraints, which are only evaluated"
+        )
+    elif given["receiver"] not in (None, "digital") and not (
+        goal.takes_combiner or algorithm.is_reference
+    ):
+        notes.append(
+            "your functions have no parameter rx_analog, so they take no account of the hybrid "
+            "receiver. Its combiner is optimised afterwards, for the rate"
+        )
+    return goal
 
 
 def _refuse_settings_of_several_users(algorithm: Algorithm, given: dict[str, Any]) -> None:

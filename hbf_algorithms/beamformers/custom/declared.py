@@ -16,7 +16,7 @@ _ATTRIBUTE = "_hbf_declared"
 _HARDWARE = [field.name for field in dataclasses.fields(Hardware)]
 _DELAYS = [field.name for field in dataclasses.fields(DelaySettings)]
 _LINES = ["n_ttd", "max_delay_ns", "ttd_layout"]
-_FACTS = ["multi_user", "architecture", "power", "rotate", "batch", *_HARDWARE, *_LINES]
+_FACTS = ["multi_user", "architecture", "power", "rotate", "batch", "tensors", *_HARDWARE, *_LINES]
 _WORTH_ROTATING = 0.005  # bit/s/Hz
 
 
@@ -40,7 +40,7 @@ def _check(facts: dict[str, Any]) -> None:
         raise ValueError(f"a function cannot declare {name!r}. {suggest(name, _FACTS)}")
     wiring_named(Architecture, facts.get("architecture", "digital"))
     one_of("power", facts.get("power", "one"), ["one", "streams"])
-    for name in ("rotate", "batch"):
+    for name in ("rotate", "batch", "tensors"):
         flag(name, facts.get(name, False))
 
 
@@ -77,10 +77,10 @@ class DeclaredFunction:
                 "rotate=True multiplies F_BB by a unitary matrix, so it needs an architecture "
                 "with a full digital matrix"
             )
-        if sounds and (facts.get("rotate") or facts.get("batch")):
+        if sounds and any(map(facts.get, ("rotate", "batch", "tensors"))):
             raise ValueError(
                 "a function with a parameter sound measures one channel at a time, and never sees "
-                "H, so leave out batch and rotate"
+                "H, so leave out batch, rotate and tensors"
             )
         return own
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hbf_algorithms.base.arrays import Complex, as_array
 from hbf_algorithms.base.checks import ReturnedDesignError
 from hbf_algorithms.base.paths import Paths
 from hbf_algorithms.beamformers.algorithm import Algorithm
@@ -47,6 +48,7 @@ def custom_algorithm(
     power: str = "one",
     rotate: bool = False,
     batch: bool = False,
+    tensors: bool = False,
     n_ttd: int | None = None,
     max_delay_ns: float | None = None,
     ttd_layout: str | None = None,
@@ -79,6 +81,8 @@ def custom_algorithm(
             log-det spectral efficiency. The built-in algorithms do this too.
         batch: The function takes several channels at once, along a new first axis, all at one SNR.
             ``rng`` is then a list, and ``realization`` an array.
+        tensors: The function gets H as a PyTorch tensor of type complex128. Any function may return
+            tensors.
         n_ttd, max_delay_ns, ttd_layout: Its true time delay lines. The function then returns a dict
             with ``analog``, ``digital`` and ``delays_ns``, which is ``(n_tx, n_rf)``. ``design``
             needs ``frequency_ghz`` and ``bandwidth_mhz``, and passes them on to parameters of
@@ -175,8 +179,8 @@ def _solve(own: DeclaredFunction, parameters: list[str], problem: Problem, chose
             )
             slots[index] = sounder.slots_used
         else:
-            returned = own.function(channels[index].copy(), snrs[np.min(index)], **filled)
-        parts.append(parts_of(returned, system, np.shape(index), channels.shape[1:-2]))
+            returned = own.function(_given(channels[index], own), snrs[np.min(index)], **filled)
+        parts.append(parts_of(as_array(returned), system, np.shape(index), channels.shape[1:-2]))
         if own.sounds and system.has_combiner and parts[-1].rx_analog is None:
             raise ReturnedDesignError(
                 "a function that measures the channel must choose its own combiner too, since an "
@@ -186,6 +190,15 @@ def _solve(own: DeclaredFunction, parameters: list[str], problem: Problem, chose
             checked_solution(parts[0], system, power, room, rotate)
     solution = checked_solution(joined(parts), system, power, room, rotate)
     return dataclasses.replace(solution, pilot_slots=slots)
+
+
+def _given(H: Complex, own: DeclaredFunction) -> Any:
+    """A copy, which the function may change."""
+    if not own.facts.get("tensors"):
+        return H.copy()
+    from hbf_algorithms.learn.tensors import as_tensor
+
+    return as_tensor(H)
 
 
 def _sounding(
