@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import hbf_algorithms as hbf
 from benchmarks.simulated import simulated_workers
+from hbf_algorithms.toolkit import single_threaded
 from pipeline.config.compose import compose_study
 from pipeline.execution.backlog import Backlog
 from pipeline.execution.completing import Design
@@ -44,7 +45,7 @@ def watched_run(folder, *overrides):
 def bare_seconds(overrides, sample):
     """For one realisation on one core: to draw it, and for each recipe."""
     recipes = make_plan(compose_study(overrides)).recipes
-    with threadpool_limits(1):
+    with threadpool_limits(1), single_threaded():
         for size in (1, sample):
             times, H = [time.perf_counter()], hbf.ula_channel(size)
             times.append(time.perf_counter())

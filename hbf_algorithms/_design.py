@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex, Real, abs2
 from hbf_algorithms.base.checks import whole
+from hbf_algorithms.base.threads import in_batches, thread_count
 from hbf_algorithms.beamformers import own_objective
 from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.checking.request import Request, SettingWarning, make_request
 from hbf_algorithms.beamformers.custom.declared import rotation_note
 from hbf_algorithms.beamformers.option_arrays import option_rows, with_channel_axis
+from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.scoring.energy import UNSPENT_POWER, PowerModel
@@ -29,7 +31,8 @@ from hbf_algorithms.system.problem import Problem, Solution, Status
 
 _BATCH_BYTES = 2**21  # of H at a time: work space stays in the cache and memory stays bounded
 _LEAST_BATCH = 64  # which still keeps the lanes busy
-_MOST_BATCH_BYTES = 2**29  # of work space, which takes precedence
+_MOST_BATCH_BYTES = 2**29  # of work space in all threads together, which takes precedence
+_ITERATIVE_COST = 50  # over that of a closed form
 _PLAIN = {int, float, bool, str, type(None)}
 
 
@@ -61,7 +64,8 @@ def design(
 
     The received signal is :math:`y = H F s + n`, where the precoder :math:`F = F_\mathrm{RF}
     F_\mathrm{BB}` has the power :math:`\|F\|_F^2 = 1`. A channel's result does not depend on the
-    other channels in ``H``.
+    other channels in ``H``. A batch is shared among all the cores that the process may use, or
+    among as many as ``NUMBA_NUM_THREADS`` or ``OMP_NUM_THREADS`` says.
 
     Args:
         H: The channels, ``(..., n_rx, n_tx)``. For several users, the rows belong to one user after
@@ -150,7 +154,8 @@ def design(
     solve, goal = request.algorithm._solve, request.goal
     if goal is not None and request.algorithm.takes_functions:
         solve = functools.partial(own_objective.solve, goal)
-    for part in _batches(request, channels.shape):
+
+    def design_batch(part: slice) -> None:
         (batch, power), out = channels.batch(part, amplitude[part]), outputs.rows(part)
         place = number + part.start, int(seed) if isinstance(seed, float) else seed
         true = Problem(request.system, batch, amplitude[part], trace, out.precoder, *place)
@@ -170,6 +175,8 @@ def design(
                 solution = _with_best_combiner(known, solution)
         # Score.
         score(known, true, solution, power, out)
+
+    in_batches(design_batch, channels.shape[0], *_size_and_cost(request, channels.shape))
     if isinstance(estimate, Estimate) and estimate.pilot_slots is not None:
         outputs.pilot_slots[...] = np.ravel(estimate.pilot_slots)
     if own is not None and own.could_rotate(request.system) and channels.shape[0]:
@@ -185,8 +192,7 @@ def design(
     if infeasible := np.count_nonzero(result.status == Status.INFEASIBLE):
         warnings.warn(
             f"{request.algorithm.name}: {infeasible} of {channels.shape[0]} designs do not meet "
-            "the "
-            "constraints. The result's `feasible` says which, so that you can leave them out.",
+            "the constraints. The result's `feasible` says which, so that you can leave them out.",
             SettingWarning,
             stacklevel=2,
         )
@@ -240,12 +246,16 @@ def _with_best_combiner(problem: Problem, solution: Solution) -> Solution:
     return replace(solution, rx_analog=best_combiner(system, G, solution.rotates(system)))
 
 
-def _batches(request: Request, shape: tuple[int, ...]) -> list[slice]:
+def _size_and_cost(request: Request, shape: tuple[int, ...]) -> tuple[int, float]:
+    """For ``in_batches``. A user's function is never called from several threads."""
+    entries, is_theirs = math.prod(shape[1:]), request.algorithm.own or request.goal
+    is_iterative = isinstance(request.options, Iterative) or request.system.has_combiner
+    cost = 0 if is_theirs else entries * (_ITERATIVE_COST if is_iterative else 1)
     if shape[:2] == (1, 1):
-        return [slice(0, 1)]
-    usual = max(_BATCH_BYTES // (16 * math.prod(shape[1:])), _LEAST_BATCH)
-    size = min(usual, max(_MOST_BATCH_BYTES // (16 * request.workspace(shape[1]).each), 1))
-    return [slice(start, start + size) for start in range(0, shape[0], size)]
+        return 1, cost
+    room = _MOST_BATCH_BYTES // (1 if is_theirs else thread_count())
+    usual = max(_BATCH_BYTES // (16 * entries), _LEAST_BATCH)
+    return min(usual, room // (16 * request.workspace(shape[1]).each)), cost
 
 
 def _numbering_warnings(

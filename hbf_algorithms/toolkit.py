@@ -12,6 +12,7 @@ from hbf_algorithms.base.arrays import (
 )
 from hbf_algorithms.base.checks import ReturnedDesignError, number, one_of, suggest, whole
 from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.base.threads import single_threaded
 from hbf_algorithms.beamformers.checking.settings import PROBLEM_KEYWORDS, checked_weights
 from hbf_algorithms.beamformers.custom.declared import rotation_note
 from hbf_algorithms.beamformers.own_objective import OWN_OBJECTIVE_REVISION, evaluate_goal
@@ -54,6 +55,7 @@ __all__ = [
     "one_of",
     "reciprocal",
     "rotation_note",
+    "single_threaded",
     "suggest",
     "whole",
     "wiring_named",

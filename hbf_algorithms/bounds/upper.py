@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.base.checks import one_of
+from hbf_algorithms.base.threads import in_batches
 from hbf_algorithms.beamformers.checking.request import make_request
 from hbf_algorithms.bounds import one_user, several_users
 from hbf_algorithms.bounds.catalogue import BOUNDS
 from hbf_algorithms.bounds.facts import water_filled
-from hbf_algorithms.channels._synthesis import blocks, one_thread
 from hbf_algorithms.kernels.bounds.box_proofs import Wiring
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
 
 _BATCH = 256
+_COST = 100  # of a bound, over that of a closed form
 _FAINT = 1e-7  # a gain below which the digital capacity has to do
 _MARGIN = 1e-9  # for rounding, beside a part that grows with the channel's amplitude
 
@@ -63,10 +64,12 @@ def upper_bound(
     hardware: dict[str, Any] = {"analog": analog} if analog != "amplitude_phase" else {}
     system = make_request(entry, n_rx, n_tx, {"n_rf": n_rf}, {"effort": effort} | hardware).system
     amplitude, bounds = amplitudes(snr_db, channels.lead), np.empty(count)
-    with one_thread():
-        for part in blocks(count, _BATCH):
-            batch = channels.batch(part, amplitude[part])[0][:, 0] * amplitude[part, None, None]
-            bounds[part] = _nats(batch, system, float(effort)) / math.log(2)
+
+    def bound(part: slice) -> None:
+        batch = channels.batch(part, amplitude[part])[0][:, 0] * amplitude[part, None, None]
+        bounds[part] = _nats(batch, system, float(effort)) / math.log(2)
+
+    in_batches(bound, count, _BATCH, _COST * n_rx * n_tx)
     return bounds.reshape(channels.lead)[()]
 
 

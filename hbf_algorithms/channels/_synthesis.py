@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms.base.arrays import Complex, Real
 from hbf_algorithms.base.checks import positive, whole
+from hbf_algorithms.base.threads import one_blas_thread
 from hbf_algorithms.channels._antennas import (
     MOST_OF_AN_AXIS,
     AntennaArray,
@@ -29,16 +28,6 @@ def blocks(count: int, size: int) -> Iterator[slice]:
     """Cover ``range(count)`` with slices of ``size`` items, but of one at least."""
     size = max(size, 1)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def one_thread() -> Any:
-    """A context for matrix products, whose last bits would else follow the thread count."""
-    return _blas().limit(limits=1)
 
 
 class Rays(NamedTuple):
@@ -102,7 +91,7 @@ class LinkGeometry:
 
     def matrices(self, rays: Rays) -> Complex:
         """Sum ``amplitude exp(-2 pi j f delay) a_rx a_tx^H`` by link: ``(links, *shape)``."""
-        with one_thread():
+        with one_blas_thread():
             return self._sum_by_length(rays)
 
     def _sum_by_length(self, rays: Rays) -> Complex:

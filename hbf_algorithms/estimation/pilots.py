@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from hbf_algorithms.base.arrays import Complex, Real, mean_gain
 from hbf_algorithms.base.checks import flag, one_of, whole
 from hbf_algorithms.base.memory import check_memory
+from hbf_algorithms.base.threads import in_batches, one_blas_thread
 from hbf_algorithms.channels._random import function_generator
-from hbf_algorithms.channels._synthesis import blocks, one_thread
 from hbf_algorithms.estimation.codebooks import subarray_shape
 from hbf_algorithms.estimation.custom import (
     checked_estimate,
@@ -28,6 +28,7 @@ from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
 
 _BATCH_ENTRIES = 2**19
+_COST = 20  # of an estimate, over that of a closed form
 _UNHEARD = 0.01  # the energy that all pilots together deliver from a user, over the noise's power
 
 
@@ -129,28 +130,33 @@ def estimate_channel(
 
     found, variance = np.empty(channels.shape, complex), np.empty((count, shape[1]))
     slots = np.empty(count, np.int64)
-    with one_thread():
-        for part in blocks(count, size):
-            batch, scale = (
-                channels.batch(part, amplitude[part])[0],
-                amplitude[part, None, None, None],
-            )
-            sounder = Sounder(training, batch * scale, seed, numbers[part])
-            if callable(estimator):
-                each = {
-                    "sound": sound_function(sounder, scale.item(), wideband),
-                    "pilot_snr_db": round(20 * math.log10(scale.item()), 12),
-                    "rng": function_generator(seed, numbers[part.start], "estimator"),
-                    "realization": int(numbers[part.start]),
-                }
-                filled = {name: each[name] for name in each.keys() & parameters_of(estimator)}
-                true = batch[0] if wideband else batch[0, 0]
-                found[part], variance[part] = checked_estimate(estimator(**keywords | filled), true)
-            else:
-                power = mean_gain(batch * scale, True, training.rx_per_user)[:, 0, :, 0]
-                estimate, errors = _built_in(estimator, sounder, geometry, power)
-                found[part], variance[part] = estimate / scale, errors / scale[..., 0, 0] ** 2
-            slots[part] = sounder.slots_used
+
+    def estimate_batch(part: slice) -> None:
+        batch, scale = (
+            channels.batch(part, amplitude[part])[0],
+            amplitude[part, None, None, None],
+        )
+        sounder = Sounder(training, batch * scale, seed, numbers[part])
+        if callable(estimator):
+            each = {
+                "sound": sound_function(sounder, scale.item(), wideband),
+                "pilot_snr_db": round(20 * math.log10(scale.item()), 12),
+                "rng": function_generator(seed, numbers[part.start], "estimator"),
+                "realization": int(numbers[part.start]),
+            }
+            filled = {name: each[name] for name in each.keys() & parameters_of(estimator)}
+            true = batch[0] if wideband else batch[0, 0]
+            found[part], variance[part] = checked_estimate(estimator(**keywords | filled), true)
+        else:
+            power = mean_gain(batch * scale, True, training.rx_per_user)[:, 0, :, 0]
+            estimate, errors = _built_in(estimator, sounder, geometry, power)
+            found[part], variance[part] = estimate / scale, errors / scale[..., 0, 0] ** 2
+        slots[part] = sounder.slots_used
+
+    # A user's function is never called from several threads.
+    cost = 0 if callable(estimator) else _COST * math.prod(shape)
+    with one_blas_thread():
+        in_batches(estimate_batch, count, size, cost)
     return Estimate(
         found.reshape(np.shape(H)),
         variance.reshape(*channels.lead, shape[1]),

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from hbf_algorithms.toolkit import single_threaded
 from pipeline.config.schema import Config, SlurmWorkers
 from pipeline.errors import notify, unsupported
 from pipeline.execution.backlog import Backlog, task_seconds
@@ -41,7 +42,8 @@ _thread_pools = functools.cache(ThreadpoolController)
 
 def _run(task: Task, runtime: Runtime) -> TaskResult:
     # One BLAS thread, as on local workers: rounding must not depend on where a task ran.
-    with _thread_pools().limit(limits=1):
+    # And one thread of the library's, so that solve_time means the same for every algorithm.
+    with _thread_pools().limit(limits=1), single_threaded():
         return task(runtime)
 
 

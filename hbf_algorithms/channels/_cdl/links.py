@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.threads import one_blas_thread
 from hbf_algorithms.channels._antennas import Indices, cos_sin, phasor
 from hbf_algorithms.channels._cdl.panels import Look, Panels
 from hbf_algorithms.channels._cdl.profiles import N_RAYS, Profile
 from hbf_algorithms.channels._random import Draws
-from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, blocks, one_thread
+from hbf_algorithms.channels._synthesis import LinkGeometry, Rays, blocks
 
 _MOST_TABULATED = 128  # positions; beyond, a table would not stay in the cache
 _CACHED_ENTRIES = 2**17
@@ -64,7 +65,7 @@ class Links:
         """(link, [subcarrier,] rx, tx)."""
         H = np.empty((len(links), *self.geometry.shape), complex)
         entries = self.profile.amplitudes.size * (self.geometry.tx.size + 2 * self.geometry.rx.size)
-        with one_thread():
+        with one_blas_thread():
             for piece in blocks(len(links), 4 * _CACHED_ENTRIES // entries):
                 H[piece] = self.matrices_for(self.draws(links[piece]))
         return H
