@@ -122,6 +122,11 @@ def checked_estimate(returned: Any, H: Complex) -> tuple[Complex, Real]:
     An estimator that does not predict its error is granted the size of the true one.
     """
     has_variance = isinstance(returned, Estimate)
+    if returned is None or (isinstance(returned, tuple) and not has_variance):
+        raise ReturnedDesignError(
+            f"an estimator must return a channel of shape {H.shape}, or hbf.Estimate(channel, "
+            f"error_variance); got {type(returned).__name__}"
+        )
     found = np.asarray(as_array(returned.estimate if has_variance else returned))
     if found.shape != H.shape or found.dtype.kind not in "iufc":
         raise ReturnedDesignError(

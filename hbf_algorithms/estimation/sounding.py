@@ -1,5 +1,7 @@
 """Measuring a channel through beams. Every estimator, built in or not, goes through here."""
 
+import math
+
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Integers, abs2, hermitian, norms
@@ -36,7 +38,9 @@ class Sounder:
         slots, chains = _schedule(beams, self.training.tx, "beam")
         heard = self._H @ beams[..., None, :, :]
         if rx_beams is None:
-            return heard + self._noise(self._spend(slots.max() + 1) + slots, chains)
+            # A hybrid receiver hears all its antennas through a basis of beams, a few at a time.
+            repeats = math.ceil(self.training.rx.beam_length / self.training.rx.chains_per_block)
+            return heard + self._noise(self._spend((slots.max() + 1) * repeats) + slots, chains)
         rx_slots = _schedule(rx_beams, self.training.rx, "receive beam")[0]
         repeats = rx_slots.max() + 1  # each transmit slot is sent once for each set of them
         first = self._spend((slots.max() + 1) * repeats)
@@ -53,7 +57,8 @@ class Sounder:
             raise SoundingError(
                 f"too many time slots: these beams take {count}, after {first} that are used "
                 f"already, but n_pilots={training.n_pilots}. A slot holds one beam for each of the "
-                f"{training.tx.n_chains} RF chains, and each call of sound begins a new slot. "
+                f"{training.tx.n_chains} RF chains, and is repeated until the receivers' RF chains "
+                "have heard all their beams or antennas. Each call of sound begins a new slot. "
                 "Raise n_pilots, or measure fewer beams"
             )
         self.slots_used += int(count)
@@ -75,8 +80,7 @@ def _schedule(beams: Complex, network: AnalogNetwork, name: str) -> tuple[Intege
     if (is_wrong := np.abs(lengths - 1) > _TOLERANCE).any():
         raise SoundingError(
             f"each {name} must have unit norm, but column {np.nonzero(is_wrong)[1][0]} has the "
-            "norm "
-            f"{lengths[is_wrong][0]:.6g}"
+            f"norm {lengths[is_wrong][0]:.6g}"
         )
     split = beams.mT.reshape(-1, beams.shape[-1], network.n_blocks, network.beam_length)
     is_used = (abs2(split).sum(axis=3) > _TOLERANCE**2).any(axis=0)
@@ -85,7 +89,8 @@ def _schedule(beams: Complex, network: AnalogNetwork, name: str) -> tuple[Intege
             "For beams across the whole array, train with architecture=fully_connected (in a "
             "sweep, choose fully connected algorithms, or set pilot_options.architecture)"
             if name == "beam"
-            else "The antennas of two users, or of two of their subarrays, cannot be combined"
+            else "The antennas of two users, or of two of their subarrays, cannot be combined. "
+            "Each row of H is a user of its own, unless you set rx_per_user"
         )
         raise SoundingError(
             f"each {name} may use only one subarray of {network.beam_length} consecutive antennas, "

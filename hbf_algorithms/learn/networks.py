@@ -1,5 +1,7 @@
 """From a model's free outputs to matrices that the hardware can form."""
 
+from __future__ import annotations
+
 import math
 
 import torch

@@ -1,5 +1,7 @@
 """The rates of ``scoring/rates.py`` on tensors. G = H F / sqrt(N0) is what the users receive."""
 
+from __future__ import annotations
+
 import math
 
 import torch
@@ -89,14 +91,24 @@ def _received(
     precoder, n_axes = as_tensor(precoder), 3 if wideband else 2
     precoder = precoder.to(torch.promote_types(precoder.dtype, torch.complex64))
     H = as_tensor(H).to(precoder)
-    if min(H.ndim, precoder.ndim) < n_axes or H.shape[-1] != precoder.shape[-2]:
+    # A precoder for all channels needs no batch axes, but one that lacks only some is a mistake.
+    lacks_an_axis = 2 < precoder.ndim < H.ndim
+    if min(H.ndim, precoder.ndim) < n_axes or lacks_an_axis or H.shape[-1] != precoder.shape[-2]:
         band = "subcarrier, " if wideband else ""
         raise ValueError(
             f"H must be (..., {band}n_rx, n_tx) and the precoder (..., {band}n_tx, n_streams), "
             f"got {tuple(H.shape)} and {tuple(precoder.shape)}"
         )
     level = torch.as_tensor(snr_db, dtype=precoder.real.dtype, device=precoder.device)
-    G = H @ precoder * 10 ** (level.reshape(*level.shape, *[1] * n_axes) / 20)
+    G = H @ precoder
+    batch = G.shape[:-n_axes]
+    fits = all(n in (1, m) for n, m in zip(level.shape[::-1], batch[::-1], strict=False))
+    if level.ndim > len(batch) or not fits:
+        raise ValueError(
+            f"snr_db must be one number, or have the batch's shape {tuple(batch)}; got "
+            f"{tuple(level.shape)}. If H has a subcarrier axis, set wideband=True"
+        )
+    G = G * 10 ** (level.reshape(*level.shape, *[1] * n_axes) / 20)
     n_users = users_of(G.shape[-2], G.shape[-1], multi_user, rx_per_user)
     G = G.unflatten(-2, (n_users, -1))
     if combiner is not None:

@@ -8,7 +8,8 @@ from typing import Any
 from hbf_algorithms.base.checks import suggest
 
 DESIGN_PARTS = ("precoder", "analog", "digital", "rx_analog")
-_FILLED = ("H", *DESIGN_PARTS, "snr_db")
+OF_THE_SYSTEM = ("n_tx", "n_rx", "n_rf", "n_streams", "rx_per_user", "wideband", "user_weights")
+GOAL_PARAMETERS = ("H", *DESIGN_PARTS, "snr_db", *OF_THE_SYSTEM)  # which are filled in
 
 
 @dataclass(frozen=True)
@@ -28,21 +29,21 @@ class Goal:
                 if default is inspect.Parameter.empty:
                     raise ValueError(
                         f"the parameter {name} of your {role} is not filled in, so give it a "
-                        f"value. {suggest(name, _FILLED)}"
+                        f"value. {suggest(name, GOAL_PARAMETERS)}"
                     )
             if not set(filled_parameters(function)) & set(DESIGN_PARTS):
                 raise ValueError(
                     f"your {role} must take at least one of: {', '.join(DESIGN_PARTS)}"
                 )
 
-    @property
-    def takes_combiner(self) -> bool:
+    def takes(self, name: str) -> bool:
+        """Whether it heeds ``rx_analog`` or ``user_weights``, as the rate does."""
         functions = filter(None, (self.objective, self.constraints))
-        return self.objective is None or any("rx_analog" in filled_parameters(f) for f in functions)
+        return self.objective is None or any(name in filled_parameters(f) for f in functions)
 
 
 def filled_parameters(function: Callable[..., Any]) -> list[str]:
-    return [name for name in inspect.signature(function).parameters if name in _FILLED]
+    return [name for name in inspect.signature(function).parameters if name in GOAL_PARAMETERS]
 
 
 def goal_options(function: Callable[..., Any]) -> dict[str, Any]:
@@ -50,5 +51,5 @@ def goal_options(function: Callable[..., Any]) -> dict[str, Any]:
     return {
         name: each.default
         for name, each in inspect.signature(function).parameters.items()
-        if name not in _FILLED and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        if name not in GOAL_PARAMETERS and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     }

@@ -3,6 +3,7 @@
 If the config does not state the setting behind such a difference, the run also warns.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -155,7 +156,7 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
                 warnings.append(f"{warning} The legends name the difference.")
         if shares := _infeasible_shares(panel, store):
             for label, share in shares.items():
-                marks[label].append(f"up to {100 * share:.3g} % infeasible")
+                marks[label].append(f"infeasible designs (up to {math.ceil(100 * share)} %)")
             warnings.append(
                 f"Some designs do not meet the constraints, for: {', '.join(shares)}. The means "
                 "include them, and the legends give their share at the worst point. The metric "

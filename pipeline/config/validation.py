@@ -25,7 +25,7 @@ def checked(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _M
     if first["type"] == "extra_forbidden":
         advice = suggest(path[-1], owner.model_fields)
         if "options" in owner.model_fields and len(path) == 1 and advice.startswith("Choose"):
-            advice = f"For a parameter of your own function, write options.{key}. Else: {advice}"
+            advice = f"{advice} For a parameter of your own function, write options.{key}=..."
         raise SweepError(f"unknown key {key!r}. {advice}")
     if first["type"] == "missing":
         raise SweepError(f"{key} is needed: add {key}=...")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
-from hbf_algorithms.toolkit import goal_options
+from hbf_algorithms.toolkit import GOAL_PARAMETERS, goal_options
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
 from pipeline.plan.keys import content_key
@@ -68,8 +68,7 @@ def goal_call(
             if defaults[name] is inspect.Parameter.empty:
                 raise SweepError(
                     f"{function.name} needs the option {name}: set options.{name}=..., or give "
-                    "it a "
-                    "default. These are filled in: H, precoder, analog, digital, rx_analog, snr_db"
+                    f"it a default. These are filled in: {', '.join(GOAL_PARAMETERS)}"
                 )
     return GoalCall(functions, given, seed)
 

@@ -21,27 +21,27 @@ from pipeline.plan.channels import (
     share_rx_per_user,
 )
 from pipeline.plan.design_files import check_designs, choose_file, says_water_filling
+from pipeline.plan.function_options import options_of_functions
 from pipeline.plan.goal import (
     GOAL_KEYS,
     GOAL_METRICS,
     GoalCall,
     goal_call,
     goal_keywords,
-    options_of_goal,
 )
 from pipeline.plan.idle import idle_channel_settings
 from pipeline.plan.keys import content_key
 from pipeline.plan.layout import SCALED_TO_FIT, Assumptions
-from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings, snr_db
+from pipeline.plan.link import snr_db
 from pipeline.plan.methods import Method, Settings, check_method, settings_for, shared_options
 from pipeline.plan.metrics import MetricCall, asked_metrics
 from pipeline.plan.pilots import (
     check_coherence,
     check_knowledge,
     make_pilots,
-    own_options,
     refuse_idle_training,
 )
+from pipeline.plan.point_warnings import DIFFERENT_GOALS, point_warnings
 from pipeline.plan.recipes import Recipe, Sources, make_recipe
 from pipeline.user_code.function import is_reference
 
@@ -108,7 +108,7 @@ class Expander:
         )
         base = sections_of(config, self.notes)
         further = [name for each in asked for name in each.defaults]
-        further += self._options_of_functions(config, of_algorithms)
+        further += options_of_functions(config, of_algorithms, self._find, self.notes)
         axes = checked_axes(config, base, algorithms, further)
         given = {name for section, name in axes if section == "link"} | base["link"].keys()
         for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
@@ -126,21 +126,12 @@ class Expander:
             swept = coordinates | {k.rpartition(".")[2]: v for k, v in job.coordinates.items()}
             calls = [each.at(sections["options"], sources.seed) for each in asked]
             place = _Place(config, sections, coordinates, swept, sources, metrics, calls)
-            for each in zip(config.algorithms, methods, algorithms, strict=True):
-                yield self._point(place, *each)
-
-    def _options_of_functions(self, config: Config, of_algorithms: set[str]) -> list[str]:
-        """The options of the users' estimators, objectives and constraints that a job names."""
-        readers = {"estimator": own_options, **dict.fromkeys(GOAL_KEYS, options_of_goal)}
-        names: list[str] = []
-        for key, options_of in readers.items():
-            named = [getattr(config.link, key)]
-            if key not in of_algorithms:  # else it may mean anything
-                named += config.sweep.get(key, config.sweep.get(f"link.{key}", []))
-                named += [entry.options.get(key) for entry in config.algorithms]
-            for reference in filter(is_reference, named):
-                names += options_of(self._find(reference))
-        return names
+            entries = zip(config.algorithms, methods, algorithms, strict=True)
+            points = [self._point(place, *each) for each in entries]
+            judges = (call.goal for point in points for call in point.recipe.metric_calls.values())
+            if len({goal.key for goal in judges if goal}) > 1:
+                self.notes.append(DIFFERENT_GOALS)
+            yield from points
 
     def _goals(self, place: _Place, chosen: Settings) -> tuple[GoalCall | None, list[MetricCall]]:
         """What an algorithm designs for, and the metrics of the experiment's own functions."""
@@ -196,7 +187,7 @@ class Expander:
             method, request, sources, chosen, config, metrics, place.calls + of_goal, goal
         )
         check_coherence(chosen.link, recipe.n_pilots)
-        self.notes += filter(None, _warnings(recipe, request, chosen))
+        self.notes += filter(None, point_warnings(recipe, request, chosen))
         watts = None
         if power := sections["power"]:
             watts = request.watts(self._radiating(_power_model(power), recipe, power))
@@ -328,41 +319,6 @@ def _title(algorithm: hbf.Algorithm, system: hbf.System) -> str:
     ):
         return f"{algorithm.title}, partially connected"
     return algorithm.title
-
-
-def _warnings(recipe: Recipe, request: hbf.Request, settings: Settings) -> Iterator[str | None]:
-    yield from level_warnings(recipe.channel.power_db, settings.link)
-    yield from settings.notes
-    yield _estimate_warning(recipe)
-    yield from request.warnings
-    for name in settings.unheeded:
-        yield (
-            f"{recipe.method.name} cannot design for link.{name}, so it is run without that "
-            "setting."
-        )
-    if (system := request.system).one_user and system.rx_per_user:
-        yield (
-            f"n_rx={system.n_rx} counts the antennas of all users, so rx_per_user={system.n_rx} "
-            "leaves a single user."
-        )
-
-
-def _estimate_warning(recipe: Recipe) -> str | None:
-    has_nmse = recipe.keywords["nmse_db"] is not None
-    if "trace" in recipe.extras and (has_nmse or recipe.estimate or recipe.pilots):
-        return (
-            "Convergence histories show the rate on the estimated channel, which is above the "
-            "rate on the true one."
-        )
-    if recipe.keywords["robust"] and recipe.pilots and recipe.pilots.leaves_out_directions:
-        return (
-            f"With estimator={recipe.pilots.keywords['estimator']}, most of the error lies in "
-            "directions that were not measured or not kept, and in which no precoder sends. "
-            "robust=true counts it as noise all the same, and can lose much at high SNR."
-        )
-    if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
-        return NMSE_BESIDE_FILE
-    return None
 
 
 def _power_model(section: dict[str, Any]) -> hbf.PowerModel:

@@ -158,6 +158,14 @@ def test_receive_beams_take_the_slots_that_the_receivers_chains_need():
     assert np.mean(np.abs(hybrid.estimate - H) ** 2) == pytest.approx(0.01, rel=0.1)
 
 
+def test_hearing_every_antenna_of_a_hybrid_receiver_takes_as_long_as_a_basis_of_beams():
+    def mine(sound, n_tx):
+        return sound(dft(n_tx)) @ dft(n_tx).conj().T
+
+    told = {"n_rf": 4, "rx_per_user": 4, "receiver": "connected", "n_rf_rx": 2, **CONNECTED}
+    assert hbf.estimate_channel(hbf.ula_channel(1, n_tx=8), mine, 20, 9, **told).pilot_slots == 4
+
+
 @pytest.mark.parametrize(
     ("beams", "told", "message"),
     [
@@ -224,7 +232,7 @@ def test_an_algorithm_meets_the_noise_that_an_estimator_does(snr_db):
         ({}, "needs n_pilots"),
         ({"n_pilots": 8}, "too many time slots"),
         ({"n_pilots": 16, "nmse_db": -10}, "measures the channel itself"),
-        ({"n_pilots": 16, "receiver": "connected"}, "its own combiner"),
+        ({"n_pilots": 64, "receiver": "connected"}, "its own combiner"),
         ({"n_pilots": 16, "receiver": "connected", "optimize_combiner": True}, "never sees H"),
     ],
 )

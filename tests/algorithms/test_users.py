@@ -233,6 +233,7 @@ def test_errors_of_an_estimate_follow_each_users_own_power():
     st.sampled_from([-20, 10, 40]),
 )
 @settings(max_examples=40, deadline=None, derandomize=True)
+@pytest.mark.slow
 def test_any_combination_keeps_its_limits(
     wiring, user, receiver, hardware, band, weights, objective, limit, snr_db
 ):
@@ -286,7 +287,7 @@ def test_any_combination_keeps_its_limits(
         ("mu_full_wmmse", {"objective": "max_min"}, "These do: mu_digital_opt"),
         ("mu_full_opt", {"objective": "fair"}, "sum_rate, max_min"),
         ("mu_full_opt", {"power_limit": "each"}, "total, per_antenna"),
-        ("mu_full_opt", {"objective": "max_min", "trace": True}, "not for objective=max_min"),
+        ("mu_full_opt", {"objective": "max_min", "trace": True}, "not for another objective"),
         ("mu_wmmse_ei", {"rx_per_user": 4}, "does not support rx_per_user"),
         ("su_full_opt", {"rx_per_user": 4}, "is for several users"),
         ("su_full_opt", {"objective": "max_min"}, "is for several users"),

@@ -226,3 +226,30 @@ def test_a_channel_alone_gives_the_same_value():
 def test_a_function_that_cannot_be_optimised_is_named(goal, message):
     with pytest.raises(ValueError, match=message):
         hbf.design(USERS[:2], "mu_full_opt", 10, **goal)
+
+
+def test_parameters_named_like_the_systems_settings_get_their_values():
+    H = hbf.ula_channel(2, n_tx=8, n_rx=4, n_subcarriers=2, users="independent")
+    link = {"rx_per_user": 2, "wideband": True, "user_weights": [3, 1]}
+
+    def weighted(H, precoder, snr_db, user_weights, n_tx=0, rx_per_user=1, wideband=False):
+        assert n_tx == 8
+        rates = learn.user_rates(H, precoder, snr_db, rx_per_user=rx_per_user, wideband=wideband)
+        return rates @ user_weights
+
+    result = hbf.design(H, "mu_digital_opt", 5, objective=weighted, starts=1, **link)
+    assert_allclose(result.objective_value, result.user_rates @ [3, 1])
+
+
+def test_weights_that_the_objective_ignores_are_warned_of():
+    request = hbf.check_design(
+        "mu_full_opt", n_rx=2, n_tx=8, objective=less_power, user_weights=[3, 1]
+    )
+    assert "no parameter user_weights" in request.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*only evaluated")
+def test_a_design_at_full_power_meets_the_power_limit():
+    H = hbf.ula_channel(200, users="independent")
+    result = hbf.design(H, "mu_digital_zf", 5, constraints=lambda precoder: 1 - power(precoder))
+    assert result.feasible.all()

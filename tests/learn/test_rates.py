@@ -175,3 +175,16 @@ def test_the_splits_never_meet_and_the_test_channels_are_a_sweeps():
     assert next(iter(torch.utils.data.DataLoader(own, batch_size=4))).shape == (4, 2, 3)
     with pytest.raises(ValueError, match="seed must be between"):
         drawn("test", 2**40)
+
+
+@pytest.mark.parametrize(
+    ("H", "precoder", "snr_db", "wideband", "message"),
+    [
+        ((3, 3, 2, 8), (3, 8, 2), (), True, "the precoder"),
+        ((3, 2, 8), (3, 8, 2), (3, 1), False, "batch's shape"),
+        ((3, 5, 2, 8), (3, 5, 8, 2), (3,), False, "wideband=True"),
+    ],
+)
+def test_shapes_that_would_mix_up_axes_are_refused(H, precoder, snr_db, wideband, message):
+    with pytest.raises(ValueError, match=message):
+        learn.rate(torch.ones(H), torch.ones(precoder), torch.ones(snr_db), wideband=wideband)

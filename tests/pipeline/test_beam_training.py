@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 import hbf_algorithms as library
 from pipeline import run_sweep
 
+pytestmark = pytest.mark.slow
+
 MINE = """import numpy as np
 import hbf_algorithms as hbf
 
@@ -149,3 +151,9 @@ def test_feedback_follows_the_seed_and_not_the_blocks(run):
 def test_a_robust_design_warns_of_an_error_that_is_far_from_white(run, slots, warns):
     study = ("experiment=mu_snr", "snr_db=10", "n_tx=16", "algorithms=[mu_rzf]", "robust=true")
     assert ("not measured" in run(*study, "estimator=ls", f"n_pilots={slots}").err) == warns
+
+
+def test_a_run_says_that_built_in_estimators_ignore_a_hybrid_receiver(run):
+    link = ("receiver=fully_connected", "estimator=omp", "n_pilots=4", "n_rx=8", "n_rf=2")
+    said = run("experiment=su_snr", "algorithms=[su_connected_opt]", *link, "--dry-run").err
+    assert "hear every receive antenna" in " ".join(said.split())

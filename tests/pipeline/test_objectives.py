@@ -27,6 +27,9 @@ def floors(H, precoder, snr_db, least):
 def aimed(precoder):
     return (torch.randn(8).to(precoder) @ precoder).abs().square().sum(-1)
 
+def seeded(precoder, seed=0):
+    return saved(precoder)
+
 def flat(precoder):
     return precoder.abs().sum()
 """
@@ -69,7 +72,7 @@ def test_every_curve_is_judged_and_infeasible_designs_are_named(run, goal, where
     assert ((hard.status == library.Status.INFEASIBLE) == (hard.feasible == 0)).all()
     assert_allclose(results().objective_value.sel(algorithm="usual"), 0, atol=1e-9)
     assert "do not meet the constraints" in " ".join(said.err.split())
-    assert "% infeasible" in Path("out/report.html").read_text()
+    assert "infeasible designs (up to" in Path("out/report.html").read_text()
     assert "Computed 0 designs" in run(*study).out
     Path("goal.py").write_text(GOAL.replace("return 1 -", "return 2 -"))
     run(*study)
@@ -117,6 +120,26 @@ def test_functions_from_a_notebook_and_for_a_file(run, hbf, goal):
 def test_a_mistake_stops_the_run(run, goal, settings, message):
     said = run(*SMALL, "algorithms=[mu_full_opt]", *settings, expect=2).err
     assert message in " ".join(said.split())
+
+
+@pytest.mark.torch
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        (["objective=goal.py:seeded"], "does not get the run's setting"),
+        (["objective=goal.py:saved", "algorithms=[mu_mrt]"], "is judged by them"),
+        (
+            [
+                "algorithms=[{name:mu_full_opt,options:{objective:'goal.py:saved'}},"
+                "{name:mu_digital_opt,options:{objective:'goal.py:aimed'}}]"
+            ],
+            "different objectives",
+        ),
+    ],
+)
+def test_what_may_mislead_is_warned_of(run, goal, settings, warning):
+    said = run(*SMALL[:-1], "algorithms=[mu_full_opt]", *settings, "--dry-run").err
+    assert warning in " ".join(said.split())
 
 
 def test_pytorch_is_never_imported_unasked_and_its_lack_is_explained():

@@ -83,7 +83,7 @@ class Request:
         if self.algorithm.own is not None:
             return None
         if self.goal is not None and self.algorithm.takes_functions:
-            return not self.goal.takes_combiner
+            return not self.goal.takes("rx_analog")
         return self.system.receiver not in self.algorithm.receivers
 
     @property
@@ -269,6 +269,8 @@ def _options(algorithm: Algorithm, given: dict[str, Any], keywords: Iterable[str
         name = min(unknown)
         if any(name in other.options for other in ALGORITHMS.values()):
             raise unsupported(algorithm, f"the option {name}", lambda other: name in other.options)
+        if name == "estimator":
+            raise ValueError("design takes no estimator: pass estimate=estimate_channel(H, ...)")
         known = [*algorithm.options, *keywords]
         raise ValueError(f"{algorithm.name} has no option {name!r}. {suggest(name, known)}")
     for name in algorithm.options:

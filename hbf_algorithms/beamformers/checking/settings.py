@@ -94,8 +94,11 @@ def _goal(algorithm: Algorithm, given: dict[str, Any], notes: list[str]) -> Goal
         notes.append(
             "it does not design for your objective and constraints, which are only evaluated"
         )
-    elif given["receiver"] not in (None, "digital") and not (
-        goal.takes_combiner or algorithm.is_reference
+        return goal
+    if given["user_weights"] is not None and not goal.takes("user_weights"):
+        notes.append("your objective has no parameter user_weights, so it takes no account of them")
+    if given["receiver"] not in (None, "digital") and not (
+        goal.takes("rx_analog") or algorithm.is_reference
     ):
         notes.append(
             "your functions have no parameter rx_analog, so they take no account of the hybrid "

@@ -1,5 +1,6 @@
 """Calling a user's objective and constraints."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,10 @@ from hbf_algorithms.base.checks import ReturnedDesignError
 from hbf_algorithms.learn.ascent.variables import Matrices
 from hbf_algorithms.learn.rates import user_rates
 from hbf_algorithms.learn.tensors import as_tensor
-from hbf_algorithms.system.goal import Goal, filled_parameters
+from hbf_algorithms.system.goal import OF_THE_SYSTEM, Goal, filled_parameters
 from hbf_algorithms.system.problem import Problem
+
+_BELOW_ONE = 1 - 1e-14  # so that no design at full power exceeds the limit by rounding
 
 
 class Functions:
@@ -22,7 +25,20 @@ class Functions:
         self.system, self._goal = problem.system, goal
         self._H, self._weights = torch.tensor(problem.channels), torch.tensor(problem.user_weights)
         self._snr_db = 20 * torch.tensor(problem.amplitude).log10()
-        self._parameters = {role: filled_parameters(f) for role, f in vars(goal).items() if f}
+        self._sizes = {name: getattr(self.system, name) for name in OF_THE_SYSTEM}
+        self._parameters = {role: self._filled(f) for role, f in vars(goal).items() if f}
+        weights = self.system.user_weights or [1.0] * self.system.n_users
+        self._sizes["user_weights"] = torch.tensor(weights, dtype=torch.float64)
+
+    def _filled(self, function: Callable[..., Any]) -> list[str]:
+        """A parameter keeps its own default where the system has no value for it."""
+        parameters = inspect.signature(function).parameters
+        unset = [name for name, value in self._sizes.items() if value is None]
+        return [
+            name
+            for name in filled_parameters(function)
+            if name not in unset or parameters[name].default is inspect.Parameter.empty
+        ]
 
     def scaled_channels(self, channels: Tensor) -> Tensor:
         """Over the noise's amplitude."""
@@ -32,7 +48,7 @@ class Functions:
         """f (run,) and c (run, constraint), for runs on these channels."""
         system, band = self.system, slice(None) if self.system.wideband else 0
         V, A, D, B = matrices
-        given = {
+        given = self._sizes | {
             "H": self._H[channels][:, band],
             "precoder": V[:, band],
             "analog": torch.eye(system.n_tx).to(V).expand(len(V), -1, -1) if A is None else A,
@@ -129,8 +145,10 @@ def check_at_starts(functions: Functions, channels: Tensor, matrices: Matrices) 
 def evaluate(goal: Goal, problem: Problem, matrices: list[Any]) -> tuple[Real, Flags]:
     """The objective's value for finished designs, and whether they meet the constraints."""
     tensors: list[Any] = [each if each is None else as_tensor(each) for each in matrices]
+    V, A, D, B = tensors
+    within_limit = Matrices(V * _BELOW_ONE, A, D * _BELOW_ONE, B)
     with torch.no_grad():
-        value, slack = Functions(goal, problem)(torch.arange(len(tensors[0])), Matrices(*tensors))
+        value, slack = Functions(goal, problem)(torch.arange(len(V)), within_limit)
     if not value.isfinite().all() or slack.isnan().any():
         role = "constraints" if value.isfinite().all() else "objective"
         raise ValueError(f"your {role} returned NaN or infinity for the finished design")

@@ -41,8 +41,8 @@ def ascend(goal: Goal, problem: Problem, starts: list[Solution], effort: Effort)
     """From these designs, which count as they are too, and from random ones."""
     system, count = problem.system, len(problem.channels)
     functions, rng = Functions(goal, problem), np.random.default_rng(effort.seed)
-    given = [point_of(system, each, goal.takes_combiner) for each in starts]
-    drawn = random_points(problem, effort.random_starts, goal.takes_combiner, rng)
+    given = [point_of(system, each, goal.takes("rx_analog")) for each in starts]
+    drawn = random_points(problem, effort.random_starts, goal.takes("rx_analog"), rng)
     runs = _as_runs(functions, [*(_jittered(functions, each, rng) for each in given), *drawn])
     check_at_starts(functions, runs.channels, matrices_of(system, runs.point))
     if system.architecture == "subarray":
