@@ -1,11 +1,19 @@
-"""Linear algebra on batches of small matrices."""
+"""Linear algebra on batches of matrices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real, hermitian, reciprocal
-from hbf_algorithms.kernels.linalg.jacobi import orthogonalize_rows
+from hbf_algorithms.base.arrays import Complex, Real, hermitian, phases, reciprocal
+from hbf_algorithms.kernels.linalg.jacobi import RANK_TOLERANCE, orthogonalize_rows
+
+
+def suits_blas(n_vectors: int) -> bool:
+    """Whether one matrix of so many rows or streams is enough work for BLAS and LAPACK.
+
+    Smaller ones go through the kernels' lanes, eight matrices at once.
+    """
+    return n_vectors >= 48
 
 
 class Svd(NamedTuple):
@@ -17,8 +25,14 @@ class Svd(NamedTuple):
 
 
 def svd(X: Complex) -> Svd:
-    """The cost grows with the square of the number of rows and linearly with the columns."""
+    """For a large X with more rows than columns, the surplus rows of Uh are zero."""
     shape, (m, n) = X.shape[:-1], X.shape[-2:]
+    if suits_blas(m):
+        Uh, rows, gains = _thin_svd(X)
+        padding = [(0, 0)] * (X.ndim - 2) + [(0, max(m - n, 0))]
+        return Svd(
+            np.pad(Uh, [*padding, (0, 0)]), np.pad(rows, [*padding, (0, 0)]), np.pad(gains, padding)
+        )
     Uh, rows, gains = np.empty((*shape, m), complex), np.empty(X.shape, complex), np.empty(shape)
     orthogonalize_rows(
         X.reshape(-1, m, n), Uh.reshape(-1, m, m), rows.reshape(-1, m, n), gains.reshape(-1, m)
@@ -26,8 +40,19 @@ def svd(X: Complex) -> Svd:
     return Svd(Uh, rows, gains)
 
 
+def _thin_svd(X: Complex) -> Svd:
+    """By LAPACK, with only as many rows as X can have rank.
+
+    Each singular vector's phase is fixed by its sum, since LAPACK's differs between machines.
+    """
+    U, values, Vh = np.linalg.svd(X, full_matrices=False)
+    gains = np.where(values**2 > RANK_TOLERANCE * values[..., :1] ** 2, values**2, 0)
+    turn = phases(U.sum(axis=-2))[..., None]
+    return Svd(hermitian(U) * turn, values[..., None] * turn * Vh, gains)
+
+
 def pinv(X: Complex) -> Complex:
-    Uh, rows, gains = svd(X)
+    Uh, rows, gains = _thin_svd(X) if suits_blas(X.shape[-2]) else svd(X)
     return hermitian(rows * reciprocal(gains)[..., None]) @ Uh
 
 

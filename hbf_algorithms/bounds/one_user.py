@@ -115,7 +115,7 @@ def _first_guess(H: Whitened, phase_only: bool) -> Complex:
 
 
 def _wet(points: Real) -> Real:
-    """Falling, and without the eigenvalues that water-filling leaves dry."""
+    """Falling, and without the eigenvalues that water-filling gives no power."""
     points = -np.sort(-points)
     capacities = water_filled(points[:, None] * np.tri(points.shape[1]))
     return np.where(np.diff(capacities, prepend=0) > 1e-12 * capacities, points, 0)

@@ -5,8 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbf_algorithms.base.arrays import Complex, Real, by_user, diagonal_blocks, hermitian
+from hbf_algorithms.base.arrays import (
+    Complex,
+    Real,
+    abs2,
+    by_user,
+    diagonal,
+    diagonal_blocks,
+    hermitian,
+)
 from hbf_algorithms.base.checks import user_rows
+from hbf_algorithms.base.linalg import suits_blas
 from hbf_algorithms.kernels.linalg.receivers import receive
 from hbf_algorithms.system.description import System
 
@@ -31,12 +40,33 @@ class Reception(NamedTuple):
 def mmse_reception(G: Complex, n_users: int = 1) -> Reception:
     """The MMSE receivers and rates for G = H V / sqrt(N0), of shape (..., n_rx, n_streams)."""
     batch, own = G.shape[:-2], G.shape[-2:]
+    if suits_blas(own[1]) and n_users in (1, own[0]):
+        return _joint_reception(G) if n_users == 1 else _separate_reception(G)
     combiner, rates = np.empty(G.shape, complex), np.empty((*batch, own[1]))
     joint, flat = np.empty((*batch, 1)), G.reshape(-1, *own)
     receive(flat, n_users, combiner.reshape(flat.shape), rates.reshape(-1, own[1]), joint.ravel())
     if n_users > 1:
         joint = rates if own[1] == n_users else mmse_reception(own_links(G, n_users)).log_det_rate
     return Reception(combiner, rates, joint)
+
+
+def _joint_reception(G: Complex) -> Reception:
+    """As the kernel's ``joint_receiver``: [G; I] = [Z1; Z2] R, E = Z2 Z2^H and M = Z1 Z2^H."""
+    n_rx, n_streams = G.shape[-2:]
+    noise = np.broadcast_to(np.eye(n_streams), (*G.shape[:-2], n_streams, n_streams))
+    Z1, Z2 = np.split(np.linalg.qr(np.concatenate([G, noise], axis=-2))[0], [n_rx], axis=-2)
+    rates, pivots = (-np.log2(e.clip(max=1)) for e in (abs2(Z2).sum(axis=-1), abs2(diagonal(Z2))))
+    return Reception(Z1 @ hermitian(Z2), rates, pivots.sum(axis=-1, keepdims=True))
+
+
+def _separate_reception(G: Complex) -> Reception:
+    """As the kernel's ``separate_receivers``, for users of one antenna."""
+    powers, users = abs2(G), np.arange(G.shape[-1])
+    signal, powers[..., users, users] = powers[..., users, users], 0
+    rest, combiner = 1 + powers.sum(axis=-1), np.zeros(G.shape, complex)
+    combiner[..., users, users] = diagonal(G) / (rest + signal)
+    rates = np.log1p(signal / rest) / np.log(2)
+    return Reception(combiner, rates, rates)
 
 
 def reachable_rates(system: System, G: Complex) -> Real:

@@ -14,7 +14,7 @@ from hbf_algorithms.base.arrays import (
     diagonal_blocks,
     hermitian,
 )
-from hbf_algorithms.base.linalg import orthonormalizer, svd
+from hbf_algorithms.base.linalg import orthonormalizer, suits_blas, svd
 from hbf_algorithms.base.memory import check_memory
 from hbf_algorithms.kernels.linalg.antennas import radiate, spread_beams
 from hbf_algorithms.scoring.energy import PowerModel
@@ -232,6 +232,8 @@ def received(
     if analog is not None and delays is not None:
         digital, analog = delayed_precoder(problem.system, analog, digital, delays), None
     H, has_subarrays = problem.channels, problem.architecture.has_subarrays
+    if analog is None and suits_blas(digital.shape[-1]):
+        return H @ (digital * problem.amplitude[:, None, None, None])
     columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]
     through = np.empty((*H.shape[:3], columns.shape[2]), complex)
     radiate(H.reshape(*H.shape[:3], -1, columns.shape[3]), columns, problem.amplitude, through)

@@ -20,15 +20,15 @@ _TINY = 1e-200
 
 @inner
 def water_level(gains: LaneArray) -> Lanes:
-    """For power 1. Each round drops the channels that the last level left dry."""
+    """For power 1. Each round drops the channels that got no power at the last level."""
     level = splat(math.inf)
     for _ in range(len(gains) + 1):
-        filled, wet = splat(1.0), splat(0.0)
+        filled, n_active = splat(1.0), splat(0.0)
         for gain in gains:
-            floor = 1.0 / (gain + _TINY)
-            filled += where(floor <= level, floor, 0.0)
-            wet += where(floor <= level, 1.0, 0.0)
-        level = minimum(filled / wet, level)
+            inverse_gain = 1.0 / (gain + _TINY)
+            filled += where(inverse_gain <= level, inverse_gain, 0.0)
+            n_active += where(inverse_gain <= level, 1.0, 0.0)
+        level = minimum(filled / n_active, level)
     return level
 
 
@@ -48,8 +48,8 @@ def judge_eigenvalues(
         point[j] = lo[j] + step * (hi[j] - lo[j])
     level, value, slope = water_level(point), splat(0.0), splat(1e-12)
     for j in range(n):
-        wet = maximum(point[j] * level, 1.0)
-        value, slope = value + log2(wet) * math.log(2), slope + (1.0 - 1.0 / wet)
+        one_plus_snr = maximum(point[j] * level, 1.0)
+        value, slope = value + log2(one_plus_snr) * math.log(2), slope + (1.0 - 1.0 / one_plus_snr)
         widths[j] = where(hi[j] * level > 1.0, (hi[j] * level + 1.0) / (lo[j] * level + 1.0), 0.0)
     bound = eigenvalue_bound(box, cuts[0], 1.0 / water_level(hi), splat(1e-15))
     for cut in cuts:

@@ -16,18 +16,18 @@ def _fill(gains: Real, powers: Real) -> None:
     for f in range(budget):
         for s in range(n_streams):
             strongest = max(strongest, gains[f, s])
-    # Floors are measured from the lowest, so that the level keeps its digits at very low SNR.
+    # Each 1 / gain is counted from the least, so that the level keeps its digits at very low SNR.
     for f in range(budget):
         for s in range(n_streams):
             powers[f, s] = 1 / max(gains[f, s], 1e-300) - 1 / strongest
     level, lower = math.inf, float(budget)
-    while lower < level:  # it falls as dry streams drop out
-        level, filled, wet = lower, float(budget), 0
+    while lower < level:  # it falls as streams without power drop out
+        level, filled, n_active = lower, float(budget), 0
         for f in range(budget):
             for s in range(n_streams):
                 if powers[f, s] < level:
-                    filled, wet = filled + powers[f, s], wet + 1
-        lower = filled / wet
+                    filled, n_active = filled + powers[f, s], n_active + 1
+        lower = filled / n_active
     for f in range(budget):
         for s in range(n_streams):
             powers[f, s] = max(level - powers[f, s], 0.0)

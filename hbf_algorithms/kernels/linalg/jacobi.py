@@ -22,7 +22,7 @@ from hbf_algorithms.kernels.runtime.lanes import (
 
 _ORTHOGONAL = 1e-30  # squared cosine between two rows
 _NEGLIGIBLE = 1e-34  # a row's share of the matrix's energy, below which it is rounding noise
-_RANK_TOLERANCE = 1e-26  # on squared singular values, relative to the largest
+RANK_TOLERANCE = 1e-26  # on squared singular values, relative to the largest
 _MAX_SWEEPS = 40
 
 
@@ -110,7 +110,7 @@ def orthogonalize_rows(X: Complex, Uh: Complex, rows: Complex, energies: Real) -
             load_lane(X8, lane, X[first + lane])
         decompose(X8, Uh8, energy)
         for i in range(1, n_rows):
-            energy[i] = where(energy[i] > _RANK_TOLERANCE * energy[0], energy[i], 0.0)
+            energy[i] = where(energy[i] > RANK_TOLERANCE * energy[0], energy[i], 0.0)
         for lane in range(used):
             save_lane(Uh8, lane, Uh[first + lane])
             save_lane(X8, lane, rows[first + lane])
