@@ -96,6 +96,9 @@ ABLATIONS = {
         APART | BAND | SMALL | {"n_rx": 2, "n_paths": 1},
         WIDE | bits(1) | {"objective": "max_min", "user_weights": [4, 1]},
     ),
+    "Aligning the beams of a large array": Ablation(
+        {"ALIGNING_STEPS": 0}, "mu_connected_opt", 0, APART | {"n_tx": 256, "n_rx": 16}, PHASE, 2
+    ),
     "Dropping trailing runs": Ablation({"TRAILING_SHARE": 0.0}, "mu_subarray_opt", 20, SHARED, {}),
     "Coarse ascent before rounding": Ablation(
         {"FEW_BITS": 0}, "mu_connected_opt", 10, APART, bits(3)

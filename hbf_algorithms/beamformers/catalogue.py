@@ -86,6 +86,7 @@ _connected_search = partial(
     title="Fully connected search",
     architecture="connected",
     options=search.ConnectedSearchOptions,
+    revision=5,
 )
 _dynamic_search = partial(
     _search,

@@ -48,7 +48,28 @@ def embed(problem: Problem, design: Design) -> Design:
 
 def point_like(form: Formulation, design: Design) -> Point:
     """A start near any system's design. Its beams need not be settings of the hardware yet."""
-    return form.point_for(design, *_beams_like(form.problem, design))
+    tx, rx = _beams_like(form.problem, design)
+    if design.system.tx_network is None and tuning.is_large(form.system):
+        tx = aligned_beams(tx, design.digital)
+    return form.point_for(design, tx, rx)
+
+
+def aligned_beams(beams: Complex, V: Complex) -> Complex:
+    """Unit-modulus beams (channel, chain, antenna) whose span is nearer to that of V.
+
+    This is PE-AltMin (Yu et al., 2016) with momentum: A = exp(j arg(Q U)), for a basis Q of V and
+    the unitary U that is nearest to Q^H A. It mixes the beams, which L-BFGS does only slowly, and
+    its steps are a few matrix products for BLAS.
+    """
+    columns = V.swapaxes(1, 2).reshape(len(V), V.shape[2], -1)
+    Q, sizes = (part[..., : beams.shape[1]] for part in np.linalg.svd(columns, False)[:2])
+    Q = Q * np.maximum(sizes / sizes[:, :1].clip(1e-300), tuning.SERVED_AMPLITUDE)[:, None] ** 0.5
+    A = before = beams.mT
+    for _ in range(tuning.ALIGNING_STEPS):
+        ahead = A + tuning.ALIGNING_MOMENTUM * (A - before)
+        left, _, right = np.linalg.svd(hermitian(Q) @ ahead, full_matrices=False)
+        A, before = phases(Q @ (left @ right)), A
+    return A.mT
 
 
 def as_digital(design: Design) -> Design:

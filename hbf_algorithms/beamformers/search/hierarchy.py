@@ -39,6 +39,8 @@ class Hierarchy:
     """
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
+        if tuning.is_large(problem.system):  # its relaxations need no finer tolerance than it has
+            options = options.for_system(problem.system)
         self._problem, self._options = problem, options
         self.alone, self.best = _Memo(self._solve), _Memo(self._solve_with_restrictions)
 

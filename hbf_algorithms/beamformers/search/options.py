@@ -23,7 +23,9 @@ class SearchOptions(MultiStart):
             a rate of 1 bit/s/Hz, it is taken relative to the rate. With 0, all ``max_iterations``
             are run.
         starts: The number of starting points that "random" stands for. By default it is 46, or 16
-            with unit-modulus weights, or 5 if those are also fully connected.
+            with unit-modulus weights, or 5 if those are also fully connected. With 2,048 or more
+            such phase shifters, the fully digital design is the only start unless you set this or
+            ``init``.
     """
 
     tolerance: float = 1e-6  # quasi-Newton steps can gain little and then much again
@@ -50,6 +52,11 @@ class SearchOptions(MultiStart):
     def is_multistart(self) -> bool:
         """Without random starts, the user has asked for an ascent from given points and no more."""
         return any(map(is_random, self.init))
+
+    @property
+    def has_default_starts(self) -> bool:
+        are_names = all(isinstance(each, str) for each in self.init)
+        return self.starts is None and are_names and self.init == SearchOptions.init
 
     @property
     def refines(self) -> bool:
@@ -113,7 +120,7 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
     Attributes:
         tolerance: As for the partially connected optimiser, but 3e-5 by default. With up to 4 phase
             bits and at least 32 antennas the default is 5e-4, since rounding wipes out any further
-            gain.
+            gain. With 2,048 or more phase shifters it is 7e-5 for each stream.
     """
 
     tolerance: Any = None  # its default depends on the system
@@ -127,6 +134,8 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
             return self
         if system.architecture is not Architecture.CONNECTED:
             return replace(self, tolerance=SearchOptions.tolerance)
+        if tuning.is_large(system):
+            return replace(self, tolerance=tuning.LARGE_TOLERANCE * system.n_streams)
         is_rounded_later = self.refine and not system.hardware.is_discrete
         if is_rounded_later and tuning.rounding_dominates(system, self.hardware):
             return replace(self, tolerance=tuning.BEFORE_ROUNDING_TOLERANCE)

@@ -56,6 +56,12 @@ SMALL_ARRAY_PERTURBATIONS = 48  # at least, in each round
 START_AT_LOWER_SNR = True
 LOWER_SNR_AMPLITUDE = 10**-0.5
 
+# A fully connected array of so many phase shifters has a slow, flat ascent, and local optima that
+# hardly differ. See ``is_large``. These buy time only.
+LARGE_NETWORK = 2048
+LARGE_TOLERANCE = 7e-5  # for each stream
+ALIGNING_STEPS, ALIGNING_MOMENTUM = 100, 0.9  # see ``aligned_beams``
+
 # Quantised weights
 
 ROUNDINGS, DIAGONAL_ROUNDINGS = 8, 16
@@ -135,6 +141,13 @@ def is_small(system: System) -> bool:
     return system.n_tx < SMALL_ARRAY
 
 
+def is_large(system: System) -> bool:
+    """Whether its time matters more than the last 0.5 % of its rate."""
+    is_plain = system.architecture is Architecture.CONNECTED and system.delay_lines is None
+    has_phases = system.hardware.analog == "phase" and system.n_rf < 2 * system.n_streams
+    return is_plain and has_phases and system.n_tx * system.n_rf >= LARGE_NETWORK
+
+
 def tries_lower_snr(system: System) -> bool:
     """Whether the design for a lower SNR is worth finding, as a second candidate.
 
@@ -165,6 +178,8 @@ def effort_for(
         effort = effort_for_streams(system, n_subcarriers, starts)
     elif system.hardware.is_discrete:
         effort = _quantized_effort(system, n_subcarriers)
+    elif is_large(system):
+        return Effort(starts or CONNECTED_STARTS)  # the digital design has chosen the users
     elif system.delay_lines is not None:
         effort = Effort(starts or DELAY_STARTS, DELAY_ROUNDS)
     elif system.is_dynamic:
