@@ -71,8 +71,10 @@ def efficiency(overrides, count, sample):
 
 
 def cheap():
-    print("Three closed forms at two SNRs, two workers (targets: 70 %; 1/6)")
+    print("Three closed forms at two SNRs, two workers (targets: 80 %; 1/6)")
     efficiency(CHEAP, 1_000_000, 100_000)
+    print("The same without Prefect")
+    efficiency([*CHEAP, "orchestrator=none"], 1_000_000, 100_000)
 
 
 def iterative():

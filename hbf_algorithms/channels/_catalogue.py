@@ -27,6 +27,7 @@ class ChannelModel(NamedTuple):
     title: str = ""  # for figures, with settings in braces
     is_vertical_first: bool = False  # a planar array's first axis of antennas runs upwards
     is_conjugate: bool = False  # its transmit responses enter H as a^T, and not as a^H
+    is_cheap: bool = False  # drawing a channel takes no longer than storing and reading it
 
     @property
     def scene(self) -> Callable[..., Scene] | None:
@@ -89,6 +90,7 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
         "ula": ChannelModel(
             ula_channel,
             title="geometric channel",
+            is_cheap=True,
             summary="geometric, with {n_paths} paths between linear arrays",
             needs={
                 "max_delay_ns": _BAND,
@@ -129,7 +131,9 @@ CHANNEL_MODELS: Mapping[str, ChannelModel] = MappingProxyType(
                 "travel_zenith_deg": _MOTION,
             },
         ),
-        "rayleigh": ChannelModel(rayleigh_channel, summary="Rayleigh", title="Rayleigh fading"),
+        "rayleigh": ChannelModel(
+            rayleigh_channel, summary="Rayleigh", title="Rayleigh fading", is_cheap=True
+        ),
     }
 )
 

@@ -17,15 +17,16 @@ def main(argv: list[str] | None = None) -> int:
         argv = sys.argv[1:]
         collect_rarely()
     arguments = parse_arguments(argv)
+    module, _, function = arguments.handler.partition(":")
     # The matrices are small: further BLAS threads only spin, and take cores from the workers.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    # The commands for one file have no workers, and the library's own threads heed OpenMP's limit.
+    for library in ("OPENBLAS", "MKL") if module == "files" else ("OPENBLAS", "MKL", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console must not fail on a label
     # The library's one notice, that it is compiling, would else come out in Prefect's log format.
     logging.getLogger("hbf_algorithms").propagate = False
-    module, _, function = arguments.handler.partition(":")
     try:
         with stopped_by_signals(by_force=function != "schedule"):  # that one only waits
             handler = getattr(import_without_gc(f"pipeline.cli.{module}"), function)

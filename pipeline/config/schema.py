@@ -235,7 +235,8 @@ class LocalWorkers(Frozen):
     """The settings of ``cluster=local``.
 
     Attributes:
-        n_workers: The number of worker processes; by default one for each core.
+        n_workers: The number of worker processes; by default one for each core, or none if the
+            run takes only seconds and has no code of yours.
     """
 
     kind: Literal["local"]
@@ -468,7 +469,8 @@ class Config(Frozen):
             many workers. Channels that are already stored keep their block size, so use a new
             output.
         keep_channels: Store the channels. With false, those of a built-in model are drawn again
-            wherever they are needed.
+            wherever they are needed. By default all are stored, except more than 2 GB of ``ula`` or
+            ``rayleigh`` channels in a run that stores no weights.
         limits: Limits on the size of a sweep, such as ``limits.max_disk_gb``.
     """
 
@@ -504,7 +506,7 @@ class Config(Frozen):
     orchestrator: Literal["prefect", "none"]
     cluster: Annotated[Cluster, Field(discriminator="kind")]
     block_size: Annotated[Count, Field(le=2**14)] | None = None
-    keep_channels: bool = True
+    keep_channels: bool | None = None
     limits: SweepLimits = SweepLimits()
 
     @property

@@ -10,13 +10,14 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms.toolkit import single_threaded
-from pipeline.config.schema import Config, SlurmWorkers
+from pipeline.config.schema import Config, LocalWorkers, SlurmWorkers
 from pipeline.errors import notify, unsupported
 from pipeline.execution.backlog import Backlog, task_seconds
 from pipeline.execution.tasks import Task, TaskResult, WorkItem, block_by_block, code_version
@@ -87,6 +88,7 @@ class Workers:
 
     def __init__(self, config: Config, output: Location, stack: ExitStack) -> None:
         self.is_stopped: Callable[[], bool] = lambda: False  # by someone other than a signal
+        self._are_optional = False
         self._config, self._output, self._stack = config, output, stack
         self._connection: Connection | None = None
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -100,18 +102,26 @@ class Workers:
     def run(self, backlog: Backlog, is_light: bool = False) -> None:
         """Light work can be done by the driver, which is quicker if there is little of it."""
         kind = self._config.cluster.kind
+        is_light |= self._are_optional and not self._connection
         worth_s = _WORTH_SENDING_S if self._connection else _WORTH_STARTING_S[kind]
         while not self.exist or (is_light and backlog.seconds <= worth_s):
             self.heed_stop()
             if not (items := backlog.take(1)):
                 return
-            backlog.settle(items, _run(self._task(items, 1), Runtime(is_stopped=self.is_stopped)))
+            task = self._task(items, 1)
+            task = replace(task, allowance_s=_WORTH_SENDING_S) if self.exist else task
+            backlog.settle(items, _run(task, Runtime(is_stopped=self.is_stopped)))
         if backlog.rows:
             self._through_window(backlog, self._connected())
 
+    def start_only_if_worthwhile(self) -> None:
+        """Count all work as light, unless the user has asked for particular workers."""
+        cluster = self._config.cluster
+        self._are_optional = isinstance(cluster, LocalWorkers) and cluster.n_workers is None
+
     def start_if_local(self) -> None:
         """For a driver that has time to spare."""
-        if self._config.cluster.kind == "local":
+        if self._config.cluster.kind == "local" and not self._are_optional:
             self._connected()
 
     def heed_stop(self) -> None:

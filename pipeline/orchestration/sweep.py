@@ -58,6 +58,8 @@ class Sweep:
         self._plan, self._engine, self._layout = plan, engine, plan.layout
         self.outcome = Outcome(engine.output, plan.layout, [])
         self.is_written = False
+        if plan.may_be_brief:
+            engine.workers.start_only_if_worthwhile()
 
     @property
     def stages(self) -> Stages:

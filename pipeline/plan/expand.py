@@ -24,6 +24,8 @@ from pipeline.plan.recipes import Recipe
 from pipeline.plan.statement import in_brief, in_full, in_words
 from pipeline.user_code.function import find_function
 
+_MOST_CHEAP_BYTES = 2**31
+
 
 def make_plan(
     study: Study,
@@ -57,7 +59,7 @@ def make_plan(
     command, config = shell_line(["hbf", *study.arguments]), study.config
     channels = {channel for recipe in recipes.values() for channel in recipe.channels()}
     blocks = {channel.key: block for channel in channels if (block := stored_block(channel.key))}
-    unkept = set() if config.keep_channels else channels
+    unkept = channels if config.keep_channels is False else set()
     redrawn = sorted(channel.array for channel in unkept if channel.model in CHANNEL_MODELS)
     notes = [*expander.notes, *getattr(config.cluster, "notes", ())]
     if len(redrawn) < len(unkept):
@@ -65,6 +67,8 @@ def make_plan(
             "keep_channels=false applies only to the built-in channel models; other channels are "
             "always stored"
         )
+    if config.keep_channels is None:
+        redrawn = _not_worth_storing(panels, recipes)
     if config.block_size and {*blocks.values()} - {config.block_size}:
         notes.append("block_size applies to new channels only; stored ones keep theirs")
     layout = Layout(
@@ -83,6 +87,21 @@ def make_plan(
     plan = Plan(study, layout, recipes, blocks, _named_recipes(study.recompute, layout))
     plan.check_room()
     return plan
+
+
+def _not_worth_storing(panels: list[Panel], recipes: dict[str, Recipe]) -> list[str]:
+    """The arrays of channels that are cheap to draw, and that no export could take."""
+    if any("digital" in recipe.extras for recipe in recipes.values()):  # for a training set
+        return []
+    counts = {(recipes[cell.key].channel, cell.count) for panel in panels for cell in panel.cells}
+    return sorted(
+        {
+            channel.array
+            for channel, count in counts
+            if channel.model in CHANNEL_MODELS and CHANNEL_MODELS[channel.model].is_cheap
+            if 16 * count * math.prod(channel.shape) > _MOST_CHEAP_BYTES
+        }
+    )
 
 
 def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:

@@ -19,6 +19,7 @@ _METADATA, _FIGURE = (
     200_000,
 )  # bytes for a recipe; for a PNG, its PDF and its copy in the page
 _LARGEST_CHUNK_BYTES = 2**22
+_BRIEF_DESIGNS, _BRIEF_ENTRIES = 10**5, 2**12
 _ALWAYS_WRITTEN = ("plan.json", "summary.csv", "differences.csv", "report.html", "config.yaml")
 _RESULTS = ("results.zarr", "results.partial.zarr")
 
@@ -46,6 +47,21 @@ class Plan:
             if pilots := self.recipes[key].pilots:
                 needed[pilots] = max(count, needed.get(pilots, 0))
         return needed
+
+    @property
+    def may_be_brief(self) -> bool:
+        """Whether to begin without workers: no design takes long, and no user's code can crash."""
+        recipes = self.recipes.values()
+        return (
+            not any(recipe.user_functions for recipe in recipes)
+            and all(
+                channel.function is None and math.prod(channel.shape) <= _BRIEF_ENTRIES
+                for recipe in recipes
+                for channel in recipe.channels()
+            )
+            and not any(recipe.pilots and recipe.pilots.function for recipe in recipes)
+            and sum(self.layout.counts().values()) <= _BRIEF_DESIGNS
+        )
 
     def cap(self, key: str, wanted: int) -> int:
         """As many of the wanted realisations as the recipe's channels offer."""

@@ -24,14 +24,15 @@ _UNFINISHED = "the run is unfinished or damaged; repeat its command"
 
 def panel_of(layout: Layout, experiment: str | None) -> Panel:
     """The one whose channels are to be exported."""
-    if layout.redrawn:
-        raise SweepError(
-            "the run kept no channels; repeat it with keep_channels=true, which only draws them"
-        )
     panels = {panel.name: panel for panel in layout.panels}
     if experiment not in panels and (experiment is not None or len(panels) > 1):
         raise SweepError(f"choose one of the experiments with --experiment: {', '.join(panels)}")
-    return panels.get(str(experiment), layout.panels[0])
+    panel = panels.get(str(experiment), layout.panels[0])
+    if any(name in layout.redrawn for cell in panel.cells for name in layout.companions[cell.key]):
+        raise SweepError(
+            "the run kept no channels; repeat it with keep_channels=true, which only draws them"
+        )
+    return panel
 
 
 def stored_blocks(

@@ -24,6 +24,8 @@ from tests.pipeline.processes import free_port, start_cluster, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results, table
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("processes")  # so they are slow, unless essential
+
 
 @pytest.mark.essential
 def test_remote_workers_need_neither_the_user_s_file_nor_their_code(processes, run):
@@ -88,7 +90,7 @@ def test_a_local_cluster_that_has_lost_every_worker_gets_new_ones(monkeypatch):
 def test_a_script_without_a_main_guard_is_told_so_and_does_not_wait():
     Path("script.py").write_text(
         "from pipeline import run_sweep\n"
-        "run_sweep('algorithms=[su_analog]', 'cluster=local', 'output=out')\n"
+        "run_sweep('algorithms=[su_analog]', 'cluster=local', 'cluster.n_workers=1')\n"
     )
     command = [sys.executable, "script.py"]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=240)
@@ -102,7 +104,7 @@ def test_an_absent_scheduler_is_named(run):
 
 def test_an_output_on_s3(s3, processes, run, hbf):
     there = ["output=s3://bucket/sweep", f"s3_endpoint={s3}", "figure.plots=[curves]"]
-    run(*TWO, *there, "cluster=local", "n_realizations=4")
+    run(*TWO, *there, "cluster=local", "cluster.n_workers=2", "n_realizations=4")
     assert "Computed 8 designs and reused 16" in run(*TWO, *there).out
     run(*TWO)
     found = xr.open_zarr("s3://bucket/sweep/results.zarr", storage_options={"endpoint_url": s3})
@@ -186,3 +188,23 @@ def test_a_worker_with_another_python_is_refused(monkeypatch):
         tasks, "sys", SimpleNamespace(version_info=SimpleNamespace(major=3, minor=99))
     )
     assert tasks.code_version.__wrapped__() != ours
+
+
+@pytest.mark.parametrize(
+    ("settings", "worth_s", "is_started"),
+    [
+        ([], 1e9, False),
+        ([], 0, True),
+        (["cluster.n_workers=1"], 1e9, True),
+        (["algorithms=[mine.py:mine]"], 1e9, True),
+    ],
+)
+def test_workers_start_only_where_they_pay(run, monkeypatch, settings, worth_s, is_started):
+    def refuse(*_):
+        raise OSError("workers were asked for")
+
+    Path("mine.py").write_text("def mine(H, snr_db):\n    return H.conj().T / 99\n")
+    monkeypatch.setattr("pipeline.execution.cluster.connect", refuse)
+    monkeypatch.setitem(fanout._WORTH_STARTING_S, "local", worth_s)
+    said = run(*TWO, "cluster=local", *settings, expect=2 if is_started else 0)
+    assert ("workers were asked for" in said.err) == is_started

@@ -150,6 +150,7 @@ def test_traces_and_weights_are_kept_on_request(run):
     assert_allclose(stored["analog"][key][:6] @ stored["digital"][key][:6], expected.precoder)
 
 
+@pytest.mark.slow
 def test_each_point_gets_realisations_until_it_is_precise(run):
     target = [*TWO, "precision.half_width=0.25", "precision.max_realizations=400"]
     assert "wider than precision.half_width" in run(*target).out
@@ -158,7 +159,7 @@ def test_each_point_gets_realisations_until_it_is_precise(run):
         assert float(row["ci_high"]) - float(row["mean"]) <= 0.25 or row["count"] == "400"
     assert len({row["count"] for row in rows}) > 2
     assert "Computed 0 " in run(*target).out
-    run(*target, "output=other", "block_size=7", "cluster=local")
+    run(*target, "output=other", "block_size=7", "cluster=local", "cluster.n_workers=2")
     assert table() == table("other/summary.csv") == rows
 
 
@@ -298,6 +299,7 @@ def test_a_drawn_estimate_is_the_library_s(run):
     assert_array_equal(results().rate[0], library.design(H, "mu_rzf", 9, nmse_db=-8, seed=2).rate)
 
 
+@pytest.mark.slow
 def test_the_ray_traced_sample_runs(run):
     path = third_party("channel-files/insite_16x16x100.mat")
     given = ["channel=file", f"channel.path={path}", "channel.axes=[tx,rx,realization]"]
@@ -421,6 +423,7 @@ def test_a_setting_without_effect_is_pointed_out(run):
     assert "refine=false has no effect" in shown
 
 
+@pytest.mark.slow
 def test_a_further_metric_reaches_every_output_and_costs_no_stored_rate(run, hbf):
     study = ["experiment=mu_snr", "algorithms=[mu_rzf]", "sweep.snr_db=[0,10]"]
     run(*study, "n_realizations=9")

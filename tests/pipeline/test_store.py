@@ -14,11 +14,15 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbf_algorithms as library
+from pipeline.config.compose import compose_study
+from pipeline.plan.expand import make_plan
 from pipeline.store import lock
 from pipeline.store.location import Location
 from pipeline.store.rows import Rows
 from tests.pipeline.samples import TWO, mine, results, table
 from tests.support import DATA
+
+pytestmark = pytest.mark.slow
 
 STUDY = [*TWO, "block_size=2", "save_weights=true"]
 
@@ -207,6 +211,21 @@ def test_channels_that_are_not_kept_give_the_same_rates(run, hbf):
     assert "keep_channels=true" in hbf("export", "out", "H.npz", "--channels", expect=2).err
     assert "Computed 0 designs" in run(*study).out
     hbf("export", "out", "H.npz", "--channels")
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_stored"),
+    [
+        ([], False),
+        (["n_realizations=500000"], True),
+        (["keep_channels=true"], True),
+        (["save_weights=true"], True),
+        (["channel=cdl"], True),
+    ],
+)
+def test_gigabytes_of_cheap_channels_are_not_stored(settings, is_stored):
+    study = ["algorithms=[su_analog]", "snr_db=0", "n_realizations=1000000", *settings]
+    assert bool(make_plan(compose_study(study)).layout.redrawn) != is_stored
 
 
 def test_pruning_lists_then_deletes_what_no_result_uses(run, hbf):
