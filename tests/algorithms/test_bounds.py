@@ -16,6 +16,8 @@ from hbf_algorithms.bounds.one_user import Weighting, Whitened
 from tests.algorithms.peers import SNRS, channels_for
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 PROTOTYPE = json.loads((DATA / "bounds.json").read_text())["bounds"]
 CASES = [(problem, analog) for analog, problems in PROTOTYPE.items() for problem in problems]
 PROBLEMS = list(PROTOTYPE["amplitude_phase"])

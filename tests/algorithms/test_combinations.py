@@ -9,6 +9,8 @@ from numpy.testing import assert_array_equal
 import hbf_algorithms as hbf
 from tests import checker
 
+pytestmark = pytest.mark.slow
+
 PHASE = {"analog": "phase"}
 
 

@@ -8,6 +8,8 @@ from hbf_algorithms.beamformers.search import finish
 from hbf_algorithms.kernels.search import ascend as kernel
 from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec
 
+pytestmark = pytest.mark.slow
+
 ASCEND = kernel.ascend
 USERS = {
     "one": ("su", {"n_streams": 2}),

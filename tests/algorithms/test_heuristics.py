@@ -5,6 +5,8 @@ import pytest
 from benchmarks.ablations import ABLATIONS, run, score
 from hbf_algorithms.kernels.search import ascend as kernel
 
+pytestmark = pytest.mark.slow
+
 FOR_SPEED = ("Dropping trailing runs", "Coarse ascent before rounding")
 
 

@@ -8,6 +8,8 @@ import hbf_algorithms as hbf
 from tests import wide_cases
 from tests.wide_cases import CASES
 
+pytestmark = pytest.mark.slow
+
 BAND = {"frequency_ghz": 100, "bandwidth_mhz": 30_000}
 LINES = {"n_ttd": 4, "max_delay_ns": 0.08} | BAND
 HAS_AMPLE_DELAY = ("squint_su", "squint_mu_sub", "near_mu", "near_mu_sub")

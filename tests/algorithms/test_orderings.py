@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import hbf_algorithms as hbf
 
+pytestmark = pytest.mark.slow
+
 ALLOWED = 0.1
 WIRINGS = ("connected", "full", "subarray")
 PHASE = {"analog": "phase"}

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 import hbf_algorithms as hbf
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 CASES = [
     ("su_subarray_opt", {}),
     ("mu_full_opt", {}),

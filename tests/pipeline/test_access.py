@@ -13,6 +13,8 @@ from pipeline.orchestration.server import password_file, prefect_api
 from pipeline.store.location import Location
 from tests.pipeline.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def test_our_cluster_refuses_a_client_without_its_keys_and_serves_no_pages():
     with connect(LocalWorkers(kind="local", n_workers=1), Location.parse("out")) as connection:

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import hbf_algorithms as library
 
+pytestmark = pytest.mark.slow
+
 MINE = """
 import numpy as np
 import hbf_algorithms as hbf

@@ -18,6 +18,8 @@ from numpy.testing import assert_array_equal
 from pipeline.cli import main
 from tests.pipeline.samples import results
 
+pytestmark = pytest.mark.slow
+
 STUDY = [
     "run",
     "experiment=mu_snr",

@@ -17,6 +17,8 @@ from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.location import Location
 from tests.pipeline.samples import results, table
 
+pytestmark = pytest.mark.slow
+
 YU = ("experiment=yu_2016", "snr_db=0")
 MINE = """
 import numpy as np

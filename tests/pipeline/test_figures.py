@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 
 from pipeline import SweepError, plot
 
+pytestmark = pytest.mark.slow
+
 SWEEP = ("experiment=mu_snr", "algorithms=[mu_mrt,mu_rzf,mu_digital_zf]", "sweep.snr_db=[0,10]")
 ALL = ("figure.plots=[curves,gaps,cdf,heatmap]", "figure.formats=[svg]")
 

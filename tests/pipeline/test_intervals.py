@@ -12,6 +12,8 @@ import hbf_algorithms as library
 from pipeline.analysis.statistics import Mean, count_for_precision
 from tests.pipeline.samples import table
 
+pytestmark = pytest.mark.slow
+
 BUDGET_DB = 40 + 174 - 10 * np.log10(800e6) - 7
 ORDINARY = [
     ("su_digital_svd", None, -10),

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import hbf_algorithms as library
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("experiment=mu_snr", "snr_db=10", "n_tx=16")
 TRAINED = ("estimator=gridless", "n_pilots=3")
 FILE = ("channel.path=H.npy", "axes=[realization,rx,tx]")

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 LEVELS = [f"{b}: &{b} [{','.join([f'*{a}'] * 9)}]" for a, b in zip("abcde", "bcdef", strict=True)]
 ECHOES = [f"  k{i + 1}: {f'${{options.k{i}}}' * 9}" for i in range(9)]
 FILES = {

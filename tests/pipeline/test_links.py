@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import hbf_algorithms as library
 from tests.pipeline.standard_figures import FIGURES, ours
 
+pytestmark = pytest.mark.slow
+
 ONE = ("snr_db=0", "n_rx=8", "n_tx=16", "n_rf=2")
 SIZES = {"n_rx": 8, "n_tx": 16}
 REBUILDS = """

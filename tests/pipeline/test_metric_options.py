@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hbf_algorithms as library
 from pipeline import plot
 
+pytestmark = pytest.mark.slow
+
 BASE = ("algorithms=[su_digital_equal,su_digital_svd]", "sweep.snr_db=[-15,-5,25]")
 OUTAGE = "def outage(H, result, snr_db, threshold=1.0):\n    return result.rate < threshold\n"
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import hbf_algorithms as library
 
+pytestmark = pytest.mark.slow
+
 BAND = {"frequency_ghz": 100, "bandwidth_mhz": 30000}
 MODEL = {"n_tx": 32, "n_rx": 2, "n_subcarriers": 4, "beam_squint": True} | BAND
 SYSTEM = (*(f"{k}={str(v).lower()}" for k, v in MODEL.items()), "snr_db=5", "n_realizations=3")

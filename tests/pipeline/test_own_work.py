@@ -22,6 +22,8 @@ from pipeline.config.user_files import packaged_options
 from pipeline.orchestration.sweep import plan_for
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 QUIET = ("experiment=mu_snr", "sweep.snr_db=[0,10]", "figure.plots=[]", "output=out")
 USERS = library.ula_channel(6, users="independent")
 MINE = """
@@ -77,7 +79,6 @@ def matched(H, snr_db, power=1):
 
 
 @pytest.mark.parametrize("name", packaged_options("experiment"))
-@pytest.mark.slow
 def test_any_of_an_experiments_algorithms_runs_alone_or_beside_a_function(run, name):
     multirun = name == "explore_arrays"
     entries = compose_study([f"experiment={name}"], multirun=multirun).config.algorithms
@@ -305,7 +306,6 @@ def test_a_training_set_holds_weights_that_give_its_rates(run, hbf):
     assert_allclose((H @ A @ D).diagonal(axis1=1, axis2=2).imag, 0, atol=1e-12)
 
 
-@pytest.mark.slow
 def test_the_tutorial_runs():
     notebook = nbformat.read(ROOT / "docs/tutorials/notebook.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=600).execute(cwd=".")

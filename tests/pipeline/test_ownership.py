@@ -12,6 +12,8 @@ import hbf_algorithms as library
 from tests.pipeline.samples import TWO, results
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 TUNE = ["tune", "algorithms=[su_analog]", "snr_db=0", "tune.space.n_tx=[4,8]", "tune.n_trials=3"]
 TUNE += ["n_realizations=4", "orchestrator=none", "cluster=none", "output=out"]
 

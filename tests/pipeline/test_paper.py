@@ -13,6 +13,8 @@ from pipeline.store.location import Location
 from pipeline.store.output import load_layout
 from tests.pipeline.samples import TWO, results, table
 
+pytestmark = pytest.mark.slow
+
 
 def findings(claims=None):
     output = Location.parse("out")

@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from docs.examples import blocks
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 AS_IN_YU = blocks(ROOT / "docs/tutorials/own-precoder.md", "python")[0].partition("\n")[2]
 IN_MATLAB = blocks(ROOT / "docs/reference/precoder-files.md", "matlab")[0]
 SMALL = ("n_tx=36", "n_rx=12", "n_realizations=3", "sweep.snr_db=[-10,0]")

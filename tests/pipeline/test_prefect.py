@@ -21,6 +21,8 @@ from pipeline.plan.expand import make_plan
 from tests.pipeline.processes import Processes, Relay, free_port, is_gone, listens, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results
 
+pytestmark = pytest.mark.usefixtures("processes")  # so they are slow, unless essential
+
 SMALL = [*TWO, "n_realizations=5", "output=out", "cluster=none", "figure.plots=[curves]"]
 
 
@@ -258,7 +260,6 @@ def test_a_verification_recomputes_and_fails_on_drift():
     assert records()[-1]["state"] == "failed"
 
 
-@pytest.mark.slow
 def test_a_sweep_goes_on_if_the_embedded_server_cannot_start(processes):
     Path("broken").mkdir()
     Path("broken/uvicorn.py").write_text("raise ImportError('of another version')")

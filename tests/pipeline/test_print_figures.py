@@ -17,6 +17,8 @@ import hbf_algorithms as library
 from pipeline import SweepError, plot
 from tests.pipeline.test_papers_conventions import AS_IN_YU
 
+pytestmark = pytest.mark.slow
+
 SWEEP = ("algorithms=[mu_mrt,mu_rzf]", "sweep.snr_db=[-10,0,10]", "figure.plots=curves")
 BITS = ("algorithms=[su_digital_equal,su_omp]", "sweep.phase_bits=[1,2,3]", "figure.plots=curves")
 AWKWARD = r"_50% $a^b$ & #1 {x} \input{y} ~<z> [|] -- é μ"
@@ -183,7 +185,6 @@ def test_text_stays_text_in_tex_unless_mathematics_is_asked_for(run):
 
 
 @needs_tex
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [

@@ -9,6 +9,8 @@ import pytest
 from pipeline.store import s3
 from pipeline.store.location import Location
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def server_that_answers(status, code=""):

@@ -19,6 +19,8 @@ from pipeline.store.location import Location
 from tests.pipeline.processes import Relay, start_cluster, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results
 
+pytestmark = pytest.mark.slow
+
 PLAIN = ["snr_db=5", "orchestrator=none", "output=out", "figure.plots=[]"]
 STUCK = """
 import time

@@ -16,6 +16,8 @@ import hbf_algorithms as library
 from tests.pipeline.processes import HBF, is_gone, start_cluster, wait_for
 from tests.pipeline.samples import TWO, calls, mine, results
 
+pytestmark = pytest.mark.slow
+
 COUNT = 60
 
 

@@ -13,6 +13,8 @@ import hbf_algorithms as library
 from pipeline.user_code.function import find_function
 from tests.pipeline.samples import MINE, results
 
+pytestmark = pytest.mark.slow
+
 STUDY = ["system=single_user", "algorithms=[lab/mine.py:f]", "snr_db=0", "n_streams=1", "n_tx=8"]
 DRAWS = {
     "global": ("np.random.seed(0)", "np.random.randn(8)"),

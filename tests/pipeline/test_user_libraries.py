@@ -17,6 +17,8 @@ from pipeline.user_code import seeding
 from tests.pipeline.samples import results
 from tests.pipeline.test_user_code import STUDY, expected, write
 
+pytestmark = pytest.mark.slow
+
 QUIET = ("system=single_user", "snr_db=0", "n_streams=1", "n_tx=8", "n_realizations=6")
 QUIET += ("figure.plots=[]", "output=out")
 NOTEBOOK = """
@@ -113,7 +115,6 @@ def test_weights_in_shared_memory_are_recorded(run):
             assert_allclose(results().rate[0], expected(theta))
 
 
-@pytest.mark.slow
 def test_a_sweep_runs_inside_a_hydra_program_and_leaves_its_state():
     Path("theirs.py").write_text(HYDRA.format(quiet=QUIET))
     assert python("theirs.py").split()[-4:] == ["6", "3", "theirs", "1.2"]

@@ -14,6 +14,8 @@ import hbf_algorithms as library
 from pipeline import plot
 from tests.pipeline.standard_figures import FIGURES, ours, published_part
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("experiment=mu_snr", "snr_db=0", "n_rx=4", "n_tx=8")
 OWN = """
 import numpy as np

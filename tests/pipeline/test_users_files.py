@@ -14,6 +14,8 @@ import hbf_algorithms as library
 from tests.pipeline.samples import results, table
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 BASE = "experiment=base.yaml"
 
 
