@@ -21,7 +21,7 @@ pictures: $(VENV)/.installed-torch
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not torch"
 
-# Most tests that start processes, every shipped experiment, and the manual's examples.
+# The longer tests, most that start processes, every shipped experiment, and the manual's examples.
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not torch"
 
@@ -64,6 +64,9 @@ wheel: $(VENV)/.installed-dev
 benchmarks: $(VENV)/.installed-torch
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.calls
+	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.jax_peer
+	$(BIN)/python -m benchmarks.arithmetic
 	$(BIN)/python -m benchmarks.networks
 	$(BIN)/python -m benchmarks.objectives
 	$(BIN)/python -m benchmarks.bit_errors
