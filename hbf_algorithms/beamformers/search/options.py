@@ -120,7 +120,7 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
     Attributes:
         tolerance: As for the partially connected optimiser, but 3e-5 by default. With up to 4 phase
             bits and at least 32 antennas the default is 5e-4, since rounding wipes out any further
-            gain. With 2,048 or more phase shifters it is 7e-5 for each stream.
+            gain. With 2,048 or more phase shifters it is 3e-5 for each stream.
     """
 
     tolerance: Any = None  # its default depends on the system
@@ -135,7 +135,7 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
         if system.architecture is not Architecture.CONNECTED:
             return replace(self, tolerance=SearchOptions.tolerance)
         if tuning.is_large(system):
-            return replace(self, tolerance=tuning.LARGE_TOLERANCE * system.n_streams)
+            return replace(self, tolerance=tuning.CONNECTED_TOLERANCE * system.n_streams)
         is_rounded_later = self.refine and not system.hardware.is_discrete
         if is_rounded_later and tuning.rounding_dominates(system, self.hardware):
             return replace(self, tolerance=tuning.BEFORE_ROUNDING_TOLERANCE)

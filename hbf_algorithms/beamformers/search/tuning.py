@@ -57,9 +57,8 @@ START_AT_LOWER_SNR = True
 LOWER_SNR_AMPLITUDE = 10**-0.5
 
 # A fully connected array of so many phase shifters has a slow, flat ascent, and local optima that
-# hardly differ. See ``is_large``. These buy time only.
+# hardly differ. See ``is_large``. It loses up to 0.5 % of its rate for its time.
 LARGE_NETWORK = 2048
-LARGE_TOLERANCE = 7e-5  # for each stream
 ALIGNING_STEPS, ALIGNING_MOMENTUM = 100, 0.9  # see ``aligned_beams``
 
 # Quantised weights
