@@ -28,6 +28,9 @@ SHARED, APART = {"users": "shared_paths"}, {"users": "independent"}
 SMALL, BAND = {"n_tx": 8}, {"n_subcarriers": 4}
 PHASE, EACH = {"analog": "phase"}, {"power_limit": "per_antenna"}
 WIDE = {"wideband": True}
+CARRIER = {"frequency_ghz": 100, "bandwidth_mhz": 10_000}
+SQUINT = CARRIER | {"n_subcarriers": 8, "beam_squint": True, "n_paths": 4}
+DELAYS = CARRIER | WIDE | PHASE | {"n_ttd": 16, "max_delay_ns": 1}
 NO_ANNEALING = tuning.Annealing()
 
 
@@ -98,6 +101,23 @@ ABLATIONS = {
     ),
     "Aligning the beams of a large array": Ablation(
         {"ALIGNING_STEPS": 0}, "mu_connected_opt", 0, APART | {"n_tx": 256, "n_rx": 16}, PHASE, 2
+    ),
+    "Aiming delay lines at the strongest path": Ablation(
+        {"AIMING_ITERATIONS": 0}, "su_connected_opt", 20, SQUINT | {"n_tx": 256}, DELAYS, 8
+    ),
+    "Aligning the delays": Ablation(
+        {"LAGS": 1}, "su_connected_opt", 10, SQUINT | {"n_tx": 128}, DELAYS, 8
+    ),
+    "Annealing the wiring": Ablation(
+        {"REWIRING": NO_ANNEALING}, "su_dynamic_opt", 10, {"n_tx": 32}, PHASE, 10
+    ),
+    "Annealing the switches": Ablation(
+        {"SWITCH_ANNEALING": NO_ANNEALING},
+        "su_connected_opt",
+        10,
+        {"n_tx": 32},
+        {"analog": "switch"},
+        10,
     ),
     "Dropping trailing runs": Ablation({"TRAILING_SHARE": 0.0}, "mu_subarray_opt", 20, SHARED, {}),
     "Coarse ascent before rounding": Ablation(
