@@ -1,1 +1,1 @@
-"""What every part of the library uses: array types, checks of settings, linear algebra."""
+"""What every part of the library uses: array types, checks, linear algebra, memory and threads."""

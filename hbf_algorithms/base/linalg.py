@@ -43,11 +43,12 @@ def svd(X: Complex) -> Svd:
 def _thin_svd(X: Complex) -> Svd:
     """By LAPACK, with only as many rows as X can have rank.
 
-    Each singular vector's phase is fixed by its sum, since LAPACK's differs between machines.
+    LAPACK's phases differ between machines, so each singular vector's is fixed by a sum. That
+    has irregular weights, since the plain sum of a DFT beam is zero.
     """
     U, values, Vh = np.linalg.svd(X, full_matrices=False)
     gains = np.where(values**2 > RANK_TOLERANCE * values[..., :1] ** 2, values**2, 0)
-    turn = phases(U.sum(axis=-2))[..., None]
+    turn = phases(np.cos(np.arange(U.shape[-2]) ** 2) @ U)[..., None]
     return Svd(hermitian(U) * turn, values[..., None] * turn * Vh, gains)
 
 

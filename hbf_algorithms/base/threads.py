@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,40 @@ _is_single = contextvars.ContextVar("is_single", default=False)
 
 
 @functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas_libraries(has_scipy: bool) -> list[Any]:
+    """SciPy brings a BLAS of its own, so the search for them is repeated once that is loaded."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def one_blas_thread() -> Any:
+class _OneBlasThread:
+    """The limit holds for the whole process, so only the last context to end lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._depth = threading.Lock(), 0
+        self._earlier: list[tuple[Any, int]] = []
+
+    def __enter__(self) -> None:
+        with self._lock:
+            for library in _blas_libraries("scipy.linalg.lapack" in sys.modules):
+                if (count := library.num_threads or 1) > 1:
+                    self._earlier.append((library, count))
+                    library.set_num_threads(1)
+            self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            while self._earlier and not self._depth:
+                library, count = self._earlier.pop()
+                library.set_num_threads(count)
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
     """A context for matrix products, whose last bits would else follow the thread count."""
-    return _blas().limit(limits=1)
+    return _ONE_BLAS_THREAD
 
 
 @contextmanager
@@ -68,18 +95,16 @@ def in_batches(work: Callable[[slice], None], count: int, size: int, cost: float
     channel's work, in the unit of ``_LEAST_WORK``; 0 keeps all work in the calling thread, and
     leaves BLAS as it is.
     """
-    size, is_brief = max(size, 1), count * cost < _LEAST_WORK
-    n_threads = (
-        1 if is_brief else max(min(thread_count(), count, int(count * cost / _LEAST_WORK)), 1)
-    )
-    n_parts = min(n_threads * math.ceil(count / size / n_threads), count)
+    n_threads = min(count, int(count * cost / _LEAST_WORK))
+    n_threads = min(n_threads, thread_count()) if n_threads > 1 else 1
+    n_parts = min(n_threads * math.ceil(count / max(size, 1) / n_threads), count)
     parts = [slice(count * i // n_parts, count * (i + 1) // n_parts) for i in range(n_parts)]
-    if is_brief:
-        for part in parts:
-            work(part)
-        return
-    with one_blas_thread():
-        _Team(work, parts).run(n_threads)
+    with one_blas_thread() if cost else nullcontext():
+        if n_threads > 1:
+            _Team(work, parts).run(n_threads)
+        else:
+            for part in parts:
+                work(part)
 
 
 class _Stopped(BaseException):

@@ -4,11 +4,13 @@ Eight such systems side by side overflow the cache, and one alone leaves seven l
 each run goes by itself, through LAPACK.
 """
 
+import importlib
 import math
 
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, norms, unit
+from hbf_algorithms.base.threads import one_blas_thread
 from hbf_algorithms.kernels.published.power_limited import FLOOR, MAX_STEPS, RELATIVE_ERROR
 from hbf_algorithms.kernels.published.wmmse import (
     EXACT_ITERATIONS,
@@ -77,6 +79,11 @@ class _Multiplier:
         self._ratio = 1.0
 
     def solve(self, Q: Complex, B: Complex, typical: float, least: float) -> Complex:
+        importlib.import_module("scipy.linalg")  # only now, as it is slow to import
+        with one_blas_thread():  # again, for SciPy's own BLAS
+            return self._solve(Q, B, typical, least)
+
+    def _solve(self, Q: Complex, B: Complex, typical: float, least: float) -> Complex:
         from scipy.linalg import blas, lapack
 
         def inverse(X: Complex) -> Complex:

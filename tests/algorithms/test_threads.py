@@ -1,5 +1,7 @@
 """Batches on several cores, and large matrices through LAPACK."""
 
+import importlib
+import os
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hbf_algorithms as hbf
 from hbf_algorithms.base import linalg, threads
@@ -160,3 +163,35 @@ def test_a_large_array_loses_little_to_the_shorter_search():
     long = hbf.design(h, "mu_connected_opt", 0, analog="phase", starts=5, tolerance=1e-5)
     assert short.status == hbf.Status.CONVERGED
     assert short.rate > 0.995 * long.rate
+
+
+def test_overlapping_calls_give_blas_its_threads_back():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    importlib.import_module("scipy.linalg")
+    with threadpool_limits(2, "blas"):
+        before, first, second = counts(), threads.one_blas_thread(), threads.one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__()
+        assert counts() == {1}
+        second.__exit__()
+        assert counts() == before
+
+
+@pytest.mark.slow
+def test_no_bit_depends_on_the_threads_of_blas():
+    """In a new process, where SciPy loads its own BLAS in the middle of a call."""
+    script = """
+import hashlib, hbf_algorithms as hbf
+H = hbf.rayleigh_channel(1, n_rx=64, n_tx=256)[0]
+designs = [hbf.design(H, "mu_digital_zf", 0)]
+designs.append(hbf.design(H[:16], "mu_full_wmmse", 10, max_iterations=4))
+print([hashlib.sha256(each.precoder.tobytes()).hexdigest() for each in designs])
+"""
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": n}
+        )
+        for n in "12"
+    )
+    assert one == two
