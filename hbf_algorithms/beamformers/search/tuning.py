@@ -177,8 +177,8 @@ def effort_for(
         effort = effort_for_streams(system, n_subcarriers, starts)
     elif system.hardware.is_discrete:
         effort = _quantized_effort(system, n_subcarriers)
-    elif is_large(system):
-        return Effort(starts or CONNECTED_STARTS)  # the digital design has chosen the users
+    elif is_large(system) and starts is None:
+        return Effort(CONNECTED_STARTS)  # the digital design has chosen the users
     elif system.delay_lines is not None:
         effort = Effort(starts or DELAY_STARTS, DELAY_ROUNDS)
     elif system.is_dynamic:
