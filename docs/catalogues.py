@@ -20,7 +20,7 @@ from hbf_algorithms import channels
 from hbf_algorithms.toolkit import BUILT_IN
 from pipeline.cli.arguments import build_parser
 from pipeline.cli.catalogue import FEATURES
-from pipeline.config import schema
+from pipeline.config import schema, workers
 from pipeline.config.figure import Figure
 from pipeline.config.settings import keyword_defaults
 from pipeline.config.user_files import outline, packaged_options
@@ -37,9 +37,9 @@ _SECTIONS: list[tuple[str, str, Any]] = [
     ("The power model", "power.", hbf.PowerModel),
     ("Precision", "precision.", schema.Precision),
     ("Limits", "limits.", schema.SweepLimits),
-    ("cluster=local", "cluster.", schema.LocalWorkers),
-    ("cluster=remote", "cluster.", schema.RemoteWorkers),
-    ("cluster=slurm", "cluster.", schema.SlurmWorkers),
+    ("cluster=local", "cluster.", workers.LocalWorkers),
+    ("cluster=remote", "cluster.", workers.RemoteWorkers),
+    ("cluster=slurm", "cluster.", workers.SlurmWorkers),
     ("Tuning", "tune.", schema.Tune),
     ("Schedules", "schedule.", schema.Schedule),
 ]

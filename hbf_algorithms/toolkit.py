@@ -21,6 +21,7 @@ from hbf_algorithms.channels._random import TRAINING_SEEDS
 from hbf_algorithms.estimation.custom import estimator_options
 from hbf_algorithms.scoring.bit_errors import check_qam
 from hbf_algorithms.scoring.energy import UNSPENT_POWER
+from hbf_algorithms.system.delays import DELAY_SETTINGS
 from hbf_algorithms.system.description import Architecture, Receiver, wiring_named
 from hbf_algorithms.system.goal import GOAL_PARAMETERS, Goal, goal_options
 
@@ -28,6 +29,7 @@ SERVICE_KEYWORDS = PROBLEM_KEYWORDS  # its name in version 0.2.0
 
 __all__ = [
     "BUILT_IN",
+    "DELAY_SETTINGS",
     "GOAL_PARAMETERS",
     "OWN_OBJECTIVE_REVISION",
     "PROBLEM_KEYWORDS",

@@ -1,6 +1,6 @@
 """True time delay lines between a transmitter's RF chains and its phase shifters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -110,6 +110,8 @@ class DelaySettings:
         return DelayLines(count, longest, self.ttd_layout == "serial", carrier, bandwidth)
 
     def idle_delay_settings(self) -> list[str]:
-        names = ("max_delay_ns", "ttd_layout", "frequency_ghz", "bandwidth_mhz")
-        given = [name for name in names if getattr(self, name) is not None]
+        given = [name for name in DELAY_SETTINGS if getattr(self, name) is not None]
         return [f"{name} has no effect without n_ttd" for name in given if self.n_ttd is None]
+
+
+DELAY_SETTINGS = tuple(each.name for each in fields(DelaySettings))

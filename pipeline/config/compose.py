@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pipeline.config.merge import flattened_axes, merge, same_setting
@@ -65,8 +65,20 @@ def compose_study(
         title="Multirun" if "experiment" in swept else first.title or first.name,
         arguments=command,
         panels={first.name: tuple(jobs)},
+        notes=tuple(note for job in jobs for note in _overruled(job.config, overrides)),
         problems=tuple(problems),
     )
+
+
+def _overruled(config: Config, overrides: Sequence[Override]) -> Iterator[str]:
+    """A warning for each typed setting of the link that the experiment sets for one algorithm."""
+    typed = {override.key.removeprefix("link.") for override in overrides}
+    for entry in config.algorithms:
+        for name, value in config.algorithm_options.get(entry.name or "", {}).items():
+            key = f"algorithm_options.{entry.name}.{name}"
+            is_chosen = key in typed or name in entry.options
+            if name in typed and not is_chosen and vars(config.link).get(name, value) != value:
+                yield f"{entry.name} keeps the experiment's {name}={value}. To change it, set {key}"
 
 
 def compose_paper(arguments: Sequence[str]) -> Study:

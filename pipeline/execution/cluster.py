@@ -16,7 +16,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, Security, Status
 
-from pipeline.config.schema import Cluster, LocalWorkers, RemoteWorkers, SlurmWorkers
+from pipeline.config.workers import Cluster, LocalWorkers, RemoteWorkers, SlurmWorkers
 from pipeline.errors import SweepError, duration, notify
 from pipeline.execution.slurm import ANY_LOOPBACK_PORT, LOOPBACK, Jobs, slurm_jobs
 from pipeline.execution.tasks import code_version

@@ -17,7 +17,8 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from hbf_algorithms.toolkit import single_threaded
-from pipeline.config.schema import Config, LocalWorkers, SlurmWorkers
+from pipeline.config.schema import Config
+from pipeline.config.workers import LocalWorkers, SlurmWorkers
 from pipeline.errors import notify, unsupported
 from pipeline.execution.backlog import Backlog, task_seconds
 from pipeline.execution.tasks import Task, TaskResult, WorkItem, block_by_block, code_version
@@ -33,7 +34,7 @@ _OVERRUN = 5  # a task hands back what is left after so many times its planned l
 _LOOK_S, _RECEIPT_WAIT_S = 0.5, 30
 _LAST_S = 2  # of a worker's life, in which it saves and reports
 # Light work stays in the driver unless it would take longer than this.
-_WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120, "none": math.inf}
+_WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120}
 _WORTH_SENDING_S = 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _TOPIC = "hbf-sweep"
@@ -103,7 +104,7 @@ class Workers:
         """Light work can be done by the driver, which is quicker if there is little of it."""
         kind = self._config.cluster.kind
         is_light |= self._are_optional and not self._connection
-        worth_s = _WORTH_SENDING_S if self._connection else _WORTH_STARTING_S[kind]
+        worth_s = _WORTH_SENDING_S if self._connection else _WORTH_STARTING_S.get(kind, math.inf)
         while not self.exist or (is_light and backlog.seconds <= worth_s):
             self.heed_stop()
             if not (items := backlog.take(1)):

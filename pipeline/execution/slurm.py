@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipeline.config.durations import lifetime_seconds, walltime_seconds
-from pipeline.config.schema import SlurmWorkers
+from pipeline.config.workers import SlurmWorkers
 from pipeline.errors import SweepError, notify, require_extra
 
 LOOPBACK = "127.0.0.1"

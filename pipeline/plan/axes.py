@@ -3,13 +3,12 @@
 from typing import Any
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import PROBLEM_KEYWORDS, suggest
+from hbf_algorithms.toolkit import DELAY_SETTINGS, PROBLEM_KEYWORDS, suggest
 from pipeline.config.schema import LATER_KEYS, TRAINING_KEYS, Config, Link
 from pipeline.config.settings import SECTIONS, section_of, settings_by_section, split_axis
 from pipeline.errors import SweepError
 from pipeline.plan.channels import channel_defaults
 from pipeline.plan.keys import canonical, content_key
-from pipeline.plan.methods import DELAY_SETTINGS
 
 
 def sections_of(config: Config, notes: list[str]) -> dict[str, dict[str, Any]]:

@@ -24,7 +24,7 @@ from pipeline.plan.recipes import Recipe
 from pipeline.plan.statement import in_brief, in_full, in_words
 from pipeline.user_code.function import find_function
 
-_MOST_CHEAP_BYTES = 2**31
+_MOST_CHEAP_BYTES = 2**31  # which no .mat file holds
 
 
 def make_plan(
@@ -61,7 +61,7 @@ def make_plan(
     blocks = {channel.key: block for channel in channels if (block := stored_block(channel.key))}
     unkept = channels if config.keep_channels is False else set()
     redrawn = sorted(channel.array for channel in unkept if channel.model in CHANNEL_MODELS)
-    notes = [*expander.notes, *getattr(config.cluster, "notes", ())]
+    notes = [*study.notes, *expander.notes, *getattr(config.cluster, "notes", ())]
     if len(redrawn) < len(unkept):
         notes.append(
             "keep_channels=false applies only to the built-in channel models; other channels are "

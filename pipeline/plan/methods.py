@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import BUILT_IN, suggest
+from hbf_algorithms.toolkit import BUILT_IN, DELAY_SETTINGS, suggest
 from pipeline.config.schema import LATER_KEYS, AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
@@ -30,7 +30,6 @@ _NO_MATTER_TO_BOUNDS = (
     "optimize_combiner",
 )
 _OF_FAIRNESS = ("optimize_combiner", "water_filling", "analog", "paths")
-DELAY_SETTINGS = ("n_ttd", "max_delay_ns", "ttd_layout", "frequency_ghz", "bandwidth_mhz")
 _UNLESS_ESTIMATED = "unless_estimated"  # a value of the option paths
 
 

@@ -30,7 +30,8 @@ def panel_of(layout: Layout, experiment: str | None) -> Panel:
     panel = panels.get(str(experiment), layout.panels[0])
     if any(name in layout.redrawn for cell in panel.cells for name in layout.companions[cell.key]):
         raise SweepError(
-            "the run kept no channels; repeat it with keep_channels=true, which only draws them"
+            "the run kept no channels. For a training set, repeat it with training=true. To export "
+            "up to 2 GB of channels, repeat it with keep_channels=true, which only draws them"
         )
     return panel
 

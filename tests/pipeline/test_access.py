@@ -7,7 +7,7 @@ from distributed import Client, Security
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect as websocket
 
-from pipeline.config.schema import LocalWorkers
+from pipeline.config.workers import LocalWorkers
 from pipeline.execution.cluster import connect
 from pipeline.orchestration.server import password_file, prefect_api
 from pipeline.store.location import Location

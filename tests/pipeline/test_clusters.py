@@ -14,7 +14,7 @@ from distributed import Security
 from numpy.testing import assert_array_equal
 
 import hbf_algorithms as library
-from pipeline.config.schema import LocalWorkers
+from pipeline.config.workers import LocalWorkers
 from pipeline.execution import engine, fanout, tasks
 from pipeline.execution.cluster import connect
 from pipeline.store import lock

@@ -293,3 +293,11 @@ def test_letters_that_no_font_has_get_one_warning(run):
     study = ["algorithms=[su_analog]", "figure.plots=[curves,cdf]"]
     assert run(*study, "title=\U00030000\U00030001").err.count("No font") == 1
     assert "No font" not in run(*study, "title=é \U0001d400").err  # in Matplotlib's STIX fonts
+
+
+def test_a_typed_setting_that_the_experiment_overrules_is_warned_of():
+    study = ["experiment=yu_2016", "algorithms=[su_omp,su_full_opt]", "receiver=digital"]
+    (note,) = compose_study(study).notes
+    assert note.startswith("su_full_opt keeps the experiment's receiver=partial")
+    assert not compose_study([*study, "algorithm_options.su_full_opt.receiver=digital"]).notes
+    assert not compose_study([*study[:2], "receiver=partially_connected"]).notes

@@ -12,7 +12,7 @@ from dask.utils import parse_timedelta
 from dask_jobqueue import SLURMCluster
 from numpy.testing import assert_array_equal
 
-from pipeline.config.schema import SlurmWorkers
+from pipeline.config.workers import SlurmWorkers
 from pipeline.execution.slurm import slurm_options
 from tests.pipeline.processes import wait_for
 from tests.pipeline.samples import calls, mine, results
