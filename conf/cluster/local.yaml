@@ -1,2 +1,2 @@
-# Dask workers on this machine, one for each core unless cluster.n_workers is set.
+# Dask workers on this machine: cluster.n_workers, or else one for each core if the run is long.
 kind: local

@@ -11,6 +11,6 @@ starting point, and the runs of many channels make one batch.
 - ``points.py`` converts designs to such variables and back, and quantises them.
 - ``functions.py`` calls f and c, and checks what they return.
 - ``multipliers.py`` has the augmented Lagrangian method, whose every round is solved by
-``lbfgs.py``. - ``runs.py`` starts the runs, drops the worse ones, and keeps the best design of each
-channel.
+  ``lbfgs.py``.
+- ``runs.py`` starts the runs, drops the worse ones, and keeps the best design of each channel.
 """
