@@ -22,6 +22,7 @@ from omegaconf.errors import GrammarParseError, InterpolationResolutionError, Om
 from hbf_algorithms.toolkit import BUILT_IN, suggest
 from pipeline.config.bulk import LongLists, check_interpolations
 from pipeline.config.overrides import GROUPS, Override
+from pipeline.config.schema import TRAINING_KEYS
 from pipeline.config.settings import SECTIONS, section_of, split_axis
 from pipeline.config.user_files import (
     PACKAGED,
@@ -34,6 +35,7 @@ from pipeline.errors import SweepError
 
 _hydra_in_use = threading.Lock()  # Hydra's state is global
 _MAX_FILES = 50
+_FOR_AN_ESTIMATOR = {*TRAINING_KEYS, "coherence_slots"} - {"estimator"}
 
 
 @contextmanager
@@ -133,16 +135,22 @@ def _choose_algorithms(merged: dict[str, Any], before: dict[str, Any], typed: se
             gone = {str(each.get("label")) for each in entries if each not in merged["algorithms"]}
             for label in gone & labels.keys():
                 (merged["figure"].get("labels") or {}).pop(label, None)
-        # With its section, since max_delay_ns is both an option and a channel's setting.
-        inherited = [("options", name) for name in before.get("options") or ()]
-        own = {key.rpartition(".")[2] for key in typed}
-        settings = [*inherited, *map(split_axis, before["sweep"])]
-        if untyped := [(section, name) for section, name in settings if name not in own]:
-            merged["optional"] = [
-                name for section, name in untyped if section == "options" and section_of(name)
-            ] or None
+        if optional := _optional_settings(before, typed):
+            merged["optional"] = optional
     if added := _listed(merged.pop("add_algorithms", None)):
         merged["algorithms"] = _listed(merged.get("algorithms")) + added
+
+
+def _optional_settings(experiment: dict[str, Any], typed: set[str]) -> list[str]:
+    """The experiment's options and pilots, which may be for the algorithms that were left out."""
+    # With their sections, since max_delay_ns is both an option and a channel's setting.
+    fixed = [(part, name) for part in ("options", "link") for name in experiment.get(part) or ()]
+    settings = [*fixed, *map(split_axis, experiment["sweep"])]
+    own = {key.rpartition(".")[2] for key in typed}
+    inherited = [(section, name) for section, name in settings if name not in own]
+    options = [name for section, name in inherited if section == "options" and section_of(name)]
+    pilots = [name for _, name in inherited if name in _FOR_AN_ESTIMATOR]
+    return options + [f"link.{name}" for name in pilots]
 
 
 @dataclass

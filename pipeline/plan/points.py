@@ -114,7 +114,8 @@ class Expander:
         for entry, algorithm in zip(config.algorithms, algorithms, strict=True):
             own = config.algorithm_options.get(entry.name or "", {}) | entry.options
             given |= {k for k, v in own.items() if v is not None} - algorithm.options.keys()
-        refuse_idle_training(given, any(each.sounds for each in algorithms))
+        typed = {name for name in given if f"link.{name}" not in config.optional}
+        refuse_idle_training(typed, any(each.sounds for each in algorithms))
         self.notes += idle_channel_settings(config, axes, "delay_ms" in given)
         metrics = config.wanted_metrics + [m for key, m in _IMPLIED_METRICS.items() if key in given]
         for values in itertools.product(*config.sweep.values()):
