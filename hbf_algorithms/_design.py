@@ -23,7 +23,7 @@ from hbf_algorithms.beamformers.options import Iterative
 from hbf_algorithms.beamformers.search.combiner import best_combiner
 from hbf_algorithms.estimation.knowledge import Estimate
 from hbf_algorithms.scoring.energy import UNSPENT_POWER, PowerModel
-from hbf_algorithms.scoring.on_air import on_air
+from hbf_algorithms.scoring.feasibility import make_feasible
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.scoring.score import as_result, new_outputs, received, score, without_combiner
 from hbf_algorithms.system.inputs import ChannelArray, amplitudes
@@ -166,7 +166,7 @@ def design(
             guess = given.batch(part, amplitude[part])[0]
         known = request.knowledge.known(true, guess, None if variance is None else variance[part])
         # Solve.
-        solution = on_air(known.system, solve(known, option_rows(chosen, part)))
+        solution = make_feasible(known.system, solve(known, option_rows(chosen, part)))
         if request.replaces_combiner:
             solution = without_combiner(known, solution)
         if request.system.has_combiner:
@@ -242,7 +242,7 @@ def _error_variance(estimate: Estimate, shape: tuple[int, ...]) -> Real:
 
 def _with_best_combiner(problem: Problem, solution: Solution) -> Solution:
     system = problem.system
-    G = received(problem, solution.analog, solution.digital, solution.delays)
+    G = received(problem, solution.beams, solution.digital, solution.delays)
     return replace(solution, rx_analog=best_combiner(system, G, solution.rotates(system)))
 
 

@@ -45,7 +45,7 @@ def su_analog(problem: Problem, _: Options) -> Solution:
     """One stream on the leading right singular vector."""
     space = reduce_channels(problem)
     beam = eigenmodes(space.R[:, :, 0], 1)
-    return Solution(space.precoder(beam[:, :, None])[:, 0], _ONE.repeat(len(beam), 0))
+    return Solution(space.precoder(beam[:, :, None])[:, 0].mT, _ONE.repeat(len(beam), 0))
 
 
 def mu_mrt(problem: Problem, _: Options) -> Solution:

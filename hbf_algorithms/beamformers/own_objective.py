@@ -11,7 +11,7 @@ from hbf_algorithms.base.arrays import Complex, Flags, Real
 from hbf_algorithms.beamformers import search
 from hbf_algorithms.beamformers.option_arrays import option_rows
 from hbf_algorithms.beamformers.options import is_random
-from hbf_algorithms.scoring.on_air import on_air
+from hbf_algorithms.scoring.feasibility import make_feasible
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.scoring.score import rotated
 from hbf_algorithms.system.description import Objective, System
@@ -62,7 +62,7 @@ def _starts(problem: Problem, options: search.SearchOptions) -> list[Solution]:
             tasks.append(
                 (replace(problem, system=replace(system, objective=Objective.MAX_MIN)), usual)
             )
-    return [rotated(problem, on_air(system, search.solve(*task))) for task in tasks]
+    return [rotated(problem, make_feasible(system, search.solve(*task))) for task in tasks]
 
 
 def evaluate_goal(

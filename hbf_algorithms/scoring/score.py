@@ -22,7 +22,7 @@ from hbf_algorithms.scoring.metrics import METRICS, Metric
 from hbf_algorithms.scoring.rates import mmse_reception, own_links
 from hbf_algorithms.scoring.result import Result
 from hbf_algorithms.system.description import Architecture, System
-from hbf_algorithms.system.problem import Problem, Solution, Status, delayed_precoder
+from hbf_algorithms.system.problem import Problem, Solution, Status, hybrid_precoder
 
 
 class Outputs(NamedTuple):
@@ -96,10 +96,9 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
 
     Those have the mean ``power``.
     """
-    analog, digital, n_users = solution.analog, solution.digital, known.system.n_users
-    G = received(known, analog, digital, solution.delays)
-    if (Q := _heard(solution, n_users)) is not None:
-        G = hermitian(Q) @ G
+    beams, digital, n_users = solution.beams, solution.digital, known.system.n_users
+    Q = _combiner_basis_of(solution, n_users)
+    G = _link_behind(Q, known, solution)
     if solution.rotates(known.system):
         rotation = _rotation(G, n_users)
         digital, G = digital @ rotation, G @ rotation
@@ -107,18 +106,17 @@ def score(known: Problem, true: Problem, solution: Solution, power: Real, out: O
         believed = mmse_reception(G, n_users).stream_rates
         out.trace[...] = _over_band(believed).sum(axis=1, keepdims=True)
     if true is not known:
-        G = received(true, analog, digital, solution.delays)
-        G = G if Q is None else hermitian(Q) @ G
+        G = _link_behind(Q, true, replace(solution, digital=digital))
 
     out.digital[...] = digital
-    if analog is not None and known.architecture.has_subarrays:
-        spread_beams(analog, digital, out.analog.mT, out.precoder.mT)
-    elif analog is not None:
-        out.analog[...] = analog
-        out.precoder[...] = analog[:, None] @ digital
+    if beams is not None and known.architecture.has_subarrays:
+        spread_beams(beams, digital, out.analog.mT, out.precoder.mT)
+    elif beams is not None:
+        out.analog[...] = beams.mT
+        out.precoder[...] = beams.mT[:, None] @ digital
     network = known.system.tx_network
-    if analog is not None and network is not None and solution.delays is not None:
-        out.precoder[...] = delayed_precoder(known.system, analog, digital, solution.delays)
+    if network is not None and solution.delays is not None:
+        out.precoder[...] = hybrid_precoder(known.system, beams, digital, solution.delays)
         out.delays_ns[...] = network.matrix(network.for_each_weight(solution.delays))[:, 0]
 
     reception = mmse_reception(G, n_users)
@@ -147,12 +145,8 @@ def rotated(known: Problem, solution: Solution) -> Solution:
     """With the final rotation that ``score`` would give it."""
     if not solution.rotates(known.system):
         return solution
-    G, n_users = (
-        received(known, solution.analog, solution.digital, solution.delays),
-        known.system.n_users,
-    )
-    if (Q := _heard(solution, n_users)) is not None:
-        G = hermitian(Q) @ G
+    n_users = known.system.n_users
+    G = _link_behind(_combiner_basis_of(solution, n_users), known, solution)
     return replace(solution, digital=solution.digital @ _rotation(G, n_users))
 
 
@@ -167,7 +161,13 @@ def _over_band(values: Real) -> Real:
     return values[:, 0] if values.shape[1] == 1 else np.asarray(values.mean(axis=1))
 
 
-def _heard(solution: Solution, n_users: int) -> Complex | None:
+def _link_behind(Q: Complex | None, problem: Problem, solution: Solution) -> Complex:
+    """Q^H H A D / sqrt(N0), for the basis Q of a combiner; None stands for digital receivers."""
+    G = received(problem, solution.beams, solution.digital, solution.delays)
+    return G if Q is None else hermitian(Q) @ G
+
+
+def _combiner_basis_of(solution: Solution, n_users: int) -> Complex | None:
     """An orthonormal basis of what each combiner passes. In it, the coloured noise is white."""
     B, W = solution.rx_analog, solution.rx_digital
     if B is not None:
@@ -226,15 +226,15 @@ def _optional_metrics(
 
 
 def received(
-    problem: Problem, analog: Complex | None, digital: Complex, delays: Real | None = None
+    problem: Problem, beams: Complex | None, digital: Complex, delays: Real | None = None
 ) -> Complex:
-    """G = H A D / sqrt(N0)."""
-    if analog is not None and delays is not None:
-        digital, analog = delayed_precoder(problem.system, analog, digital, delays), None
-    H, has_subarrays = problem.channels, problem.architecture.has_subarrays
-    if analog is None and suits_blas(digital.shape[-1]):
+    """G = H A D / sqrt(N0), (channel, subcarrier, rx, stream), for the parts of a ``Solution``."""
+    if delays is not None:
+        digital, beams = hybrid_precoder(problem.system, beams, digital, delays), None
+    H = problem.channels
+    if beams is None and suits_blas(digital.shape[-1]):
         return H @ (digital * problem.amplitude[:, None, None, None])
-    columns = digital.mT if analog is None else (analog if has_subarrays else analog.mT)[:, None]
+    columns = digital.mT if beams is None else beams[:, None]
     through = np.empty((*H.shape[:3], columns.shape[2]), complex)
     radiate(H.reshape(*H.shape[:3], -1, columns.shape[3]), columns, problem.amplitude, through)
-    return through if analog is None else through @ digital
+    return through if beams is None else through @ digital

@@ -97,13 +97,13 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
-    """V_f = analog @ digital[f], with mean power 1 over the subcarriers, or up to its limit.
+    """The precoder V_f = A D_f, with mean power 1 over the subcarriers, or up to its limit.
 
-    ``analog`` is None for a digital design and (channel, tx, chain) for a connected one. With
-    subarrays it holds just the beams, (channel, chain, antenna of the subarray).
+    A is given by its ``beams``, as in ``AnalogNetwork``: of each column, just the entries on its
+    block of antennas. A digital design has none.
     """
 
-    analog: Complex | None
+    beams: Complex | None  # (channel, chain, antenna of the chain's block)
     digital: Complex  # (channel, subcarrier, chain, stream)
     iterations: Integers | int = 0
     status: Integers | int = int(Status.CONVERGED)  # NumPy is slow to read an enumeration
@@ -118,10 +118,12 @@ class Solution:
         return system.can_rotate if self.rotate is None else self.rotate
 
 
-def delayed_precoder(system: System, analog: Complex, digital: Complex, delays: Real) -> Complex:
-    """V_f = A_f D_f, for the parts of a ``Solution`` that has delays."""
-    assert system.tx_network is not None
-    beams = analog if system.architecture.has_subarrays else analog.mT
+def hybrid_precoder(
+    system: System, beams: Complex | None, digital: Complex, delays: Real | None
+) -> Complex:
+    """V_f = A_f D_f, (channel, subcarrier, tx, stream), for the parts of a ``Solution``."""
+    if beams is None or system.tx_network is None:
+        return digital
     return system.tx_network.matrix(beams, delays, digital.shape[1]) @ digital
 
 

@@ -179,11 +179,9 @@ def _for_one_user(
     A = problem.system.tx_network.matrix(beams, delays, problem.H.shape[1])
     if options.water_filling:
         T = orthonormalizer(A)
-        return Solution(
-            beams.mT, T @ eigenmodes(problem.H @ A @ T, problem.n_streams), delays=delays
-        )
+        return Solution(beams, T @ eigenmodes(problem.H @ A @ T, problem.n_streams), delays=delays)
     D = hermitian(svd(hermitian(problem.H @ A)).Uh[..., : problem.n_streams, :])
-    return Solution(beams.mT, D / np.linalg.norm(A @ D, axis=(2, 3), keepdims=True), delays=delays)
+    return Solution(beams, D / np.linalg.norm(A @ D, axis=(2, 3), keepdims=True), delays=delays)
 
 
 def mu_focusing(problem: Problem, options: FocusingOptions) -> Solution:
@@ -216,7 +214,7 @@ def mu_focusing(problem: Problem, options: FocusingOptions) -> Solution:
     )
     digital = Problem(behind, problem.H @ A @ T, np.ones(len(A)), False, None)
     D = T @ search.solve(digital, search.SearchOptions()).digital
-    return Solution(beams if system.architecture.has_subarrays else beams.mT, D, delays=delays)
+    return Solution(beams, D, delays=delays)
 
 
 def _focus(

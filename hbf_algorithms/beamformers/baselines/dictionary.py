@@ -234,5 +234,5 @@ def su_steering(problem: Problem, options: SteeringOptions) -> Solution:
         a = b = best_atom(leaving, _matches(leaving, hermitian(H)))
     a, b, D = options.rounded(a), options.rounded(b), np.ones((*H.shape[:2], 1, 1), complex)
     if system.receiver is not Receiver.CONNECTED:
-        return Solution(unit(a)[..., None], D)
-    return Solution(unit(a)[..., None], D, rx_analog=unit(b)[..., None].repeat(system.n_rf_rx, 2))
+        return Solution(unit(a)[:, None], D)
+    return Solution(unit(a)[:, None], D, rx_analog=unit(b)[..., None].repeat(system.n_rf_rx, 2))

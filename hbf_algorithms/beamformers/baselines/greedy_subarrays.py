@@ -32,8 +32,8 @@ def su_greedy_subarrays(problem: Problem, options: PhaseShifters) -> Solution:
         ):
             leading = phases(np.linalg.eigh(C[np.ix_(antennas, antennas)])[1][:, -1])
             beams[channel, chain, antennas] = leading * leading[0].conj()
-    A = unit(options.rounded(beams)).mT
-    return Solution(A, best_digital(problem, A))
+    beams = unit(options.rounded(beams))
+    return Solution(beams, best_digital(problem, beams.mT))
 
 
 @dataclass

@@ -120,9 +120,9 @@ def hybrid_solution(
     gain = reciprocal(sent) if even else np.ones(sent.shape)
     gain *= reciprocal(np.sqrt(((gain * sent) ** 2).mean(axis=1, keepdims=True)))
     digital = D * sizes.swapaxes(1, 2)[:, None] * gain
-    analog = A / sizes
+    beams = (A / sizes).mT
     if problem.architecture.has_subarrays:
-        analog = analog.sum(axis=2).reshape(len(A), problem.n_rf, -1)
+        beams = beams.sum(axis=1).reshape(len(A), problem.n_rf, -1)
     if rounds is None:
-        return Solution(analog, digital)
-    return Solution(analog, digital, rounds.iterations, iteration_status(rounds.converged))
+        return Solution(beams, digital)
+    return Solution(beams, digital, rounds.iterations, iteration_status(rounds.converged))

@@ -23,7 +23,7 @@ from hbf_algorithms.beamformers.custom.networks import (
     wiring_of,
 )
 from hbf_algorithms.beamformers.reduced import nearest_beams
-from hbf_algorithms.scoring.on_air import antenna_loads
+from hbf_algorithms.scoring.feasibility import relative_antenna_powers
 from hbf_algorithms.system.description import Architecture, Receiver, System
 from hbf_algorithms.system.hardware import Hardware
 from hbf_algorithms.system.problem import Solution
@@ -191,10 +191,10 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
     """``power`` is the declared one, and ``room`` the length of the traces to keep, or 0."""
     tolerance = parts.tolerance
     _check_power(parts, system, power)
-    analog, digital = _factors(parts, system, tolerance * np.sqrt(power))
+    tx_beams, digital = _factors(parts, system, tolerance * np.sqrt(power))
     digital = digital / np.sqrt(power)
     delays = None if parts.delays is None else delays_of_lines(parts.delays, system, tolerance)
-    digital = _at_exact_power(system, analog, digital, delays, tolerance)
+    digital = _at_exact_power(system, tx_beams, digital, delays, tolerance)
     B, E = parts.rx_analog, parts.rx_digital
     for part in (part for part in (B, E) if part is not None):
         own = block_diagonal(diagonal_blocks(part, system.n_users))
@@ -222,7 +222,7 @@ def checked_solution(parts: Parts, system: System, power: int, room: int, rotate
             )
         trace = np.array([np.pad(each, (0, room - len(each))) for each in parts.trace])
     return Solution(
-        analog,
+        tx_beams,
         digital,
         iterations,
         trace=trace,
@@ -250,7 +250,7 @@ def _check_power(parts: Parts, system: System, declared: int) -> None:
 
 
 def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None, Complex]:
-    """A and D. On each subcarrier, their product may miss the precoder by ``slack``."""
+    """The beams of A, and D. On each subcarrier, A D may miss the precoder by ``slack``."""
     V, wiring, tolerance = parts.precoder, system.architecture, parts.tolerance
     count, n_subcarriers, n_tx, n_streams = V.shape
     if wiring is Architecture.DIGITAL:
@@ -297,20 +297,19 @@ def _factors(parts: Parts, system: System, slack: float) -> tuple[Complex | None
         peaks = np.take_along_axis(beams, np.abs(beams).argmax(axis=-1, keepdims=True), axis=-1)
         used = beams = np.where(is_wired, beams, peaks)
     exact = _on_hardware(beams, used, system.hardware, "the precoder", tolerance) * is_wired
-    beams, digital = unit(exact), digital * norms(exact)[:, None]
-    return beams.mT if is_connected else beams, digital
+    return unit(exact), digital * norms(exact)[:, None]
 
 
 def _at_exact_power(
-    system: System, analog: Complex | None, digital: Complex, delays: Real | None, tolerance: float
+    system: System, beams: Complex | None, digital: Complex, delays: Real | None, tolerance: float
 ) -> Complex:
     """D, scaled so that no rounding error adds to the power or takes from it."""
-    loads = antenna_loads(system, analog, digital, delays)
+    powers = relative_antenna_powers(system, beams, digital, delays)
     if system.is_per_antenna:  # it may send less, and a real excess gets a status of its own
-        peak = loads.max(axis=1)
+        peak = powers.max(axis=1)
         used = np.where((peak > 1) & (peak <= 1 + tolerance), peak, 1)
     else:
-        used = loads.mean(axis=1)
+        used = powers.mean(axis=1)
     return digital / np.sqrt(used)[:, None, None, None]
 
 

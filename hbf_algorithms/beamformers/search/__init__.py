@@ -54,7 +54,6 @@ import numpy as np
 from hbf_algorithms.beamformers.digital import su_digital_svd
 from hbf_algorithms.beamformers.options import Options
 from hbf_algorithms.beamformers.search.hierarchy import Hierarchy
-from hbf_algorithms.beamformers.search.objective import analog_of
 from hbf_algorithms.beamformers.search.options import (
     ConnectedSearchOptions,
     FixedWiringSearchOptions,
@@ -78,7 +77,7 @@ def solve(problem: Problem, options: SearchOptions) -> Solution:
     design = Hierarchy(problem, options).best(system, np.arange(len(problem.channels)))
     iterations, converged, trace = design.record
     return Solution(
-        analog_of(design),
+        design.beams,
         design.digital,
         iterations,
         iteration_status(converged),

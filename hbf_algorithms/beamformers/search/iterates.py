@@ -53,6 +53,11 @@ class Design(NamedTuple):
     system: System  # that it is for
     delays: Real | None = None  # as in a ``Point``
 
+    @property
+    def beams(self) -> Complex | None:
+        """As in a ``Solution``."""
+        return None if self.system.tx_network is None else self.tx
+
 
 _Batch = TypeVar("_Batch", Point, LocalOptimum, Design)
 _Rated = TypeVar("_Rated", LocalOptimum, Design)

@@ -5,27 +5,16 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, Real, hermitian, reciprocal
 from hbf_algorithms.beamformers.power import to_full_power
 from hbf_algorithms.beamformers.search.iterates import Design
-from hbf_algorithms.scoring.on_air import antenna_loads
+from hbf_algorithms.scoring.feasibility import relative_antenna_powers
 from hbf_algorithms.scoring.rates import reachable_rates
 from hbf_algorithms.scoring.score import combiner_basis, received
 from hbf_algorithms.system.description import System
-from hbf_algorithms.system.problem import Problem
-
-
-def analog_of(design: Design) -> Complex | None:
-    """As a ``Solution`` holds it."""
-    system = design.system
-    if system.tx_network is None:
-        return None
-    return design.tx if system.architecture.has_subarrays else design.tx.mT
+from hbf_algorithms.system.problem import Problem, hybrid_precoder
 
 
 def precoder_of(design: Design) -> Complex:
     """V_f = A D_f, (channel, subcarrier, tx, stream)."""
-    network = design.system.tx_network
-    if network is None:
-        return design.digital
-    return network.matrix(design.tx, design.delays, design.digital.shape[1]) @ design.digital
+    return hybrid_precoder(design.system, design.beams, design.digital, design.delays)
 
 
 def through_combiners(system: System, rx: Complex, G: Complex) -> Complex:
@@ -38,7 +27,7 @@ def through_combiners(system: System, rx: Complex, G: Complex) -> Complex:
 def user_rates(problem: Problem, design: Design) -> Real:
     """R_u, (channel, user)."""
     system = problem.system
-    G = received(problem, analog_of(design), design.digital, design.delays)
+    G = received(problem, design.beams, design.digital, design.delays)
     return reachable_rates(system, through_combiners(system, design.rx, G))
 
 
@@ -56,7 +45,7 @@ def relative_powers(system: System, design: Design) -> Real:
 
     The antennas of a subarray rise and fall together, so they all count as its fullest.
     """
-    powers = antenna_loads(system, analog_of(design), design.digital, design.delays)
+    powers = relative_antenna_powers(system, design.beams, design.digital, design.delays)
     if not system.has_peak_limit:
         return powers
     by_subarray = powers.reshape(len(powers), system.n_rf, -1)

@@ -29,8 +29,8 @@ from hbf_algorithms.system.problem import Problem, Solution, iteration_status
 
 def point_of(system: System, solution: Solution, with_combiner: bool) -> Point:
     point = {"digital": torch.tensor(solution.digital)}
-    if (A := solution.analog) is not None:
-        point |= _polar("tx", A if system.architecture.has_subarrays else A.mT)
+    if solution.beams is not None:
+        point |= _polar("tx", solution.beams)
     if with_combiner and system.rx_network is not None and solution.rx_analog is not None:
         blocks = diagonal_blocks(solution.rx_analog, system.rx_network.n_blocks).mT
         point |= _polar("rx", blocks.reshape(len(blocks), system.rx_network.n_chains, -1))
@@ -151,15 +151,14 @@ def solution_of(
     system: System, point: Point, iterations: Integers, has_converged: Flags
 ) -> Solution:
     """It gets no final rotation, which could change the objective."""
-    analog = delays = None
+    beams = delays = None
     if system.tx_network is not None:
         beams = beams_of(point, "tx").numpy()
-        analog = beams if system.architecture.has_subarrays else beams.mT
     if system.delay_lines is not None:
         delays = system.delay_lines.delays(point["delays"].numpy())
     B = matrices_of(system, point).rx_analog
     return Solution(
-        analog,
+        beams,
         point["digital"].numpy(),
         iterations,
         iteration_status(has_converged),
