@@ -43,17 +43,17 @@ def watched_run(folder, *overrides):
 
 
 def bare_seconds(overrides, sample):
-    """For one realisation on one core: to draw it, and for each recipe."""
-    recipes = make_plan(compose_study(overrides)).recipes
+    """For one realisation on one core: to draw it, and for each spec."""
+    specs = make_plan(compose_study(overrides)).specs
     with threadpool_limits(1), single_threaded():
         for size in (1, sample):
             times, H = [time.perf_counter()], hbf.ula_channel(size)
             times.append(time.perf_counter())
-            for recipe in recipes.values():
-                hbf.design(H, recipe.method.name, recipe.snr_db)
+            for spec in specs.values():
+                hbf.design(H, spec.method.name, spec.snr_db)
                 times.append(time.perf_counter())
     each = [(after - before) / sample for before, after in itertools.pairwise(times)]
-    return dict(zip(["channels", *recipes], each, strict=True))
+    return dict(zip(["channels", *specs], each, strict=True))
 
 
 def efficiency(overrides, count, sample):
@@ -94,10 +94,10 @@ def feeding(n_workers=1000, seconds_each=100):
             ExitStack() as stack,
         ):
             study = compose_study([*overrides, *settings, "output=unused"])
-            recipes = make_plan(study).recipes.values()
-            source = Source(next(iter(recipes)).channel, 1024, True)
+            specs = make_plan(study).specs.values()
+            source = Source(next(iter(specs)).channel, 1024, True)
             blocks = dict.fromkeys(range(count // 1024), 1024)
-            backlog = Backlog([[(Design(each, source, None), blocks) for each in recipes]], {})
+            backlog = Backlog([[(Design(each, source, None), blocks) for each in specs]], {})
             workers, both = (
                 Workers(study.config, output_of(study), stack),
                 [psutil.Process(), scheduler],

@@ -15,7 +15,7 @@
 #   converged                           within 1 % of the rate after 200 iterations
 #   an upper bound                      the converged search finds under 1 % more
 # "Low" and "high" mean the two lowest and the two highest values of an axis.
-setups:  # the panels that each reads instead
+setups:  # the experiments that each reads instead
   with WMMSE run to convergence: {su_snr: su_snr_converged, mu_snr: mu_snr_converged}
   with WMMSE stopped at 500 iterations: {su_snr_converged: su_snr, mu_snr_converged: mu_snr}
   with the text's 16 receive antennas:

@@ -1,4 +1,4 @@
-# What `hbf paper` runs: each panel's experiment and its own overrides.
+# What `hbf paper` runs: each experiment, with its own overrides.
 title: "Hybrid beamforming with partially connected RF, after Majidzadeh et al."
 about: >-
   Our run of the ten figures of M. Majidzadeh, J. Kaleva, N. Tervo, H. Pennanen, A. Tölli and M. Latva-aho,
@@ -16,7 +16,7 @@ labels:  # the paper's own names for the two partially connected architectures
   su_subarray_opt: Subarray search
   mu_subarray_opt: Subarray search
   mu_subarray_zf: Subarray ZF
-panels:
+experiments:
   su_convergence: []
   mu_convergence: ["sweep.users=[independent,shared_paths]"]
   su_snr: []

@@ -37,7 +37,7 @@ def test_commands_that_are_not_run_have_valid_settings(page):
     for block in blocks(page, "console"):
         for program, *words in commands(block):
             if program == "hbf":
-                assert compose_study(getattr(parse_arguments(words), "overrides", [])).panels
+                assert compose_study(getattr(parse_arguments(words), "overrides", [])).experiments
 
 
 def test_a_picture_that_the_examples_do_not_write_is_noticed(tmp_path):

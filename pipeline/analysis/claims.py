@@ -13,7 +13,7 @@ import numpy as np
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, ratio
 from pipeline.config.fields import Frozen
-from pipeline.plan.layout import Layout, Panel
+from pipeline.plan.layout import Experiment, Layout
 from pipeline.store.checkpoints import Checkpoints
 
 USER_MODELS = ("independent", "shared_paths")
@@ -43,7 +43,7 @@ class Claim(Frozen):
     above: float | None = None
     below: float | None = None
     word: str | None = None  # the paper's, if it needs a threshold of ours
-    instead: dict[str, str] = {}  # panels to read in place of those that are named
+    instead: dict[str, str] = {}  # experiments to read in place of those that are named
     readings: dict[str, dict[str, Any]] = {}  # other ones, by name, as changes to these fields
 
     @property
@@ -93,8 +93,8 @@ def judge(layout: Layout, store: Checkpoints) -> list[Finding]:
     reader = _Reader(layout, store)
     findings = []
     for claim in map(Claim.model_validate, layout.claims):
-        panel = reader.panels.get(claim.experiments[0])
-        models = USER_MODELS if panel and panel.multi_user else ("",)
+        experiment = reader.experiments.get(claim.experiments[0])
+        models = USER_MODELS if experiment and experiment.multi_user else ("",)
         verdicts, *others = (
             {model: _verdict(each, model, reader) for model in models}
             for each in (claim, *map(claim.read_as, claim.readings))
@@ -130,7 +130,7 @@ def _verdict(claim: Claim, users: str, reader: "_Reader") -> Verdict:
 def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Mean, str]]:
     terms = [(term, term.weight) for term in claim.plus] + [(t, -t.weight) for t in claim.minus]
     for experiment, algorithm in itertools.product(claim.experiments, claim.each):
-        axes = reader.panel(claim.instead.get(experiment, experiment)).axes
+        axes = reader.experiment(claim.instead.get(experiment, experiment)).axes
         pinned = {"algorithm", "users"} | {
             a for a in axes if all(a in term.at for term, _ in terms)
         }
@@ -138,8 +138,8 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
         for axis in {term.step for term, _ in terms if term.step in ranges}:
             ranges[str(axis)] = ranges[str(axis)][:-1]
         for values in itertools.product(*ranges.values()):
-            point = dict(zip(ranges, values, strict=True))
-            whole = point | {"algorithm": algorithm, "users": users}
+            position = dict(zip(ranges, values, strict=True))
+            whole = position | {"algorithm": algorithm, "users": users}
             rates = [_values(claim, term, experiment, whole, reader) for term, _ in terms]
             shared = min(map(len, rates))
             total = sum(
@@ -156,20 +156,20 @@ def _contrasts(claim: Claim, users: str, reader: "_Reader") -> Iterator[tuple[Me
             )
             yield (
                 mean,
-                ", ".join([*map(str, names), *(f"{k}={v}" for k, v in point.items())]),
+                ", ".join([*map(str, names), *(f"{k}={v}" for k, v in position.items())]),
             )
 
 
 def _values(
-    claim: Claim, term: Term, experiment: str, point: dict[str, Any], reader: "_Reader"
+    claim: Claim, term: Term, experiment: str, position: dict[str, Any], reader: "_Reader"
 ) -> Real:
     """A share is linearised, so that these values have its mean and its standard error."""
     name = term.experiment or experiment
     name = claim.instead.get(name, name)
-    rates = reader.rates(term, name, point)
+    rates = reader.rates(term, name, position)
     if term.share_of is None:
         return rates
-    whole = reader.rates(term.model_copy(update={"at": term.at | term.share_of}), name, point)
+    whole = reader.rates(term.model_copy(update={"at": term.at | term.share_of}), name, position)
     rates, whole = rates[: len(whole)], whole[: len(rates)]
     share = rates.mean() / whole.mean()
     return np.asarray(share + (rates - share * whole) / whole.mean())
@@ -177,31 +177,35 @@ def _values(
 
 class _Reader:
     def __init__(self, layout: Layout, store: Checkpoints) -> None:
-        self.panels = {panel.name: panel for panel in layout.panels}
-        self._cells = {(p.name, cell.index): cell for p in layout.panels for cell in p.cells}
+        self.experiments = {experiment.name: experiment for experiment in layout.experiments}
+        self._points = {
+            (p.name, point.index): point for p in layout.experiments for point in p.points
+        }
         self._store, self._field = store, functools.lru_cache(64)(store.field)
 
-    def panel(self, name: str) -> Panel:
-        if name not in self.panels:
+    def experiment(self, name: str) -> Experiment:
+        if name not in self.experiments:
             raise _NotMeasuredError
-        return self.panels[name]
+        return self.experiments[name]
 
-    def rates(self, term: Term, experiment: str, point: dict[str, Any]) -> Real:
-        panel = self.panel(experiment)
-        point = point | term.at | ({"algorithm": term.algorithm} if term.algorithm else {})
-        if (panel.multi_user and "users" not in panel.axes) or term.at.keys() - panel.axes.keys():
+    def rates(self, term: Term, name: str, position: dict[str, Any]) -> Real:
+        experiment = self.experiment(name)
+        position = position | term.at | ({"algorithm": term.algorithm} if term.algorithm else {})
+        if (
+            experiment.multi_user and "users" not in experiment.axes
+        ) or term.at.keys() - experiment.axes.keys():
             raise _NotMeasuredError
         try:
             index = tuple(
-                values.index(point[axis]) + (axis == term.step)
-                for axis, values in panel.axes.items()
+                values.index(position[axis]) + (axis == term.step)
+                for axis, values in experiment.axes.items()
             )
-            cell = self._cells[panel.name, index]
+            point = self._points[experiment.name, index]
         except (KeyError, ValueError):
             raise _NotMeasuredError from None
         if term.iteration is None:
-            return self._field(cell.key, cell.count)
-        traces = self._store.open(f"trace/{cell.key}")
-        if traces is None or term.iteration >= panel.trace_length:
+            return self._field(point.key, point.count)
+        traces = self._store.open(f"trace/{point.key}")
+        if traces is None or term.iteration >= experiment.trace_length:
             raise _NotMeasuredError
-        return np.asarray(traces.read(0, cell.count)[:, term.iteration], float)
+        return np.asarray(traces.read(0, point.count)[:, term.iteration], float)

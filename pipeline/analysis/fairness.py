@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from pipeline.plan.layout import Assumptions, Cell, Layout, Panel
-from pipeline.plan.recipes import GOT_BEST_COMBINER
+from pipeline.plan.layout import Assumptions, Experiment, Layout, Point
+from pipeline.plan.specs import GOT_BEST_COMBINER
 from pipeline.store.checkpoints import Checkpoints
 
 
@@ -137,7 +137,7 @@ _ADVANTAGES = (
 
 
 class _Entrant(NamedTuple):
-    """A curve at one point."""
+    """A curve at one position on the swept axes."""
 
     label: str
     assumptions: Assumptions
@@ -145,16 +145,16 @@ class _Entrant(NamedTuple):
 
 def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, list[str]]:
     """The layout with every advantage in its curve's title, and the warnings."""
-    panels, warnings = [], []
-    for panel in (_with_known_combiners(each, store) for each in layout.panels):
-        points = _entrants_by_point(panel)
+    experiments, warnings = [], []
+    for experiment in (_with_known_combiners(each, store) for each in layout.experiments):
+        positions = _entrants_by_position(experiment)
         marks: dict[str, list[str]] = defaultdict(list)
         for advantage in _ADVANTAGES:
-            for label in _to_mark(advantage, points, panel):
+            for label in _to_mark(advantage, positions, experiment):
                 marks[label].append(advantage.words)
-            if warning := _warning(advantage, points):
+            if warning := _warning(advantage, positions):
                 warnings.append(f"{warning} The legends name the difference.")
-        if shares := _infeasible_shares(panel, store):
+        if shares := _infeasible_shares(experiment, store):
             for label, share in shares.items():
                 marks[label].append(f"infeasible designs (up to {math.ceil(100 * share)} %)")
             warnings.append(
@@ -169,64 +169,68 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
                     "marks": tuple(marks[label]),
                 }
             )
-            for label, curve in panel.curves.items()
+            for label, curve in experiment.curves.items()
         }
-        panels.append(panel.model_copy(update={"curves": curves}))
-        if panel.assumptions is None and len(curves) > 1:
+        experiments.append(experiment.model_copy(update={"curves": curves}))
+        if experiment.assumptions is None and len(curves) > 1:
             warnings.append(
                 "An earlier version made this run, and did not record whether its curves are "
                 f"compared on equal terms. To check that, run: {layout.command}"
             )
-    return layout.model_copy(update={"panels": panels}), list(dict.fromkeys(warnings))
+    return layout.model_copy(update={"experiments": experiments}), list(dict.fromkeys(warnings))
 
 
-def _infeasible_shares(panel: Panel, store: Checkpoints) -> dict[str, float]:
+def _infeasible_shares(experiment: Experiment, store: Checkpoints) -> dict[str, float]:
     """The largest of each curve that has any. Breaking a constraint is an advantage too."""
     shares: dict[str, float] = {}
-    for cell in panel.cells if "feasible" in panel.asked else ():
-        held = store.field(cell.key, cell.count, "feasible", own=cell.own_metrics)
+    for point in experiment.points if "feasible" in experiment.asked else ():
+        held = store.field(point.key, point.count, "feasible", own=point.own_metrics)
         if broken := int((held == 0).sum()):
-            label = panel.label(cell)
+            label = experiment.label(point)
             shares[label] = max(broken / (broken + int((held == 1).sum())), shares.get(label, 0))
     return shares
 
 
-def _with_known_combiners(panel: Panel, store: Checkpoints) -> Panel:
+def _with_known_combiners(experiment: Experiment, store: Checkpoints) -> Experiment:
     """Whether a user's function returns a combiner shows only in what its run has stored."""
-    if not any(each.combiner == "unknown" for each in panel.assumptions or ()):
-        return panel
-    known = list(panel.assumptions or ())
+    if not any(each.combiner == "unknown" for each in experiment.assumptions or ()):
+        return experiment
+    known = list(experiment.assumptions or ())
 
-    def settled(cell: Cell) -> Cell:
-        own = panel.assumptions_of(cell)
+    def settled(point: Point) -> Point:
+        own = experiment.assumptions_of(point)
         if own is None or own.combiner != "unknown":
-            return cell
-        if (count := store.total(f"{GOT_BEST_COMBINER}/{cell.key}", cell.count)) is None:
-            return cell
+            return point
+        if (count := store.total(f"{GOT_BEST_COMBINER}/{point.key}", point.count)) is None:
+            return point
         if (own := own.model_copy(update={"combiner": "best" if count else "own"})) not in known:
             known.append(own)
-        return cell.model_copy(update={"assumptions": known.index(own)})
+        return point.model_copy(update={"assumptions": known.index(own)})
 
-    return panel.model_copy(update={"cells": list(map(settled, panel.cells)), "assumptions": known})
-
-
-def _entrants_by_point(panel: Panel) -> list[list[_Entrant]]:
-    points: dict[tuple[int, ...], list[_Entrant]] = defaultdict(list)
-    for cell in panel.cells:
-        if assumptions := panel.assumptions_of(cell):
-            points[cell.index[1:]].append(_Entrant(panel.label(cell), assumptions))
-    return [list(point) for point in dict.fromkeys(map(tuple, points.values()))]
+    return experiment.model_copy(
+        update={"points": list(map(settled, experiment.points)), "assumptions": known}
+    )
 
 
-def _pairs(advantage: Advantage, points: list[list[_Entrant]]) -> list[tuple[_Entrant, _Entrant]]:
-    """A curve that has it, and one at the same point that lacks it; or else that curve again."""
+def _entrants_by_position(experiment: Experiment) -> list[list[_Entrant]]:
+    positions: dict[tuple[int, ...], list[_Entrant]] = defaultdict(list)
+    for point in experiment.points:
+        if assumptions := experiment.assumptions_of(point):
+            positions[point.index[1:]].append(_Entrant(experiment.label(point), assumptions))
+    return [list(position) for position in dict.fromkeys(map(tuple, positions.values()))]
+
+
+def _pairs(
+    advantage: Advantage, positions: list[list[_Entrant]]
+) -> list[tuple[_Entrant, _Entrant]]:
+    """A curve that has it, and one at the same position that lacks it; or else that curve again."""
     pairs = []
-    for point in points:
-        for one in (each for each in point if advantage.has(each.assumptions)):
+    for position in positions:
+        for one in (each for each in position if advantage.has(each.assumptions)):
             if advantage.lacks is None:
                 pairs.append((one, one))
             else:
-                pairs += [(one, other) for other in point if advantage.lacks(other.assumptions)]
+                pairs += [(one, other) for other in position if advantage.lacks(other.assumptions)]
     return pairs
 
 
@@ -236,17 +240,19 @@ def _is_asked_for(advantage: Advantage, one: _Entrant, other: _Entrant) -> bool:
     return advantage.setting in (None, *one.assumptions.stated, *other.assumptions.stated)
 
 
-def _to_mark(advantage: Advantage, points: list[list[_Entrant]], panel: Panel) -> set[str]:
+def _to_mark(
+    advantage: Advantage, positions: list[list[_Entrant]], experiment: Experiment
+) -> set[str]:
     """The labels of the curves that have it, unless the figure names it already."""
-    labels = {one.label for one, _ in _pairs(advantage, points)}
-    if advantage.setting in panel.axes:  # that axis says where a curve has it
-        everywhere = (each for point in points for each in point)
+    labels = {one.label for one, _ in _pairs(advantage, positions)}
+    if advantage.setting in experiment.axes:  # that axis says where a curve has it
+        everywhere = (each for position in positions for each in position)
         labels -= {each.label for each in everywhere if not advantage.has(each.assumptions)}
     return labels
 
 
-def _warning(advantage: Advantage, points: list[list[_Entrant]]) -> str:
-    unasked = [pair for pair in _pairs(advantage, points) if not _is_asked_for(advantage, *pair)]
+def _warning(advantage: Advantage, positions: list[list[_Entrant]]) -> str:
+    unasked = [pair for pair in _pairs(advantage, positions) if not _is_asked_for(advantage, *pair)]
     if not unasked:
         return ""
     these = dict.fromkeys(one.label for one, _ in unasked)

@@ -33,7 +33,11 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
         return found
 
     counts = layout.counts()
-    labels = {cell.key: panel.label(cell) for panel in layout.panels for cell in panel.cells}
+    labels = {
+        point.key: experiment.label(point)
+        for experiment in layout.experiments
+        for point in experiment.points
+    }
     work: dict[str, Counter[str]] = {label: Counter() for label in labels.values()}
     companions: dict[str, int] = {}
     for key, rows in counts.items():

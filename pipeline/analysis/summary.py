@@ -10,16 +10,16 @@ import numpy as np
 from hbf_algorithms import METRICS, Status
 from hbf_algorithms.toolkit import Real
 from pipeline.analysis.statistics import Mean, paired
-from pipeline.plan.layout import Cell, Panel
-from pipeline.plan.recipes import UNHEARD_USERS
+from pipeline.plan.layout import Experiment, Point
+from pipeline.plan.specs import UNHEARD_USERS
 from pipeline.store.checkpoints import Checkpoints, ParallelMap, of_each_design, serial_map
 
 PERCENTILES = np.arange(101)
 
 
 @dataclass(frozen=True)
-class CellSummary:
-    cell: Cell
+class PointSummary:
+    point: Point
     means: dict[str, Mean]  # by metric
     percentiles: Real  # of the rate
     statuses: dict[Status, int]
@@ -38,7 +38,7 @@ class CellSummary:
 
     @property
     def missing(self) -> int:
-        return self.cell.count - sum(self.statuses.values())
+        return self.point.count - sum(self.statuses.values())
 
     @property
     def not_converged(self) -> float:
@@ -49,16 +49,16 @@ class CellSummary:
 
 @dataclass(frozen=True)
 class Difference:
-    cell: Cell
-    reference: Cell
+    point: Point
+    reference: Point
     mean: Mean
 
 
 @dataclass(frozen=True)
-class PanelSummary:
-    panel: Panel
-    cells: list[CellSummary]
-    differences: list[Difference]  # each algorithm minus the first one at its point
+class ExperimentSummary:
+    experiment: Experiment
+    points: list[PointSummary]
+    differences: list[Difference]  # each algorithm minus the first one at its position
     unclaimed: list[Difference]  # the converged search minus WMMSE on the same hardware
     gaps: list[Difference]  # in the figure's metric, to the figure's reference
     proven: list[Difference]  # the bound that holds for a design, less the design's rate
@@ -66,82 +66,94 @@ class PanelSummary:
     @property
     def with_fewer_bits(self) -> set[str]:
         """The labels of the curves that carry at least 1 % fewer bits than another, somewhere."""
-        bits = {c.cell.index: c.means.get("bits_per_use", Mean()).value for c in self.cells}
+        bits = {c.point.index: c.means.get("bits_per_use", Mean()).value for c in self.points}
         most: dict[tuple[int, ...], float] = defaultdict(float)
         for index, own in bits.items():
             most[index[1:]] = max(most[index[1:]], own)
-        labels = self.panel.axes["algorithm"]
+        labels = self.experiment.axes["algorithm"]
         return {
             str(labels[index[0]]) for index, own in bits.items() if own < 0.99 * most[index[1:]]
         }
 
 
 def summarize(
-    panel: Panel, store: Checkpoints, parallel_map: ParallelMap = serial_map
-) -> PanelSummary:
-    points: dict[tuple[int, ...], list[Cell]] = defaultdict(list)
-    for cell in panel.cells:
-        points[cell.index[1:]].append(cell)
+    experiment: Experiment, store: Checkpoints, parallel_map: ParallelMap = serial_map
+) -> ExperimentSummary:
+    positions: dict[tuple[int, ...], list[Point]] = defaultdict(list)
+    for point in experiment.points:
+        positions[point.index[1:]].append(point)
     # Plans of version 0.1.0 do not list what their figures ask for.
-    metrics = list(dict.fromkeys([*(m.name for m in panel.metrics), *(f.y for f in panel.figures)]))
-    calls = (
-        partial(_summarize_point, panel.model_copy(update={"cells": cells}), store, metrics)
-        for cells in points.values()
+    metrics = list(
+        dict.fromkeys([*(m.name for m in experiment.metrics), *(f.y for f in experiment.figures)])
     )
-    parts = parallel_map(f"summarising {panel.name}", calls)
-    cells, *differences = ([each for part in parts for each in part[i]] for i in range(5))
-    return PanelSummary(panel, sorted(cells, key=lambda each: each.cell.index), *differences)
+    calls = (
+        partial(
+            _summarize_position, experiment.model_copy(update={"points": points}), store, metrics
+        )
+        for points in positions.values()
+    )
+    parts = parallel_map(f"summarising {experiment.name}", calls)
+    points, *differences = ([each for part in parts for each in part[i]] for i in range(5))
+    return ExperimentSummary(
+        experiment, sorted(points, key=lambda each: each.point.index), *differences
+    )
 
 
-def _summarize_point(panel: Panel, store: Checkpoints, metrics: list[str]) -> list[list[Any]]:
-    """The lists of a PanelSummary, for a panel of one point."""
-    cells, summaries, differences, unclaimed, proven = panel.cells, [], [], [], []
-    entries = [panel.curves[panel.label(cell)].entry for cell in cells]
+def _summarize_position(
+    experiment: Experiment, store: Checkpoints, metrics: list[str]
+) -> list[list[Any]]:
+    """The lists of an ExperimentSummary, for the points at one position on the swept axes."""
+    points, summaries, differences, unclaimed, proven = experiment.points, [], [], [], []
+    entries = [experiment.curves[experiment.label(point)].entry for point in points]
     ideal = {
-        (entry.name, cell.ideal_setting): cell
-        for cell, entry in reversed(list(zip(cells, entries, strict=True)))
-        if entry and cell.ideal_setting
+        (entry.name, point.ideal_setting): point
+        for point, entry in reversed(list(zip(points, entries, strict=True)))
+        if entry and point.ideal_setting
     }
-    for cell, entry in zip(cells, entries, strict=True):
-        summary, rates = _summarize_cell(cell, store, metrics, panel.trace_length)
+    for point, entry in zip(points, entries, strict=True):
+        summary, rates = _summarize_point(point, store, metrics, experiment.trace_length)
         summaries.append(summary)
-        if cell is cells[0]:
+        if point is points[0]:
             reference = rates
         else:
-            differences.append(Difference(cell, cells[0], paired(rates, reference)))
-        for bound in (each for each in cells if each.index[0] == cell.bound):
+            differences.append(Difference(point, points[0], paired(rates, reference)))
+        for bound in (each for each in points if each.index[0] == point.bound):
             gap = paired(store.field(bound.key, bound.count), rates)
-            proven.append(Difference(cell, bound, gap))
-        if entry and (other := ideal.get((entry.improves_on or "", cell.ideal_setting))):
+            proven.append(Difference(point, bound, gap))
+        if entry and (other := ideal.get((entry.improves_on or "", point.ideal_setting))):
             gain = paired(rates, store.field(other.key, other.count))
-            unclaimed.append(Difference(cell, other, gain))
-    spec = panel.figures[cells[0].job]
+            unclaimed.append(Difference(point, other, gain))
+    spec = experiment.figures[points[0].job]
     is_repeat = spec.y == "rate" and spec.reference is None and "gaps" in spec.plots
-    gaps = differences if is_repeat else _gaps(panel, cells, store)
+    gaps = differences if is_repeat else _gaps(experiment, points, store)
     return [summaries, differences, unclaimed, gaps, proven]
 
 
-def _gaps(panel: Panel, cells: list[Cell], store: Checkpoints) -> list[Difference]:
-    spec = panel.figures[cells[0].job]
-    reference = next((cell for cell in cells if spec.reference in (None, panel.label(cell))), None)
+def _gaps(experiment: Experiment, points: list[Point], store: Checkpoints) -> list[Difference]:
+    spec = experiment.figures[points[0].job]
+    reference = next(
+        (point for point in points if spec.reference in (None, experiment.label(point))), None
+    )
     if "gaps" not in spec.plots or reference is None:
         return []
 
-    def values(cell: Cell) -> Real:
-        return store.field(cell.key, cell.count, spec.y, cell.costs, cell.own_metrics)
+    def values(point: Point) -> Real:
+        return store.field(point.key, point.count, spec.y, point.costs, point.own_metrics)
 
     theirs = values(reference)
-    others = (cell for cell in cells if cell is not reference)
-    return [Difference(cell, reference, paired(values(cell), theirs)) for cell in others]
+    others = (point for point in points if point is not reference)
+    return [Difference(point, reference, paired(values(point), theirs)) for point in others]
 
 
-def _summarize_cell(
-    cell: Cell, store: Checkpoints, metrics: list[str], trace_length: int
-) -> tuple[CellSummary, Real]:
-    """The cell's summary, and its rates."""
+def _summarize_point(
+    point: Point, store: Checkpoints, metrics: list[str], trace_length: int
+) -> tuple[PointSummary, Real]:
+    """The point's summary, and its rates."""
     means, users = dict.fromkeys(metrics, Mean()), [np.empty(0)]
-    rates, statuses, blocked = np.empty(cell.count), dict.fromkeys(Status, 0), 0
-    for part, fields in store.slabs(cell.key, cell.count, metrics, cell.costs, cell.own_metrics):
+    rates, statuses, blocked = np.empty(point.count), dict.fromkeys(Status, 0), 0
+    for part, fields in store.slabs(
+        point.key, point.count, metrics, point.costs, point.own_metrics
+    ):
         rates[part] = fields["rate"]
         for name in means:
             trials = fields.get(getattr(METRICS.get(name), "trials", ""))
@@ -149,11 +161,11 @@ def _summarize_cell(
         statuses = {s: n + int((fields["status"] == s).sum()) for s, n in statuses.items()}
         blocked += int(np.nansum(fields["blocked_users"]))
         users += [fields[name].ravel() for name in metrics if name == "user_rates"]
-    trace = _trace(cell, store) if trace_length else []
+    trace = _trace(point, store) if trace_length else []
     of_users = _percentiles(np.concatenate(users))
-    unheard = int(store.total(f"{UNHEARD_USERS}/{cell.key}", cell.count) or 0)
+    unheard = int(store.total(f"{UNHEARD_USERS}/{point.key}", point.count) or 0)
     counts = statuses, blocked, unheard
-    return CellSummary(cell, means, _percentiles(rates), *counts, trace, of_users), rates
+    return PointSummary(point, means, _percentiles(rates), *counts, trace, of_users), rates
 
 
 def _percentiles(values: Real) -> Real:
@@ -161,7 +173,7 @@ def _percentiles(values: Real) -> Real:
     return np.percentile(scored if scored.size else [np.nan], PERCENTILES, overwrite_input=True)
 
 
-def _trace(cell: Cell, store: Checkpoints) -> list[Mean]:
-    if (stored := store.open(f"trace/{cell.key}")) is None:
+def _trace(point: Point, store: Checkpoints) -> list[Mean]:
+    if (stored := store.open(f"trace/{point.key}")) is None:
         return []
-    return Mean.of_columns(stored.read_block(n)[:rows] for n, rows in stored.blocks(cell.count))
+    return Mean.of_columns(stored.read_block(n)[:rows] for n, rows in stored.blocks(point.count))

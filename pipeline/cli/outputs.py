@@ -164,11 +164,13 @@ def _export_channels(arguments: Namespace) -> int:
 
     output, path = _output(arguments), Path(arguments.file)
     layout, store, written = load_layout(output), Checkpoints(output), [path]
-    panel = datasets.panel_of(layout, arguments.experiment)
+    experiment = datasets.experiment_of(layout, arguments.experiment)
     if arguments.training:
-        for text in datasets.export_training_set(layout, panel, store, path, arguments.training):
+        for text in datasets.export_training_set(
+            layout, experiment, store, path, arguments.training
+        ):
             warn(text)
     else:
-        written = channel_export.export_from_run(layout, panel, store, path)
+        written = channel_export.export_from_run(layout, experiment, store, path)
     say("\n".join(map(str, written)))
     return 0

@@ -70,7 +70,7 @@ def _forecast(plan: Plan) -> int:
     expected, cluster = forecast(plan, output_of(plan.study)), plan.study.config.cluster
     workers = getattr(cluster, "n_workers", 1) or usable_cores()
     say(
-        f"Points:  {len(plan.layout.cells):,} (each is one algorithm at one combination of "
+        f"Points:  {len(plan.layout.points):,} (each is one algorithm at one combination of "
         "parameters)"
     )
     say(f"Designs: {expected.designs:,}, of which {expected.missing:,} are still to compute")
@@ -79,7 +79,7 @@ def _forecast(plan: Plan) -> int:
         f"Time:    about {expected.core_seconds / workers:,.0f} s on {workers} of this "
         "machine's cores, plus start-up"
     )
-    if any(cell.precision for cell in plan.layout.cells):
+    if any(point.precision for point in plan.layout.points):
         say(
             "The designs and the time are for the first n_realizations. The disk space is for "
             "precision.max_realizations."

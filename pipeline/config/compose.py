@@ -1,4 +1,4 @@
-"""Composing studies: a run's one job, a multirun's jobs, or the paper's panels."""
+"""Composing studies: a run's one job, a multirun's jobs, or the paper's experiments."""
 
 import itertools
 import math
@@ -64,7 +64,7 @@ def compose_study(
     return Study(
         title="Multirun" if "experiment" in swept else first.title or first.name,
         arguments=command,
-        panels={first.name: tuple(jobs)},
+        experiments={first.name: tuple(jobs)},
         notes=tuple(note for job in jobs for note in _overruled(job.config, overrides)),
         problems=tuple(problems),
     )
@@ -82,25 +82,25 @@ def _overruled(config: Config, overrides: Sequence[Override]) -> Iterator[str]:
 
 
 def compose_paper(arguments: Sequence[str]) -> Study:
-    """Every panel of the paper, and its claims."""
+    """Every experiment of the paper, and its claims."""
     paper, stated = (read_yaml(PACKAGED / name) for name in ("paper.yaml", "claims.yaml"))
     if any(override.key == "experiment" for override in parse_overrides(arguments)):
         raise SweepError(
             "`hbf paper` runs all the experiments of Majidzadeh et al.; for one, use `hbf run`"
         )
-    panels: dict[str, tuple[Job, ...]] = {}
-    for name, own in (paper["panels"] | paper["supporting"]).items():
+    experiments: dict[str, tuple[Job, ...]] = {}
+    for name, own in (paper["experiments"] | paper["supporting"]).items():
         undrawn = ["figure.plots=[]"] if name in paper["supporting"] else []
         given = [f"experiment={name}", *paper["overrides"], *own, *undrawn, *arguments]
         config = compose_config(parse_overrides(given))
         listed = {entry.key for entry in config.algorithms}
         labels = {k: v for k, v in paper["labels"].items() if k in listed} | config.figure.labels
         figure = config.figure.model_copy(update={"labels": labels})
-        panels[name] = (Job(config=config.model_copy(update={"figure": figure})),)
+        experiments[name] = (Job(config=config.model_copy(update={"figure": figure})),)
     return Study(
         title=paper["title"],
         arguments=("paper", *arguments),
-        panels=panels,
+        experiments=experiments,
         claims=tuple(_with_setups(claim, stated["setups"]) for claim in stated["claims"]),
         about=paper["about"],
         supporting=tuple(paper["supporting"]),
@@ -108,12 +108,12 @@ def compose_paper(arguments: Sequence[str]) -> Study:
 
 
 def _with_setups(claim: dict[str, Any], setups: dict[str, dict[str, str]]) -> dict[str, Any]:
-    """A set-up multiplies the readings of each claim whose panels it replaces."""
+    """A set-up multiplies the readings of each claim whose experiments it replaces."""
     readings = claim.get("readings", {})
     further = {
-        ", ".join(filter(None, [reading, setup])): changes | {"instead": panels}
-        for setup, panels in setups.items()
-        if panels.keys() & {*claim["experiments"]}
+        ", ".join(filter(None, [reading, setup])): changes | {"instead": experiments}
+        for setup, experiments in setups.items()
+        if experiments.keys() & {*claim["experiments"]}
         for reading, changes in ({"": {}} | readings).items()
     }
     return claim | {"readings": readings | further}

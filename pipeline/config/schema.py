@@ -465,11 +465,11 @@ class Job(Frozen):
 
 
 class Study(Frozen):
-    """What one command asks for. Each panel becomes one dataset, over all of its jobs."""
+    """What one command asks for. Each experiment becomes one dataset, over all of its jobs."""
 
     title: str
     arguments: tuple[str, ...]  # of the command that repeats it
-    panels: dict[str, tuple[Job, ...]]
+    experiments: dict[str, tuple[Job, ...]]
     claims: tuple[dict[str, Any], ...] = ()
     about: str = ""
     supporting: tuple[str, ...] = ()
@@ -480,7 +480,7 @@ class Study(Frozen):
     @property
     def config(self) -> Config:
         """The first job's config, for what all jobs share."""
-        return next(iter(self.panels.values()))[0].config
+        return next(iter(self.experiments.values()))[0].config
 
     @property
     def output(self) -> str:

@@ -105,7 +105,7 @@ class Backlog:
             item._replace(has_killed=True) for item in block_by_block(items) if not item.has_killed
         ]
         lost = [item.operation for item in items if item.has_killed]
-        if fatal := [operation for operation in lost if not hasattr(operation, "recipe")]:
+        if fatal := [operation for operation in lost if not hasattr(operation, "spec")]:
             operation = fatal[0]
             raise SweepError(f"{operation.kind} failed: {CRASH}")
         keys = {operation.key for operation in lost}

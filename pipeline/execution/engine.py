@@ -18,7 +18,7 @@ from pipeline.execution.tasks import TaskResult
 from pipeline.plan.channels import Channel
 from pipeline.plan.layout import Layout
 from pipeline.plan.plan import Plan
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.rows import RATES, Rows, RowSet
 
@@ -30,7 +30,7 @@ Blocks = dict[int, int]  # the rows that are needed in each
 class Tally:
     computed: int = 0
     damaged: int = 0
-    errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
+    errors: dict[str, str] = field(default_factory=dict)  # spec: the first error that it raised
 
 
 class Engine:
@@ -79,19 +79,19 @@ class Engine:
         for key in previous.counts().keys() - counts.keys():
             earlier[key.partition("-")[2]].append(key)
         moves: dict[tuple[str, Channel], list[tuple[RowSet, RowSet]]] = defaultdict(list)
-        for key in plan.recipes.keys() - plan.to_recompute:
-            recipe = plan.recipes[key]
-            for old_key in earlier[key.partition("-")[2]] if recipe.channel.is_file else ():
+        for key in plan.specs.keys() - plan.to_recompute:
+            spec = plan.specs[key]
+            for old_key in earlier[key.partition("-")[2]] if spec.channel.is_file else ():
                 # Its rates, and those of its other arrays that were kept then too.
-                kinds = [k for k in (RATES, *recipe.extras) if self.store.open(f"{k}/{old_key}")]
+                kinds = [k for k in (RATES, *spec.extras) if self.store.open(f"{k}/{old_key}")]
                 if RATES in kinds:
-                    self._require(self._design(plan, recipe).arrays, counts[key], _about(recipe))
+                    self._require(self._design(plan, spec).arrays, counts[key], _about(spec))
                     source, target = (
                         self.store.open_set(f"{kind}/{each}" for kind in kinds)
                         for each in (old_key, key)
                     )
                     assert source and target
-                    moves[previous.companions[old_key][0], recipe.channel].append((source, target))
+                    moves[previous.companions[old_key][0], spec.channel].append((source, target))
         needed = plan.channel_counts(counts)
         for (old_array, channel), pairs in moves.items():
             old, new = self.store.open(old_array), self.store.open(channel.array)
@@ -99,15 +99,15 @@ class Engine:
                 carry_over(old, new, pairs, needed[channel])
 
     def design(self, plan: Plan, counts: dict[str, int]) -> None:
-        operations = [self._design(plan, plan.recipes[key]) for key in counts]
+        operations = [self._design(plan, plan.specs[key]) for key in counts]
         # Users' functions go first, so that a mistake in one shows before the rest is computed.
-        operations.sort(key=lambda each: each.recipe.method.function is None)
-        wanted = [(each.arrays, counts[each.key], _about(each.recipe)) for each in operations]
+        operations.sort(key=lambda each: each.spec.method.function is None)
+        wanted = [(each.arrays, counts[each.key], _about(each.spec)) for each in operations]
         groups: dict[Channel, Group] = defaultdict(list)
         for operation, blocks in zip(operations, self._missing(wanted), strict=True):
             if blocks:
-                groups[operation.recipe.channel].append((operation, blocks))
-                warm_up(operation.recipe)  # compiled once here, the workers find it in the cache
+                groups[operation.spec.channel].append((operation, blocks))
+                warm_up(operation.spec)  # compiled once here, the workers find it in the cache
         result = self._run("Designing", groups.values())
         self.tally.computed += result.designs
         self.tally.errors = result.errors | self.tally.errors
@@ -137,9 +137,9 @@ class Engine:
     def _source(self, plan: Plan, channel: Channel) -> Source:
         return Source(channel, self._blocks[channel.key], channel.array not in plan.layout.redrawn)
 
-    def _design(self, plan: Plan, recipe: Recipe) -> Design:
-        estimates = self._source(plan, recipe.estimate) if recipe.estimate else None
-        return Design(recipe, self._source(plan, recipe.channel), estimates)
+    def _design(self, plan: Plan, spec: DesignSpec) -> Design:
+        estimates = self._source(plan, spec.estimate) if spec.estimate else None
+        return Design(spec, self._source(plan, spec.channel), estimates)
 
     def _require(self, arrays: Arrays, count: int, about: dict[str, Any]) -> tuple[Rows, bool]:
         """The first of them, and whether any is new."""
@@ -168,8 +168,8 @@ class Engine:
         return [missing[arrays.name] for arrays, _, _ in wanted]
 
 
-def _about(recipe: Recipe) -> dict[str, Any]:
-    return {"algorithm": recipe.method.name, "snr_db": recipe.snr_db, "options": recipe.keywords}
+def _about(spec: DesignSpec) -> dict[str, Any]:
+    return {"algorithm": spec.method.name, "snr_db": spec.snr_db, "options": spec.keywords}
 
 
 def _plain(about: dict[str, Any]) -> dict[str, Any]:

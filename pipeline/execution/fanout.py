@@ -28,10 +28,10 @@ from pipeline.store.location import Location
 if TYPE_CHECKING:
     from pipeline.execution.cluster import Connection
 
-_SHARDS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
+_TASKS_FOR_A_THREAD = 2  # in flight: no worker waits, and the driver's memory stays flat
 _MOST_AT_ONCE = 500  # in one message
 _OVERRUN = 5  # a task hands back what is left after so many times its planned length
-_LOOK_S, _RECEIPT_WAIT_S = 0.5, 30
+_LOOK_S, _RESULT_WAIT_S = 0.5, 30
 _LAST_S = 2  # of a worker's life, in which it saves and reports
 # Light work stays in the driver unless it would take longer than this.
 _WORTH_STARTING_S = {"local": 4, "remote": 2, "slurm": 120}
@@ -155,7 +155,7 @@ class Workers:
                 threads = max(connection.threads(), 1)
                 # An adaptive cluster grows to the work that it is shown.
                 wanted = cluster.n_workers if isinstance(cluster, SlurmWorkers) else threads
-                room = min(_SHARDS_FOR_A_THREAD * wanted - len(running), _MOST_AT_ONCE)
+                room = min(_TASKS_FOR_A_THREAD * wanted - len(running), _MOST_AT_ONCE)
                 if taken := list(filter(None, (backlog.take(wanted) for _ in range(room)))):
                     futures = connection.client.map(
                         _run_on_worker,
@@ -190,6 +190,6 @@ class Workers:
             [k for k, (f, _) in running.items() if f.status == "finished"],
         )
         self._unreported = {key: self._unreported.get(key, now) for key in ended}
-        for key in (key for key in ended if now - self._unreported[key] > _RECEIPT_WAIT_S):
+        for key in (key for key in ended if now - self._unreported[key] > _RESULT_WAIT_S):
             items = running.pop(key)[1]  # what it has stored is found, and not computed again
             backlog.settle(items, TaskResult(rest=block_by_block(items)))

@@ -75,8 +75,8 @@ class TaskResult:
     spent: dict[str, tuple[int, float]] = field(default_factory=dict)  # by operation: rows, seconds
     found: list[Any] = field(default_factory=list)  # what the operations have to report
     designs: int = 0
-    errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
-    abandoned: set[str] = field(default_factory=set)  # recipes to give up
+    errors: dict[str, str] = field(default_factory=dict)  # spec: the first error that it raised
+    abandoned: set[str] = field(default_factory=set)  # specs to give up
     mistake: str = ""  # in the form of a user's first design, which ends the run
 
 

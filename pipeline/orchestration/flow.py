@@ -100,7 +100,7 @@ def settings_for(server: Server) -> dict[Any, Any]:
 def run_as_flow(study: Study, engine: Engine, work: Work, server: Server) -> None:
     """Problems fail the flow run but are not raised: the caller finds them in the outcome."""
     runs, once, watchers, cancelled = [], _Once(work), engine.progress, []
-    name = study.config.name if len(study.panels) == 1 else study.arguments[0]
+    name = study.config.name if len(study.experiments) == 1 else study.arguments[0]
 
     @flow(
         name="hbf-sweep",

@@ -85,7 +85,7 @@ def with_channels(
         key = clashing[0]
         raise SweepError(f"both channels and {key} say where the channels come from; keep one")
     np.save(path := folder / "channels.npy", H)
-    ((name, jobs),) = study.panels.items()
+    ((name, jobs),) = study.experiments.items()
     changed = []
     for job in jobs:
         for axis in job.config.sweep:
@@ -101,4 +101,4 @@ def with_channels(
         }
         update |= {} if "n_realizations" in keys else {"n_realizations": None}
         changed.append(job.model_copy(update={"config": job.config.model_copy(update=update)}))
-    return study.model_copy(update={"panels": {name: tuple(changed)}})
+    return study.model_copy(update={"experiments": {name: tuple(changed)}})

@@ -87,7 +87,7 @@ def _sweep(plan: Plan, engine: Engine, run: Runner, record: dict[str, Any]) -> N
             raise SweepError("\n".join(sweep.outcome.problems))
     finally:
         record["computed"] = engine.tally.computed
-        record["n_realizations"] = max(cell.count for cell in sweep.outcome.layout.cells)
+        record["n_realizations"] = max(point.count for point in sweep.outcome.layout.points)
         if sweep.is_written:
             record["summary"] = (engine.output / "summary.csv").read()
 
@@ -104,7 +104,7 @@ def _topped_up(plan: Plan, engine: Engine) -> Plan:
     is_whole = not any(np.isnan(statuses).any() for statuses in tried)
     if is_whole and not all(mean.is_within(schedule.half_width or -1) for mean in means):
         count = min(count + (schedule.step or max(wanted.values())), schedule.max_realizations)
-    layout = plan.layout.with_counts(lambda cell: max(plan.cap(cell.key, count), cell.count))
+    layout = plan.layout.with_counts(lambda point: max(plan.cap(point.key, count), point.count))
     # The saved config must repeat the run as it now stands.
     others = re.sub(r"^n_realizations:.*\n", "", layout.config_yaml, flags=re.MULTILINE)
     config = f"{others}n_realizations: {max(layout.counts().values())}\n"

@@ -9,7 +9,7 @@ from pipeline.config.schema import Study
 from pipeline.execution.engine import Engine
 from pipeline.execution.fanout import Workers
 from pipeline.plan.expand import make_plan
-from pipeline.plan.layout import Cell
+from pipeline.plan.layout import Point
 from pipeline.plan.plan import Plan
 from pipeline.report.outcome import Outcome
 from pipeline.report.provenance import adopt_files, record_files
@@ -88,12 +88,12 @@ class Sweep:
             self._engine.draw_channels(self._plan, grown.counts())
             self._engine.design(self._plan, grown.counts())
 
-    def _next_count(self, cell: Cell) -> int:
-        if cell.precision is None:
-            return cell.count
-        mean = Mean.of(self._engine.store.field(cell.key, cell.count))
-        cap = self._plan.cap(cell.key, cell.precision.max_realizations)
-        return count_for_precision(mean, cell.count, cell.precision.half_width, cap)
+    def _next_count(self, point: Point) -> int:
+        if point.precision is None:
+            return point.count
+        mean = Mean.of(self._engine.store.field(point.key, point.count))
+        cap = self._plan.cap(point.key, point.precision.max_realizations)
+        return count_for_precision(mean, point.count, point.precision.half_width, cap)
 
     def _aggregate(self) -> None:
         engine, tally = self._engine, self._engine.tally

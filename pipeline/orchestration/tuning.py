@@ -89,7 +89,7 @@ def _overrides(parameters: dict[str, Any]) -> list[str]:
 
 def _work_of(plan: Plan) -> str:
     """It changes with any file, code or option behind a trial's numbers."""
-    metrics = sorted({kind for cell in plan.layout.cells for kind in cell.own_metrics.values()})
+    metrics = sorted({kind for point in plan.layout.points for kind in point.own_metrics.values()})
     return content_key([plan.layout.counts(), metrics] if metrics else plan.layout.counts())
 
 
@@ -121,9 +121,9 @@ class Tuning:
         directions: list[Any] = [
             "minimize" if config.is_minimized(each) else "maximize" for each in self._objectives
         ]
-        for edition in itertools.count():
+        for version in itertools.count():
             search = optuna.create_study(
-                study_name=f"{config.name}-{name}-{edition}",
+                study_name=f"{config.name}-{name}-{version}",
                 storage=storage,
                 directions=directions,
                 load_if_exists=True,
@@ -206,7 +206,7 @@ class Tuning:
             means, errors = self._measure(plan), self._engine.tally.errors
         except RefusedDesignError as error:
             return None, str(error)
-        causes = [f" ({errors[key]})" for key in plan.recipes if key in errors]
+        causes = [f" ({errors[key]})" for key in plan.specs if key in errors]
         return means, "the algorithm failed on some channels" + "".join(causes[:1])
 
     def _measure(self, plan: Plan, fresh: bool = False) -> dict[str, Mean] | None:
@@ -215,22 +215,22 @@ class Tuning:
         upto = {key: plan.cap(key, 2 * count) for key, count in counts.items()} if fresh else counts
         self._engine.draw_channels(plan, upto)
         self._engine.design(plan, upto)
-        cells = plan.layout.cells
+        points = plan.layout.points
         means: dict[str, Mean] = {}
         part = slice(min(counts.values()) * fresh, min(upto.values()))
         for name in {"rate", *self._objectives}:
             read = self._engine.store.field
             samples = [
-                read(cell.key, upto[cell.key], name, cell.costs, cell.own_metrics)[part]
-                for cell in cells
+                read(point.key, upto[point.key], name, point.costs, point.own_metrics)[part]
+                for point in points
             ]
             means[name] = Mean.of(np.mean(samples, axis=0))
             if trials := getattr(METRICS.get(name), "trials", None):
                 sent = [
-                    read(c.key, upto[c.key], trials, c.costs, c.own_metrics)[part] for c in cells
+                    read(c.key, upto[c.key], trials, c.costs, c.own_metrics)[part] for c in points
                 ]
                 if (
-                    trials in cells[0].own_metrics
+                    trials in points[0].own_metrics
                     and Mean.of(np.ravel(samples), np.ravel(sent)).lacks_errors
                 ):
                     self.has_too_few_errors = True

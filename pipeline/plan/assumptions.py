@@ -5,13 +5,13 @@ from typing import Literal
 import hbf_algorithms as hbf
 from pipeline.plan.layout import Assumptions
 from pipeline.plan.methods import Settings, measures_or_reports
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 
 _TRAINING = {"digital": "digital", "connected": "fully connected"}
 
 
 def assumptions_of(
-    request: hbf.Request, recipe: Recipe, settings: Settings, allocates_power: bool | None
+    request: hbf.Request, spec: DesignSpec, settings: Settings, allocates_power: bool | None
 ) -> Assumptions:
     """``allocates_power`` is the algorithm's, or what a file of designs says of itself."""
     system, function, lines = request.system, request.algorithm.own, request.system.delay_lines
@@ -24,9 +24,8 @@ def assumptions_of(
         receiver=system.receiver.value,
         n_rf_rx=system.n_rf_rx,
         combiner=_combiner(request),
-        estimate=_estimate(recipe, settings)
-        or measures_or_reports(request.algorithm, settings.own),
-        has_paths=recipe.wants_paths,
+        estimate=_estimate(spec, settings) or measures_or_reports(request.algorithm, settings.own),
+        has_paths=spec.wants_paths,
         power=_power(request, allocates_power),
         is_per_antenna=system.is_per_antenna,
         is_digital_function=function is not None and system.architecture == "digital",
@@ -57,12 +56,12 @@ def _combiner(request: hbf.Request) -> Literal["own", "joint", "best", "unknown"
     return "joint" if request.algorithm.optimizes_combiner else "own"
 
 
-def _estimate(recipe: Recipe, settings: Settings) -> str:
+def _estimate(spec: DesignSpec, settings: Settings) -> str:
     link = settings.link
-    if recipe.pilots is not None:
-        wiring = _TRAINING.get(recipe.pilots.keywords["architecture"], "partially connected")
+    if spec.pilots is not None:
+        wiring = _TRAINING.get(spec.pilots.keywords["architecture"], "partially connected")
         words = f"estimated by {link.estimator} from {wiring} training"
-    elif recipe.estimate is not None:
+    elif spec.estimate is not None:
         words = "outdated" if link.delay_ms else "estimates from a file"
     elif link.nmse_db is not None:
         words = "with white error"

@@ -17,7 +17,7 @@ import hbf_algorithms as hbf
 from pipeline.config.spelling import spell
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 from pipeline.user_code.function import UserFunction
 from pipeline.user_code.inputs import digest_of
 from pipeline.user_code.precoders import (
@@ -199,21 +199,21 @@ def _is_equal(value: Any, wanted: Any, slack: float = 0) -> bool:
     return str(value).strip() == str(wanted)
 
 
-def check_designs(path: Path, recipe: Recipe, count: int) -> None:
+def check_designs(path: Path, spec: DesignSpec, count: int) -> None:
     """Score the first and the last. In the run, each channel is compared with the file's."""
-    assert recipe.method.function is not None
-    if recipe.estimate or recipe.pilots or recipe.keywords["nmse_db"] is not None:
+    assert spec.method.function is not None
+    if spec.estimate or spec.pilots or spec.keywords["nmse_db"] is not None:
         raise SweepError(
-            f"{recipe.method.name} was computed from the true channels; to show it beside designs "
+            f"{spec.method.name} was computed from the true channels; to show it beside designs "
             "for estimates, give its entry options: {nmse_db: null}"
         )
     numbers = [0, count - 1]
-    with running(recipe.method.function, 0, numbers) as call, warnings.catch_warnings():
+    with running(spec.method.function, 0, numbers) as call, warnings.catch_warnings():
         warnings.simplefilter("ignore", hbf.SettingWarning)
         for number in numbers:
-            H, algorithm = recipe.channel.realizations(number, 1), recipe.method.wrapping(call)
+            H, algorithm = spec.channel.realizations(number, 1), spec.method.wrapping(call)
             try:
-                hbf.design(H, algorithm, recipe.snr_db, first=number, **recipe.keywords)
+                hbf.design(H, algorithm, spec.snr_db, first=number, **spec.keywords)
             except SweepError:
                 raise
             except ValueError as error:

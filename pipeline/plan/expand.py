@@ -1,4 +1,4 @@
-"""The plan of a study: its recipes, and the layout of its results."""
+"""The plan of a study: its specs, and the layout of its results."""
 
 import functools
 import itertools
@@ -17,10 +17,10 @@ from pipeline.plan.channels import Finder
 from pipeline.plan.figures import with_figures
 from pipeline.plan.goal import GOAL_KEYS, GOAL_METRICS
 from pipeline.plan.keys import canonical
-from pipeline.plan.layout import RESULT_NAMES, Cell, Coordinate, Curve, Layout, Panel
+from pipeline.plan.layout import RESULT_NAMES, Coordinate, Curve, Experiment, Layout, Point
 from pipeline.plan.plan import Plan
 from pipeline.plan.points import Expander, SweepPoint
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 from pipeline.plan.statement import in_brief, in_full, in_words
 from pipeline.user_code.function import find_function
 
@@ -38,9 +38,9 @@ def make_plan(
     """
     _check_size(study)
     expander, problems = Expander(functools.cache(find)), list(study.problems)
-    panels = []
-    recipes: dict[str, Recipe] = {}
-    for name, jobs in study.panels.items():
+    experiments = []
+    specs: dict[str, DesignSpec] = {}
+    for name, jobs in study.experiments.items():
         expanded = []
         for job in jobs:
             try:
@@ -51,13 +51,15 @@ def make_plan(
                 problems.append(job_problem(job.coordinates, error))
         if not expanded:
             raise SweepError(
-                problems[-len(jobs)] if len(study.panels) == 1 else f"{name}: {problems[-1]}"
+                problems[-len(jobs)] if len(study.experiments) == 1 else f"{name}: {problems[-1]}"
             )
-        panels.append(_panel(name, study.title if len(study.panels) == 1 else None, expanded))
+        experiments.append(
+            _experiment(name, study.title if len(study.experiments) == 1 else None, expanded)
+        )
         for point in (point for _, points in expanded for point in points):
-            recipes[point.recipe.key] = point.recipe.merged_with(recipes.get(point.recipe.key))
+            specs[point.spec.key] = point.spec.merged_with(specs.get(point.spec.key))
     command, config = shell_line(["hbf", *study.arguments]), study.config
-    channels = {channel for recipe in recipes.values() for channel in recipe.channels()}
+    channels = {channel for spec in specs.values() for channel in spec.channels()}
     blocks = {channel.key: block for channel in channels if (block := stored_block(channel.key))}
     unkept = channels if config.keep_channels is False else set()
     redrawn = sorted(channel.array for channel in unkept if channel.model in CHANNEL_MODELS)
@@ -68,15 +70,15 @@ def make_plan(
             "always stored"
         )
     if config.keep_channels is None:
-        redrawn = _not_worth_storing(panels, recipes)
+        redrawn = _not_worth_storing(experiments, specs)
     if config.block_size and {*blocks.values()} - {config.block_size}:
         notes.append("block_size applies to new channels only; stored ones keep theirs")
     layout = Layout(
         title=study.title,
         command=command,
         config_yaml=_config_yaml(study, command),
-        panels=panels,
-        companions={key: recipe.companions() for key, recipe in recipes.items()},
+        experiments=experiments,
+        companions={key: spec.companions() for key, spec in specs.items()},
         redrawn=tuple(redrawn),
         claims=study.claims,
         about=study.about,
@@ -84,16 +86,20 @@ def make_plan(
         notes=tuple(dict.fromkeys(notes)),
         problems=tuple(problems),
     )
-    plan = Plan(study, layout, recipes, blocks, _named_recipes(study.recompute, layout))
+    plan = Plan(study, layout, specs, blocks, _named_specs(study.recompute, layout))
     plan.check_room()
     return plan
 
 
-def _not_worth_storing(panels: list[Panel], recipes: dict[str, Recipe]) -> list[str]:
+def _not_worth_storing(experiments: list[Experiment], specs: dict[str, DesignSpec]) -> list[str]:
     """The arrays of channels that are cheap to draw, and that no export could take."""
-    if any("digital" in recipe.extras for recipe in recipes.values()):  # for a training set
+    if any("digital" in spec.extras for spec in specs.values()):  # for a training set
         return []
-    counts = {(recipes[cell.key].channel, cell.count) for panel in panels for cell in panel.cells}
+    counts = {
+        (specs[point.key].channel, point.count)
+        for experiment in experiments
+        for point in experiment.points
+    }
     return sorted(
         {
             channel.array
@@ -104,13 +110,13 @@ def _not_worth_storing(panels: list[Panel], recipes: dict[str, Recipe]) -> list[
     )
 
 
-def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
+def _named_specs(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
     """Those of the algorithms with these labels or names."""
     keys: dict[str, set[str]] = defaultdict(set)
-    for panel in layout.panels:
-        for cell in panel.cells:
-            for name in (label := panel.label(cell), panel.curves[label].algorithm):
-                keys[name].add(cell.key)
+    for experiment in layout.experiments:
+        for point in experiment.points:
+            for name in (label := experiment.label(point), experiment.curves[label].algorithm):
+                keys[name].add(point.key)
     if unknown := set(names) - keys.keys():
         name = min(unknown)
         raise SweepError(
@@ -120,7 +126,7 @@ def _named_recipes(names: tuple[str, ...], layout: Layout) -> frozenset[str]:
 
 
 def _check_size(study: Study) -> None:
-    configs = [job.config for jobs in study.panels.values() for job in jobs]
+    configs = [job.config for jobs in study.experiments.values() for job in jobs]
     points = sum(len(c.algorithms) * math.prod(map(len, c.sweep.values())) for c in configs)
     if points > (limit := study.config.limits.max_points):
         raise SweepError(
@@ -137,7 +143,7 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
             raise SweepError(
                 f"figure.{key}={axis} is not swept. This run sweeps: {', '.join(axes) or 'nothing'}"
             )
-    computed = {call.name for point in points for call in point.recipe.metric_calls.values()}
+    computed = {call.name for point in points for call in point.spec.metric_calls.values()}
     for name, key in zip(GOAL_METRICS, GOAL_KEYS, strict=True):
         if name in config.wanted_metrics and name not in computed:
             raise SweepError(f"{name} needs your own function: set {key}=file.py:function")
@@ -152,7 +158,9 @@ def _check_figure(job: Job, points: list[SweepPoint]) -> None:
             raise SweepError(f"{metric.name} needs link.coherence_slots, for every algorithm")
 
 
-def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoint]]]) -> Panel:
+def _experiment(
+    name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoint]]]
+) -> Experiment:
     rows = [
         (number, job, point) for number, (job, points) in enumerate(expanded) for point in points
     ]
@@ -187,7 +195,7 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
     bounds: dict[tuple[int, ...], list[SweepPoint]] = defaultdict(list)
     for name_of_bound, analog in itertools.product(BOUNDS, ("phase", "amplitude_phase")):
         for index, (_, _, point) in zip(indices, rows, strict=True):
-            method = point.recipe.method
+            method = point.spec.method
             if method.is_bound and (method.name, point.system.hardware.analog) == (
                 name_of_bound,
                 analog,
@@ -196,14 +204,14 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
 
     distinct = dict.fromkeys(point.assumptions for _, _, point in rows if point.assumptions)
     assumptions = {each: number for number, each in enumerate(distinct)}
-    cells: dict[tuple[int, ...], Cell] = {}
+    placed: dict[tuple[int, ...], Point] = {}
     for index, (number, job, point) in zip(indices, rows, strict=True):
-        cell = Cell(
-            key=point.recipe.key,
+        entry = Point(
+            key=point.spec.key,
             index=index,
             count=point.count,
             job=number,
-            ideal_setting=point.recipe.ideal_setting,
+            ideal_setting=point.spec.ideal_setting,
             watts=point.watts,
             coherence_slots=point.link.coherence_slots,
             bound=next(
@@ -211,25 +219,25 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
                 None,
             ),
             precision=job.config.precision,
-            snr_db=point.recipe.snr_db,
-            transmit_power_w=point.recipe.transmit_power_w,
-            own_metrics={call.name: kind for kind, call in point.recipe.metric_calls.items()},
+            snr_db=point.spec.snr_db,
+            transmit_power_w=point.spec.transmit_power_w,
+            own_metrics={call.name: kind for kind, call in point.spec.metric_calls.items()},
             could_rotate=point.could_rotate,
             n_users=(point.system.n_users if job.config.multi_user else 0),
-            n_subcarriers=math.prod(point.recipe.channel.shape[:-2]),
+            n_subcarriers=math.prod(point.spec.channel.shape[:-2]),
             rx_per_user=point.system.rx_per_user or 1,
             assumptions=assumptions[point.assumptions] if point.assumptions else None,
         )
-        if cells.setdefault(index, cell).key != cell.key:
+        if placed.setdefault(index, entry).key != entry.key:
             raise SweepError(f"the label {point.label!r} stands for different things in two jobs")
     first = expanded[0][0].config
-    panel = Panel(
+    experiment = Experiment(
         name=name,
         title=title or first.title or name,
         multi_user=all(job.config.multi_user for job, _ in expanded),
         axes={axis: list(values) for axis, values in places.items()},
         curves=_curves([point for _, _, point in rows]),
-        cells=list(cells.values()),
+        points=list(placed.values()),
         figures=[job.config.figure for job, _ in expanded],
         asked=asked,
         system=in_words([point for _, _, point in rows]),
@@ -237,13 +245,13 @@ def _panel(name: str, title: str | None, expanded: list[tuple[Job, list[SweepPoi
         settings=in_full([point for _, _, point in rows]),
         assumptions=list(assumptions),
         is_training=all(job.config.training for job, _ in expanded),
-        trace_length=max(point.recipe.extras.get("trace", (0,))[0] for _, _, point in rows),
+        trace_length=max(point.spec.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
-    return with_figures(panel, panel.figures)
+    return with_figures(experiment, experiment.figures)
 
 
 def _is_bounded(point: SweepPoint, bound: SweepPoint) -> bool:
-    ours, theirs = point.recipe, bound.recipe
+    ours, theirs = point.spec, bound.spec
     is_alike = (ours.channel, ours.snr_db) == (theirs.channel, theirs.snr_db)
     return is_alike and not ours.method.is_bound and covers(bound.system, point.system)
 
@@ -255,8 +263,8 @@ def _curves(points: list[SweepPoint]) -> dict[str, Curve]:
     taken = list(titles.values())
     return {
         point.label: Curve(
-            algorithm=point.recipe.method.name,
-            is_ours=point.recipe.method.function is None,
+            algorithm=point.spec.method.name,
+            is_ours=point.spec.method.function is None,
             title=point.title if taken.count(point.title) == 1 else point.label,
         )
         for point in map(last.__getitem__, titles)
@@ -272,7 +280,7 @@ def _as_coordinates(values: list[Any]) -> list[Coordinate]:
 
 def _config_yaml(study: Study, command: str) -> str:
     """A single job's config runs again as it is: hbf run experiment=config.yaml."""
-    jobs = [job for jobs in study.panels.values() for job in jobs]
+    jobs = [job for jobs in study.experiments.values() for job in jobs]
     # Where and how it ran is left out, so that a repeat needs neither that output nor cluster.
     unused = {*SHARED_BY_JOBS, "multirun", "tune", "schedule"} - {"limits"}
     configs = [

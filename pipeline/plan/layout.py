@@ -1,7 +1,9 @@
-"""Where each recipe's rates belong in the results. Saved as plan.json, it is all a report needs."""
+"""Where each spec's rates belong in the results. Saved as plan.json, it is all a report needs."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field
 
 from hbf_algorithms import METRICS, Algorithm, Metric
 from hbf_algorithms.toolkit import BUILT_IN
@@ -47,14 +49,14 @@ class Assumptions(Frozen):
     is_serial: bool = False
 
 
-class Cell(Frozen):
-    """One algorithm at one point of the sweep."""
+class Point(Frozen):
+    """A point of a curve: one algorithm at one position on the swept axes."""
 
-    key: str  # of its recipe
-    index: tuple[int, ...]  # along the panel's axes
+    key: str  # of its spec
+    index: tuple[int, ...]  # along the experiment's axes
     count: int  # of realisations
     job: int
-    ideal_setting: str = ""  # see Recipe
+    ideal_setting: str = ""  # see DesignSpec
     watts: float | None = None
     coherence_slots: float | None = None
     slots: float | None = None  # of a coherence block for each one of data, in plans of 0.2.0
@@ -67,7 +69,7 @@ class Cell(Frozen):
     n_users: int = 0  # 0 for a single-user system, and in the plans of version 0.1.0
     rx_per_user: int = 1
     n_subcarriers: int = 1
-    assumptions: int | None = None  # its place in the panel's list; None for a bound
+    assumptions: int | None = None  # its place in the experiment's list; None for a bound
 
     @property
     def costs(self) -> dict[str, float | None]:
@@ -95,13 +97,19 @@ class Curve(Frozen):
         return BUILT_IN.get(self.algorithm) if self.is_ours else None
 
 
-class Panel(Frozen):
+class _Stored(Frozen):
+    """Its fields' aliases are their names in plan.json."""
+
+    model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True)
+
+
+class Experiment(_Stored):
     name: str
     title: str
     multi_user: bool
     axes: dict[str, list[Coordinate]]  # "algorithm" first
     curves: dict[str, Curve]
-    cells: list[Cell]
+    points: Annotated[list[Point], Field(alias="cells")]
     figures: list[Figure]  # for each job
     trace_length: int = 0
     asked: list[str] = []  # metrics that its configs name
@@ -113,63 +121,68 @@ class Panel(Frozen):
 
     @property
     def metrics(self) -> list[Metric]:
-        rows = max(cell.rx_per_user for cell in self.cells) if self.multi_user else None
-        has_watts = any(cell.watts for cell in self.cells)
+        rows = max(point.rx_per_user for point in self.points) if self.multi_user else None
+        has_watts = any(point.watts for point in self.points)
         return [
             each
             for each in METRICS.values()
             if each.name in self.asked or (each.is_default and each.applies(rows, has_watts))
         ] + [
             Metric(name=name, title=name)
-            for name in dict.fromkeys(name for cell in self.cells for name in cell.own_metrics)
+            for name in dict.fromkeys(name for point in self.points for name in point.own_metrics)
             if name not in self.asked
         ]
 
-    def coordinates(self, cell: Cell) -> dict[str, Coordinate]:
+    def coordinates(self, point: Point) -> dict[str, Coordinate]:
         return {
-            name: values[i] for (name, values), i in zip(self.axes.items(), cell.index, strict=True)
+            name: values[i]
+            for (name, values), i in zip(self.axes.items(), point.index, strict=True)
         }
 
-    def assumptions_of(self, cell: Cell) -> Assumptions | None:
-        if self.assumptions is None or cell.assumptions is None:
+    def assumptions_of(self, point: Point) -> Assumptions | None:
+        if self.assumptions is None or point.assumptions is None:
             return None
-        return self.assumptions[cell.assumptions]
+        return self.assumptions[point.assumptions]
 
-    def label(self, cell: Cell) -> str:
-        return str(self.axes["algorithm"][cell.index[0]])
+    def label(self, point: Point) -> str:
+        return str(self.axes["algorithm"][point.index[0]])
 
-    def title_of(self, cell: Cell) -> str:
+    def title_of(self, point: Point) -> str:
         """What legends and tables call its algorithm."""
-        return self.curves[self.label(cell)].title
+        return self.curves[self.label(point)].title
 
 
-class Layout(Frozen):
+class Layout(_Stored):
     title: str
     command: str
     config_yaml: str
-    panels: list[Panel]
-    companions: dict[str, list[str]]  # for each recipe, the arrays that it needs beside its rates
+    experiments: Annotated[list[Experiment], Field(alias="panels")]
+    companions: dict[str, list[str]]  # for each spec, the arrays that it needs beside its rates
     redrawn: tuple[str, ...] = ()  # arrays of channels that are drawn where needed, and not kept
     claims: tuple[dict[str, Any], ...] = ()
     about: str = ""  # what the claims are from
-    supporting: tuple[str, ...] = ()  # panels that only serve other readings of the claims
+    supporting: tuple[str, ...] = ()  # experiments that only serve other readings of the claims
     notes: tuple[str, ...] = ()  # warnings for the reader
     problems: tuple[str, ...] = ()  # they make the exit code non-zero
 
     @property
-    def cells(self) -> list[Cell]:
-        return [cell for panel in self.panels for cell in panel.cells]
+    def points(self) -> list[Point]:
+        return [point for experiment in self.experiments for point in experiment.points]
 
     def counts(self) -> dict[str, int]:
-        """How many realisations each recipe needs."""
+        """How many realisations each spec needs."""
         needed: dict[str, int] = {}
-        for cell in self.cells:
-            needed[cell.key] = max(cell.count, needed.get(cell.key, 0))
+        for point in self.points:
+            needed[point.key] = max(point.count, needed.get(point.key, 0))
         return needed
 
-    def with_counts(self, count: Callable[[Cell], int]) -> "Layout":
-        def resized(panel: Panel) -> Panel:
-            cells = [cell.model_copy(update={"count": count(cell)}) for cell in panel.cells]
-            return panel.model_copy(update={"cells": cells})
+    def with_counts(self, count: Callable[[Point], int]) -> "Layout":
+        def resized(experiment: Experiment) -> Experiment:
+            points = [
+                point.model_copy(update={"count": count(point)}) for point in experiment.points
+            ]
+            return experiment.model_copy(update={"points": points})
 
-        return self.model_copy(update={"panels": [resized(panel) for panel in self.panels]})
+        return self.model_copy(
+            update={"experiments": [resized(experiment) for experiment in self.experiments]}
+        )

@@ -1,4 +1,4 @@
-"""An estimator's run on a channel. Recipes with the same training hardware share it."""
+"""An estimator's run on a channel. Specs with the same training hardware share it."""
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence

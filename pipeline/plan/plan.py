@@ -11,13 +11,11 @@ from pipeline.plan.channels import Channel
 from pipeline.plan.figures import figure_sets
 from pipeline.plan.layout import Layout
 from pipeline.plan.pilots import Pilots
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 
 _RATES_ROW, _RESULTS_ROW = 48, 18  # bytes for a design; the results are compressed
-_METADATA, _FIGURE = (
-    1500,
-    200_000,
-)  # bytes for a recipe; for a PNG, its PDF and its copy in the page
+_METADATA = 1500  # bytes for a spec
+_FIGURE = 200_000  # bytes for a PNG, its PDF and its copy in the page
 _LARGEST_CHUNK_BYTES = 2**22
 _BRIEF_DESIGNS, _BRIEF_ENTRIES = 10**5, 2**12
 _ALWAYS_WRITTEN = ("plan.json", "summary.csv", "differences.csv", "report.html", "config.yaml")
@@ -28,15 +26,15 @@ _RESULTS = ("results.zarr", "results.partial.zarr")
 class Plan:
     study: Study
     layout: Layout
-    recipes: dict[str, Recipe]
+    specs: dict[str, DesignSpec]
     stored_blocks: dict[str, int] = field(default_factory=dict)  # by channel, where it has one
-    to_recompute: frozenset[str] = frozenset()  # recipes whose checkpoints are not to be trusted
+    to_recompute: frozenset[str] = frozenset()  # specs whose checkpoints are not to be trusted
 
     def channel_counts(self, counts: dict[str, int]) -> dict[Channel, int]:
-        """How many realisations of each channel these counts of the recipes need."""
+        """How many realisations of each channel these counts of the specs need."""
         needed: dict[str, tuple[Channel, int]] = {}
         for key, count in counts.items():
-            for channel in self.recipes[key].channels():
+            for channel in self.specs[key].channels():
                 needed[channel.key] = channel, max(count, needed.get(channel.key, (channel, 0))[1])
         return dict(needed.values())
 
@@ -44,36 +42,36 @@ class Plan:
         """The same for the estimators' results."""
         needed: dict[Pilots, int] = {}
         for key, count in counts.items():
-            if pilots := self.recipes[key].pilots:
+            if pilots := self.specs[key].pilots:
                 needed[pilots] = max(count, needed.get(pilots, 0))
         return needed
 
     @property
     def may_be_brief(self) -> bool:
         """Whether to begin without workers: no design takes long, and no user's code can crash."""
-        recipes = self.recipes.values()
+        specs = self.specs.values()
         return (
-            not any(recipe.user_functions for recipe in recipes)
+            not any(spec.user_functions for spec in specs)
             and all(
                 channel.function is None and math.prod(channel.shape) <= _BRIEF_ENTRIES
-                for recipe in recipes
-                for channel in recipe.channels()
+                for spec in specs
+                for channel in spec.channels()
             )
-            and not any(recipe.pilots and recipe.pilots.function for recipe in recipes)
+            and not any(spec.pilots and spec.pilots.function for spec in specs)
             and sum(self.layout.counts().values()) <= _BRIEF_DESIGNS
         )
 
     def cap(self, key: str, wanted: int) -> int:
-        """As many of the wanted realisations as the recipe's channels offer."""
-        return min(wanted, self.recipes[key].channel.available or wanted)
+        """As many of the wanted realisations as the spec's channels offer."""
+        return min(wanted, self.specs[key].channel.available or wanted)
 
     @cached_property
     def _widest_rows(self) -> dict[str, int]:
-        """For each channel, the bytes of the widest row of its own and its recipes' arrays."""
+        """For each channel, the bytes of the widest row of its own and its specs' arrays."""
         widest: dict[str, int] = {}
-        for recipe in self.recipes.values():
-            for channel in recipe.channels():
-                sizes = [16 * math.prod(channel.shape), *recipe.extra_bytes().values()]
+        for spec in self.specs.values():
+            for channel in spec.channels():
+                sizes = [16 * math.prod(channel.shape), *spec.extra_bytes().values()]
                 widest[channel.key] = max(widest.get(channel.key, 0), *sizes)
         return widest
 
@@ -86,10 +84,10 @@ class Plan:
     def disk_bytes(self) -> int:
         """At most, if every point with a precision target runs to its cap."""
         counts = self.layout.with_counts(
-            lambda cell: (
-                max(cell.count, self.cap(cell.key, cell.precision.max_realizations))
-                if cell.precision
-                else cell.count
+            lambda point: (
+                max(point.count, self.cap(point.key, point.precision.max_realizations))
+                if point.precision
+                else point.count
             )
         ).counts()
         first = self.channel_counts(self.layout.counts())
@@ -103,8 +101,8 @@ class Plan:
         needed += [(pilots.channel, n) for pilots, n in self.pilot_counts(counts).items()]
         total = sum(16 * math.prod(channel.shape) * padded(channel, n) for channel, n in needed)
         for key, count in counts.items():
-            extras = self.recipes[key].extra_bytes()
-            total += padded(self.recipes[key].channel, count) * (_RATES_ROW + sum(extras.values()))
+            extras = self.specs[key].extra_bytes()
+            total += padded(self.specs[key].channel, count) * (_RATES_ROW + sum(extras.values()))
             # How far a trace compresses depends on how soon it settles.
             total += count * (_RESULTS_ROW + extras.get("trace", 0) // 2) + _METADATA
         return total + _FIGURE * len(figure_stems(self.layout)) + 20 * _METADATA
@@ -123,7 +121,7 @@ class Plan:
 
 
 def figure_stems(layout: Layout) -> list[str]:
-    sets = [each for panel in layout.panels for each in figure_sets(panel)]
+    sets = [each for experiment in layout.experiments for each in figure_sets(experiment)]
     return [stem for each in sets for stem in each.stems.values()]
 
 
@@ -131,8 +129,8 @@ def written_names(layout: Layout) -> list[str]:
     """All that a sweep may write into its output, beside the checkpoints."""
     figures = [
         f"figures/{stem}.{kind}"
-        for panel in layout.panels
-        for each in figure_sets(panel)
+        for experiment in layout.experiments
+        for each in figure_sets(experiment)
         for stem in each.stems.values()
         for kind in {"png", "csv", *each.spec.formats}
     ]

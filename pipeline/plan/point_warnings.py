@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import hbf_algorithms as hbf
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings
 from pipeline.plan.methods import Settings
-from pipeline.plan.recipes import Recipe
+from pipeline.plan.specs import DesignSpec
 from pipeline.user_code.function import is_reference
 
 DIFFERENT_GOALS = (
@@ -15,21 +15,21 @@ DIFFERENT_GOALS = (
 
 
 def point_warnings(
-    recipe: Recipe, request: hbf.Request, settings: Settings
+    spec: DesignSpec, request: hbf.Request, settings: Settings
 ) -> Iterator[str | None]:
-    yield from level_warnings(recipe.channel.power_db, settings.link)
+    yield from level_warnings(spec.channel.power_db, settings.link)
     yield from settings.notes
-    yield _estimate_warning(recipe)
+    yield _estimate_warning(spec)
     yield from request.warnings
     for name in settings.unheeded:
         if is_reference(getattr(settings.link, name)):
-            yield f"{recipe.method.name} does not design for your functions, but is judged by them."
+            yield f"{spec.method.name} does not design for your functions, but is judged by them."
         else:
             yield (
-                f"{recipe.method.name} cannot design for link.{name}, so it is run without that "
+                f"{spec.method.name} cannot design for link.{name}, so it is run without that "
                 "setting."
             )
-    if recipe.pilots and recipe.pilots.function is None and request.system.has_combiner:
+    if spec.pilots and spec.pilots.function is None and request.system.has_combiner:
         yield (
             "The built-in estimators hear every receive antenna at once. A hybrid receiver would "
             "need more time slots for that than are counted here."
@@ -41,19 +41,19 @@ def point_warnings(
         )
 
 
-def _estimate_warning(recipe: Recipe) -> str | None:
-    has_nmse = recipe.keywords["nmse_db"] is not None
-    if "trace" in recipe.extras and (has_nmse or recipe.estimate or recipe.pilots):
+def _estimate_warning(spec: DesignSpec) -> str | None:
+    has_nmse = spec.keywords["nmse_db"] is not None
+    if "trace" in spec.extras and (has_nmse or spec.estimate or spec.pilots):
         return (
             "Convergence histories show the rate on the estimated channel, which is above the "
             "rate on the true one."
         )
-    if recipe.keywords["robust"] and recipe.pilots and recipe.pilots.leaves_out_directions:
+    if spec.keywords["robust"] and spec.pilots and spec.pilots.leaves_out_directions:
         return (
-            f"With estimator={recipe.pilots.keywords['estimator']}, most of the error lies in "
+            f"With estimator={spec.pilots.keywords['estimator']}, most of the error lies in "
             "directions that were not measured or not kept, and in which no precoder sends. "
             "robust=true counts it as noise all the same, and can lose much at high SNR."
         )
-    if has_nmse and recipe.estimate and not recipe.keywords["robust"]:
+    if has_nmse and spec.estimate and not spec.keywords["robust"]:
         return NMSE_BESIDE_FILE
     return None

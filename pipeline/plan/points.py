@@ -42,7 +42,7 @@ from pipeline.plan.pilots import (
     refuse_idle_training,
 )
 from pipeline.plan.point_warnings import DIFFERENT_GOALS, point_warnings
-from pipeline.plan.recipes import Recipe, Sources, make_recipe
+from pipeline.plan.specs import DesignSpec, Sources, make_spec
 from pipeline.user_code.function import is_reference
 
 _DEFAULT_REALIZATIONS = 100
@@ -54,7 +54,7 @@ _IMPLIED_METRICS = {"estimator": "nmse", "delay_ms": "nmse", "coherence_slots": 
 class SweepPoint:
     label: str
     title: str
-    recipe: Recipe
+    spec: DesignSpec
     coordinates: dict[str, Any]  # on the job's own axes
     settings: dict[str, Any]  # every setting's value, for axes that only other jobs have
     count: int
@@ -129,7 +129,7 @@ class Expander:
             place = _Place(config, sections, coordinates, swept, sources, metrics, calls)
             entries = zip(config.algorithms, methods, algorithms, strict=True)
             points = [self._point(place, *each) for each in entries]
-            judges = (call.goal for point in points for call in point.recipe.metric_calls.values())
+            judges = (call.goal for point in points for call in point.spec.metric_calls.values())
             if len({goal.key for goal in judges if goal}) > 1:
                 self.notes.append(DIFFERENT_GOALS)
             yield from points
@@ -184,28 +184,28 @@ class Expander:
             file, function = choose_file(entry.file, channel, system, point, fixed, count)
             allocates_power = says_water_filling(file)
             method = replace(method, function=function)
-        recipe = make_recipe(
+        spec = make_spec(
             method, request, sources, chosen, config, metrics, place.calls + of_goal, goal
         )
-        check_coherence(chosen.link, recipe.n_pilots)
-        self.notes += filter(None, point_warnings(recipe, request, chosen))
+        check_coherence(chosen.link, spec.n_pilots)
+        self.notes += filter(None, point_warnings(spec, request, chosen))
         watts = None
         if power := sections["power"]:
-            watts = request.watts(self._radiating(_power_model(power), recipe, power))
+            watts = request.watts(self._radiating(_power_model(power), spec, power))
             if system.is_per_antenna:
                 self.notes.append(f"Under power_limit=per_antenna, {UNSPENT_POWER}.")
             if goal is not None:
                 self.notes.append(f"With your own objective or constraints, {UNSPENT_POWER}.")
         if file is not None:
-            check_designs(file, recipe, count)
-        known = {"snr_db": recipe.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
+            check_designs(file, spec, count)
+        known = {"snr_db": spec.snr_db, "n_rf": request.n_rf, "seed": sources.seed}
         title = entry.label or _title(algorithm, system)
         if system.is_per_antenna and not algorithm.per_antenna:
             title += SCALED_TO_FIT
         return SweepPoint(
             label=entry.key,
             title=title,
-            recipe=recipe,
+            spec=spec,
             coordinates=place.coordinates,
             settings=sections["options"] | link | channel.settings | known,
             count=count,
@@ -217,7 +217,7 @@ class Expander:
             metrics=metrics,
             assumptions=None
             if method.is_bound
-            else assumptions_of(request, recipe, chosen, allocates_power),
+            else assumptions_of(request, spec, chosen, allocates_power),
         )
 
     def _knowing(
@@ -240,10 +240,10 @@ class Expander:
         return sources._replace(estimate=None if estimate and link.delay_ms == 0 else estimate)
 
     def _radiating(
-        self, power: hbf.PowerModel, recipe: Recipe, given: dict[str, Any]
+        self, power: hbf.PowerModel, spec: DesignSpec, given: dict[str, Any]
     ) -> hbf.PowerModel:
         """The power that sets the SNR is the power that is paid for."""
-        if (sent := recipe.transmit_power_w) is None:
+        if (sent := spec.transmit_power_w) is None:
             return power
         if given.get("radiated_power_w") not in (None, sent):
             self.notes.append(

@@ -1,4 +1,4 @@
-"""The system of a panel, with its defaults filled in: in words, and setting by setting."""
+"""The system of an experiment, with its defaults filled in: in words, and setting by setting."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _BAND_ONLY = ("n_subcarriers", "max_delay_ns", "beam_squint")
 
 def in_words(points: list[SweepPoint]) -> list[str]:
     """Sentences. What differs between the points or the algorithms is given as a range."""
-    designs = [point for point in points if not point.recipe.method.is_bound] or points
+    designs = [point for point in points if not point.spec.method.is_bound] or points
     return [
         _transmitter(designs),
         _receivers(designs),
@@ -29,7 +29,7 @@ def in_words(points: list[SweepPoint]) -> list[str]:
 
 def in_brief(points: list[SweepPoint]) -> str:
     """Such as "64 x 4 antennas, 3GPP CDL-C, CSI from pilots". What is swept is left out."""
-    channels = [point.recipe.channel for point in points]
+    channels = [point.spec.channel for point in points]
     models = {
         hbf.CHANNEL_MODELS[each.model].title.format(**each.settings)
         if each.model in hbf.CHANNEL_MODELS
@@ -38,7 +38,7 @@ def in_brief(points: list[SweepPoint]) -> str:
     }
     sizes = {f"{point.system.n_tx} x {point.system.n_rx} antennas" for point in points}
     words = [*(sizes if len(sizes) == 1 else ()), *(models if len(models) == 1 else ())]
-    if any(point.recipe.n_pilots for point in points):
+    if any(point.spec.n_pilots for point in points):
         words.append("CSI from pilots")
     elif any(point.assumptions and point.assumptions.estimate for point in points):
         words.append("imperfect CSI")
@@ -49,7 +49,7 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
     """The settings of the channel, the link and each algorithm."""
     groups: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for point in points:
-        channel, system = point.recipe.channel, point.system
+        channel, system = point.spec.channel, point.system
         unused = _BAND_ONLY if len(channel.shape) == 2 else ()
         own = {k: v for k, v in channel.settings.items() if k not in unused}
         groups["channel"].append({"model": channel.model, "seed": channel.seed} | own)
@@ -58,12 +58,12 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
         sizes |= (
             {"receiver": system.receiver, "n_rf_rx": system.n_rf_rx} if system.has_combiner else {}
         )
-        pilots = {"pilots": point.recipe.pilots.keywords} if point.recipe.pilots else {}
+        pilots = {"pilots": point.spec.pilots.keywords} if point.spec.pilots else {}
         groups[point.label].append(sizes | point.options | pilots)
-        for key, options in point.recipe.goal.options.items() if point.recipe.goal else ():
+        for key, options in point.spec.goal.options.items() if point.spec.goal else ():
             if options:
                 groups[key].append(options)
-        for call in point.recipe.metric_calls.values():
+        for call in point.spec.metric_calls.values():
             if call.options:
                 groups[f"metric {call.name}"].append(call.options)
     return {name: _listed([without_unset(each) for each in own]) for name, own in groups.items()}
@@ -110,7 +110,7 @@ def _receivers(points: list[SweepPoint]) -> str:
     systems = [point.system for point in points]
     text = f"The transmitter serves {_counted((each.n_users for each in systems), 'user')}"
     text += f" with {_counted((each.user_rows for each in systems), 'antenna')}"
-    kinds = [_USERS.get(str(point.recipe.channel.settings.get("users"))) for point in points]
+    kinds = [_USERS.get(str(point.spec.channel.settings.get("users"))) for point in points]
     text += f", {span_of(kinds)}" if all(kinds) else ""
     if any(each.is_max_min or each.user_weights for each in systems):
         goals = (
@@ -121,16 +121,16 @@ def _receivers(points: list[SweepPoint]) -> str:
         text += f". The objective is {span_of(goals)}"
     for key, words in {"objective": "maximise", "constraints": "meet the constraints"}.items():
         if named := [
-            p.recipe.goal.functions[key].name
+            p.spec.goal.functions[key].name
             for p in points
-            if p.recipe.goal and key in p.recipe.goal.functions
+            if p.spec.goal and key in p.spec.goal.functions
         ]:
             text += f". The optimisers {words} {span_of(named)}"
     return f"{text}."
 
 
 def _channel(points: list[SweepPoint]) -> str:
-    channels, texts = [point.recipe.channel for point in points], []
+    channels, texts = [point.spec.channel for point in points], []
     for model in dict.fromkeys(channel.model for channel in channels):
         own = [channel for channel in channels if channel.model == model]
         if model in hbf.CHANNEL_MODELS:
@@ -146,7 +146,7 @@ def _channel(points: list[SweepPoint]) -> str:
 def _level(points: list[SweepPoint]) -> str:
     links = [point.link for point in points if point.link.transmit_power_w is not None]
     if len(links) < len(points):
-        return f"The SNR is {span_of(point.recipe.snr_db for point in points)} dB."
+        return f"The SNR is {span_of(point.spec.snr_db for point in points)} dB."
     span = {
         name: span_of(getattr(link, name) for link in links) for name in type(links[0]).model_fields
     }
@@ -163,24 +163,24 @@ def _knowledge(points: list[SweepPoint]) -> str:
         if (any(not (p.assumptions and p.assumptions.estimate) for p in points))
         else []
     )
-    if trained := [point.recipe.pilots.keywords for point in points if point.recipe.pilots]:
+    if trained := [point.spec.pilots.keywords for point in points if point.spec.pilots]:
         span = {
             name: span_of(each[name] for each in trained)
             for name in ("estimator", "n_pilots", "pilot_snr_db")
         }
         text = "from {n_pilots} pilot slots at {pilot_snr_db} dB, by {estimator}"
         ways.append(text.format(**span))
-    if slots := [point.recipe.n_pilots for point in points if point.recipe.method.sounds]:
+    if slots := [point.spec.n_pilots for point in points if point.spec.method.sounds]:
         ways.append(f"from the algorithm's own measurements in up to {span_of(slots)} pilot slots")
     if bits := [
         b
         for p in points
-        if not p.recipe.method.function and (b := p.options.get("feedback_bits")) is not None
+        if not p.spec.method.function and (b := p.options.get("feedback_bits")) is not None
     ]:
         ways.append(f"from {span_of(bits)} bits of feedback for each user")
     if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
         ways.append(f"as it was {span_of(delays)} ms earlier")
-    elif any(point.recipe.estimate for point in points):
+    elif any(point.spec.estimate for point in points):
         ways.append("from a file of estimates")
     elif errors := [point.link.nmse_db for point in points if point.link.nmse_db is not None]:
         ways.append(f"with a white error of {span_of(errors)} dB")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from pipeline.plan.layout import Assumptions, Panel
+from pipeline.plan.layout import Assumptions, Experiment
 from pipeline.plan.statement import span_of
 from pipeline.report.tables import Table
 
@@ -45,13 +45,13 @@ _HEADER = [
 ]
 
 
-def assumptions_table(panel: Panel) -> Table:
+def assumptions_table(experiment: Experiment) -> Table:
     """A row for each curve but the bounds. What changes along the sweep is joined by "or"."""
     curves: dict[str, list[Assumptions]] = defaultdict(list)
-    for cell in sorted(panel.cells, key=lambda cell: cell.index):
-        if assumptions := panel.assumptions_of(cell):
-            curves[panel.label(cell)].append(assumptions)
-    return Table(_HEADER, [[panel.curves[k].title, *_row(own)] for k, own in curves.items()])
+    for point in sorted(experiment.points, key=lambda point: point.index):
+        if assumptions := experiment.assumptions_of(point):
+            curves[experiment.label(point)].append(assumptions)
+    return Table(_HEADER, [[experiment.curves[k].title, *_row(own)] for k, own in curves.items()])
 
 
 def _row(points: list[Assumptions]) -> list[str]:

@@ -13,7 +13,7 @@ from hbf_algorithms.toolkit import Complex, Real
 from pipeline.config.figure import Figure
 from pipeline.plan.drawing import model_settings
 from pipeline.plan.figures import FigureSet
-from pipeline.plan.layout import Cell, Curve, Panel
+from pipeline.plan.layout import Curve, Experiment, Point
 from pipeline.report.curves import Line, lines_for
 from pipeline.report.figure_data import FigureData
 from pipeline.report.legend import add_legend
@@ -122,7 +122,7 @@ def _draw_curves(plot: Axes, gains: list[tuple[Line, Real]]) -> FigureData:
 
 
 def draw_beams_of_a_run(
-    panel: Panel, own: FigureSet, kind: str, store: Checkpoints, stem: Path
+    experiment: Experiment, own: FigureSet, kind: str, store: Checkpoints, stem: Path
 ) -> list[str]:
     """Each algorithm's precoder for the first channel, at the middle of every axis.
 
@@ -130,21 +130,23 @@ def draw_beams_of_a_run(
     """
     as_curves = own.spec.curves if own.spec.curves in own.axes else None
     middle = {axis: at[len(at) // 2] for axis, at in own.axes.items() if axis != as_curves}
-    cells = [cell for cell in own.cells if middle.items() <= panel.coordinates(cell).items()]
+    points = [
+        point for point in own.points if middle.items() <= experiment.coordinates(point).items()
+    ]
     found, curves = {}, {}
-    for cell in cells:
-        label, curve = panel.label(cell), panel.curves[panel.label(cell)]
-        if as_curves and len({each.key for each in cells if each.index[0] == cell.index[0]}) > 1:
-            words = setting_text(as_curves, panel.coordinates(cell)[as_curves])
+    for point in points:
+        label, curve = experiment.label(point), experiment.curves[experiment.label(point)]
+        if as_curves and len({each.key for each in points if each.index[0] == point.index[0]}) > 1:
+            words = setting_text(as_curves, experiment.coordinates(point)[as_curves])
             label, curve = (
                 f"{label} {words}",
                 curve.model_copy(update={"title": f"{curve.title}, {words}"}),
             )
-        found[label], curves[label] = _first_precoder(cell, store), curve
+        found[label], curves[label] = _first_precoder(point, store), curve
     if not (weights := {label: V for label, V in found.items() if V is not None}):
         return [f"{stem.name} is not drawn, as no design for the first channel is stored."]
     n_tx, warnings = next(iter(weights.values())).shape[1], []
-    about = store.about(f"channels/{cells[0].key.partition('-')[0]}")
+    about = store.about(f"channels/{points[0].key.partition('-')[0]}")
     array: dict[str, Any] = {}
     if model := hbf.CHANNEL_MODELS.get(about.get("model", "")):
         array = model.pattern_options(**model_settings(about["settings"]))
@@ -167,10 +169,10 @@ def draw_beams_of_a_run(
     return warnings if kind == "beams" else []
 
 
-def _first_precoder(cell: Cell, store: Checkpoints) -> Complex | None:
+def _first_precoder(point: Point, store: Checkpoints) -> Complex | None:
     """(subcarrier, tx, stream); None for a bound, and for a design that has failed."""
-    analog, digital = (store.open(f"{kind}/{cell.key}") for kind in ("analog", "digital"))
-    if (whole := store.open(f"precoder/{cell.key}")) is not None:  # of a design with delay lines
+    analog, digital = (store.open(f"{kind}/{point.key}") for kind in ("analog", "digital"))
+    if (whole := store.open(f"precoder/{point.key}")) is not None:  # of a design with delay lines
         analog, digital = None, whole
     if digital is None:
         return None

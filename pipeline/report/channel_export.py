@@ -13,7 +13,7 @@ from hbf_algorithms.toolkit import Complex
 from pipeline.errors import SweepError, notify
 from pipeline.plan.drawing import draw_paths, model_settings
 from pipeline.plan.figures import file_name
-from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.plan.layout import Experiment, Layout, Point
 from pipeline.plan.plan import Plan
 from pipeline.report.datasets import stored_blocks
 from pipeline.report.export import LARGEST_VARIABLE
@@ -27,14 +27,16 @@ _ARRAY = "tx_array"  # the variable that holds the keywords of ``beam_pattern``,
 _Reader = Callable[[str, int], tuple[Complex, dict[str, Any]]]
 
 
-def export_from_run(layout: Layout, panel: Panel, store: Checkpoints, path: Path) -> list[Path]:
+def export_from_run(
+    layout: Layout, experiment: Experiment, store: Checkpoints, path: Path
+) -> list[Path]:
     def read(name: str, count: int) -> tuple[Complex, dict[str, Any]]:
         if (rows := store.open(name)) is not None:
             _check_size(count * rows.blank(1).nbytes)
         blocks = stored_blocks(store, [name], count)
         return np.concatenate([values["channels"] for _, values in blocks]), store.about(name)
 
-    return _export(layout, panel, path, read)
+    return _export(layout, experiment, path, read)
 
 
 def export_from_plan(plan: Plan, path: Path) -> list[Path]:
@@ -46,7 +48,7 @@ def export_from_plan(plan: Plan, path: Path) -> list[Path]:
         _check_size(16 * count * math.prod(channel.shape))
         return channel.realizations(0, count), channel.about
 
-    return _export(plan.layout, plan.layout.panels[0], path, read)
+    return _export(plan.layout, plan.layout.experiments[0], path, read)
 
 
 def exported_settings(path: Path) -> dict[str, Any]:
@@ -69,18 +71,20 @@ def _check_size(n_bytes: float) -> None:
         raise SweepError("the channels pass 2 GB; export fewer, or use --training")
 
 
-def _export(layout: Layout, panel: Panel, path: Path, read: _Reader) -> list[Path]:
+def _export(layout: Layout, experiment: Experiment, path: Path, read: _Reader) -> list[Path]:
     """One file for each set of channels, which is named after its point if there are several."""
     if path.suffix.lower() not in ENDINGS:
         raise SweepError(f"channels are written as {' or '.join(ENDINGS)}, not as {path.name}")
-    users: dict[str, list[Cell]] = {}
-    for cell in panel.cells:
-        users.setdefault(layout.companions[cell.key][0], []).append(cell)
+    users: dict[str, list[Point]] = {}
+    for point in experiment.points:
+        users.setdefault(layout.companions[point.key][0], []).append(point)
     targets: dict[str, Path] = {}
-    for number, (name, cells) in enumerate(users.items()):
-        places = [panel.coordinates(cell) for cell in cells]
+    for number, (name, points) in enumerate(users.items()):
+        places = [experiment.coordinates(point) for point in points]
         own = {a: v for a, v in places[0].items() if all(place[a] == v for place in places)}
-        ending = file_name(place_text({a: v for a, v in own.items() if len(panel.axes[a]) > 1}))
+        ending = file_name(
+            place_text({a: v for a, v in own.items() if len(experiment.axes[a]) > 1})
+        )
         target = path.with_stem(f"{path.stem}_{ending}") if len(users) > 1 else path
         targets[name] = (
             target.with_stem(f"{target.stem}_{number}") if target in targets.values() else target
@@ -89,24 +93,24 @@ def _export(layout: Layout, panel: Panel, path: Path, read: _Reader) -> list[Pat
             holds_variables(targets[name], {theirs}) for theirs in ("precoder", "analog", "F_RF")
         )
         refuse_foreign(targets[name], is_ours, "the export would replace")
-    for name, cells in users.items():
-        H, about = read(name, max(cell.count for cell in cells))
+    for name, points in users.items():
+        H, about = read(name, max(point.count for point in points))
         variables = {"H": H, CHECK: channel_checks(H), "n_rx": H.shape[-2], "n_tx": H.shape[-1]}
         with whole_or_nothing(targets[name]) as partial:
-            save_arrays(partial, variables | _link(panel, cells) | _arrays(about, len(H)))
+            save_arrays(partial, variables | _link(experiment, points) | _arrays(about, len(H)))
     return list(targets.values())
 
 
-def _link(panel: Panel, cells: list[Cell]) -> dict[str, Any]:
+def _link(experiment: Experiment, points: list[Point]) -> dict[str, Any]:
     """Each is one number, or lists the values of a sweep."""
-    known = [each for each in map(panel.assumptions_of, cells) if each and each.n_streams]
+    known = [each for each in map(experiment.assumptions_of, points) if each and each.n_streams]
     hybrid = [each for each in known if each.architecture not in ("digital", "analog")] or known
     values: dict[str, set[Any]] = {
-        "snr_db": {float(cell.snr_db) for cell in cells if cell.snr_db is not None},
+        "snr_db": {float(point.snr_db) for point in points if point.snr_db is not None},
         "n_rf": {each.n_rf for each in hybrid},
         "n_streams": {each.n_streams for each in hybrid},
         "n_rf_rx": {each.n_rf_rx for each in hybrid} - {0} or {0 for _ in hybrid},
-        "rx_per_user": {cell.rx_per_user for cell in cells if panel.multi_user},
+        "rx_per_user": {point.rx_per_user for point in points if experiment.multi_user},
     }
     lists = {name: np.array(sorted(own)) for name, own in values.items() if own or name == "snr_db"}
     return {name: own if name == "snr_db" else own.squeeze() for name, own in lists.items()}

@@ -11,8 +11,8 @@ import numpy as np
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, suggest
 from pipeline.errors import SweepError
-from pipeline.plan.layout import Cell, Layout, Panel
-from pipeline.plan.recipes import WEIGHTS
+from pipeline.plan.layout import Experiment, Layout, Point
+from pipeline.plan.specs import WEIGHTS
 from pipeline.report.files import refuse_foreign, whole_or_nothing
 from pipeline.report.words import place_text
 from pipeline.store.checkpoints import Checkpoints
@@ -22,18 +22,24 @@ _MARK = "hbf-sweep training set"
 _UNFINISHED = "the run is unfinished or damaged; repeat its command"
 
 
-def panel_of(layout: Layout, experiment: str | None) -> Panel:
+def experiment_of(layout: Layout, chosen: str | None) -> Experiment:
     """The one whose channels are to be exported."""
-    panels = {panel.name: panel for panel in layout.panels}
-    if experiment not in panels and (experiment is not None or len(panels) > 1):
-        raise SweepError(f"choose one of the experiments with --experiment: {', '.join(panels)}")
-    panel = panels.get(str(experiment), layout.panels[0])
-    if any(name in layout.redrawn for cell in panel.cells for name in layout.companions[cell.key]):
+    experiments = {experiment.name: experiment for experiment in layout.experiments}
+    if chosen not in experiments and (chosen is not None or len(experiments) > 1):
+        raise SweepError(
+            f"choose one of the experiments with --experiment: {', '.join(experiments)}"
+        )
+    experiment = experiments.get(str(chosen), layout.experiments[0])
+    if any(
+        name in layout.redrawn
+        for point in experiment.points
+        for name in layout.companions[point.key]
+    ):
         raise SweepError(
             "the run kept no channels. For a training set, repeat it with training=true. To export "
             "up to 2 GB of channels, repeat it with keep_channels=true, which only draws them"
         )
-    return panel
+    return experiment
 
 
 def stored_blocks(
@@ -49,7 +55,7 @@ def stored_blocks(
 
 
 def export_training_set(
-    layout: Layout, panel: Panel, store: Checkpoints, path: Path, label: str
+    layout: Layout, experiment: Experiment, store: Checkpoints, path: Path, label: str
 ) -> list[str]:
     """HDF5, written block by block: a group for each point, or the root if there is only one.
 
@@ -57,39 +63,39 @@ def export_training_set(
     """
     if path.suffix.lower() not in (".h5", ".hdf5"):
         raise SweepError(f"a training set is written as .h5, not as {path.name}")
-    if label not in panel.curves:
-        raise SweepError(f"the run has no algorithm {label!r}. {suggest(label, panel.curves)}")
-    cells = [cell for cell in panel.cells if panel.label(cell) == label]
-    if any(f"digital/{cell.key}" not in layout.companions[cell.key] for cell in cells):
+    if label not in experiment.curves:
+        raise SweepError(f"the run has no algorithm {label!r}. {suggest(label, experiment.curves)}")
+    points = [point for point in experiment.points if experiment.label(point) == label]
+    if any(f"digital/{point.key}" not in layout.companions[point.key] for point in points):
         raise SweepError(
             "the run kept no weights; repeat it with training=true, or save_weights=true"
         )
     refuse_foreign(path, _is_training_set(path), "the export would replace")
     with whole_or_nothing(path) as partial, h5py.File(partial, "w") as file:
         file.attrs.update({"kind": _MARK, "algorithm": label, "config": layout.config_yaml})
-        for cell in cells:
-            place = {a: v for a, v in panel.coordinates(cell).items() if a != "algorithm"}
-            group = file.create_group(place_text(place).replace("/", "_")) if cells[1:] else file
-            group.attrs.update(place | ({} if cell.snr_db is None else {"snr_db": cell.snr_db}))
-            channels, *others = layout.companions[cell.key]
+        for point in points:
+            place = {a: v for a, v in experiment.coordinates(point).items() if a != "algorithm"}
+            group = file.create_group(place_text(place).replace("/", "_")) if points[1:] else file
+            group.attrs.update(place | ({} if point.snr_db is None else {"snr_db": point.snr_db}))
+            channels, *others = layout.companions[point.key]
             weights = [n for n in others if n.partition("/")[0] in (*WEIGHTS, "delays_ns")]
-            estimates = _estimates(layout, cell)
+            estimates = _estimates(layout, point)
             for part, values in stored_blocks(
-                store, [channels, f"rates/{cell.key}", *weights], cell.count
+                store, [channels, f"rates/{point.key}", *weights], point.count
             ):
                 if estimates is not None:
                     values["estimate"] = _rows(store, estimates, part)
                 for name, rows in _examples(
-                    values, cell.rx_per_user if panel.multi_user else None
+                    values, point.rx_per_user if experiment.multi_user else None
                 ).items():
-                    shape = (cell.count, *rows.shape[1:])
+                    shape = (point.count, *rows.shape[1:])
                     group.require_dataset(name, shape, rows.dtype)[part] = rows
-    return list(_training_warnings(layout, panel, cells))
+    return list(_training_warnings(layout, experiment, points))
 
 
-def _estimates(layout: Layout, cell: Cell) -> str | None:
+def _estimates(layout: Layout, point: Point) -> str | None:
     """The array of what its designs were made for, if that is stored and is not H."""
-    others = layout.companions[cell.key][1:]
+    others = layout.companions[point.key][1:]
     return next((n for n in others if n.partition("/")[0] in ("channels", "estimates")), None)
 
 
@@ -101,15 +107,17 @@ def _rows(store: Checkpoints, name: str, part: slice) -> Complex:
     return rows
 
 
-def _training_warnings(layout: Layout, panel: Panel, cells: list[Cell]) -> Iterator[str]:
-    if not panel.is_training:
+def _training_warnings(
+    layout: Layout, experiment: Experiment, points: list[Point]
+) -> Iterator[str]:
+    if not experiment.is_training:
         yield (
             "A figure with this run's channel settings and seed is scored on these same channels. "
             "Before you train on them, repeat the run with training=true, which draws others."
         )
-    for cell in cells:
-        assumptions = panel.assumptions_of(cell)
-        if assumptions and assumptions.estimate and _estimates(layout, cell) is None:
+    for point in points:
+        assumptions = experiment.assumptions_of(point)
+        if assumptions and assumptions.estimate and _estimates(layout, point) is None:
             yield (
                 "The weights were designed for H plus the error of nmse_db, which is not stored. "
                 "hbf.noisy_estimate, with the run's seed, draws it again."

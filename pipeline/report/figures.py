@@ -1,4 +1,4 @@
-"""Drawing a panel's figures, and writing the numbers that they show."""
+"""Drawing an experiment's figures, and writing the numbers that they show."""
 
 import math
 import textwrap
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from hbf_algorithms import METRICS
 from pipeline.analysis.statistics import Mean
-from pipeline.analysis.summary import PERCENTILES, CellSummary, PanelSummary
+from pipeline.analysis.summary import PERCENTILES, ExperimentSummary, PointSummary
 from pipeline.plan.figures import BEAMS, OTHER_METRICS, FigureSet, figure_sets
 from pipeline.report.beams import draw_beams_of_a_run
 from pipeline.report.curves import (
@@ -44,16 +44,18 @@ _OF_THE_FIRST_FIGURE = ("xlim", "ylim", "xlabel", "ylabel", "xscale", "yscale")
 
 
 def draw_figures(
-    summary: PanelSummary, store: Checkpoints, folder: Path, partial: bool, warnings: list[str]
+    summary: ExperimentSummary, store: Checkpoints, folder: Path, partial: bool, warnings: list[str]
 ) -> list[Path]:
     """Returns the PNG files; each has its other formats and its data beside it."""
     drawn = []
-    for own in figure_sets(summary.panel):
+    for own in figure_sets(summary.experiment):
         later = own.spec.model_copy(update=dict.fromkeys(_OF_THE_FIRST_FIGURE))
         for number, (kind, stem) in enumerate(own.stems.items()):
             figures = own._replace(spec=later) if number else own
             if kind in BEAMS:
-                warnings += draw_beams_of_a_run(summary.panel, figures, kind, store, folder / stem)
+                warnings += draw_beams_of_a_run(
+                    summary.experiment, figures, kind, store, folder / stem
+                )
             else:
                 warnings += _Painter(summary, figures, kind, partial).draw(folder / stem)
             drawn.append(folder / f"{stem}.png")
@@ -64,7 +66,7 @@ class _Chart(NamedTuple):
     """One figure, with a plot for each combination of the axes ``by``."""
 
     by: list[str]
-    paint: Callable[[Axes, list[CellSummary]], None]
+    paint: Callable[[Axes, list[PointSummary]], None]
     columns: list[str]  # the first columns of its data; the very first is on the x axis
     y_label: str
     subject: str  # what is plotted, in words
@@ -77,39 +79,41 @@ class _Chart(NamedTuple):
 class _Painter:
     """Of one figure."""
 
-    def __init__(self, summary: PanelSummary, own: FigureSet, kind: str, partial: bool) -> None:
-        places = {cell.index for cell in own.cells}
-        self.summary, self.panel, self.kind = summary, summary.panel, kind
-        self.cells = [cell for cell in summary.cells if cell.cell.index in places]
+    def __init__(
+        self, summary: ExperimentSummary, own: FigureSet, kind: str, partial: bool
+    ) -> None:
+        places = {point.index for point in own.points}
+        self.summary, self.experiment, self.kind = summary, summary.experiment, kind
+        self.points = [stats for stats in summary.points if stats.point.index in places]
         self.spec, self.axes, self.title, self.is_partial = own.spec, own.axes, own.title, partial
         self.style, self.bands = STYLES[own.spec.style], has_bands(own.spec)
         self.metric = OTHER_METRICS.get(kind, self.spec.y)
         self.as_curves = own.spec.curves if own.spec.curves in own.axes else None
         self.varying = self._labels_that_vary()
-        keys = list(dict.fromkeys(map(self._key, self.cells)))
+        keys = list(dict.fromkeys(map(self._key, self.points)))
         self.lines = lines_for(keys, self._curves_with_their_bits(), self.spec)
         self.drawn: set[CurveKey] = set()
         self.chart = self._chart()
         self.data = FigureData(self.chart.columns)
 
-    def at(self, cell: CellSummary, axis: str) -> Any:
-        return self.panel.coordinates(cell.cell)[axis]
+    def at(self, stats: PointSummary, axis: str) -> Any:
+        return self.experiment.coordinates(stats.point)[axis]
 
     def label(self, name: str) -> str:
-        return axis_label(name, self.panel.multi_user)
+        return axis_label(name, self.experiment.multi_user)
 
     def _labels_that_vary(self) -> set[str]:
         """Along the axis ``figure.curves``. The others are drawn once."""
         found = defaultdict(set)
-        for cell in self.cells if self.as_curves else ():
-            place = self.panel.coordinates(cell.cell)
+        for stats in self.points if self.as_curves else ():
+            place = self.experiment.coordinates(stats.point)
             rest = tuple(value for axis, value in place.items() if axis != self.as_curves)
-            found[rest].add(repr([cell.rate, cell.means[self.metric]]))
+            found[rest].add(repr([stats.rate, stats.means[self.metric]]))
         return {str(rest[0]) for rest, means in found.items() if len(means) > 1}
 
-    def _key(self, cell: CellSummary) -> CurveKey:
-        label = self.panel.label(cell.cell)
-        return label, self.at(cell, str(self.as_curves)) if label in self.varying else None
+    def _key(self, stats: PointSummary) -> CurveKey:
+        label = self.experiment.label(stats.point)
+        return label, self.at(stats, str(self.as_curves)) if label in self.varying else None
 
     def _curves_with_their_bits(self) -> dict[str, Any]:
         """A lower error rate can come from switching weak streams off, so the legend says that."""
@@ -118,13 +122,17 @@ class _Painter:
             label: curve.model_copy(update={"title": f"{curve.title} (fewer bits)"})
             if label in fewer
             else curve
-            for label, curve in self.panel.curves.items()
+            for label, curve in self.experiment.curves.items()
         }
 
     def _chart(self) -> _Chart:
-        kind, metric, words = self.kind, self.metric, partial(description, self.panel.multi_user)
+        kind, metric, words = (
+            self.kind,
+            self.metric,
+            partial(description, self.experiment.multi_user),
+        )
         axes = [axis for axis in self.axes if axis != self.as_curves]
-        if kind == "curves" and any(cell.trace for cell in self.cells):
+        if kind == "curves" and any(stats.trace for stats in self.points):
             subject = words("rate", "iteration")
             return _Chart(axes, self._traces, ["iteration"], self.label("rate"), subject, floor=0)
         middle = {axis: self.axes[axis][len(self.axes[axis]) // 2] for axis in axes[:1]}
@@ -142,7 +150,7 @@ class _Painter:
             )
         if not axes:
             return _Chart([], self._dots, [metric], "", words(metric), has_legend=False)
-        means = {cell.cell.index: cell.means[metric] for cell in self.cells}
+        means = {stats.point.index: stats.means[metric] for stats in self.points}
         y_label, subject, floor, is_log = (
             self.label(metric),
             words(metric, axes[0]),
@@ -150,19 +158,19 @@ class _Painter:
             False,
         )
         if kind == "proven_gaps":
-            means = {each.cell.index: each.mean for each in self.summary.proven}
+            means = {each.point.index: each.mean for each in self.summary.proven}
             y_label, floor = "Distance to the upper bound (bit/s/Hz)", 0
             subject = "The most that any algorithm could gain under the same RF constraints"
         elif kind == "gaps":
-            gaps = [gap for gap in self.summary.gaps if gap.cell.index in means]
-            unsure = {c.cell.index for c in self.summary.cells if c.means[metric].lacks_errors}
+            gaps = [gap for gap in self.summary.gaps if gap.point.index in means]
+            unsure = {c.point.index for c in self.summary.points if c.means[metric].lacks_errors}
             means = {
-                gap.cell.index: Mean()
-                if unsure & {gap.cell.index, gap.reference.index}
+                gap.point.index: Mean()
+                if unsure & {gap.point.index, gap.reference.index}
                 else gap.mean
                 for gap in gaps
             }
-            names = " or ".join(sorted({self.panel.title_of(gap.reference) for gap in gaps}))
+            names = " or ".join(sorted({self.experiment.title_of(gap.reference) for gap in gaps}))
             y_label = gap_label(y_label, names)
             subject = f"Paired differences in {uncapitalized(subject)}"
         elif metric in METRICS and not any(mean.value < 0 for mean in means.values()):
@@ -184,10 +192,10 @@ class _Painter:
             plots = list(every[: len(shown)])
             for plot in every[len(shown) :]:
                 plot.remove()
-            for number, (plot, (place, cells)) in enumerate(zip(plots, shown, strict=True)):
+            for number, (plot, (place, points)) in enumerate(zip(plots, shown, strict=True)):
                 named = [a for a in chart.by if a != "algorithm" and a not in chart.only]
-                self.data.facet = place_text({axis: self.at(cells[0], axis) for axis in named})
-                chart.paint(plot, cells)
+                self.data.facet = place_text({axis: self.at(points[0], axis) for axis in named})
+                chart.paint(plot, points)
                 x_label = self.label(chart.columns[0])
                 if shown[1:] or "algorithm" in chart.by:
                     plot.set_title(self._wrapped(place, grid.width / grid.columns - 0.5))
@@ -209,15 +217,15 @@ class _Painter:
         self.data.write(Path(f"{stem}.csv"))
         return warnings
 
-    def _groups(self) -> dict[str, list[CellSummary]]:
-        """The cells of each plot, by its title."""
+    def _groups(self) -> dict[str, list[PointSummary]]:
+        """The points of each plot, by its title."""
         chart, groups = self.chart, defaultdict(list)
-        for cell in self.cells:
-            if all(self.at(cell, axis) == value for axis, value in chart.only.items()):
-                place = place_in_words({a: self.at(cell, a) for a in chart.by if a != "algorithm"})
+        for stats in self.points:
+            if all(self.at(stats, axis) == value for axis, value in chart.only.items()):
+                place = place_in_words({a: self.at(stats, a) for a in chart.by if a != "algorithm"})
                 if "algorithm" in chart.by:
-                    place = ", ".join(filter(None, [self.panel.title_of(cell.cell), place]))
-                groups[place if "algorithm" in chart.by else capitalized(place)].append(cell)
+                    place = ", ".join(filter(None, [self.experiment.title_of(stats.point), place]))
+                groups[place if "algorithm" in chart.by else capitalized(place)].append(stats)
         return groups
 
     def _wrapped(self, text: str, inches: float) -> str:
@@ -241,20 +249,22 @@ class _Painter:
             plot.set(**{k: v for k, v in {"xlim": spec.xlim, "ylim": spec.ylim}.items() if v})
         return warnings
 
-    def _heading(self, shown: list[tuple[str, list[CellSummary]]], n_plots: int, width: int) -> str:
+    def _heading(
+        self, shown: list[tuple[str, list[PointSummary]]], n_plots: int, width: int
+    ) -> str:
         """It tells of gaps in the data, even under a title of the user's. Print has only that."""
         if self.style.is_for_print:
             lines = [self.spec.title or ""]
         else:
-            levels = {cell.cell.level for _, cells in shown for cell in cells}
+            levels = {stats.point.level for _, points in shown for stats in points}
             level = f" at {levels.pop()}" if len(levels) == 1 and all(levels) else ""
-            title = "; ".join(filter(None, [self.title, self.panel.conditions]))
+            title = "; ".join(filter(None, [self.title, self.experiment.conditions]))
             lines = (
                 [title, self.chart.subject + level]
                 if self.spec.title is None
                 else [self.spec.title]
             )
-            failed = sum(cell.failed for cell in self.cells)
+            failed = sum(stats.failed for stats in self.points)
             lines[-1] += " (partial)" if self.is_partial else ""
             lines[-1] += f" ({failed} failed designs left out)" if failed else ""
             lines[-1] += f" (first {len(shown)} of {n_plots} cases)" if len(shown) < n_plots else ""
@@ -264,14 +274,14 @@ class _Painter:
         self.drawn.add(key)
         return self.lines[key]
 
-    def _once_each(self, cells: list[CellSummary]) -> dict[CurveKey, CellSummary]:
-        return {self._key(cell): cell for cell in cells}
+    def _once_each(self, points: list[PointSummary]) -> dict[CurveKey, PointSummary]:
+        return {self._key(stats): stats for stats in points}
 
-    def _curves(self, means: dict[Any, Mean], plot: Axes, cells: list[CellSummary]) -> None:
+    def _curves(self, means: dict[Any, Mean], plot: Axes, points: list[PointSummary]) -> None:
         x, chart = self.chart.columns[0], self.chart
         curves: dict[CurveKey, dict[Any, Mean]] = defaultdict(dict)
-        for cell in (cell for cell in cells if cell.cell.index in means):
-            curves[self._key(cell)][self.at(cell, x)] = as_drawn(means[cell.cell.index])
+        for stats in (stats for stats in points if stats.point.index in means):
+            curves[self._key(stats)][self.at(stats, x)] = as_drawn(means[stats.point.index])
         if chart.is_log:  # a curve with nothing to show gets no place in the legend
             positive = {
                 k: own for k, own in curves.items() if any(m.value > 0 for m in own.values())
@@ -282,26 +292,26 @@ class _Painter:
         for line, own in lines:
             self.data.add_means(line.name, own)
 
-    def _traces(self, plot: Axes, cells: list[CellSummary]) -> None:
-        for key, cell in self._once_each(cells).items():
+    def _traces(self, plot: Axes, points: list[PointSummary]) -> None:
+        for key, stats in self._once_each(points).items():
             line = self._shown(key)
-            line = line._replace(style=line.style | {"markevery": max(len(cell.trace) // 10, 1)})
-            draw_band(plot, range(len(cell.trace)), cell.trace, self.bands, 0, line)
-            self.data.add_means(line.name, dict(enumerate(cell.trace)))
+            line = line._replace(style=line.style | {"markevery": max(len(stats.trace) // 10, 1)})
+            draw_band(plot, range(len(stats.trace)), stats.trace, self.bands, 0, line)
+            self.data.add_means(line.name, dict(enumerate(stats.trace)))
 
-    def _cdf(self, plot: Axes, cells: list[CellSummary]) -> None:
+    def _cdf(self, plot: Axes, points: list[PointSummary]) -> None:
         self.data.index = ["share"]
-        for key, cell in self._once_each(cells).items():
-            rates = cell.percentiles if self.kind == "cdf" else cell.user_percentiles
+        for key, stats in self._once_each(points).items():
+            rates = stats.percentiles if self.kind == "cdf" else stats.user_percentiles
             line, shares = self._shown(key), PERCENTILES / 100
             plot.plot(rates, shares, markevery=(5, 15), label=line.title, **line.style)
             self.data.add(line.name, dict(zip(shares.tolist(), rates.tolist(), strict=True)))
         plot.set_ylim(0, 1)
 
-    def _dots(self, plot: Axes, cells: list[CellSummary]) -> None:
+    def _dots(self, plot: Axes, points: list[PointSummary]) -> None:
         self.data.index, titles = ["point"], []
-        for row, (key, cell) in enumerate(self._once_each(cells).items()):
-            mean, line = as_drawn(cell.means[self.metric]), self._shown(key)
+        for row, (key, stats) in enumerate(self._once_each(points).items()):
+            mean, line = as_drawn(stats.means[self.metric]), self._shown(key)
             if self.bands:
                 plot.plot([mean.low, mean.high], [row, row], "|-", color=line.style["color"])
             plot.plot(mean.value, row, label=line.title, **line.style)
@@ -311,12 +321,14 @@ class _Painter:
         plot.set_ylim(len(titles) - 0.5, -0.5)
         plot.margins(x=0.05)
 
-    def _heatmap(self, plot: Axes, cells: list[CellSummary]) -> None:
+    def _heatmap(self, plot: Axes, points: list[PointSummary]) -> None:
         (x, columns), (y, rows), *_ = self.axes.items()
-        means = {(self.at(c, x), self.at(c, y)): as_drawn(c.means[self.metric]) for c in cells}
+        means = {(self.at(c, x), self.at(c, y)): as_drawn(c.means[self.metric]) for c in points}
         grid = [[means.get((column, row), Mean()).value for column in columns] for row in rows]
-        self.data.add_means(self.panel.label(cells[0].cell), means)
-        everywhere = [m.value for cell in self.cells if (m := cell.means[self.metric]).count] or [0]
+        self.data.add_means(self.experiment.label(points[0].point), means)
+        everywhere = [
+            m.value for stats in self.points if (m := stats.means[self.metric]).count
+        ] or [0]
         plot.imshow(grid, origin="lower", aspect="auto", vmin=min(everywhere), vmax=max(everywhere))
         plot.grid(False)
         for axis, name, values in ((plot.xaxis, x, columns), (plot.yaxis, y, rows)):

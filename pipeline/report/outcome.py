@@ -7,7 +7,7 @@ from hbf_algorithms import Status
 from hbf_algorithms.toolkit import rotation_note
 from pipeline.analysis.claims import Finding
 from pipeline.analysis.statistics import LEAST_ERRORS
-from pipeline.analysis.summary import PanelSummary
+from pipeline.analysis.summary import ExperimentSummary
 from pipeline.plan.layout import Layout
 from pipeline.store.location import Location
 
@@ -16,8 +16,8 @@ from pipeline.store.location import Location
 class Outcome:
     location: Location
     layout: Layout
-    summaries: list[PanelSummary]
-    errors: dict[str, str] = field(default_factory=dict)  # recipe: the first error that it raised
+    summaries: list[ExperimentSummary]
+    errors: dict[str, str] = field(default_factory=dict)  # spec: the first error that it raised
     findings: list[Finding] = field(default_factory=list)
     figures: list[str] = field(default_factory=list)  # PNG files, relative to the location
     results: str | None = None  # the name of the results that were written
@@ -28,7 +28,7 @@ class Outcome:
 
     @property
     def missing(self) -> int:
-        return sum(cell.missing for summary in self.summaries for cell in summary.cells)
+        return sum(stats.missing for summary in self.summaries for stats in summary.points)
 
     @property
     def problems(self) -> list[str]:
@@ -36,11 +36,13 @@ class Outcome:
         failed: Counter[str] = Counter()
         reasons: dict[str, str] = {}
         for summary in self.summaries:
-            for cell in summary.cells:
-                label = summary.panel.label(cell.cell)
-                failed[label] += cell.failed + (cell.missing if cell.cell.key in self.errors else 0)
-                if cell.cell.key in self.errors:
-                    reasons.setdefault(label, f" ({self.errors[cell.cell.key]})")
+            for stats in summary.points:
+                label = summary.experiment.label(stats.point)
+                failed[label] += stats.failed + (
+                    stats.missing if stats.point.key in self.errors else 0
+                )
+                if stats.point.key in self.errors:
+                    reasons.setdefault(label, f" ({self.errors[stats.point.key]})")
         problems = [
             f"{label} failed on {count:,} channels, which its means (*) leave out"
             f"{reasons.get(label, '')}"
@@ -53,7 +55,7 @@ class Outcome:
             if not failed[label]
         ]
         if self.missing:
-            planned = sum(cell.count for cell in self.layout.cells)
+            planned = sum(point.count for point in self.layout.points)
             problems.append(
                 f"This sweep is partial: {self.missing:,} of {planned:,} designs are missing from "
                 f"the means (*). To finish it, run: {self.layout.command}"
@@ -69,9 +71,9 @@ class Outcome:
     def _unheard_users(self) -> list[str]:
         shares: dict[str, float] = {}
         for summary in self.summaries:
-            for cell in (cell for cell in summary.cells if cell.unheard_users):
-                label = summary.panel.label(cell.cell)
-                share = cell.unheard_users / (cell.cell.count * max(cell.cell.n_users, 1))
+            for stats in (stats for stats in summary.points if stats.unheard_users):
+                label = summary.experiment.label(stats.point)
+                share = stats.unheard_users / (stats.point.count * max(stats.point.n_users, 1))
                 shares[label] = max(share, shares.get(label, 0))
         if not shares:
             return []
@@ -87,19 +89,19 @@ class Outcome:
         """For users' functions whose rate would be higher on the terms that ours have."""
         gains: dict[str, list[float]] = defaultdict(list)
         for summary in self.summaries:
-            for cell in summary.cells:
-                shown = summary.panel.figures[cell.cell.job].y
-                if not cell.cell.could_rotate or shown == "log_det_rate":
+            for stats in summary.points:
+                shown = summary.experiment.figures[stats.point.job].y
+                if not stats.point.could_rotate or shown == "log_det_rate":
                     continue
-                gain = cell.means.get("log_det_rate", cell.rate).value - cell.rate.value
-                gains[summary.panel.label(cell.cell)].append(gain)
+                gain = stats.means.get("log_det_rate", stats.rate).value - stats.rate.value
+                gains[summary.experiment.label(stats.point)].append(gain)
         notes = (rotation_note(label, sum(own) / len(own)) for label, own in gains.items())
         return [note for note in notes if note]
 
     @property
     def remarks(self) -> list[str]:
         """What a reader of the numbers should know."""
-        cells = [(s.panel.label(c.cell), c) for s in self.summaries for c in s.cells]
+        points = [(s.experiment.label(c.point), c) for s in self.summaries for c in s.points]
         remarks = []
         for status, what in {
             Status.ITERATION_LIMIT: "Stopped at the iteration limit",
@@ -108,19 +110,19 @@ class Outcome:
             Status.SCALED_TO_FIT: "Scaled down to meet the per-antenna power limit",
         }.items():
             counts, totals = Counter[str](), Counter[str]()
-            for label, cell in (each for each in cells if not each[1].trace):  # those run in full
-                counts[label] += cell.statuses[status]
-                totals[label] += cell.cell.count
+            for label, stats in (each for each in points if not each[1].trace):  # those run in full
+                counts[label] += stats.statuses[status]
+                totals[label] += stats.point.count
             if shares := [
                 f"{label} {100 * n / totals[label]:.3g} %" for label, n in counts.items() if n
             ]:
                 remarks.append(
                     f"{what}: {', '.join(shares)} of designs (see not_converged in summary.csv)."
                 )
-        shown = [c.means[s.panel.figures[0].y] for s in self.summaries for c in s.cells] + [
+        shown = [c.means[s.experiment.figures[0].y] for s in self.summaries for c in s.points] + [
             each.mean for summary in self.summaries for each in summary.differences
         ]
-        if any(mean.lacks_errors for _, cell in cells for mean in cell.means.values()):
+        if any(mean.lacks_errors for _, stats in points for mean in stats.means.values()):
             remarks.append(
                 f"The figures leave out error rates from fewer than {LEAST_ERRORS} errors, and "
                 "tables mark them with ?. For more errors, raise n_symbols or n_realizations."
@@ -137,9 +139,9 @@ class Outcome:
                 "realisations help."
             )
         short = sum(
-            not cell.rate.is_within(cell.cell.precision.half_width)
-            for _, cell in cells
-            if cell.cell.precision
+            not stats.rate.is_within(stats.point.precision.half_width)
+            for _, stats in points
+            if stats.point.precision
         )
         return remarks + (
             [f"The interval is still wider than precision.half_width at {short} of the points."]

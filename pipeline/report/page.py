@@ -8,7 +8,7 @@ import jinja2
 
 import hbf_algorithms as hbf
 from pipeline.analysis.claims import KINDS, OUTCOMES, Claim, Finding, Verdict, tally
-from pipeline.analysis.summary import PanelSummary
+from pipeline.analysis.summary import ExperimentSummary
 from pipeline.plan.figures import figure_sets
 from pipeline.report.assumptions import assumptions_table
 from pipeline.report.outcome import Outcome
@@ -88,12 +88,17 @@ def _claim(finding: Finding) -> dict[str, Any]:
     return {"claim": claim, "outcome": finding.outcome, "lines": shown, "alike": alike}
 
 
-def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
-    panel = summary.panel
-    counts = sorted({cell.count for cell in panel.cells})
-    shown = [panel.figures[0].y, *(name for name in ("ber", "bits_per_use") if name in panel.asked)]
+def _section(summary: ExperimentSummary, figures: list[Path]) -> dict[str, Any]:
+    experiment = summary.experiment
+    counts = sorted({point.count for point in experiment.points})
+    shown = [
+        experiment.figures[0].y,
+        *(name for name in ("ber", "bits_per_use") if name in experiment.asked),
+    ]
     tables = {
-        f"{in_full(name, panel.multi_user)}: mean and 95 % interval": means_table(summary, name)
+        f"{in_full(name, experiment.multi_user)}: mean and 95 % interval": means_table(
+            summary, name
+        )
         for name in shown
     }
     # In the figure's own metric, if those differences are at hand.
@@ -101,16 +106,15 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         (shown[0], summary.gaps) if summary.gaps else ("rate", summary.differences)
     )
     if differences:
-        reference = panel.title_of(differences[0].reference)
-        caption = (
-            f"{in_full(metric, panel.multi_user)}: minus that of {reference}, paired by channel"
-        )
-        tables[caption] = differences_table(panel, differences)
+        reference = experiment.title_of(differences[0].reference)
+        quantity = in_full(metric, experiment.multi_user)
+        caption = f"{quantity}: minus that of {reference}, paired by channel"
+        tables[caption] = differences_table(experiment, differences)
     if summary.unclaimed:
         caption = (
             "Gain of the optimiser over WMMSE under the same RF constraints, on the same channels"
         )
-        tables[caption] = differences_table(panel, summary.unclaimed)
+        tables[caption] = differences_table(experiment, summary.unclaimed)
     if summary.proven:
         tables["Distance to the upper bound: the most that any algorithm could gain"] = (
             proven_table(summary)
@@ -120,31 +124,34 @@ def _section(summary: PanelSummary, figures: list[Path]) -> dict[str, Any]:
         f"{realisations} realisations at each point. The shaded bands are 95 % confidence "
         "intervals of the mean."
     )
-    axes = ["iteration"] if panel.trace_length else list(figure_sets(panel)[0].axes)[:1]
-    subject = description(panel.multi_user, panel.figures[0].y, *axes)
+    axes = ["iteration"] if experiment.trace_length else list(figure_sets(experiment)[0].axes)[:1]
+    subject = description(experiment.multi_user, experiment.figures[0].y, *axes)
     return {
-        "name": panel.name,
-        "title": panel.title
-        + (f": {subject[0].lower()}{subject[1:]}" if ":" not in panel.title else ""),
-        "text": " ".join([*panel.system, text]),
-        "settings": panel.settings,
-        "assumptions": assumptions_table(panel),
+        "name": experiment.name,
+        "title": experiment.title
+        + (f": {subject[0].lower()}{subject[1:]}" if ":" not in experiment.title else ""),
+        "text": " ".join([*experiment.system, text]),
+        "settings": experiment.settings,
+        "assumptions": assumptions_table(experiment),
         "figures": figures,
         "tables": tables,
     }
 
 
-def _unclaimed(summaries: list[PanelSummary]) -> Table:
-    """For each WMMSE algorithm of each panel, the point where the search gains most."""
+def _unclaimed(summaries: list[ExperimentSummary]) -> Table:
+    """For each WMMSE algorithm of each experiment, the point where the search gains most."""
     rows = []
     for summary in summaries:
-        panel, measured = summary.panel, [each for each in summary.unclaimed if each.mean.count]
-        for label in dict.fromkeys(panel.label(each.reference) for each in measured):
-            own = [each for each in measured if panel.label(each.reference) == label]
+        experiment, measured = (
+            summary.experiment,
+            [each for each in summary.unclaimed if each.mean.count],
+        )
+        for label in dict.fromkeys(experiment.label(each.reference) for each in measured):
+            own = [each for each in measured if experiment.label(each.reference) == label]
             most = max(own, key=lambda each: each.mean.value)
-            place = panel.coordinates(most.cell)
+            place = experiment.coordinates(most.point)
             del place["algorithm"]
-            rows.append([panel.name, label, place_text(place), mean_text(most.mean)])
+            rows.append([experiment.name, label, place_text(place), mean_text(most.mean)])
     return Table(["experiment", "algorithm", "largest at", "bit/s/Hz unclaimed"], rows)
 
 

@@ -22,8 +22,8 @@ def _of_plan(layout: Layout) -> str:
 
 def _of_outcome(outcome: Outcome) -> str:
     """The moments of every metric stand for the numbers, and the checksums for the files."""
-    cells = [cell for summary in outcome.summaries for cell in summary.cells]
-    numbers = np.array([[*vars(m).values()] for cell in cells for m in cell.means.values()])
+    points = [point for summary in outcome.summaries for point in summary.points]
+    numbers = np.array([[*vars(m).values()] for point in points for m in point.means.values()])
     results = (outcome.location / "results.zarr/zarr.json").read_if_there() or b""
     files = json.dumps(Manifest(outcome.location).files, sort_keys=True)
     return digest(numbers.tobytes() + results + (files + _of_plan(outcome.layout)).encode())

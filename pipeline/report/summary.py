@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.table import Table
 
 from pipeline.analysis.claims import OUTCOMES, tally
-from pipeline.analysis.summary import PanelSummary
+from pipeline.analysis.summary import ExperimentSummary
 from pipeline.plan.figures import FigureSet, figure_sets
-from pipeline.plan.layout import Panel
+from pipeline.plan.layout import Experiment
 from pipeline.report.outcome import Outcome
 from pipeline.report.tables import cell_text
 from pipeline.report.terminal import new_console, warn
@@ -62,18 +62,22 @@ def show_summary(outcome: Outcome, stderr: bool = False) -> None:
             console.print(f"{what:13}{outcome.location / name}", soft_wrap=True)
 
 
-def _show_means(summary: PanelSummary, console: Console) -> None:
-    panel, own = summary.panel, figure_sets(summary.panel)[0]
-    caption = f"{in_full(own.spec.y, panel.multi_user)}: mean ± 95 % interval"
-    means = {each.cell.index: cell_text(each, own.spec.y) for each in summary.cells}
-    _show_table(panel, own, caption, means, console)
-    if proven := {each.cell.index: mean_text(each.mean) for each in summary.proven}:
+def _show_means(summary: ExperimentSummary, console: Console) -> None:
+    experiment, own = summary.experiment, figure_sets(summary.experiment)[0]
+    caption = f"{in_full(own.spec.y, experiment.multi_user)}: mean ± 95 % interval"
+    means = {each.point.index: cell_text(each, own.spec.y) for each in summary.points}
+    _show_table(experiment, own, caption, means, console)
+    if proven := {each.point.index: mean_text(each.mean) for each in summary.proven}:
         caption = "Distance to the upper bound: no algorithm can gain more than this (bit/s/Hz)"
-        _show_table(panel, own, caption, proven, console)
+        _show_table(experiment, own, caption, proven, console)
 
 
 def _show_table(
-    panel: Panel, own: FigureSet, caption: str, texts: dict[tuple[int, ...], str], console: Console
+    experiment: Experiment,
+    own: FigureSet,
+    caption: str,
+    texts: dict[tuple[int, ...], str],
+    console: Console,
 ) -> None:
     """A row for each algorithm, at as many values of the x axis as fit, and one of each other."""
     x, *others = own.axes or [""]
@@ -82,9 +86,12 @@ def _show_table(
     shown = [values[round(i * (len(values) - 1) / max(count - 1, 1))] for i in range(count)]
     fixed = {axis: own.axes[axis][0] for axis in others}
     rows: dict[str, dict[object, str]] = {}
-    for cell in own.cells:
-        if cell.index in texts and fixed.items() <= (place := panel.coordinates(cell)).items():
-            rows.setdefault(panel.label(cell), {})[place.get(x)] = texts[cell.index]
+    for point in own.points:
+        if (
+            point.index in texts
+            and fixed.items() <= (place := experiment.coordinates(point)).items()
+        ):
+            rows.setdefault(experiment.label(point), {})[place.get(x)] = texts[point.index]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     table.add_column("", overflow="fold")
@@ -92,7 +99,7 @@ def _show_table(
         heading = setting_text(x, value) if x else ""
         table.add_column(heading, justify="right", overflow="fold", max_width=_NUMBER_WIDTH + 3)
     for label, row in list(rows.items())[:_MOST_CURVES]:
-        table.add_row(panel.curves[label].title, *(row.get(value, "") for value in shown))
+        table.add_row(experiment.curves[label].title, *(row.get(value, "") for value in shown))
     console.print(caption)
     if fixed:
         console.print(f"For {place_in_words(fixed)} only; the report has the other cases.")

@@ -19,7 +19,7 @@ def aggregate(
     layout: Layout, store: Checkpoints, parallel_map: ParallelMap = serial_map
 ) -> Outcome:
     layout, unequal = with_advantages_named(layout, store)
-    summaries = [summarize(panel, store, parallel_map) for panel in layout.panels]
+    summaries = [summarize(experiment, store, parallel_map) for experiment in layout.experiments]
     return Outcome(store.output, layout, summaries, findings=judge(layout, store), unequal=unequal)
 
 
@@ -58,9 +58,13 @@ def write_files(outcome: Outcome) -> None:
             draw_figures(each, store, folder / "figures", is_partial, outcome.warnings)
             for each in summaries
         ]
-        texts = [text for panel in layout.panels for text in texts_of(panel)]
+        texts = [text for experiment in layout.experiments for text in texts_of(experiment)]
         outcome.warnings += font_warnings(texts) if any(figures) else []
-        if any("tex" in spec.formats for panel in layout.panels for spec in panel.figures):
+        if any(
+            "tex" in spec.formats
+            for experiment in layout.experiments
+            for spec in experiment.figures
+        ):
             outcome.warnings += tex_warnings(texts)
         write_report(folder / "report.html", outcome, figures)
         outcome.figures = [path.relative_to(folder).as_posix() for own in figures for path in own]

@@ -12,7 +12,7 @@ import numpy as np
 from hbf_algorithms import METRICS, Metric
 from hbf_algorithms.toolkit import Real
 from pipeline.errors import SweepError
-from pipeline.plan.recipes import PILOT_SLOTS, WEIGHTS
+from pipeline.plan.specs import PILOT_SLOTS, WEIGHTS
 from pipeline.store.checksums import checksum_holds, parsed, with_checksum
 from pipeline.store.location import Location
 from pipeline.store.rows import FIELDS, RATES, Rows, RowSet
@@ -170,7 +170,7 @@ class Checkpoints:
         return [name for name in names if not (self.location / name).is_file()]
 
     def discard(self, key: str) -> None:
-        """All that is stored of a recipe."""
+        """All that is stored of a spec."""
         for kind in set(self.kinds()) - {"channels"}:
             self.remove(f"{kind}/{key}")
 
@@ -187,7 +187,7 @@ class Checkpoints:
         costs: Mapping[str, float | None] = MappingProxyType({}),
         own: Mapping[str, str] = MappingProxyType({}),
     ) -> Iterator[tuple[slice, dict[str, Real]]]:
-        """A recipe's fields and these metrics, NaN where not done, in runs of bounded size.
+        """A spec's fields and these metrics, NaN where not done, in runs of bounded size.
 
         ``own`` gives the kinds of the arrays of a user's metrics.
         """
@@ -205,7 +205,7 @@ class Checkpoints:
             joint = fields["log_det_rate"]
             fields["log_det_rate"] = np.where(np.isnan(joint), fields["rate"], joint)
             paid: dict[str, Any] = dict(costs)
-            if coherence:  # a recipe without pilots has no such array
+            if coherence:  # a spec without pilots has no such array
                 paid["slots"] = coherence / np.maximum(
                     coherence - found.get(PILOT_SLOTS, 0), 1e-300
                 )
@@ -236,7 +236,7 @@ class Checkpoints:
         return float(sum(sums)) if sums else None
 
     def extent(self, key: str) -> int:
-        """One more than the number of the recipe's last realisation that is stored."""
+        """One more than the number of the spec's last realisation that is stored."""
         rows = self.open(rates_array(key))
         filled = np.flatnonzero(~np.isnan(self.field(key, len(rows) if rows else 0, "status")))
         return int(filled[-1]) + 1 if filled.size else 0

@@ -14,7 +14,7 @@ import numpy as np
 from hbf_algorithms import METRICS, Status
 from pipeline.errors import SweepError
 from pipeline.plan.keys import content_key
-from pipeline.plan.layout import Cell, Layout, Panel
+from pipeline.plan.layout import Experiment, Layout, Point
 from pipeline.store.checkpoints import FORMAT, SLAB, Checkpoints, ParallelMap, serial_map
 from pipeline.store.checksums import checksum_holds, digest, parsed, with_checksum
 from pipeline.store.location import Location
@@ -56,7 +56,7 @@ def write_results(
     complete: bool,
     parallel_map: ParallelMap = serial_map,
 ) -> None:
-    """One panel fills the root; several each get a group."""
+    """One experiment fills the root; several each get a group."""
     import zarr
 
     packages = ("hbf-sweep", "numpy", "numba", "scipy", "zarr")
@@ -69,13 +69,13 @@ def write_results(
         "complete": int(complete),
         "work": content_key(layout.counts()),
     }
-    is_single = len(layout.panels) == 1
-    of_root = attributes | (_figure(layout.panels[0]) if is_single else {})
+    is_single = len(layout.experiments) == 1
+    of_root = attributes | (_figure(layout.experiments[0]) if is_single else {})
     root = zarr.create_group(path, zarr_format=3, attributes=of_root)
-    for panel in layout.panels:
-        own = attributes | {"title": panel.title} | _figure(panel)
-        group = root if is_single else root.create_group(panel.name, attributes=own)
-        _write_panel(group, panel, store, parallel_map)
+    for experiment in layout.experiments:
+        own = attributes | {"title": experiment.title} | _figure(experiment)
+        group = root if is_single else root.create_group(experiment.name, attributes=own)
+        _write_experiment(group, experiment, store, parallel_map)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it first
         zarr.consolidate_metadata(path, zarr_format=3)
@@ -90,10 +90,10 @@ def are_of(attributes: Mapping[str, Any], layout: Layout) -> bool:
     return all(attributes.get(name, value) == value for name, value in wanted.items())
 
 
-def _figure(panel: Panel) -> dict[str, str]:
+def _figure(experiment: Experiment) -> dict[str, str]:
     """What ``plot`` needs to draw the results as the run did."""
-    curves = {label: curve.model_dump() for label, curve in panel.curves.items()}
-    spec, inherited = panel.figures[0], {"curves", "styles", "math", "xscale", "yscale"}
+    curves = {label: curve.model_dump() for label, curve in experiment.curves.items()}
+    spec, inherited = experiment.figures[0], {"curves", "styles", "math", "xscale", "yscale"}
     settings = spec.model_dump(include=inherited, exclude_none=True)
     return {"figure": json.dumps({"y": spec.y, "curves": curves, "settings": settings})}
 
@@ -173,37 +173,43 @@ class _Variable:
             self._array[...] = self._target
 
 
-def _write_panel(group: Any, panel: Panel, store: Checkpoints, parallel_map: ParallelMap) -> None:
-    points = {axis: len(values) for axis, values in panel.axes.items()}
-    sizes = points | {"realization": max(cell.count for cell in panel.cells)}
-    metrics = {each.name: "int32" if each.is_whole else "float64" for each in panel.metrics}
-    types = metrics | {"status": "int8"} | ({"blocked_users": "int32"} if panel.multi_user else {})
-    users = {"user": max(cell.n_users for cell in panel.cells)}
-    of_users = {each.name for each in panel.metrics if each.per_user}
+def _write_experiment(
+    group: Any, experiment: Experiment, store: Checkpoints, parallel_map: ParallelMap
+) -> None:
+    shape = {axis: len(values) for axis, values in experiment.axes.items()}
+    sizes = shape | {"realization": max(point.count for point in experiment.points)}
+    metrics = {each.name: "int32" if each.is_whole else "float64" for each in experiment.metrics}
+    types = (
+        metrics | {"status": "int8"} | ({"blocked_users": "int32"} if experiment.multi_user else {})
+    )
+    users = {"user": max(point.n_users for point in experiment.points)}
+    of_users = {each.name for each in experiment.metrics if each.per_user}
     variables = {
         name: _Variable(group, name, sizes | users if name in of_users else sizes, dtype)
         for name, dtype in types.items()
     }
-    channel_id = _Variable(group, "channel_id", points, "int64")
-    for cell in panel.cells:
-        channel_id[cell.index] = int(cell.key[:13], 16)  # few enough digits to survive as a float
-    # In a large variable each cell has chunks of its own, which any worker may write.
+    channel_id = _Variable(group, "channel_id", shape, "int64")
+    for point in experiment.points:
+        channel_id[point.index] = int(point.key[:13], 16)  # few enough digits to survive as a float
+    # In a large variable each point has chunks of its own, which any worker may write.
     (serial_map if variables["rate"].is_small else parallel_map)(
-        f"writing the results of {panel.name}",
-        (partial(_write_cell, variables, of_users, store, cell) for cell in panel.cells),
+        f"writing the results of {experiment.name}",
+        (partial(_write_point, variables, of_users, store, point) for point in experiment.points),
     )
     for variable in (*variables.values(), channel_id):
         variable.close()
 
-    coordinates: dict[str, Any] = dict(panel.axes) | {
+    coordinates: dict[str, Any] = dict(experiment.axes) | {
         "realization": np.arange(sizes["realization"])
     }
     if of_users:
         coordinates["user"] = np.arange(users["user"])
-    if panel.trace_length:
-        coordinates["iteration"] = np.arange(panel.trace_length)
+    if experiment.trace_length:
+        coordinates["iteration"] = np.arange(experiment.trace_length)
         _write_traces(
-            _Variable(group, "trace", sizes | {"iteration": panel.trace_length}), panel, store
+            _Variable(group, "trace", sizes | {"iteration": experiment.trace_length}),
+            experiment,
+            store,
         )
     for axis, values in coordinates.items():
         data, unit = np.asarray(values), name_and_unit(axis)[1]
@@ -218,24 +224,26 @@ def _write_panel(group: Any, panel: Panel, store: Checkpoints, parallel_map: Par
         array[...] = data
 
 
-def _write_cell(
-    variables: dict[str, _Variable], of_users: set[str], store: Checkpoints, cell: Cell
+def _write_point(
+    variables: dict[str, _Variable], of_users: set[str], store: Checkpoints, point: Point
 ) -> None:
-    for part, fields in store.slabs(cell.key, cell.count, variables, cell.costs, cell.own_metrics):
+    for part, fields in store.slabs(
+        point.key, point.count, variables, point.costs, point.own_metrics
+    ):
         for name, variable in variables.items():
             if name not in of_users:
-                variable[*cell.index, part] = fields[name]
+                variable[*point.index, part] = fields[name]
             elif fields[name].ndim == 2:
-                variable[*cell.index, part, : cell.n_users] = fields[name]
+                variable[*point.index, part, : point.n_users] = fields[name]
 
 
-def _write_traces(variable: _Variable, panel: Panel, store: Checkpoints) -> None:
-    for cell in panel.cells:
-        if (stored := store.open(f"trace/{cell.key}")) is not None:
-            for number, rows in stored.blocks(cell.count):
+def _write_traces(variable: _Variable, experiment: Experiment, store: Checkpoints) -> None:
+    for point in experiment.points:
+        if (stored := store.open(f"trace/{point.key}")) is not None:
+            for number, rows in stored.blocks(point.count):
                 block, first = stored.read_block(number)[:rows], number * stored.block
-                padding = ((0, 0), (0, max(panel.trace_length - block.shape[1], 0)))
-                variable[*cell.index, first : first + rows] = np.pad(block, padding, "edge")
+                padding = ((0, 0), (0, max(experiment.trace_length - block.shape[1], 0)))
+                variable[*point.index, first : first + rows] = np.pad(block, padding, "edge")
     variable.close()
 
 

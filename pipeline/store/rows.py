@@ -92,7 +92,7 @@ class Rows:
 
 
 class RowSet:
-    """Arrays whose rows belong together, such as a recipe's rates and weights."""
+    """Arrays whose rows belong together, such as a spec's rates and weights."""
 
     def __init__(self, arrays: dict[str, Rows]) -> None:
         self.arrays, self.first = arrays, next(iter(arrays.values()))

@@ -74,7 +74,7 @@ def _covering(digest: str, seen: SourceScan) -> str:
     """Plain code is keyed by its bytes alone.
 
     Checkpoints under such a key may come from a version that neither seeded random code nor
-    watched what it read, so code with these habits has a key of its own.
+    watched what it read, so code that draws or reads has a key of its own.
     """
     helpers = [(each.name, hashlib.sha256(each.source).hexdigest()) for each in seen.helpers]
     more = [helpers, seen.compiled, seen.is_random, seen.reads_files]

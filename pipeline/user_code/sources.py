@@ -1,4 +1,4 @@
-"""What a user's file shows without being run: the local modules it imports, and its habits."""
+"""What a user's file shows without being run: what it imports, reads and draws."""
 
 import ast
 import functools

@@ -161,7 +161,7 @@ def test_true_paths_are_not_given_beside_an_estimate(run):
 )
 def test_no_experiment_gives_true_paths_beside_an_estimate(experiment, source):
     plan = plan_for(compose_study([f"experiment={experiment}", *source]))
-    assert not any(each.has_paths for each in plan.layout.panels[0].assumptions)
+    assert not any(each.has_paths for each in plan.layout.experiments[0].assumptions)
 
 
 def test_a_function_that_requires_the_paths_is_marked_beside_an_estimate(run):

@@ -85,16 +85,16 @@ def test_nan_anywhere_in_a_file_is_found_before_anything_starts(hbf):
 
 def test_the_command_line_wins_over_the_experiment():
     pinned = plan_of("experiment=su_snr", "snr_db=3")
-    assert {recipe.snr_db for recipe in pinned.recipes.values()} == {3}
+    assert {spec.snr_db for spec in pinned.specs.values()} == {3}
     swept = plan_of("experiment=su_antennas", "sweep.snr_db=range(0,10,5)", "~sweep.n_tx")
-    assert list(swept.layout.panels[0].axes.items())[1:] == [("snr_db", [0, 5])]
+    assert list(swept.layout.experiments[0].axes.items())[1:] == [("snr_db", [0, 5])]
 
 
 def test_the_link_budget_sets_the_snr():
-    (recipe,) = plan_of(
+    (spec,) = plan_of(
         "experiment=su_distance_los", "algorithms=[su_analog]", "distance_m=80", "tx_gain_db=3"
-    ).recipes.values()
-    assert recipe.snr_db == pytest.approx(40 + 3 - (-174 + 10 * np.log10(800e6) + 7))
+    ).specs.values()
+    assert spec.snr_db == pytest.approx(40 + 3 - (-174 + 10 * np.log10(800e6) + 7))
 
 
 def test_an_snr_that_does_not_suit_the_channels_is_pointed_out(run):
@@ -106,7 +106,7 @@ def test_an_snr_that_does_not_suit_the_channels_is_pointed_out(run):
 
 def test_keys_follow_the_content_and_nothing_else():
     def keys(*overrides):
-        return set(plan_of("algorithms=[su_full_opt]", "snr_db=5", *overrides).recipes)
+        return set(plan_of("algorithms=[su_full_opt]", "snr_db=5", *overrides).specs)
 
     for same in ("snr_db=5.0", "n_rf=4", "max_iterations=500", "n_realizations=7", "title=Other"):
         assert keys(same) == keys()
@@ -153,8 +153,8 @@ def test_a_user_s_own_conf_folder_extends_ours_and_never_shadows_it_silently(hbf
     Path("conf/experiment/mine.yaml").write_text(
         "defaults: [mu_snr, {override /channel: small}]\nalgorithms: [mu_mrt]\n"
     )
-    recipes = plan_of("experiment=mine").recipes.values()
-    assert [(r.method.name, r.channel.shape) for r in recipes] == [("mu_mrt", (4, 8))] * 8
+    specs = plan_of("experiment=mine").specs.values()
+    assert [(r.method.name, r.channel.shape) for r in specs] == [("mu_mrt", (4, 8))] * 8
     Path("conf/experiment/su_snr.yaml").write_text(STUDY)
     assert "could mean the built-in one or your" in hbf("run", "experiment=su_snr", expect=2).err
 
@@ -174,11 +174,11 @@ def test_a_folder_with_someone_else_s_files_is_left_alone(run):
 def test_a_group_on_the_command_line_wins_and_the_title_follows():
     Path("umi.yaml").write_text("model: nyusim\nscenario: UMi\n")
     plan = plan_of("experiment=su_distance_los", "channel=umi.yaml", "los=false")
-    assert {recipe.channel.settings["scenario"] for recipe in plan.recipes.values()} == {"UMi"}
+    assert {spec.channel.settings["scenario"] for spec in plan.specs.values()} == {"UMi"}
     assert plan.layout.title.endswith("UMi NLOS")
     Path("e.yaml").write_text("algorithms: [su_analog]\nchannel: {model: ula, n_tx: 16}\n")
-    (recipe,) = plan_of("experiment=e.yaml", "channel=nyusim").recipes.values()
-    assert (recipe.channel.model, recipe.channel.shape) == ("nyusim", (4, 16))
+    (spec,) = plan_of("experiment=e.yaml", "channel=nyusim").specs.values()
+    assert (spec.channel.model, spec.channel.shape) == ("nyusim", (4, 16))
 
 
 def test_a_setting_cannot_vary_both_between_jobs_and_within_them(hbf):
@@ -192,31 +192,29 @@ def test_a_setting_cannot_vary_both_between_jobs_and_within_them(hbf):
 def test_the_channels_seed_and_the_solver_s_are_two_settings():
     for order in (1, -1):
         given = ["sweep.seed=[1,2]", "options.seed=3"][::order]
-        recipes = plan_of("algorithms=[su_full_opt]", "snr_db=0", *given).recipes.values()
-        assert [(r.channel.seed, r.keywords["seed"]) for r in recipes] == [(1, 3), (2, 3)]
+        specs = plan_of("algorithms=[su_full_opt]", "snr_db=0", *given).specs.values()
+        assert [(r.channel.seed, r.keywords["seed"]) for r in specs] == [(1, 3), (2, 3)]
 
 
 def test_hardware_limits_reach_all_hybrid_designs_but_references():
     entries = "algorithms=[su_full_opt,{name:su_full_opt,label:free,reference:true},su_digital_svd]"
-    recipes = plan_of(entries, "snr_db=0", "phase_bits=1").recipes.values()
-    assert [recipe.keywords.get("phase_bits") for recipe in recipes] == [1, None, None]
+    specs = plan_of(entries, "snr_db=0", "phase_bits=1").specs.values()
+    assert [spec.keywords.get("phase_bits") for spec in specs] == [1, None, None]
     mine()
     theirs = plan_of("algorithms=[{function:mine.py:matched,architecture:full}]", "phase_bits=1")
-    assert {recipe.request().system.hardware.phase_bits for recipe in theirs.recipes.values()} == {
-        1
-    }
+    assert {spec.request().system.hardware.phase_bits for spec in theirs.specs.values()} == {1}
     with pytest.raises(ValueError, match="su_full_wmmse does not support the option phase_bits"):
         plan_of("algorithms=[su_full_opt,su_full_wmmse]", "phase_bits=1")
 
 
 def test_null_restores_an_option_s_default():
     plan = plan_of("experiment=su_convergence", "~max_iterations")
-    assert plan.layout.panels[0].trace_length == 501
+    assert plan.layout.experiments[0].trace_length == 501
 
 
 def test_the_system_follows_from_our_algorithms_and_must_be_given_for_others():
     Path("e.yaml").write_text("algorithms: [mu_rzf]\n")
-    assert plan_of("experiment=e.yaml").layout.panels[0].multi_user
+    assert plan_of("experiment=e.yaml").layout.experiments[0].multi_user
     with pytest.raises(ValueError, match="system=single_user or system=multi_user"):
         plan_of("experiment=e.yaml", f"algorithms=[{mine()}]")
 
@@ -237,7 +235,7 @@ def yaml_plan(text):
     ],
 )
 def test_numbers_in_yaml_mean_what_they_do_on_the_command_line(text, values):
-    assert list(yaml_plan(text).layout.panels[0].axes.values())[1] == values
+    assert list(yaml_plan(text).layout.experiments[0].axes.values())[1] == values
 
 
 @pytest.mark.parametrize(
@@ -257,7 +255,7 @@ def test_habits_from_elsewhere_get_our_spelling(hbf, prefix, message):
 
 def test_the_command_line_explains_a_matlab_range_and_takes_quotes_that_a_shell_left(hbf):
     assert "Write range(0,25,5)" in hbf("run", "sweep.snr_db=[0:5:20]", expect=2).err
-    assert plan_of("'sweep.snr_db=[1,2]'").layout.panels[0].axes["snr_db"] == [1, 2]
+    assert plan_of("'sweep.snr_db=[1,2]'").layout.experiments[0].axes["snr_db"] == [1, 2]
 
 
 def test_printed_commands_suit_the_shell(monkeypatch):
@@ -285,7 +283,7 @@ def test_text_stays_as_typed_and_the_saved_config_repeats_it(typed, meant):
     )
     for _ in range(2):
         layout = plan_of("experiment=e.yaml").layout
-        assert (layout.title, layout.panels[0].axes["algorithm"]) == (meant, [meant])
+        assert (layout.title, layout.experiments[0].axes["algorithm"]) == (meant, [meant])
         Path("e.yaml").write_text(layout.config_yaml, encoding="utf-8")
 
 

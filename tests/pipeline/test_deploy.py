@@ -60,8 +60,8 @@ def test_one_service_builds_the_image():
 def test_the_batch_job_makes_few_files():
     plan = make_plan(compose_study(parse_arguments(command_in("sweep.sbatch")[1:]).overrides))
     ((channel, count),) = plan.channel_counts(plan.layout.counts()).items()
-    checkpoints = (1 + len(plan.recipes)) * (1 + math.ceil(count / plan.block(channel, count)))
-    results = 5 * len(plan.recipes) * math.ceil(count / SLAB)
+    checkpoints = (1 + len(plan.specs)) * (1 + math.ceil(count / plan.block(channel, count)))
+    results = 5 * len(plan.specs) * math.ceil(count / SLAB)
     assert checkpoints + results < 6000
 
 

@@ -89,10 +89,10 @@ def test_a_function_is_stopped_before_it_takes_all_memory(run, monkeypatch):
 
 
 def test_a_slow_block_is_saved_on_the_way(run, monkeypatch):
-    def interrupt_the_fifth(recipe, H, estimate, numbers):
+    def interrupt_the_fifth(spec, H, estimate, numbers):
         if 4 in numbers:
             raise KeyboardInterrupt
-        return design_rows(recipe, H, estimate, numbers)
+        return design_rows(spec, H, estimate, numbers)
 
     design_rows = completing.design_rows
     with monkeypatch.context() as patched:

@@ -1,4 +1,4 @@
-"""A recipe: one algorithm, with all its settings, on one set of channels."""
+"""A design spec: one algorithm, with all its settings, on one set of channels."""
 
 import dataclasses
 import math
@@ -24,7 +24,7 @@ PILOT_SLOTS = "pilot_slots"
 
 
 @dataclass(frozen=True)
-class Recipe:
+class DesignSpec:
     key: str  # the channel's key, a dash, and the key of all the rest
     channel: Channel
     estimate: Channel | None
@@ -33,7 +33,7 @@ class Recipe:
     keywords: dict[str, Any]  # of design()
     error_seed: int
     extras: dict[str, tuple[int, ...]]  # what to keep beside the rates, and its shape
-    ideal_setting: str  # equal for recipes with ideal hardware on the same link; else empty
+    ideal_setting: str  # equal for specs with ideal hardware on the same link; else empty
     transmit_power_w: float | None = None
     code_seed: int = 0  # of what a user's function draws from global generators
     wants_paths: bool = False
@@ -85,8 +85,8 @@ class Recipe:
             **self.keywords,
         )
 
-    def merged_with(self, other: "Recipe | None") -> "Recipe":
-        """One recipe that keeps whatever either of two with the same key is to keep."""
+    def merged_with(self, other: "DesignSpec | None") -> "DesignSpec":
+        """One spec that keeps whatever either of two with the same key is to keep."""
         if other is None:
             return self
         calls = other.metric_calls | self.metric_calls
@@ -100,7 +100,7 @@ class Sources(NamedTuple):
     pilots: Pilots | None = None
 
 
-def make_recipe(
+def make_spec(
     method: Method,
     request: hbf.Request,
     sources: Sources,
@@ -109,7 +109,7 @@ def make_recipe(
     metrics: list[str],
     calls: list[MetricCall],
     goal: GoalCall | None,
-) -> Recipe:
+) -> DesignSpec:
     (channel, estimate, seed, pilots), link, system = sources, settings.link, request.system
     metric_calls = {} if method.is_bound else {call.kind: call for call in calls}
     error_seed = seed if link.nmse_db is not None and estimate is None else 0
@@ -142,7 +142,7 @@ def make_recipe(
         numbers.append(PILOT_SLOTS)
     code, is_random = _code(method, request, settings, seed)
     content = conditions | goals | {"algorithm": [method.name, code]}
-    return Recipe(
+    return DesignSpec(
         key=f"{channel.key}-{content_key(content)}",
         channel=channel,
         estimate=estimate,
