@@ -49,7 +49,7 @@ def _flat_array(
     name: str, declared: Mapping[str, Any], array: Complex, channels: ChannelArray
 ) -> Complex:
     axes, (count, n_subcarriers, _, _) = declared["axes"], channels.shape
-    own, band = array.shape[-axes:], (n_subcarriers,) * declared["band"]
+    own, band = array.shape[-axes:], (n_subcarriers,) if declared["band"] else ()
     if array.ndim < axes or array.dtype.kind not in "iufc" or not np.isfinite(array).all():
         raise ValueError(f"{name} must hold finite numbers and have at least {axes} axes")
     try:

@@ -57,7 +57,8 @@ def iterate_large(
             last, roots = rate, np.sqrt(weights * np.exp2(reception.stream_rates))
             weighted = reception.combiner * roots
             P, stationary = blocks.conj().mT @ weighted, float(abs2(weighted).sum()) + 1e-200
-            levels = stationary, LEAST_MULTIPLIER * stationary * (number >= EXACT_ITERATIONS)
+            least = LEAST_MULTIPLIER * stationary if number >= EXACT_ITERATIONS else 0.0
+            levels = stationary, least
             AP = (a.conj()[:, None] @ P)[:, 0]
             rows = unit(for_digital.solve(AP @ AP.conj().T, AP * roots, *levels))
             x = for_analog.solve(*_analog_system(P, rows, roots), *levels).reshape(a.shape)
@@ -123,8 +124,9 @@ def _step(terms: Complex, lowest: float) -> tuple[float, float]:
     newton = power / fall * (math.sqrt(power) - 1)
     t = max(newton / max(1 + 1.5 * newton * (fall / power - bend / fall), 0.5), lowest)
     orders = np.arange(len(terms))
-    for _ in range(2 if abs(t) < 0.02 and t > lowest else 0):
-        powers = (-t) ** orders
-        slope = -2 * (orders[1:] * powers[:-1]) @ (gram @ powers)[1:]
-        t = max(t - (powers @ gram @ powers - 1) / slope, lowest)
+    if abs(t) < 0.02 and t > lowest:
+        for _ in range(2):
+            powers = (-t) ** orders
+            slope = -2 * (orders[1:] * powers[:-1]) @ (gram @ powers)[1:]
+            t = max(t - (powers @ gram @ powers - 1) / slope, lowest)
     return t, abs(t) ** len(terms) * math.sqrt(gram[-1, -1] / power)

@@ -33,12 +33,13 @@ def random_beam_estimate(
     count, n_users, n_wavelengths = heard.shape[:3]
     y, power = heard.reshape(-1, *heard.shape[2:]), power.ravel()
     mean, variance, log_evidence = _scattered(S, heard, power)
-    for rows, directions in [] if refine is None else find_directions(geometry, S, y, refine):
-        paths = _of_paths(
-            geometry, S[rows // n_users], y[rows], power[rows], directions, bool(refine)
-        )
-        scattered = Posterior(mean[rows], variance[rows], log_evidence[rows])
-        mean[rows], variance[rows] = _averaged(paths, scattered)
+    if refine is not None:
+        for rows, directions in find_directions(geometry, S, y, refine):
+            paths = _of_paths(
+                geometry, S[rows // n_users], y[rows], power[rows], directions, bool(refine)
+            )
+            scattered = Posterior(mean[rows], variance[rows], log_evidence[rows])
+            mean[rows], variance[rows] = _averaged(paths, scattered)
     split = mean.reshape(
         count, n_users, n_wavelengths, geometry.size, -1, sound.training.rx_per_user
     )

@@ -86,8 +86,9 @@ def _entries(table: TextTable, names: dict[int, str]) -> tuple[NDArray[Any], lis
         rest = _real_among_complex(table, names)
         kept = [column for column in columns if column not in rest]
         entries, stems = values[:, kept], [names[column] for column in kept]
-    for column in (c for c in rest if not _is_magnitude(names[c], values[:, c], entries)):
-        like = ", and holds whole numbers like an index" * _counts(values[:, column])
+    if strays := [c for c in rest if not _is_magnitude(names[c], values[:, c], entries)]:
+        column = strays[0]
+        like = ", and holds whole numbers like an index" if _counts(values[:, column]) else ""
         what = (
             "has no partner as a real or imaginary part" if pairs else "is real beside complex ones"
         )
@@ -152,8 +153,10 @@ def _numbering_notes(stems: list[str], is_reshaped: bool) -> list[str]:
                     "the header to keep their order"
                 )
             own.append(numbers)
+    if is_reshaped:
+        return []
     notes = []
-    for family, own in series.items() if not is_reshaped else ():
+    for family, own in series.items():
         varying = [values for values in zip(*own, strict=True) if len(set(values)) > 1]
         if len(varying) > 1 and re.search("rx|user|ue|sub|sc", family):
             raise ChannelFileError(
@@ -162,7 +165,7 @@ def _numbering_notes(stems: list[str], is_reshaped: bool) -> list[str]:
             )
         if len(varying) > 1 or (varying and _is_uneven(np.unique(varying[0]))):
             notes.append(f"the columns {family} are not numbered evenly, but are taken as one axis")
-    if len(series) > 1 and not is_reshaped:
+    if len(series) > 1:
         notes.append(f"the columns {listing(series)} are all taken as one axis, in their order")
     return notes
 

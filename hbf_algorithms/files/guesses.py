@@ -53,10 +53,11 @@ def possible_layouts(array: StoredArray) -> list[dict[str, Any]]:
 def _orders(array: StoredArray) -> Iterator[list[str]]:
     """A real array most likely holds both parts along some axis of length 2."""
     shape = array.shape
-    for place in reversed(range(len(shape))) if array.dtype.kind != "c" else ():
-        if shape[place] == 2:
-            for order in _without_parts(shape[:place] + shape[place + 1 :]):
-                yield [*order[:place], PARTS_AXIS, *order[place:]]
+    if array.dtype.kind != "c":
+        for place in reversed(range(len(shape))):
+            if shape[place] == 2:
+                for order in _without_parts(shape[:place] + shape[place + 1 :]):
+                    yield [*order[:place], PARTS_AXIS, *order[place:]]
     yield from _without_parts(shape)
 
 

@@ -36,8 +36,9 @@ class ChannelArray:
         if index < 0:
             return channels, power
         place = [int(i) for i in np.unravel_index(part.start + index, self.lead)]
-        for subcarrier, rx, tx in np.argwhere(~np.isfinite(channels[index])).tolist():
-            place += [subcarrier, rx, tx][channels.shape[1] == 1 :]
+        if (bad := np.argwhere(~np.isfinite(channels[index]))).size:
+            subcarrier, rx, tx = bad[0].tolist()
+            place += [rx, tx] if channels.shape[1] == 1 else [subcarrier, rx, tx]
             raise ValueError(
                 f"{self.name} holds NaN or infinity, first at {place}; remove or repair that "
                 "channel"

@@ -183,11 +183,14 @@ def with_advantages_named(layout: Layout, store: Checkpoints) -> tuple[Layout, l
 def _infeasible_shares(experiment: Experiment, store: Checkpoints) -> dict[str, float]:
     """The largest of each curve that has any. Breaking a constraint is an advantage too."""
     shares: dict[str, float] = {}
-    for point in experiment.points if "feasible" in experiment.asked else ():
-        held = store.field(point.key, point.count, "feasible", own=point.own_metrics)
-        if broken := int((held == 0).sum()):
-            label = experiment.label(point)
-            shares[label] = max(broken / (broken + int((held == 1).sum())), shares.get(label, 0))
+    if "feasible" in experiment.asked:
+        for point in experiment.points:
+            held = store.field(point.key, point.count, "feasible", own=point.own_metrics)
+            if broken := int((held == 0).sum()):
+                label = experiment.label(point)
+                shares[label] = max(
+                    broken / (broken + int((held == 1).sum())), shares.get(label, 0)
+                )
     return shares
 
 

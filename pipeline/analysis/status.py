@@ -42,9 +42,10 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
     companions: dict[str, int] = {}
     for key, rows in counts.items():
         work[labels[key]].update(count(rates_array(key), rows))
-        for name in layout.companions[key] if verify else ():
-            if name not in layout.redrawn:
-                companions[name] = max(rows, companions.get(name, 0))
+        if verify:
+            for name in layout.companions[key]:
+                if name not in layout.redrawn:
+                    companions[name] = max(rows, companions.get(name, 0))
     gaps = sum(count(name, rows)["missing"] for name, rows in companions.items())
     damaged += [f"{name}, its metadata" for name in sorted(store.damaged)]
     if verify:

@@ -199,8 +199,9 @@ def design(arguments: Namespace) -> int:
     keywords = design_keywords(config.link, H.shape[1:]) | config.options
     keywords["estimate"] = config.link.estimator and hbf.Estimate
     goal = goal_call(config.link.model_dump(), config.options, config.seed, find_function)
-    for options in goal.options.values() if goal else ():
-        keywords = {name: value for name, value in keywords.items() if name not in options}
+    if goal:
+        for options in goal.options.values():
+            keywords = {name: value for name, value in keywords.items() if name not in options}
     with (
         _algorithm(config, len(H)) as algorithm,
         goal_keywords(goal) as functions,

@@ -117,8 +117,9 @@ def prune(arguments: Namespace) -> int:
         if sizes:
             rows = ([*names, f"{size / 1e6:,.2f}"] for names, size in sizes.items())
             show_table(["array", "of", "MB"], rows, 2)
-        for name, _, _ in found if arguments.delete else ():
-            store.remove(name)
+        if arguments.delete:
+            for name, _, _ in found:
+                store.remove(name)
     total = f"{sizes.total() / 1e6:,.2f} MB that no result uses"
     hint = f" To delete them, run: {shell_line(['hbf', 'prune', str(output), '--delete'])}"
     say(

@@ -91,7 +91,7 @@ def _bound_rows(spec: DesignSpec, H: Complex) -> Values:
         "log_det_rate": np.nan if several else bounds,
         "iterations": 0,
         "solve_time": (time.perf_counter() - started) / len(H),
-        "blocked_users": blocked_users(H) * several,
+        "blocked_users": blocked_users(H) if several else 0,
     }
     rates = np.stack([np.broadcast_to(fields[name], len(H)) for name in FIELDS], axis=1)
     return dict.fromkeys(spec.extras, bounds[:, None]) | {RATES: rates}

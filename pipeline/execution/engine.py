@@ -81,17 +81,20 @@ class Engine:
         moves: dict[tuple[str, Channel], list[tuple[RowSet, RowSet]]] = defaultdict(list)
         for key in plan.specs.keys() - plan.to_recompute:
             spec = plan.specs[key]
-            for old_key in earlier[key.partition("-")[2]] if spec.channel.is_file else ():
-                # Its rates, and those of its other arrays that were kept then too.
-                kinds = [k for k in (RATES, *spec.extras) if self.store.open(f"{k}/{old_key}")]
-                if RATES in kinds:
-                    self._require(self._design(plan, spec).arrays, counts[key], _about(spec))
-                    source, target = (
-                        self.store.open_set(f"{kind}/{each}" for kind in kinds)
-                        for each in (old_key, key)
-                    )
-                    assert source and target
-                    moves[previous.companions[old_key][0], spec.channel].append((source, target))
+            if spec.channel.is_file:
+                for old_key in earlier[key.partition("-")[2]]:
+                    # Its rates, and those of its other arrays that were kept then too.
+                    kinds = [k for k in (RATES, *spec.extras) if self.store.open(f"{k}/{old_key}")]
+                    if RATES in kinds:
+                        self._require(self._design(plan, spec).arrays, counts[key], _about(spec))
+                        source, target = (
+                            self.store.open_set(f"{kind}/{each}" for kind in kinds)
+                            for each in (old_key, key)
+                        )
+                        assert source and target
+                        moves[previous.companions[old_key][0], spec.channel].append(
+                            (source, target)
+                        )
         needed = plan.channel_counts(counts)
         for (old_array, channel), pairs in moves.items():
             old, new = self.store.open(old_array), self.store.open(channel.array)

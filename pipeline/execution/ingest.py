@@ -104,12 +104,15 @@ def carry_over(old: Rows, new: Rows, pairs: list[tuple[RowSet, RowSet]], count: 
         if before.shape != now.shape:
             return
         same = (before == now).reshape(rows, -1).all(axis=1)
-        for source, target in pairs if same.any() else ():
-            if first < len(target.first):
-                values, kept = target.read(first, rows), source.read(first, rows)
-                had, has = (RowSet.states(each) == RowState.DONE for each in (kept, values))
-                usable = np.flatnonzero(same & had & ~has)
-                for kind, array in reversed(target.arrays.items()) if usable.size else ():
+        if not same.any():
+            continue
+        for source, target in pairs:
+            if first >= len(target.first):
+                continue
+            values, kept = target.read(first, rows), source.read(first, rows)
+            had, has = (RowSet.states(each) == RowState.DONE for each in (kept, values))
+            if (usable := np.flatnonzero(same & had & ~has)).size:
+                for kind, array in reversed(target.arrays.items()):
                     block = array.read(first, array.block)
                     block[usable] = kept[kind][usable]
                     array.write_block(number, block)

@@ -104,8 +104,9 @@ def texts_of(experiment: Experiment) -> list[str]:
 
 def _check_drawable(experiment: Experiment, own: FigureSet) -> None:
     spec = own.spec
-    for text in texts_of(experiment) if spec.math else ():
-        check_math(text)
+    if spec.math:
+        for text in texts_of(experiment):
+            check_math(text)
     x = next((axis for axis in own.axes if axis != spec.curves), None)
     if (
         x is None

@@ -60,9 +60,10 @@ def in_full(points: list[SweepPoint]) -> dict[str, str]:
         )
         pilots = {"pilots": point.spec.pilots.keywords} if point.spec.pilots else {}
         groups[point.label].append(sizes | point.options | pilots)
-        for key, options in point.spec.goal.options.items() if point.spec.goal else ():
-            if options:
-                groups[key].append(options)
+        if point.spec.goal:
+            for key, options in point.spec.goal.options.items():
+                if options:
+                    groups[key].append(options)
         for call in point.spec.metric_calls.values():
             if call.options:
                 groups[f"metric {call.name}"].append(call.options)

@@ -143,7 +143,7 @@ def _examples(values: Values, rx_per_user: int | None) -> dict[str, Any]:
         B = values["rx_analog"]
         unused = np.zeros((*H.shape[:-2], B.shape[-1], 1))
         # Sorting beams by strength would mix up those of several users.
-        reverse = H.conj().mT * (rx_per_user is None)
+        reverse = H.conj().mT if rx_per_user is None else np.zeros_like(H.mT)
         found["rx_analog"] = hbf.fix_phases(reverse, B, unused)[0]
     return found
 

@@ -105,10 +105,11 @@ class _Painter:
     def _labels_that_vary(self) -> set[str]:
         """Along the axis ``figure.curves``. The others are drawn once."""
         found = defaultdict(set)
-        for stats in self.points if self.as_curves else ():
-            place = self.experiment.coordinates(stats.point)
-            rest = tuple(value for axis, value in place.items() if axis != self.as_curves)
-            found[rest].add(repr([stats.rate, stats.means[self.metric]]))
+        if self.as_curves:
+            for stats in self.points:
+                place = self.experiment.coordinates(stats.point)
+                rest = tuple(value for axis, value in place.items() if axis != self.as_curves)
+                found[rest].add(repr([stats.rate, stats.means[self.metric]]))
         return {str(rest[0]) for rest, means in found.items() if len(means) > 1}
 
     def _key(self, stats: PointSummary) -> CurveKey:

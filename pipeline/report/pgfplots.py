@@ -107,26 +107,28 @@ def _axis(plot: Axes, legend: Legend | None, image_path: Path) -> Iterator[str]:
     yield "\\begin{axis}[\n  " + ",\n  ".join(options) + ",\n]"
     if plot.images or is_bar:
         yield _image(plot, image_path)
-    for band in () if is_bar else plot.collections:
-        fill = f"fill={_color(band.get_facecolor()[0])}, fill opacity={band.get_alpha()}"
-        for path in band.get_paths():
-            yield rf"\addplot[draw=none, {fill}, forget plot] {_points(plot, path.vertices)};"
+    if not is_bar:
+        for band in plot.collections:
+            fill = f"fill={_color(band.get_facecolor()[0])}, fill opacity={band.get_alpha()}"
+            for path in band.get_paths():
+                yield rf"\addplot[draw=none, {fill}, forget plot] {_points(plot, path.vertices)};"
     for line in sorted(plot.lines, key=Line2D.get_zorder):
         if np.isfinite(line.get_xydata()).all(axis=1).any():
             name = as_tex(str(line.get_label()), False)
             yield f"% {name}"
             yield rf"\addplot[{_look(line)}, forget plot] {_points(plot, line.get_xydata())};"
-    for handle, text in zip(legend.get_lines(), legend.get_texts(), strict=True) if legend else ():
-        yield rf"\addlegendimage{{{_look(handle, in_legend=True)}}}\addlegendentry{{{_text(text)}}}"
+    if legend:
+        for handle, text in zip(legend.get_lines(), legend.get_texts(), strict=True):
+            look = _look(handle, in_legend=True)
+            yield rf"\addlegendimage{{{look}}}\addlegendentry{{{_text(text)}}}"
     yield r"\end{axis}"
 
 
 def _direction(name: str, axis: Axis) -> Iterator[str]:
     start, end = axis.get_view_interval()
     low, high = sorted((start, end))
-    yield f"{name}min={low:.6g}, {name}max={high:.6g}" + (
-        f", {name} dir=reverse" * bool(start > end)
-    )
+    reverse = f", {name} dir=reverse" if start > end else ""
+    yield f"{name}min={low:.6g}, {name}max={high:.6g}{reverse}"
     if axis.get_scale() == "log":
         yield f"{name}mode=log"
     ticks = {}

@@ -40,10 +40,11 @@ def show_summary(outcome: Outcome, stderr: bool = False) -> None:
         _show_means(outcome.summaries[0], console)
     if outcome.findings:
         say(f"Of Majidzadeh et al.'s {len(outcome.findings)} claims:")
-    for kind, counts in tally(outcome.findings).items() if outcome.findings else ():
-        say(
-            f"  {kind}: " + ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
-        )
+        for kind, counts in tally(outcome.findings).items():
+            say(
+                f"  {kind}: "
+                + ", ".join(f"{word} {counts[word]}" for word in OUTCOMES if counts[word])
+            )
     for remark in outcome.remarks:
         say(remark)
     if outcome.damaged:

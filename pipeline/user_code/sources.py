@@ -44,13 +44,14 @@ def scan_source(path: Path, source: bytes, follow: bool = True) -> SourceScan:
         module = waiting.pop()
         with suppress(SyntaxError, ValueError):  # running it will say more
             trees.append(tree := ast.parse(module.source))
-            for name in _imported(tree, module) if follow else ():
-                top = _find_top(name.partition(".")[0], path.parent)
-                if top is not None and _holds_compiled_code(top):
-                    compiled[top.name] = source_digest([top])
-                elif top and name not in helpers and (helper := _helper(name, top)):
-                    helpers[name] = helper
-                    waiting.append(helper)
+            if follow:
+                for name in _imported(tree, module):
+                    top = _find_top(name.partition(".")[0], path.parent)
+                    if top is not None and _holds_compiled_code(top):
+                        compiled[top.name] = source_digest([top])
+                    elif top and name not in helpers and (helper := _helper(name, top)):
+                        helpers[name] = helper
+                        waiting.append(helper)
     nodes = [node for tree in trees for node in ast.walk(tree)]
     texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     return SourceScan(

@@ -15,12 +15,13 @@ def block_diagonalized(C: Complex, n_users: int, n_streams: int) -> tuple[Comple
     own, each = by_user(C, n_users), n_streams // n_users
     level = unit(own, (-2, -1))  # so that the rank does not depend on the users' path loss
     left = own.copy()
-    for user in range(n_users if n_users > 1 else 0):
-        others = np.delete(level, user, axis=2).reshape(*C.shape[:2], -1, C.shape[3])
-        _, sizes, Z = np.linalg.svd(others, full_matrices=False)
-        Z *= (sizes > max(others.shape[2:]) * np.finfo(float).eps * sizes[..., :1])[..., None]
-        for _ in range(2):  # again, for a user who lies almost wholly in that span
-            left[:, :, user] -= left[:, :, user] @ hermitian(Z) @ Z
+    if n_users > 1:
+        for user in range(n_users):
+            others = np.delete(level, user, axis=2).reshape(*C.shape[:2], -1, C.shape[3])
+            _, sizes, Z = np.linalg.svd(others, full_matrices=False)
+            Z *= (sizes > max(others.shape[2:]) * np.finfo(float).eps * sizes[..., :1])[..., None]
+            for _ in range(2):  # again, for a user who lies almost wholly in that span
+                left[:, :, user] -= left[:, :, user] @ hermitian(Z) @ Z
     _, modes, gains = svd(left)
     possible = svd(own).gains[..., :each]
     gains = gains[..., :each] * (gains[..., :each] > _NO_ROOM * possible[..., :1])

@@ -157,31 +157,34 @@ def support(wiring: Wiring, G: Complex, certificate: Certificate) -> Lanes:
     """S (9), for the subarrays' channels G (i, k, m)."""
     Z, gram, (n_blocks, n_users, width) = certificate.Z, certificate.gram, G.shape
     total = splat(0.0)
-    for k in range(0 if wiring.full else n_users):
-        _heard(G[k % n_blocks], certificate, k)
-        energy, length = splat(0.0), splat(0.0)
-        for m in range(width):
-            energy += abs2(Z[k, m])
-            length += sqrt(abs2(Z[k, m]))
-        total += length * length / width if wiring.phase_only else energy
-    for i in range(n_blocks if wiring.full else 0):  # gamma_i (1), or (4) with antenna weights
+    if not wiring.full:
         for k in range(n_users):
-            _heard(G[i], certificate, k)
-        mean = splat(0.0)
-        for m in range(width if wiring.phase_only else 0):
-            mean += certificate.d[i, m] / width
-        for m in range(width if wiring.phase_only else 0):
-            scale = sqrt(mean / certificate.d[i, m])
+            _heard(G[k % n_blocks], certificate, k)
+            energy, length = splat(0.0), splat(0.0)
+            for m in range(width):
+                energy += abs2(Z[k, m])
+                length += sqrt(abs2(Z[k, m]))
+            total += length * length / width if wiring.phase_only else energy
+    else:
+        for i in range(n_blocks):  # gamma_i (1), or (4) with antenna weights
             for k in range(n_users):
-                Z[k, m] *= scale
-        for k in range(n_users):
-            for j in range(k + 1):
-                entry = splat(0j)
+                _heard(G[i], certificate, k)
+            if wiring.phase_only:
+                mean = splat(0.0)
                 for m in range(width):
-                    entry += Z[k, m] * conj(Z[j, m])
-                gram[k, j], gram[j, k] = entry, conj(entry)
-        decompose(gram, certificate.vectors, certificate.values)
-        total += sqrt(certificate.values[0])
+                    mean += certificate.d[i, m] / width
+                for m in range(width):
+                    scale = sqrt(mean / certificate.d[i, m])
+                    for k in range(n_users):
+                        Z[k, m] *= scale
+            for k in range(n_users):
+                for j in range(k + 1):
+                    entry = splat(0j)
+                    for m in range(width):
+                        entry += Z[k, m] * conj(Z[j, m])
+                    gram[k, j], gram[j, k] = entry, conj(entry)
+            decompose(gram, certificate.vectors, certificate.values)
+            total += sqrt(certificate.values[0])
     return total
 
 

@@ -72,17 +72,20 @@ def _covariances(wiring: Wiring, G: Complex, A: LaneArray, search: Search) -> No
     (n_blocks, n_users, width), C, M = G.shape, search.C, search.M
     for i in range(n_blocks):
         for k in range(n_users):
-            for r in range(A.shape[2] if wiring.full else 0):
-                total = splat(0j)
-                for m in range(width):
-                    total += G[i, k, m] * A[i, m, r]
-                C[i, k, r] = total
+            if wiring.full:
+                for r in range(A.shape[2]):
+                    total = splat(0j)
+                    for m in range(width):
+                        total += G[i, k, m] * A[i, m, r]
+                    C[i, k, r] = total
             for j in range(k + 1):
                 total = M[0, k, j] if wiring.full and i else splat(0j)
-                for r in range(A.shape[2] if wiring.full else 0):
-                    total += C[i, k, r] * conj(C[i, j, r])
-                for m in range(0 if wiring.full else width):
-                    total += real(A[i, m, 0]) * (splat(G[i, k, m]) * conj(splat(G[i, j, m])))
+                if wiring.full:
+                    for r in range(A.shape[2]):
+                        total += C[i, k, r] * conj(C[i, j, r])
+                else:
+                    for m in range(width):
+                        total += real(A[i, m, 0]) * (splat(G[i, k, m]) * conj(splat(G[i, j, m])))
                 M[i % len(M), j, k], M[i % len(M), k, j] = conj(total), total
 
 

@@ -138,8 +138,9 @@ def receive(G: Complex, n_users: int, M: Complex, rates: Real, joint: Real) -> N
             own, total = rates[first + lane], 0.0
             save_lane(M8, lane, M[first + lane])
             save_lane(pivots, lane, own)
-            for s in range(n_streams if n_users == 1 else 0):
-                total += _bits(own[s])
+            if n_users == 1:
+                for s in range(n_streams):
+                    total += _bits(own[s])
             joint[first + lane] = total
             save_lane(errors, lane, own)
             for s in range(n_streams):

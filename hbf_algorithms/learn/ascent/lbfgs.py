@@ -42,8 +42,10 @@ def minimize(
         y = new_gradient - gradient
         curvature, y_squared = np.vecdot(s, y), np.vecdot(y, y)
         is_convex = curvature > 1e-8 * _lengths(s) * np.sqrt(y_squared)
-        history = [*history[1 - _HISTORY :], (s, y, is_convex * reciprocal(curvature))]
-        scale = np.where(is_convex, curvature * reciprocal(y_squared), scale * (1 + 3 * is_taken))
+        rho = np.where(is_convex, reciprocal(curvature), 0)
+        history = [*history[1 - _HISTORY :], (s, y, rho)]
+        grown = np.where(is_taken, 4 * scale, scale)
+        scale = np.where(is_convex, curvature * reciprocal(y_squared), grown)
         x, gradient, value = x + s, new_gradient, np.where(is_taken, new_value, value)
         found[live] = x
         iterations[live] += 1

@@ -117,9 +117,8 @@ class Variables:
         self._t = ((1 - power.log() / 2) ** 2 - 1).sqrt().clamp(_OFF_THE_BOUND)
         self._digital, self._has_free_gains = D / power.sqrt(), is_free["digital"]
         streams = (abs2(V).sum(2, keepdim=True).mean(1, keepdim=True) / power).sqrt()
-        self._steps = (
-            is_free["digital"] * streams.clamp(_LEAST_STREAM) * math.sqrt(D.shape[1] * D.shape[3])
-        )
+        steps = streams.clamp(_LEAST_STREAM) * math.sqrt(D.shape[1] * D.shape[3])
+        self._steps = steps if is_free["digital"] else torch.zeros_like(steps)
         self._nulls: _Nulls | None = None
         if system.architecture is Architecture.SUBARRAY:
             self._steps = self._steps * torch.eye(D.shape[3])
@@ -131,7 +130,9 @@ class Variables:
                 C = H @ analog_matrices(system, point, D.shape[1])[1]
             _, gains, directions = torch.linalg.svd(C, full_matrices=False)
             shortening = 1 - (1 + (gains[..., None] * streams) ** 2).rsqrt()
-            self._nulls = _Nulls(H, C, directions, shortening * (system.n_users > 1))
+            if system.n_users == 1:  # there is nobody to null
+                shortening = torch.zeros_like(shortening)
+            self._nulls = _Nulls(H, C, directions, shortening)
 
     def at(self, x: Tensor, runs: Tensor | slice) -> tuple[Point, Matrices]:
         """For x (run, variable) of these runs."""
