@@ -11,14 +11,22 @@ from hbf_algorithms.base.arrays import (
     unit,
 )
 from hbf_algorithms.base.linalg import svd
-from hbf_algorithms.kernels.linalg.closed_forms import fill_with_water, load_modes
+from hbf_algorithms.kernels.linalg.closed_forms import load_modes
+from hbf_algorithms.kernels.linalg.water_filling import water_filled_powers
 
 
 def water_fill(gains: Real) -> Real:
     """Powers for gains (channel, subcarrier, stream), with mean total 1 over the subcarriers."""
     powers = np.empty(gains.shape)
-    fill_with_water(gains, powers)
+    flat = len(gains), gains.shape[1] * gains.shape[2]
+    water_filled_powers(gains.reshape(flat), float(gains.shape[1]), powers.reshape(flat))
     return powers
+
+
+def _equal_powers(gains: Real) -> Real:
+    """The same, but each subcarrier's power is shared equally by its modes that have any gain."""
+    n_used = np.maximum(np.count_nonzero(gains, axis=-1, keepdims=True), 1)
+    return np.ones(gains.shape) / n_used
 
 
 def to_full_power(weights: Complex) -> Complex:
@@ -31,7 +39,8 @@ def eigenmodes(C: Complex, n_streams: int, equal_power: bool = False) -> Complex
     _, rows, gains = svd(C)
     count, n_subcarriers, n_rx, n_chains = C.shape
     X = np.empty((count, n_subcarriers, n_chains, min(n_streams, n_rx)), complex)
-    load_modes(rows, gains, equal_power, np.empty(X.shape[1::2]), X)
+    gains = gains[..., : X.shape[3]]
+    load_modes(rows, gains, _equal_powers(gains) if equal_power else water_fill(gains), X)
     return X
 
 

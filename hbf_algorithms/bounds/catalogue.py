@@ -68,7 +68,12 @@ def covers(bound: System, design: System) -> bool:
 
 
 _ENTRIES = [  # the tightest first
-    _entry("su_subarray_bound", "Bound, one stream per subarray, joint decoding", "subarray"),
+    _entry(
+        "su_subarray_bound",
+        "Bound, one stream per subarray, joint decoding",
+        "subarray",
+        revision=2,
+    ),
     _entry("su_full_bound", "Partially connected bound", "full"),
     _entry("mu_subarray_bound", "Bound, one stream per subarray", "subarray", multi_user=True),
     _entry("mu_full_bound", "Partially connected bound", "full", multi_user=True, revision=2),

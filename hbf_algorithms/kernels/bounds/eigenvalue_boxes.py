@@ -4,6 +4,7 @@ import math
 
 from hbf_algorithms.base.arrays import Real
 from hbf_algorithms.kernels.bounds.box_proofs import Box, eigenvalue_bound, within_cuts
+from hbf_algorithms.kernels.linalg.water_filling import water_level
 from hbf_algorithms.kernels.runtime.compiler import inner
 from hbf_algorithms.kernels.runtime.lanes import (
     LaneArray,
@@ -16,20 +17,6 @@ from hbf_algorithms.kernels.runtime.lanes import (
 )
 
 _TINY = 1e-200
-
-
-@inner
-def water_level(gains: LaneArray) -> Lanes:
-    """For power 1. Each round drops the channels that got no power at the last level."""
-    level = splat(math.inf)
-    for _ in range(len(gains) + 1):
-        filled, n_active = splat(1.0), splat(0.0)
-        for gain in gains:
-            inverse_gain = 1.0 / (gain + _TINY)
-            filled += where(inverse_gain <= level, inverse_gain, 0.0)
-            n_active += where(inverse_gain <= level, 1.0, 0.0)
-        level = minimum(filled / n_active, level)
-    return level
 
 
 @inner

@@ -9,10 +9,10 @@ import math
 from typing import NamedTuple
 
 from hbf_algorithms.base.arrays import Complex, Real
-from hbf_algorithms.kernels.bounds.eigenvalue_boxes import water_level
 from hbf_algorithms.kernels.linalg.jacobi import decompose
 from hbf_algorithms.kernels.linalg.lbfgs import first_step, lbfgs_step, new_lbfgs
 from hbf_algorithms.kernels.linalg.means import power_mean
+from hbf_algorithms.kernels.linalg.water_filling import water_level
 from hbf_algorithms.kernels.runtime.compiler import allocator, inner, kernel
 from hbf_algorithms.kernels.runtime.interrupts import clock, heed_interrupts
 from hbf_algorithms.kernels.runtime.lane_arrays import (

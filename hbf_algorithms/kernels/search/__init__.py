@@ -7,6 +7,7 @@ vector x: the beams of A, then any beams of B, then the stream variables. The ob
     delays.py      the same for a network with delay lines, whose variables come first in x
     combiners.py   x -> B, if the receivers have an analog stage
     downlink.py    C_f, D_f -> G_f, for the link form DOWNLINK
+    capacity.py    B^H C_f -> the rate itself, for the link form WATER_FILLED
     power.py       the scale that makes the stream variables meet the power limit
     link.py        -> the link T_f -> the mean square error of each stream -> the rates
     utility.py     the rates -> the objective

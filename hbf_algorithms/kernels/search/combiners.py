@@ -29,7 +29,7 @@ class CombinerWork(NamedTuple):
     C: LaneArray  # (f, m, i): B^H C
     dC: LaneArray
     Uh: LaneArray  # (f, i, i), and
-    gains: LaneArray  # (f, i): work space of ``water_filling.py``
+    gains: LaneArray  # (f * i,): work space of ``capacity.py``
     Y: LaneArray  # B Z, flattened from (f, antenna of a user, s)
     dY: LaneArray
 
@@ -50,7 +50,7 @@ def new_combiner_work(
         complex_zeros((n_subcarriers, rx.n_chains, n_rf)),
         complex_zeros((n_subcarriers, rx.n_chains, n_rf)),
         complex_zeros((n_subcarriers, n_rf, n_rf)),
-        real_zeros((n_subcarriers, n_rf)),
+        real_zeros((n_subcarriers * n_rf,)),
         complex_zeros((n_sent,)),
         complex_zeros((n_sent,)),
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hbf_algorithms.kernels.runtime.compiler import allocator, inner
 from hbf_algorithms.kernels.runtime.lanes import LaneArray, Lanes
 from hbf_algorithms.kernels.search.analog import AnalogWork, new_analog_work
+from hbf_algorithms.kernels.search.capacity import water_filled_rate
 from hbf_algorithms.kernels.search.combiners import (
     CombinerWork,
     combine_backward,
@@ -21,7 +22,6 @@ from hbf_algorithms.kernels.search.downlink import (
 )
 from hbf_algorithms.kernels.search.link import LinkWork, link_objective, new_link_work
 from hbf_algorithms.kernels.search.spec import LinkForm, NetworkSpec, Spec
-from hbf_algorithms.kernels.search.water_filling import water_filled_rate
 
 
 class Work(NamedTuple):
