@@ -165,6 +165,17 @@ def test_a_large_array_loses_little_to_the_shorter_search():
     assert short.rate > 0.995 * long.rate
 
 
+@pytest.mark.parametrize("n_users", [3, 11])  # fewer chains than lanes, and more
+def test_a_lone_start_that_shares_the_lanes_ends_where_it_does_in_one_lane(n_users):
+    h = hbf.ula_channel(2, n_tx=32, n_rx=n_users, n_subcarriers=2, users="independent")
+    alone, twice = (
+        hbf.design(h, "mu_connected_opt", 5, analog="phase", wideband=True, init=["zf"] * count)
+        for count in (1, 2)
+    )
+    assert (alone.iterations > 10).all()
+    assert (alone.precoder == twice.precoder).all()
+
+
 def test_overlapping_calls_give_blas_its_threads_back():
     def counts():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}

@@ -56,6 +56,9 @@ def ascend(
         # A weight at its very bound has no gradient in its modulus, and would never leave.
         tx = _from_disc(tx * tuning.BELOW_BOUND if options.max_iterations else tx)
     R, x = _packed(form, starts._replace(tx=tx, rx=unit(starts.rx)), options.max_iterations > 0)
+    if x.shape[1] == 1 and form.tx is not None and form.tx.n_blocks == 1:
+        # Seven lanes would be idle, so they take shares of the product H A.
+        spec, x = spec._replace(tx=spec.tx._replace(is_one_run=True)), x.repeat(WIDTH, axis=1)
     best, gradient = x[:, 0].copy(), np.empty(x.shape[2], complex)
     stopping = ascend_kernel.Stopping(
         int(options.max_iterations),

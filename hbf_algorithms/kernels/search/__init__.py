@@ -3,7 +3,7 @@
 ``beamformers/search/__init__.py`` states the problem and the symbols. Here one point is a complex
 vector x: the beams of A, then any beams of B, then the stream variables. The objective is a chain:
 
-    analog.py      x -> A -> C_f = H_f A
+    analog.py      x -> A, and by products.py -> C_f = H_f A
     delays.py      the same for a network with delay lines, whose variables come first in x
     combiners.py   x -> B, if the receivers have an analog stage
     downlink.py    C_f, D_f -> G_f, for the link form DOWNLINK

@@ -19,6 +19,7 @@ from hbf_algorithms.kernels.runtime.lanes import (
     sqrt,
     where,
 )
+from hbf_algorithms.kernels.search.products import multiply, multiply_backward
 from hbf_algorithms.kernels.search.spec import NetworkSpec
 
 _TINY = 1e-200
@@ -33,6 +34,7 @@ class AnalogWork(NamedTuple):
     moduli: LaneArray  # (i * p,): of the weights, where amplitudes are fixed
     C: LaneArray  # (f, k, i)
     dC: LaneArray
+    packed: LaneArray  # (p,): work space of ``products.py``
 
 
 @allocator
@@ -46,6 +48,7 @@ def new_analog_work(network: NetworkSpec, n_subcarriers: int, n_rx: int) -> Anal
         real_zeros((n_chains * length,)),
         complex_zeros((n_subcarriers, n_rx, n_chains)),
         complex_zeros((n_subcarriers, n_rx, n_chains)),
+        complex_zeros((length,)),
     )
 
 
@@ -87,7 +90,7 @@ def analog_forward(network: NetworkSpec, H: Complex, x: LaneArray, work: AnalogW
 
     A beam that lies in the span of the earlier ones becomes zero. work.dA is cleared.
     """
-    A, (n_subcarriers, _, n_rx, length) = work.A, H.shape
+    A, length = work.A, network.beam_length
     for i in range(network.n_chains):
         block, energy = i // network.chains_per_block, splat(0.0)
         for p in range(length):
@@ -109,12 +112,7 @@ def analog_forward(network: NetworkSpec, H: Complex, x: LaneArray, work: AnalogW
         for p in range(length):
             A[i, p] *= work.inverse_norm[i]
             work.dA[i, p] = splat(0j)
-        for f in range(n_subcarriers):
-            for k in range(n_rx):
-                total = splat(0j)
-                for p in range(length):
-                    total += H[f, block, k, p] * A[i, p]
-                work.C[f, k, i] = total
+    multiply(network, H, A, work.C, work.packed)
 
 
 @inner
@@ -125,15 +123,10 @@ def analog_backward(
 
     Of orthonormalised beams X = A R only the span matters, so dX = (I - A A^H) H^H dC R^-H.
     """
-    A, dA, (n_subcarriers, _, n_rx, length) = work.A, work.dA, H.shape
+    A, dA, length = work.A, work.dA, network.beam_length
+    multiply_backward(network, H, work.dC, dA, work.packed)
     for i in range(network.n_chains - 1, -1, -1):
-        block = i // network.chains_per_block
-        end = (block + 1) * network.chains_per_block
-        for f in range(n_subcarriers):
-            for k in range(n_rx):
-                dc = work.dC[f, k, i]
-                for p in range(length):
-                    dA[i, p] += conj(H[f, block, k, p]) * dc
+        end = (i // network.chains_per_block + 1) * network.chains_per_block
         if network.orthonormalize:
             for j in range(end - network.chains_per_block, end):
                 along = splat(0j)

@@ -84,6 +84,7 @@ def ascend(
     lines = new_delay_work(delays, spec.tx, n_subcarriers, n_rx, lbfgs.trial, lbfgs.trial_gradient)
     counts, traces = np.full(WIDTH, _IDLE), np.zeros((WIDTH, trace.shape[1]))
     trailing_share = stopping.trailing_share if stopping.tolerance else 0.0
+    beams_move = n_delays > 0 or not (spec.tx.fixed_amplitudes and spec.tx.fixed_phases)
     second = clock()
 
     for channel in range(n_channels):
@@ -107,9 +108,11 @@ def ascend(
                     remember_moduli(rx.analog.moduli, x[n_tx_weights:], is_new, last)  # type: ignore[union-attr]
 
             # 2. Evaluate the trial points, and take a step in every lane.
-            transmitter_forward(spec.tx, H[channel], x, work.tx, lines)
+            if beams_move or any_lane(is_new):
+                transmitter_forward(spec.tx, H[channel], x, work.tx, lines)
             value = evaluate(spec, x, work, rx, True, dx)
-            transmitter_backward(spec.tx, H[channel], x, work.tx, lines, dx)
+            if beams_move:
+                transmitter_backward(spec.tx, H[channel], x, work.tx, lines, dx)
             deficit = max(incumbents[channel], best_value[channel]) - step.value
             least_gain = maximum(deficit * trailing_share, stopping.tolerance)
             step = lbfgs_step(lbfgs, value, step, is_new, least_gain)
