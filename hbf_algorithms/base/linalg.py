@@ -8,12 +8,18 @@ from hbf_algorithms.base.arrays import Complex, Real, hermitian, phases, recipro
 from hbf_algorithms.kernels.linalg.jacobi import RANK_TOLERANCE, orthogonalize_rows
 
 
-def suits_blas(n_vectors: int) -> bool:
-    """Whether one matrix of so many rows or streams is enough work for BLAS and LAPACK.
+# Small matrices go through the kernels' lanes, eight at once, and large ones one by one through
+# BLAS and LAPACK. These two functions make that choice for the whole library.
 
-    Smaller ones go through the kernels' lanes, eight matrices at once.
-    """
+
+def suits_blas(n_vectors: int) -> bool:
+    """For a product or a factorisation of a matrix with so many rows or streams."""
     return n_vectors >= 48
+
+
+def suits_lapack(n_unknowns: int) -> bool:
+    """For the linear systems of an iteration, which pays Python's overhead in every step."""
+    return n_unknowns >= 160
 
 
 class Svd(NamedTuple):

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Flags, Integers, Real, abs2, norms, unit
+from hbf_algorithms.base.linalg import suits_lapack
 from hbf_algorithms.base.threads import one_blas_thread
 from hbf_algorithms.kernels.published.power_limited import FLOOR, MAX_STEPS, RELATIVE_ERROR
 from hbf_algorithms.kernels.published.wmmse import (
@@ -20,14 +21,13 @@ from hbf_algorithms.kernels.published.wmmse import (
 )
 from hbf_algorithms.scoring.rates import mmse_reception
 
-LEAST_UNKNOWNS = 160
 _TERMS = 8  # of the series in alpha that one factorisation may serve
 
 
 def is_large(variant: Variant, R: Complex, n_streams: int) -> bool:
     _, n_subcarriers, n_rf, _, rank = R.shape
     is_coupled = n_subcarriers == 1 and not (variant.diagonal or variant.fixed_beams)
-    return is_coupled and n_rf * min(rank, n_streams) >= LEAST_UNKNOWNS
+    return is_coupled and suits_lapack(n_rf * min(rank, n_streams))
 
 
 def iterate_large(

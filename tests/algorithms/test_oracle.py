@@ -173,7 +173,7 @@ def test_the_iteration_for_large_arrays_is_that_of_the_lanes(name, options, snr_
     H[0], H[1, 1], H[2, :, :8], H[3, 1] = 0, 0, 0, 0.9 * H[3, 0] + 0.1 * H[3, 1]
     options = options | {"max_iterations": 12, "tolerance": 0, "trace": True, "init": "matched"}
     in_lanes = hbf.design(H, name, snr_db + 100, **options)
-    monkeypatch.setattr("hbf_algorithms.beamformers.wmmse_large.LEAST_UNKNOWNS", 0)
+    monkeypatch.setattr("hbf_algorithms.beamformers.wmmse_large.suits_lapack", lambda _: True)
     alone = hbf.design(H, name, snr_db + 100, **options)
     assert_allclose(alone.trace, in_lanes.trace, atol=1e-6)
     assert hbf.design(H[4], name, snr_db + 100, **options).rate == alone.rate[4]
