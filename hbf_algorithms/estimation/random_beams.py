@@ -36,7 +36,7 @@ def random_beam_estimate(
     if refine is not None:
         for rows, directions in find_directions(geometry, S, y, refine):
             paths = _of_paths(
-                geometry, S[rows // n_users], y[rows], power[rows], directions, bool(refine)
+                geometry, S[rows // n_users], y[rows], power[rows], directions, refine
             )
             scattered = Posterior(mean[rows], variance[rows], log_evidence[rows])
             mean[rows], variance[rows] = _averaged(paths, scattered)

@@ -118,7 +118,7 @@ class Variables:
         self._digital, self._has_free_gains = D / power.sqrt(), is_free["digital"]
         streams = (abs2(V).sum(2, keepdim=True).mean(1, keepdim=True) / power).sqrt()
         steps = streams.clamp(_LEAST_STREAM) * math.sqrt(D.shape[1] * D.shape[3])
-        self._steps = steps if is_free["digital"] else torch.zeros_like(steps)
+        self._steps = torch.where(is_free["digital"], steps, 0)
         self._nulls: _Nulls | None = None
         if system.architecture is Architecture.SUBARRAY:
             self._steps = self._steps * torch.eye(D.shape[3])
