@@ -100,7 +100,7 @@ ABLATIONS = {
         WIDE | bits(1) | {"objective": "max_min", "user_weights": [4, 1]},
     ),
     "Aligning the beams of a large array": Ablation(
-        {"ALIGNING_STEPS": 0}, "mu_connected_opt", 0, APART | {"n_tx": 256, "n_rx": 16}, PHASE, 2
+        {"ALTMIN_STEPS": 0}, "mu_connected_opt", 0, APART | {"n_tx": 256, "n_rx": 16}, PHASE, 2
     ),
     "Aiming delay lines at the strongest path": Ablation(
         {"AIMING_ITERATIONS": 0}, "su_connected_opt", 20, SQUINT | {"n_tx": 256}, DELAYS, 8

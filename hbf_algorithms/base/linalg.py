@@ -7,7 +7,6 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, Real, hermitian, phases, reciprocal
 from hbf_algorithms.kernels.linalg.jacobi import RANK_TOLERANCE, orthogonalize_rows
 
-
 # Small matrices go through the kernels' lanes, eight at once, and large ones one by one through
 # BLAS and LAPACK. These two functions make that choice for the whole library.
 

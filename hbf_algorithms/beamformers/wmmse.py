@@ -104,7 +104,7 @@ def _optimum_nearby(problem: Problem, space: Reduced, beams: Complex, digital: C
     system = replace(system, power_limit=PowerLimit.TOTAL)
     form = formulate(replace(problem, system=system, trace=False), row_space=space)
     X = beams[:, None, :, :, None] * digital[:, :, :, None]
-    if form.tx is None:
+    if form.tx_network is None:
         X, beams = digital[:, :, None], no_beams(len(X))
     return ascend(form, start_at(form, space, X, beams), _PROBE).value
 

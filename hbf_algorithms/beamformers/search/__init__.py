@@ -14,19 +14,24 @@ On subcarrier f, the users receive B^H (H_f A D_f s + z), with noise of power 1.
     D_f   (n_rf, n_streams)   F_BB. It is diagonal for the architecture ``subarray``
     B     (n_rx, rx chains)   W_RF of all users, block diagonal. Digital receivers have B = I
     R_u                       user u's rate behind MMSE receivers, as a mean over the subcarriers
-    U                         the sum of w_u R_u; or for max-min, the least R_u / w_u
+    U                         the sum of w_u R_u; or for max-min, sum(w) times the least R_u / w_u
     C_f = H_f A               the channel that the digital precoder sees
     V_f = A D_f, G_f = H_f V_f
+    Y_f = B Z_f               what the users' antennas send in the dual uplink, a column a stream
 
-The architectures are ``connected``, where every RF chain feeds every antenna, and two partially
-connected ones, where each chain has a subarray: ``full`` with a full D, and ``subarray``. A *block*
-is a subarray, or the whole of a fully connected array. A ``dynamic`` array is one block in which
-each antenna belongs to one beam. With delay lines, A differs from subcarrier to subcarrier.
-A beam's *coordinates* are the antennas of
-its block; those of a beam without constraints are a basis of the row space of its block's channel.
+The architectures:
 
-Every array has a further first axis for the channel. The problem is not convex, so the answer is
-the best of many local optima.
+    connected   fully connected: every RF chain feeds every antenna
+    full        PARTIALLY connected: each chain has a subarray, and it is D that is full
+    subarray    partially connected, with a diagonal D
+    dynamic     each antenna is switched to one chain
+
+A *block* is a subarray, or else the whole array. A beam's *coordinates* are the antennas of its
+block; those of a beam without constraints are a basis of the row space of its block's channel.
+``H_blocks`` is the channel in those coordinates. With delay lines, A depends on the subcarrier.
+
+Every array has a further first axis for the channel, and ``indices`` pick some of the channels.
+The problem is not convex, so the answer is the best of many local optima.
 
 How a design is found
 ---------------------
@@ -34,16 +39,18 @@ How a design is found
 2. ``continuous.py``, or for weights with steps ``quantize.py``, makes starting points from that
    design and from ``starts.py`` and ``delay_starts.py``. ``embedding.py`` carries designs between
    systems.
-3. ``formulation.py`` turns the problem into a smooth, unconstrained one. The power limit becomes a
-   normalisation, and a minimum becomes a soft one. D is mostly replaced by the *stream variables*,
-   which are what the users would send in the dual uplink (``duality.py``).
+3. ``formulation.py`` turns the problem into a smooth, unconstrained one. A minimum becomes a soft
+   one, and the total power limit a normalisation. Only a diagonal D meets a limit for each antenna
+   at this stage. D is mostly replaced by the *stream variables*, which are Y or Z (``duality.py``).
 4. ``multistart.py`` solves that locally from each start, and then from ``perturbations.py`` of the
    best. ``local_solvers.py`` has L-BFGS and simulated annealing, which run in ``kernels/search/``.
 5. ``finish.py`` turns the best point into matrices. For max-min or a limit for each antenna,
-   ``multipliers.py`` goes on from it by dual ascent. ``objective.py`` gives the true U.
+   ``multipliers.py`` goes on from it by dual ascent. Where that may fall short, A and D are then
+   optimised directly, against a soft maximum of the antennas' powers. ``objective.py`` scales each
+   design to the true limit, and gives the true U.
 6. ``hierarchy.py`` then tries simpler hardware where that might do better, and takes over.
 
-``iterates.py`` has the types that these steps pass on, and ``tuning.py`` every tuned number.
+``iterates.py`` has the types that these steps pass on, and ``tuning.py`` the tuned numbers.
 ``combiner.py`` uses steps 3 and 4 to find B alone, for another algorithm's precoder.
 """
 
@@ -74,7 +81,7 @@ __all__ = [
 
 def solve(problem: Problem, options: SearchOptions) -> Solution:
     system = replace(problem.system, hardware=problem.system.hardware.simplest())
-    design = Hierarchy(problem, options).best(system, np.arange(len(problem.channels)))
+    design = Hierarchy(problem, options).with_restrictions(system, np.arange(len(problem.channels)))
     iterations, converged, trace = design.record
     return Solution(
         design.beams,

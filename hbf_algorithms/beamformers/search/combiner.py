@@ -32,11 +32,11 @@ def best_combiner(system: System, G: Complex, is_joint: bool) -> Complex:
     assert system.rx_network is not None
     reverse, options = _reverse_system(system, is_joint), SearchOptions()
     form = _formulate(unquantized(reverse), system, G)
-    assert form.tx is not None
+    assert form.tx_network is not None
     effort = tuning.effort_for_combiner(system.receiver)
     beams = random_beams(form.channels, reverse.n_rf, effort.random_starts, 0)
     own = diagonal_blocks(G, system.n_users).swapaxes(1, 2)
-    beams[:, 0] = beams_for(form.tx, own.reshape(-1, *own.shape[2:]))
+    beams[:, 0] = beams_for(form.tx_network, own.reshape(-1, *own.shape[2:]))
     even = np.eye(system.n_streams) if reverse.one_user else np.ones((1, system.n_streams))
     streams = np.broadcast_to(even + 0j, (*beams.shape[:2], G.shape[1], *even.shape))
     best = multistart(form, Point(beams, no_beams(*beams.shape[:2]), streams), effort, options)

@@ -29,7 +29,9 @@ def solve_continuous(problem: Problem, options: SearchOptions, relaxed: Design |
     """From the starts of ``init``, and from any design for a freer system."""
     form, system, n_subcarriers = formulate(problem), problem.system, problem.channels.shape[1]
     effort = tuning.effort_for(system, n_subcarriers, options.starts, options.is_multistart)
-    needs_no_others = relaxed is not None and tuning.is_large(system) and options.has_default_starts
+    needs_no_others = (
+        relaxed is not None and tuning.is_large_connected(system) and options.has_default_starts
+    )
     starts = [] if needs_no_others else starts_of_init(form, options, effort.random_starts)
     if relaxed is not None:
         starts.insert(0, point_like(form, relaxed).as_starts())

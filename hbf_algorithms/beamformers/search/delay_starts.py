@@ -21,27 +21,29 @@ from hbf_algorithms.base.arrays import (
 from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.formulation import Formulation
 from hbf_algorithms.beamformers.search.iterates import Point
-from hbf_algorithms.beamformers.search.reproducible import reproducible
+from hbf_algorithms.beamformers.search.reproducible import Draw, reproducible
 from hbf_algorithms.beamformers.starts import gaussian
 from hbf_algorithms.system.delays import DelayLines
 from hbf_algorithms.system.description import Architecture
 
-_MIXTURES, _USERS = 18, 19  # their streams of random numbers
 
-
-def with_aligned_beams(form: Formulation, starts: Point, is_new: Flags, seed: int) -> Point:
+def with_aimed_delayed_beams(form: Formulation, starts: Point, is_new: Flags, seed: int) -> Point:
     """Draw the beams ``is_new`` (start, chain) of these starts anew, with their delays."""
-    assert form.tx is not None and form.tx.delay_lines is not None and starts.delays is not None
-    lines, (n_subcarriers, _, n_rx, _) = form.tx.delay_lines, form.channels.shape[1:]
+    assert (
+        form.tx_network is not None
+        and form.tx_network.delay_lines is not None
+        and starts.delays is not None
+    )
+    lines, (n_subcarriers, _, n_rx, _) = form.tx_network.delay_lines, form.channels.shape[1:]
     gain = (
         tuning.AIMING_AMPLITUDE
         * n_subcarriers**0.5
         * reciprocal(norms(form.channels, (1, 2, 3, 4)))
     )
-    R, middle = reproducible(form.channels * gain), n_subcarriers // 2
+    H_blocks, middle = reproducible(form.channels * gain), n_subcarriers // 2
     frequency = lines.frequencies_ghz(n_subcarriers)[middle]
     tx, delays, (count, n_chains) = unit(starts.tx), starts.delays.copy(), is_new.shape
-    blocks = [R[:, :, i // form.tx.chains_per_block] for i in range(n_chains)]
+    blocks = [H_blocks[:, :, i // form.tx_network.chains_per_block] for i in range(n_chains)]
 
     def column(i: int) -> Complex:
         """Of H A, (channel, start, subcarrier, rx)."""
@@ -49,7 +51,10 @@ def with_aligned_beams(form: Formulation, starts: Point, is_new: Flags, seed: in
         return np.asarray((_by_line(blocks[i], tx[:, :, i], lines) * phasors).sum(axis=-1))
 
     C = np.stack([column(i) * ~is_new[:, i, None, None] for i in range(n_chains)], axis=-1)
-    mixtures, rows = gaussian(seed, _MIXTURES, count, n_chains, n_rx, 1), _rows(form, count, seed)
+    mixtures, rows = (
+        gaussian(seed, Draw.DELAY_MIXTURES, count, n_chains, n_rx, 1),
+        _rows(form, count, seed),
+    )
     for i in range(n_chains):
         # The inverse covariance of the other beams, on the rows that this one is for.
         own = C * rows[:, i, None, :, None]
@@ -102,7 +107,7 @@ def _rows(form: Formulation, count: int, seed: int) -> Flags:
     system = form.system
     chains = np.tile(np.arange(system.n_rf), (count, 1))
     if system.architecture is not Architecture.SUBARRAY:
-        chains = gaussian(seed, _USERS, count, system.n_rf).real.argsort(axis=1)
+        chains = gaussian(seed, Draw.DELAY_USERS, count, system.n_rf).real.argsort(axis=1)
     users = chains * system.n_users // system.n_rf
     is_own: Flags = users[..., None] == np.arange(system.n_rx) // system.user_rows
     return is_own

@@ -47,9 +47,9 @@ def delay_spec(form: Formulation) -> DelaySpec | None:
 
 
 def _turned(form: Formulation, tx: Complex, delays: Real) -> Complex:
-    assert form.tx is not None and form.tx.delay_lines is not None
-    turns = _reference_ghz(form, form.tx.delay_lines) * delays
-    return np.asarray(np.multiply(tx, form.tx.for_each_weight(np.exp(-2j * np.pi * turns))))
+    assert form.tx_network is not None and form.tx_network.delay_lines is not None
+    turns = _reference_ghz(form, form.tx_network.delay_lines) * delays
+    return np.asarray(np.multiply(tx, form.tx_network.for_each_weight(np.exp(-2j * np.pi * turns))))
 
 
 def delay_variables(form: Formulation, point: Point, will_move: bool) -> tuple[Complex, Complex]:

@@ -54,6 +54,6 @@ def uplink_for(G: Complex, amplitudes: Complex, n_users: int) -> Complex:
     powers = abs2(amplitudes[..., 0, :])
     if G.shape[-2] == n_users:
         return np.sqrt(dual_powers(abs2(G), powers))[..., None, :] + 0j
-    U = unit(mmse_reception(G * amplitudes, n_users).combiner, -2)
-    Y = U * np.sqrt(dual_powers(abs2(hermitian(U) @ G), powers))[..., None, :]
+    receivers = unit(mmse_reception(G * amplitudes, n_users).combiner, -2)
+    Y = receivers * np.sqrt(dual_powers(abs2(hermitian(receivers) @ G), powers))[..., None, :]
     return uplink_streams(Y, n_users)

@@ -17,15 +17,13 @@ from hbf_algorithms.base.linalg import leading_left_vectors, pinv, svd
 from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.formulation import Formulation
 from hbf_algorithms.beamformers.search.iterates import Design, Point, no_beams
-from hbf_algorithms.beamformers.search.objective import precoder_of, rated
-from hbf_algorithms.beamformers.search.reproducible import reproducible
+from hbf_algorithms.beamformers.search.objective import precoder_of, scaled_and_rated
+from hbf_algorithms.beamformers.search.reproducible import Draw, reproducible
 from hbf_algorithms.beamformers.starts import gaussian
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import Architecture, System
 from hbf_algorithms.system.network import AnalogNetwork
 from hbf_algorithms.system.problem import Problem
-
-_SPARE_BEAMS = 9  # their stream of random numbers
 
 
 def embed(problem: Problem, design: Design) -> Design:
@@ -43,18 +41,20 @@ def embed(problem: Problem, design: Design) -> Design:
     delays = design.delays
     if (lines := problem.system.delay_lines) is not None and delays is None:
         delays = np.zeros((*tx.shape[:2], lines.count))
-    return rated(problem, Design(tx, rx, D, design.value, design.record, problem.system, delays))
+    return scaled_and_rated(
+        problem, Design(tx, rx, D, design.value, design.record, problem.system, delays)
+    )
 
 
 def point_like(form: Formulation, design: Design) -> Point:
     """A start near any system's design. Its beams need not be settings of the hardware yet."""
     tx, rx = _beams_like(form.problem, design)
-    if design.system.tx_network is None and tuning.is_large(form.system):
-        tx = aligned_beams(tx, design.digital)
+    if design.system.tx_network is None and tuning.is_large_connected(form.system):
+        tx = pe_altmin_beams(tx, design.digital)
     return form.point_for(design, tx, rx)
 
 
-def aligned_beams(beams: Complex, V: Complex) -> Complex:
+def pe_altmin_beams(beams: Complex, V: Complex) -> Complex:
     """Unit-modulus beams (channel, chain, antenna) whose span is nearer to that of V.
 
     This is PE-AltMin (Yu et al., 2016) with momentum: A = exp(j arg(Q U)), for a basis Q of V and
@@ -65,8 +65,8 @@ def aligned_beams(beams: Complex, V: Complex) -> Complex:
     Q, sizes = (part[..., : beams.shape[1]] for part in np.linalg.svd(columns, False)[:2])
     Q = Q * np.maximum(sizes / sizes[:, :1].clip(1e-300), tuning.SERVED_AMPLITUDE)[:, None] ** 0.5
     A = before = beams.mT
-    for _ in range(tuning.ALIGNING_STEPS):
-        ahead = A + tuning.ALIGNING_MOMENTUM * (A - before)
+    for _ in range(tuning.ALTMIN_STEPS):
+        ahead = A + tuning.ALTMIN_MOMENTUM * (A - before)
         left, _, right = np.linalg.svd(hermitian(Q) @ ahead, full_matrices=False)
         A, before = phases(Q @ (left @ right)), A
     return A.mT
@@ -144,12 +144,16 @@ def _connected_beams(network: AnalogNetwork, columns: Complex, serves_all: bool)
     streams = np.take_along_axis(np.argsort(-sizes, axis=1, kind="stable"), place, axis=1)
     wanted = unit(np.take_along_axis(columns.mT, streams[..., None], axis=1))
     if is_phase_only:  # cos(t) exp(j phi) is the mean of exp(j (phi + t)) and exp(j (phi - t))
-        cosine = 0.9 * np.abs(wanted) * reciprocal(np.abs(wanted).max(axis=-1, keepdims=True))
+        cosine = (
+            tuning.GREATEST_COSINE
+            * np.abs(wanted)
+            * reciprocal(np.abs(wanted).max(axis=-1, keepdims=True))
+        )
         turn, wanted = np.exp(1j * np.arccos(cosine)), phases(reproducible(wanted))
         halves = wanted * turn, wanted * turn.conj()
     else:
         halves = wanted.real.astype(complex), wanted.imag.astype(complex)
     has_two = (place < n_chains - n_served)[..., None]
     beams = np.where(has_two, np.where(copy[..., None] == 0, *halves), wanted)
-    spare = phases(gaussian(0, _SPARE_BEAMS, n_chains, network.n_antennas))
+    spare = phases(gaussian(0, Draw.SPARE_BEAMS, n_chains, network.n_antennas))
     return np.asarray(np.where(copy[..., None] < 2, beams, spare), complex)

@@ -20,7 +20,7 @@ from hbf_algorithms.beamformers.search.multipliers import (
     level_users,
     updated_user_multipliers,
 )
-from hbf_algorithms.beamformers.search.objective import rated, user_rates
+from hbf_algorithms.beamformers.search.objective import scaled_and_rated, user_rates
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.system.description import Architecture
@@ -31,7 +31,7 @@ def finish(form: Formulation, optimum: LocalOptimum, options: SearchOptions) -> 
     """A sum rate under the total limit is the smooth problem itself; others need multipliers."""
     problem, system = form.problem, form.system
     if not (system.is_max_min or system.is_per_antenna):
-        design = rated(problem, form.design(optimum))
+        design = scaled_and_rated(problem, form.design(optimum))
         if problem.trace and not form.is_quantized:
             design = design._replace(record=_ending_at_its_value(optimum, design))
         return design
@@ -40,12 +40,12 @@ def finish(form: Formulation, optimum: LocalOptimum, options: SearchOptions) -> 
     has_downlink_form = system.architecture is not Architecture.SUBARRAY and not system.delay_lines
     if system.is_per_antenna and has_downlink_form:
         # Quantised fully connected beams can also gain by spreading their power more evenly.
-        is_uneven = form.is_quantized and system.architecture is Architecture.CONNECTED
-        if (channels := np.flatnonzero(has_gap | is_uneven)).size:
+        always_helps = form.is_quantized and system.architecture is Architecture.CONNECTED
+        if (indices := np.flatnonzero(has_gap | always_helps)).size:
             found = _ascend_in_the_downlink(
-                problem.select(channels), select(design, channels), options
+                problem.select(indices), select(design, indices), options
             )
-            design = better_of(design, found, tuning.TIE, channels)
+            design = better_of(design, found, tuning.TIE, indices)
     return level_users(problem, design) if system.is_max_min else design
 
 
@@ -70,10 +70,11 @@ def _ascend_in_the_downlink(problem: Problem, start: Design, options: SearchOpti
         form, point = replace(form, softmax_log2_p=log2_p), Point(*design[:3])
         starts = point.as_starts()
         if form.is_quantized and options.refines:
+            # Annealing takes each copy of the point its own way.
             starts = form.feasible(point.as_starts(effort.perturbations))
             starts = anneal(form, starts, effort.annealing, options.seed)
         optimum = ascend(form, starts, options)._replace(record=start.record)
-        design = rated(problem, form.design(optimum))
+        design = scaled_and_rated(problem, form.design(optimum))
         if problem.system.is_max_min:
             mu = updated_user_multipliers(problem, form.user_weights, user_rates(problem, design))
             form = replace(form, user_weights=mu)

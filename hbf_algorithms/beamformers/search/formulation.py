@@ -29,7 +29,7 @@ from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.duality import downlink_for, uplink_for
 from hbf_algorithms.beamformers.search.iterates import Design, LocalOptimum, Point, no_beams
 from hbf_algorithms.beamformers.search.objective import precoder_of, through_combiners
-from hbf_algorithms.beamformers.search.reproducible import power_of_two_above, reproducible
+from hbf_algorithms.beamformers.search.reproducible import Draw, power_of_two_above, reproducible
 from hbf_algorithms.beamformers.starts import gaussian
 from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.scoring.score import combiner_basis
@@ -46,8 +46,8 @@ class Formulation:
     Attributes:
         problem: With H diag(lambda)^(-1/2) as its channels, if the antennas have multipliers.
         link_form: What the stream variables are.
-        channels: What the transmit beams meet, (channel, subcarrier, block, rx, coordinate).
-        tx, rx: The networks whose beams are variables.
+        channels: H_blocks, which is (channel, subcarrier, block, rx, coordinate).
+        tx_network, rx_network: Those whose beams are variables.
         user_weights: (channel, user).
         row_space: The basis of the coordinates; None if they are the antennas themselves.
         roots: sqrt(lambda), (channel, block, antenna).
@@ -58,8 +58,8 @@ class Formulation:
     problem: Problem
     link_form: LinkForm
     channels: Complex
-    tx: AnalogNetwork | None
-    rx: AnalogNetwork | None
+    tx_network: AnalogNetwork | None
+    rx_network: AnalogNetwork | None
     user_weights: Real
     row_space: Reduced | None = None
     roots: Real | None = None
@@ -74,12 +74,12 @@ class Formulation:
 
     @property
     def is_quantized(self) -> bool:
-        return self.tx is not None and self.tx.hardware.is_discrete
+        return self.tx_network is not None and self.tx_network.hardware.is_discrete
 
     @property
     def has_variables(self) -> bool:
         """One user's digital precoder has a closed form, and so none."""
-        return self.tx is not None or self.link_form is not LinkForm.WATER_FILLED
+        return self.tx_network is not None or self.link_form is not LinkForm.WATER_FILLED
 
     @cached_property
     def user_scales(self) -> Real:
@@ -99,42 +99,44 @@ class Formulation:
         """The same as (channel, 1, 1, stream)."""
         return self.user_scales.repeat(self.system.user_streams, axis=1)[:, None, None]
 
-    def select(self, channels: Integers) -> "Formulation":
+    def select(self, indices: Integers) -> "Formulation":
         """Some of the channels, in ascending order."""
-        if len(channels) == len(self.channels):
+        if len(indices) == len(self.channels):
             return self
         return replace(
             self,
-            problem=self.problem.select(channels),
-            channels=self.channels[channels],
-            user_weights=self.user_weights[channels],
-            row_space=self.row_space and self.row_space.select(channels),
-            roots=None if self.roots is None else self.roots[channels],
+            problem=self.problem.select(indices),
+            channels=self.channels[indices],
+            user_weights=self.user_weights[indices],
+            row_space=self.row_space and self.row_space.select(indices),
+            roots=None if self.roots is None else self.roots[indices],
         )
 
     # Beams
 
     def to_coordinates(self, weights: Complex) -> Complex:
         """Transmit beams as variables, from the true antennas' weights."""
-        if self.tx is None:
+        if self.tx_network is None:
             return weights
         weights = weights if self.roots is None else weights * self.roots
         return self.row_space.beam_coordinates(weights) if self.row_space else weights
 
     def to_antennas(self, tx: Complex) -> Complex:
         """The inverse of ``to_coordinates``."""
-        if self.tx is None:
+        if self.tx_network is None:
             return tx
         weights = self.row_space.beams(tx) if self.row_space else tx
         return weights if self.roots is None else weights / self.roots
 
     def feasible(self, starts: Point) -> Point:
         """With the nearest beams that the hardware can set."""
-        if self.tx is None:
+        if self.tx_network is None:
             return starts
-        tx, rx = (_feasible_beams(self.tx.hardware, beams) for beams in (starts.tx, starts.rx))
-        if self.tx.is_dynamic:
-            tx = tx * self.tx.wiring(reproducible(unit(starts.tx)))
+        tx, rx = (
+            _feasible_beams(self.tx_network.hardware, beams) for beams in (starts.tx, starts.rx)
+        )
+        if self.tx_network.is_dynamic:
+            tx = tx * self.tx_network.wiring(reproducible(unit(starts.tx)))
         return starts._replace(tx=tx, rx=rx)
 
     def with_delays(self, point: Point) -> Point:
@@ -149,16 +151,17 @@ class Formulation:
         Under a limit for each antenna, T takes each subarray's fullest antenna to it instead.
         """
         identity = np.eye(
-            self.channels.shape[2] if self.tx is None else self.tx.n_chains, dtype=complex
+            self.channels.shape[2] if self.tx_network is None else self.tx_network.n_chains,
+            dtype=complex,
         )
-        if self.tx is None:
+        if self.tx_network is None:
             return self.channels[..., 0].mT, identity
-        beams = self.tx.delayed(unit(tx), delays, self.channels.shape[1])
+        beams = self.tx_network.delayed(unit(tx), delays, self.channels.shape[1])
         C = (self.channels @ beams[..., None])[..., 0].mT
         if self.system.has_peak_limit:
             sizes = norms(at_peak(tx)).mT[:, None]
             return C * sizes, np.asarray(identity * sizes, complex)
-        if self.tx.chains_per_block == 1:
+        if self.tx_network.chains_per_block == 1:
             return C, identity
         T = orthonormalizer(beams.mT)
         return C @ T, T
@@ -167,18 +170,20 @@ class Formulation:
 
     def with_digital_receivers(self, rx: Complex | None = None) -> "Formulation":
         """The transmitter's own problem. Given receive beams, users hear only what those pass."""
-        if self.rx is None:
+        if self.rx_network is None:
             return self
-        R, system = self.channels, self.system.with_digital_receivers(self.system.user_rows)
+        H_blocks, system = self.channels, self.system.with_digital_receivers(self.system.user_rows)
         if rx is not None:
-            Q = combiner_basis(self.rx.matrix(rx), system.n_users)[:, :, None]
-            R = Q @ (hermitian(Q) @ R)
+            Q = combiner_basis(self.rx_network.matrix(rx), system.n_users)[:, :, None]
+            H_blocks = Q @ (hermitian(Q) @ H_blocks)
         problem = replace(self.problem, system=system)
-        return replace(self, problem=problem, link_form=_link_form(system), channels=R, rx=None)
+        return replace(
+            self, problem=problem, link_form=_link_form(system), channels=H_blocks, rx_network=None
+        )
 
     def without_combiners(self, point: Point) -> Point:
         """A point of ``with_digital_receivers``, in whose uplink the antennas send Y = B Z."""
-        if self.rx is None:
+        if self.rx_network is None:
             return point
         tx, rx, streams, delays = point
         if self.link_form is LinkForm.WATER_FILLED:
@@ -193,14 +198,14 @@ class Formulation:
         streams = point.streams
         if self.link_form is LinkForm.WATER_FILLED:
             streams = streams[..., :0, :]
-        elif self.link_form is LinkForm.DUAL_UPLINK and self.rx is not None:
+        elif self.link_form is LinkForm.DUAL_UPLINK and self.rx_network is not None:
             streams = self._for_each_user(pinv(self._user_combiners(rx)), streams)
         return point._replace(rx=rx, streams=streams)
 
     def _user_combiners(self, rx: Complex) -> Complex:
         """(..., 1, user, antenna, chain)."""
-        assert self.rx is not None
-        return diagonal_blocks(self.rx.matrix(unit(rx)), self.system.n_users)
+        assert self.rx_network is not None
+        return diagonal_blocks(self.rx_network.matrix(unit(rx)), self.system.n_users)
 
     def _for_each_user(self, matrices: Complex, streams: Complex) -> Complex:
         """Each user's matrix times its own columns of the stream variables."""
@@ -212,15 +217,15 @@ class Formulation:
     def streams_for(
         self, tx: Complex, G: Complex, amplitudes: Complex, delays: Real | None = None
     ) -> Complex:
-        """For digital receivers, those with which these beams do as well as a precoder on them.
+        """Stream variables with which the beams ``tx`` reach the rates of a given precoder.
 
-        The precoder is given as for ``uplink_for``.
+        G and the amplitudes describe that precoder, as for ``uplink_for``. Receivers are digital.
         """
         if self.system.architecture is Architecture.SUBARRAY:
             return amplitudes
         if not self.system.one_user:
             return uplink_for(G, amplitudes, self.system.n_users)
-        if self.tx is None or delays is not None:
+        if self.tx_network is None or delays is not None:
             C = self.behind_transmitter(tx, delays)[0]
         else:
             C = effective_channel(self.channels, tx)
@@ -240,16 +245,26 @@ class Formulation:
         return self.with_combiners(self.with_delays(Point(tx, rx, streams, delays)), rx)
 
     def design(self, optimum: LocalOptimum) -> Design:
-        """The matrices that it stands for, with its own value, and not yet scaled to the limit."""
+        """The matrices that it stands for, with its own value, and not yet scaled to the limit.
+
+        The stream variables give a precoder D' for orthonormal beams A' T, where A' has the columns
+        of sqrt(lambda) A at unit norm. So D = diag(1 / the norms of those columns) T D'.
+        """
         system, (tx, rx, streams, delays) = self.system, optimum.point
         weights = unit(_exact_beams(system.tx_network, self.to_antennas(tx)))
         rx = unit(_exact_beams(system.rx_network, rx))
         if self.link_form is LinkForm.DOWNLINK:  # D takes over any phase that a beam has lost
-            D = streams * np.vecdot(weights, unit(tx))[:, None, :, None] if self.tx else streams
+            D = (
+                streams * np.vecdot(weights, unit(tx))[:, None, :, None]
+                if self.tx_network
+                else streams
+            )
             return Design(weights, rx, D, optimum.value, optimum.record, system)
 
-        priced = weights if self.roots is None or self.tx is None else weights * self.roots
-        C, T = self.behind_transmitter(unit(tx) if self.row_space else priced, delays)
+        scaled_beams = (
+            weights if self.roots is None or self.tx_network is None else weights * self.roots
+        )
+        C, T = self.behind_transmitter(unit(tx) if self.row_space else scaled_beams, delays)
         if self.link_form is LinkForm.DIAGONAL:
             D = np.abs(to_full_power(streams)) * np.eye(system.n_streams, dtype=complex)
         elif system.one_user:
@@ -257,8 +272,8 @@ class Formulation:
         else:
             Y = self.without_combiners(Point(tx, rx, streams, delays)).streams
             D = downlink_for(C, Y, system.n_users)
-        if self.tx is not None:
-            D = T @ D * reciprocal(norms(priced))[:, None]
+        if self.tx_network is not None:
+            D = T @ D * reciprocal(norms(scaled_beams))[:, None]
         elif self.row_space:
             D = self.row_space.precoder(D[:, :, None])
             D = D if self.roots is None else D / self.roots[..., None]
@@ -288,15 +303,15 @@ def formulate(
     if row_space is None and is_free and not on_antennas:
         row_space = reduce_channels(problem)
     if system.tx_network is None:
-        R = as_fixed_beams(problem.H if row_space is None else row_space.R[:, :, 0])
+        H_blocks = as_fixed_beams(problem.H if row_space is None else row_space.R[:, :, 0])
     elif row_space is None:
-        R = problem.H.reshape(*problem.H.shape[:3], system.n_blocks, -1).swapaxes(2, 3)
+        H_blocks = problem.H.reshape(*problem.H.shape[:3], system.n_blocks, -1).swapaxes(2, 3)
     else:
-        R = row_space.R
+        H_blocks = row_space.R
     return Formulation(
         problem,
         _link_form(system),
-        R,
+        H_blocks,
         system.tx_network,
         system.rx_network,
         problem.user_weights,
@@ -340,7 +355,9 @@ def at_peak(beams: Complex) -> Complex:
 
 def _feasible_beams(hardware: Hardware, beams: Complex) -> Complex:
     """A zero beam, which has no gradient, becomes a random one."""
-    beams = np.where(beams.any(axis=-1, keepdims=True), beams, gaussian(0, 11, *beams.shape[-2:]))
+    beams = np.where(
+        beams.any(axis=-1, keepdims=True), beams, gaussian(0, Draw.ZERO_BEAMS, *beams.shape[-2:])
+    )
     if hardware.is_discrete:
         return hardware.nearest(reproducible(unit(beams)))
     if hardware.analog == "phase":

@@ -23,7 +23,7 @@ from hbf_algorithms.beamformers.search.continuous import improve_continuous, sol
 from hbf_algorithms.beamformers.search.embedding import embed, is_exact
 from hbf_algorithms.beamformers.search.iterates import Design, better_of, replaced, select
 from hbf_algorithms.beamformers.search.multipliers import level_users
-from hbf_algorithms.beamformers.search.objective import rated
+from hbf_algorithms.beamformers.search.objective import scaled_and_rated
 from hbf_algorithms.beamformers.search.options import SearchOptions
 from hbf_algorithms.beamformers.search.quantize import improve_quantized, solve_quantized
 from hbf_algorithms.system.description import Architecture, PowerLimit, Receiver, System
@@ -34,89 +34,103 @@ from hbf_algorithms.system.problem import Problem
 class Hierarchy:
     """The designs of related systems for one batch of channels, each found once, on demand.
 
-    ``alone(system, channels)`` gives a system's design without its restrictions, and
-    ``best(system, channels)`` that with them. The channels are indices in ascending order.
+    For example, with 2-bit phase shifters on a fully connected array of 64 antennas:
+
+        with_restrictions(2 bits)
+            without_restrictions(2 bits)            starts from roundings of
+                with_restrictions(continuous)
+                    without_restrictions(continuous)    which starts from
+                        without_restrictions(digital)
+            with_restrictions(1 bit)                only on the channels where it might lead
+
+    The ``indices`` of the channels are in ascending order.
     """
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        if tuning.is_large(problem.system):  # its relaxations need no finer tolerance than it has
+        if tuning.is_large_connected(problem.system):  # its coarse tolerance does for all systems
             options = options.for_system(problem.system)
         self._problem, self._options = problem, options
-        self.alone, self.best = _Memo(self._solve), _Memo(self._solve_with_restrictions)
+        self.without_restrictions = _Memo(self._solve)
+        self.with_restrictions = _Memo(self._solve_with_restrictions)
 
     @cached_property
-    def _quieter(self) -> "Hierarchy":
+    def _at_lower_snr(self) -> "Hierarchy":
+        """The quantised system there starts from a continuous one, which looks lower still."""
         amplitude = self._problem.amplitude * tuning.LOWER_SNR_AMPLITUDE
         return Hierarchy(replace(self._problem, amplitude=amplitude, out=None), self._options)
 
-    def _task(self, system: System, channels: Integers) -> tuple[Problem, SearchOptions]:
-        problem = replace(self._problem.select(channels), system=system)
-        return problem, option_rows(self._options, channels).for_system(system)
+    def _task(self, system: System, indices: Integers) -> tuple[Problem, SearchOptions]:
+        problem = replace(self._problem.select(indices), system=system)
+        return problem, option_rows(self._options, indices).for_system(system)
 
-    def _solve(self, system: System, channels: Integers) -> Design:
-        problem, options = self._task(system, channels)
+    def _solve(self, system: System, indices: Integers) -> Design:
+        problem, options = self._task(system, indices)
         if system.hardware.is_discrete:
-            return solve_quantized(problem, options, self.best(unquantized(system), channels))
+            return solve_quantized(
+                problem, options, self.with_restrictions(unquantized(system), indices)
+            )
         if equal := equivalent(system, self._problem.channels.shape[1]):
-            return embed(problem, self.best(equal, channels))
+            return embed(problem, self.with_restrictions(equal, indices))
         if options.is_multistart and (freer := relaxation(system)):
-            return solve_continuous(problem, options, self.alone(freer, channels))
+            return solve_continuous(problem, options, self.without_restrictions(freer, indices))
         return solve_continuous(problem, options, None)
 
-    def _solve_with_restrictions(self, system: System, channels: Integers) -> Design:
-        best, options = self.alone(system, channels), self._options
+    def _solve_with_restrictions(self, system: System, indices: Integers) -> Design:
+        best, options = self.without_restrictions(system, indices), self._options
         is_searched = options.is_multistart and options.refines
         if not is_searched or equivalent(system, self._problem.channels.shape[1]):
             return best
         if tuning.tries_lower_snr(system):
-            best = self._take_over(system, channels, best, self._quieter.alone(system, channels))
+            best = self._take_over(
+                system, indices, best, self._at_lower_snr.without_restrictions(system, indices)
+            )
         for simpler in restrictions(system):
-            places = self._may_lead(system, simpler, channels, best.value)
+            places = self._may_lead(system, simpler, indices, best.value)
             if not places.size:
                 continue
-            theirs = self.best(simpler, channels[places])
+            theirs = self.with_restrictions(simpler, indices[places])
             leads = np.flatnonzero(theirs.value > best.value[places] + tuning.TIE)
             if not leads.size:
                 continue
             places, theirs = places[leads], select(theirs, leads)
-            found = self._take_over(system, channels[places], select(best, places), theirs)
+            found = self._take_over(system, indices[places], select(best, places), theirs)
             best = replaced(best, places, found)
         return best
 
-    def _take_over(
-        self, system: System, channels: Integers, ours: Design, theirs: Design
-    ) -> Design:
+    def _take_over(self, system: System, indices: Integers, ours: Design, theirs: Design) -> Design:
         """The best of our design, another that is feasible here, and that one improved."""
-        problem, options = self._task(system, channels)
+        problem, options = self._task(system, indices)
         improve = improve_quantized if system.hardware.is_discrete else improve_continuous
         theirs = theirs._replace(record=ours.record)
-        theirs = rated(problem, theirs) if theirs.system == system else embed(problem, theirs)
+        theirs = (
+            scaled_and_rated(problem, theirs) if theirs.system == system else embed(problem, theirs)
+        )
         if system.is_max_min:
             theirs = level_users(problem, theirs)
         found = better_of(improve(problem, options, theirs), theirs, tuning.TIE)
         return better_of(ours, found, tuning.TIE)
 
     def _may_lead(
-        self, system: System, simpler: System, channels: Integers, values: Real
+        self, system: System, simpler: System, indices: Integers, values: Real
     ) -> Integers:
         """The places among these channels where a restriction could beat these values.
 
-        This is a heuristic: it is taken not to where one of its relaxations does not, after a
-        least loss to rounding. The cheapest relaxations are asked first.
+        This is a heuristic. A channel is skipped if a relaxation of ``simpler``, less a small
+        loss to quantisation, does not beat our value there. The cheapest are asked first.
         """
-        places, bounds = np.arange(len(channels)), []
+        places, relaxations = np.arange(len(indices)), []
         if system.hardware.is_discrete and not tuning.is_small(system):
-            bounds.append(unquantized(system))
+            relaxations.append(unquantized(system))
         if (simpler.architecture, simpler.receiver) != (system.architecture, system.receiver):
-            bounds.append(replace(simpler, hardware=Hardware(), power_limit=PowerLimit.TOTAL))
+            relaxations.append(replace(simpler, hardware=Hardware(), power_limit=PowerLimit.TOTAL))
         if simpler.hardware.is_discrete:
-            bounds.append(unquantized(simpler))
-        for bound in bounds:
+            relaxations.append(unquantized(simpler))
+        for relaxed in relaxations:
             if not places.size:
                 break
-            optimistic = self.alone(bound, channels[places]).value
+            optimistic = self.without_restrictions(relaxed, indices[places]).value
             loss: Real | float = tuning.NEGLIGIBLE_LOSS
-            if bound == unquantized(simpler):
+            if relaxed == unquantized(simpler):
                 usual = quantization_loss(simpler, optimistic)
                 loss = np.maximum(loss, tuning.LEAST_LOSS_FRACTION * usual)
             places = places[optimistic - loss > values[places]]
@@ -179,7 +193,7 @@ def restrictions(system: System) -> list[System]:
         found.append(replace(system, hardware=replace(hardware, phase_bits=bits - 1)))
     if hardware.analog == "amplitude_phase":
         found.append(replace(system, hardware=Hardware(analog="phase", phase_bits=bits)))
-    # In a large array, subarrays lose more gain than any rounding does.
+    # With many antennas, subarrays lose more gain than any quantisation does.
     is_close = tuning.is_small(system) or system.is_per_antenna
     if (
         system.architecture is Architecture.CONNECTED
@@ -221,21 +235,21 @@ def _with_digital_receivers(system: System) -> System:
 
 
 class _Memo:
-    """Calls ``solve(system, channels)`` only for the channels that it has not solved yet."""
+    """Calls ``solve(system, indices)`` only for the channels that it has not solved yet."""
 
     def __init__(self, solve: Callable[[System, Integers], Design]) -> None:
         self._solve = solve
         self._found: dict[System, tuple[Integers, Design]] = {}
 
-    def __call__(self, system: System, channels: Integers) -> Design:
+    def __call__(self, system: System, indices: Integers) -> Design:
         if system not in self._found:
-            self._found[system] = channels, self._solve(system, channels)
+            self._found[system] = indices, self._solve(system, indices)
             return self._found[system][1]
         known, designs = self._found[system]
-        if (missing := np.setdiff1d(channels, known)).size:
+        if (missing := np.setdiff1d(indices, known)).size:
             both = np.union1d(known, missing)
             # Each new channel first gets a copy of a neighbour's design, to make room for its own.
             designs = select(designs, np.searchsorted(known, both).clip(max=len(known) - 1))
             designs = replaced(designs, both.searchsorted(missing), self._solve(system, missing))
             known, _ = self._found[system] = both, designs
-        return select(designs, np.searchsorted(known, channels))
+        return select(designs, np.searchsorted(known, indices))

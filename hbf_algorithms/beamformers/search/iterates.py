@@ -11,7 +11,8 @@ from hbf_algorithms.system.description import System
 class Point(NamedTuple):
     """The variables of a ``Formulation``. Starting points have a second axis, for the start.
 
-    An end without an analog network has no beams, which is an axis of 0 chains.
+    An end without an analog network has no beams, which is an axis of 0 chains. A *row* of the
+    stream variables is an antenna or an RF chain of the stream's user; a diagonal D has one row.
     """
 
     tx: Complex  # (..., chain, coordinate): the transmit beams
@@ -43,12 +44,12 @@ class LocalOptimum(NamedTuple):
 
 
 class Design(NamedTuple):
-    """The matrices themselves, which meet all constraints of their problem."""
+    """The matrices themselves. After ``scaled_and_rated``, they meet the power limit too."""
 
     tx: Complex  # (channel, chain, antenna): the beams of A, of unit norm
     rx: Complex  # the same for B
     digital: Complex  # (channel, subcarrier, chain, stream): D, or without A the precoder
-    value: Real  # of the true objective
+    value: Real  # of the true objective, after ``scaled_and_rated``
     record: Record
     system: System  # that it is for
     delays: Real | None = None  # as in a ``Point``
@@ -81,17 +82,17 @@ def _map(function: Any, *batches: Any) -> Any:
     return type(batches[0])(*(_map(function, *parts) for parts in zip(*batches, strict=True)))
 
 
-def select(batch: _Batch, channels: Integers) -> _Batch:
-    selected: _Batch = _map(lambda array: array[channels], batch)
+def select(batch: _Batch, indices: Integers) -> _Batch:
+    selected: _Batch = _map(lambda array: array[indices], batch)
     return selected
 
 
-def replaced(batch: _Batch, channels: Integers, other: _Batch) -> _Batch:
+def replaced(batch: _Batch, indices: Integers, other: _Batch) -> _Batch:
     """A copy in which these channels are those of ``other``, which holds only them."""
 
     def with_other(ours: Any, theirs: Any) -> Any:
         ours = ours.copy()
-        ours[channels] = theirs
+        ours[indices] = theirs
         return ours
 
     changed: _Batch = _map(with_other, batch, other)
@@ -99,9 +100,9 @@ def replaced(batch: _Batch, channels: Integers, other: _Batch) -> _Batch:
 
 
 def better_of(
-    best: _Rated, other: _Rated, margin: float, channels: Integers | None = None
+    best: _Rated, other: _Rated, margin: float, indices: Integers | None = None
 ) -> _Rated:
-    """For each channel, ``other`` if it leads by over the margin. It may hold only ``channels``."""
-    channels = np.arange(len(best.value)) if channels is None else channels
-    wins = np.flatnonzero(other.value > best.value[channels] + margin)
-    return replaced(best, channels[wins], select(other, wins)) if wins.size else best
+    """For each channel, ``other`` if it leads by over the margin. It may hold only ``indices``."""
+    indices = np.arange(len(best.value)) if indices is None else indices
+    wins = np.flatnonzero(other.value > best.value[indices] + margin)
+    return replaced(best, indices[wins], select(other, wins)) if wins.size else best

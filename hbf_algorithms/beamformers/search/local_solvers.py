@@ -20,7 +20,7 @@ from hbf_algorithms.beamformers.search.delay_variables import (
 )
 from hbf_algorithms.beamformers.search.formulation import Formulation, at_peak
 from hbf_algorithms.beamformers.search.iterates import LocalOptimum, Point, Record
-from hbf_algorithms.beamformers.search.reproducible import kernel_input, reproducible
+from hbf_algorithms.beamformers.search.reproducible import Draw, kernel_input, reproducible
 from hbf_algorithms.beamformers.search.tuning import Annealing
 from hbf_algorithms.kernels.runtime.lanes import WIDTH
 from hbf_algorithms.kernels.search import ascend as ascend_kernel
@@ -55,8 +55,10 @@ def ascend(
     if spec.tx.bounded_modulus:
         # A weight at its very bound has no gradient in its modulus, and would never leave.
         tx = _from_disc(tx * tuning.BELOW_BOUND if options.max_iterations else tx)
-    R, x = _packed(form, starts._replace(tx=tx, rx=unit(starts.rx)), options.max_iterations > 0)
-    if x.shape[1] == 1 and form.tx is not None and form.tx.n_blocks == 1:
+    H_blocks, x = _packed(
+        form, starts._replace(tx=tx, rx=unit(starts.rx)), options.max_iterations > 0
+    )
+    if x.shape[1] == 1 and form.tx_network is not None and form.tx_network.n_blocks == 1:
         # Seven lanes would be idle, so they take shares of the product H A.
         spec, x = spec._replace(tx=spec.tx._replace(is_one_run=True)), x.repeat(WIDTH, axis=1)
     best, gradient = x[:, 0].copy(), np.empty(x.shape[2], complex)
@@ -68,9 +70,9 @@ def ascend(
     )
     incumbents = np.zeros(count) if incumbents is None else incumbents
     specs = spec, rx_spec, delay_spec(form)
-    given = *specs, R, form.user_weights, form.user_scales, x, incumbents, stopping
-    found = best, value, record.iterations, record.converged, record.trace, gradient
-    ascend_kernel.ascend(*given, *found)
+    inputs = *specs, H_blocks, form.user_weights, form.user_scales, x, incumbents, stopping
+    outputs = best, value, record.iterations, record.converged, record.trace, gradient
+    ascend_kernel.ascend(*inputs, *outputs)
     point = _unpacked(form, best[:, None], starts).first_start()
     if spec.tx.bounded_modulus:
         point = point._replace(tx=_to_disc(point.tx))
@@ -86,15 +88,15 @@ def anneal(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> 
 
     With no passes of annealing, it is plain coordinate ascent. The streams stay as they are.
     """
-    hardware, (spec, rx_spec) = form.system.hardware, kernel_specs(form, are_weights=True)
+    hardware, (spec, rx_spec) = form.system.hardware, kernel_specs(form, raw_weights=True)
     spec = spec._replace(softmin_log2_p=schedule.softmin_log2_p)
-    R, x = _packed(form, starts)
+    H_blocks, x = _packed(form, starts)
     moves = hardware.steps() if schedule.has_coarse_moves else hardware.steps()[-1:]
     improve_weights(
         spec,
         rx_spec,
         delay_spec(form),
-        R,
+        H_blocks,
         form.user_weights,
         form.user_scales,
         x,
@@ -117,14 +119,14 @@ def anneal(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> 
 
 def rewire(form: Formulation, starts: Point, schedule: Annealing, seed: int) -> Point:
     """Each of the starts, which fit a dynamic network, with a better wiring."""
-    spec, rx_spec = kernel_specs(form, are_weights=True)
+    spec, rx_spec = kernel_specs(form, raw_weights=True)
     bits = form.system.hardware.phase_bits
     count = 2 ** min(bits or tuning.REWIRING_BITS, tuning.REWIRING_BITS)
     settings = reproducible(np.exp(2j * np.pi * np.arange(count) / count), 2.0**-32)
     # A moved weight keeps its modulus, so the beams need a common scale.
-    R, x = _packed(form, starts._replace(tx=at_peak(starts.tx) * starts.tx.shape[-1] ** 0.5))
+    H_blocks, x = _packed(form, starts._replace(tx=at_peak(starts.tx) * starts.tx.shape[-1] ** 0.5))
     schedules = settings, _temperatures(schedule), _exponentials(seed)
-    improve_wiring(spec, rx_spec, R, form.user_weights, form.user_scales, x, *schedules)
+    improve_wiring(spec, rx_spec, H_blocks, form.user_weights, form.user_scales, x, *schedules)
     return form.feasible(_unpacked(form, x, starts))
 
 
@@ -133,13 +135,13 @@ def _temperatures(schedule: Annealing) -> Real:
     return np.asarray(np.r_[0, cooling].round(6))
 
 
-def kernel_specs(form: Formulation, are_weights: bool = False) -> tuple[Spec, NetworkSpec | None]:
-    """With ``are_weights``, the beams' variables are the weights themselves, of modulus up to 1."""
+def kernel_specs(form: Formulation, raw_weights: bool = False) -> tuple[Spec, NetworkSpec | None]:
+    """With ``raw_weights``, the beams' variables are the weights themselves, of modulus up to 1."""
     system, (_, _, n_blocks, _, length) = form.system, form.channels.shape
 
     def network_spec(network: AnalogNetwork, length: int) -> NetworkSpec:
         spec = NetworkSpec(network.n_chains, network.chains_per_block, length)
-        if are_weights:
+        if raw_weights:
             return spec
         return spec._replace(
             fixed_amplitudes=form.fixed_beams or not network.hardware.has_free_amplitudes,
@@ -149,11 +151,11 @@ def kernel_specs(form: Formulation, are_weights: bool = False) -> tuple[Spec, Ne
 
     # The kernels know no digital transmitter; it is one with a subarray for each coordinate.
     tx = NetworkSpec(n_blocks, 1, 1, True, True)
-    if form.tx is not None:
-        tx = network_spec(form.tx, length)
+    if form.tx_network is not None:
+        tx = network_spec(form.tx_network, length)
     if form.link_form is LinkForm.DOWNLINK:
         tx = tx._replace(orthonormalize=False)
-    elif system.has_peak_limit and are_weights:
+    elif system.has_peak_limit and raw_weights:
         tx = tx._replace(orthonormalize=False, scale=length**-0.5)
     elif system.has_peak_limit:
         tx = tx._replace(orthonormalize=False, bounded_modulus=not tx.fixed_amplitudes)
@@ -168,7 +170,9 @@ def kernel_specs(form: Formulation, are_weights: bool = False) -> tuple[Spec, Ne
         form.softmax_log2_p,
         form.fixed_streams,
     )
-    return spec, None if form.rx is None else network_spec(form.rx, form.rx.beam_length)
+    return spec, None if form.rx_network is None else network_spec(
+        form.rx_network, form.rx_network.beam_length
+    )
 
 
 def _to_disc(x: Complex) -> Complex:
@@ -181,10 +185,10 @@ def _from_disc(a: Complex) -> Complex:
 
 
 def _packed(form: Formulation, starts: Point, will_move: bool = False) -> tuple[Complex, Complex]:
-    """The kernels' input: R, and the vectors (channel, start, variable)."""
+    """The kernels' input: H_blocks, and x (channel, start, variable): delays, tx, rx, streams."""
     tx, rx, streams, _ = starts
     lead, scales = streams.shape[:2], form.user_scales
-    if form.tx is None:
+    if form.tx_network is None:
         tx = np.ones((*lead, form.channels.shape[2]), complex)
     streams = unit(streams * reciprocal(_stream_units(form, tx, rx)), (2, 3, 4))
     if form.system.is_max_min and form.link_form is not LinkForm.DOWNLINK:
@@ -217,9 +221,9 @@ def _stream_units(form: Formulation, tx: Complex, rx: Complex) -> Real:
     it multiplies the beams as they are.
     """
     units = form.stream_scales[:, None]
-    if form.link_form is LinkForm.DOWNLINK and form.tx is not None:
+    if form.link_form is LinkForm.DOWNLINK and form.tx_network is not None:
         return units * norms(tx)[:, :, None]
-    if form.link_form is LinkForm.DUAL_UPLINK and form.rx is not None:
+    if form.link_form is LinkForm.DUAL_UPLINK and form.rx_network is not None:
         sizes = norms(rx).reshape(*rx.shape[:2], 1, form.system.n_users, -1).mT
         return units * sizes.repeat(form.system.user_streams, axis=-1)
     return units
@@ -228,15 +232,23 @@ def _stream_units(form: Formulation, tx: Complex, rx: Complex) -> Real:
 def _with_all_users_on(streams: Complex, n_users: int) -> Complex:
     """A user without power has no gradient, and would hold the minimum at 0 for ever.
 
-    It gets a tenth of an even amplitude, with phases that keep its streams apart.
+    It gets a share of an even amplitude, with phases that keep its streams apart.
     """
     by_user = streams.reshape(*streams.shape[:2], -1, n_users, streams.shape[-1] // n_users)
     size = streams[0, 0].size
-    faint = 0.1 / np.sqrt(size) * np.exp(1j * np.arange(size) ** 2).reshape(by_user.shape[2:])
-    return np.where(norms(by_user, (2, 4)) < 1e-5, faint, by_user).reshape(streams.shape)
+    faint = (
+        tuning.REVIVED_AMPLITUDE
+        / np.sqrt(size)
+        * np.exp(1j * np.arange(size) ** 2).reshape(by_user.shape[2:])
+    )
+    return np.where(norms(by_user, (2, 4)) < tuning.DEAD_AMPLITUDE, faint, by_user).reshape(
+        streams.shape
+    )
 
 
 @functools.lru_cache(64)
 def _exponentials(seed: int) -> Real:
-    draws = np.random.default_rng([seed, 17]).standard_exponential((WIDTH, _N_EXPONENTIALS))
+    draws = np.random.default_rng([seed, Draw.ANNEALING]).standard_exponential(
+        (WIDTH, _N_EXPONENTIALS)
+    )
     return draws.round(4)

@@ -16,7 +16,11 @@ from hbf_algorithms.beamformers.search import tuning
 from hbf_algorithms.beamformers.search.formulation import formulate
 from hbf_algorithms.beamformers.search.iterates import Design, Point, Record, better_of, select
 from hbf_algorithms.beamformers.search.local_solvers import ascend
-from hbf_algorithms.beamformers.search.objective import rated, relative_powers, user_rates
+from hbf_algorithms.beamformers.search.objective import (
+    relative_powers,
+    scaled_and_rated,
+    user_rates,
+)
 from hbf_algorithms.system.problem import Problem
 
 
@@ -29,17 +33,21 @@ class _AntennaMultipliers:
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.values, self._last_excess = np.ones(shape), np.zeros(shape)
-        self._steps = np.full(shape, 0.5)  # in a large array, P_n falls as lambda_n squared
+        self._steps = np.full(shape, tuning.FIRST_MULTIPLIER_STEP)
 
-    def update(self, channels: Integers, powers: Real) -> None:
+    def update(self, indices: Integers, powers: Real) -> None:
         """For these channels' powers, over their limits."""
-        excess, steps = np.log(np.clip(powers, 0.1, 10)), self._steps[channels]
-        raised = self.values[channels] * np.exp(np.clip(steps * excess, -1, 1))
+        excess, steps = np.log(np.clip(powers, *tuning.POWER_RATIO_RANGE)), self._steps[indices]
+        change = np.clip(steps * excess, -tuning.MOST_LOG_CHANGE, tuning.MOST_LOG_CHANGE)
+        raised = self.values[indices] * np.exp(change)
         raised /= raised.mean(axis=1, keepdims=True)
-        self.values[channels] = np.maximum(raised, tuning.LEAST_MULTIPLIER)
-        has_turned = excess * self._last_excess[channels] < 0
+        self.values[indices] = np.maximum(raised, tuning.LEAST_MULTIPLIER)
+        has_turned = excess * self._last_excess[indices] < 0
         steps = steps * np.where(has_turned, *tuning.MULTIPLIER_STEP_FACTORS)
-        self._steps[channels], self._last_excess[channels] = np.minimum(steps, 1e3), excess
+        self._steps[indices], self._last_excess[indices] = (
+            np.minimum(steps, tuning.LONGEST_MULTIPLIER_STEP),
+            excess,
+        )
 
 
 def dual_ascent(
@@ -73,11 +81,11 @@ def dual_ascent(
             mu[active] = updated_user_multipliers(batch, mu[active], rates)
         if system.is_per_antenna:
             lam.update(active, relative_powers(system, design))
-        design = rated(batch, design)
+        design = scaled_and_rated(batch, design)
         # 3. Keep the best. Drop the channels whose gap has closed, or that no longer improve.
         best = design if best is None else best
         tolerance = tuning.DUALITY_GAP * np.minimum(relaxed_value, 1)
-        has_improved = design.value > best.value[active] + tolerance / 10
+        has_improved = design.value > best.value[active] + tolerance * tuning.LEAST_GAIN_OVER_GAP
         n_stalled[active] = np.where(has_improved, 0, n_stalled[active] + 1)
         best = better_of(best, design, 0, active)
         has_gap[active] = np.abs(relaxed_value - design.value) > tolerance
@@ -112,7 +120,9 @@ def level_users(problem: Problem, design: Design) -> Design:
         is_ahead = (rates - level).sum(axis=1) > tuning.DUALITY_GAP * np.minimum(ours.value, 1)
         wanted, present = (np.expm1(np.log(2) * each / n_streams) for each in (level, rates))
         amplitudes = np.sqrt(wanted * reciprocal(present)).repeat(n_streams, axis=1)
-        ours = rated(batch, ours._replace(digital=ours.digital * amplitudes[:, None, None]))
+        ours = scaled_and_rated(
+            batch, ours._replace(digital=ours.digital * amplitudes[:, None, None])
+        )
         unfinished = np.flatnonzero(is_ahead & (ours.value > 0))
         if not (active := active[unfinished]).size:
             break

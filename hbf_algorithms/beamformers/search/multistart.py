@@ -95,7 +95,7 @@ def _ascend_on_hardware(
     found = ascend(form, starts, options, incumbents)
     if not form.is_quantized:
         return found
-    # The ascent may have lived on the rounding errors of two beams that nearly coincide.
+    # Where two beams all but coincide, the ascent may have used their floating-point difference.
     point = form.feasible(found.point)
     return found._replace(point=point, value=evaluate(form, point))
 

@@ -52,7 +52,7 @@ def relative_powers(system: System, design: Design) -> Real:
     return np.repeat(by_subarray.max(axis=2), by_subarray.shape[2], axis=1)
 
 
-def rated(problem: Problem, design: Design) -> Design:
+def scaled_and_rated(problem: Problem, design: Design) -> Design:
     """Scaled until it just meets the power limit, and with its value."""
     system = problem.system
     if system.is_per_antenna:

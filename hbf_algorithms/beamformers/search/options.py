@@ -16,7 +16,7 @@ from hbf_algorithms.system.hardware import Hardware
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(MultiStart):
-    """The options of the optimiser for a fully digital transmitter.
+    """The options of every ``_opt`` algorithm.
 
     Attributes:
         tolerance: Stop when three iterations in a row each gain less than this, in bit/s/Hz. Below
@@ -118,9 +118,10 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
     """The options of the optimiser for a fully connected transmitter.
 
     Attributes:
-        tolerance: As for the partially connected optimiser, but 3e-5 by default. With up to 4 phase
-            bits and at least 32 antennas the default is 5e-4, since rounding wipes out any further
-            gain. With 2,048 or more phase shifters it is 3e-5 for each stream.
+        tolerance: As for the partially connected optimiser, but 3e-5 by default. It is 5e-4 where
+            quantisation wipes out any further gain: with up to 4 phase bits, unit modulus, at least
+            32 antennas, one RF chain for each stream, digital receivers and the total power limit.
+            With 2,048 or more phase shifters it is 3e-5 for each stream.
     """
 
     tolerance: Any = None  # its default depends on the system
@@ -134,7 +135,7 @@ class ConnectedSearchOptions(FixedWiringSearchOptions):
             return self
         if system.architecture is not Architecture.CONNECTED:
             return replace(self, tolerance=SearchOptions.tolerance)
-        if tuning.is_large(system):
+        if tuning.is_large_connected(system):
             return replace(self, tolerance=tuning.CONNECTED_TOLERANCE * system.n_streams)
         is_rounded_later = self.refine and not system.hardware.is_discrete
         if is_rounded_later and tuning.rounding_dominates(system, self.hardware):

@@ -5,11 +5,11 @@ import numpy as np
 from hbf_algorithms.base.arrays import Complex, hermitian, norms, unit
 from hbf_algorithms.beamformers.reduced import effective_channel
 from hbf_algorithms.beamformers.search import tuning
-from hbf_algorithms.beamformers.search.delay_starts import with_aligned_beams
+from hbf_algorithms.beamformers.search.delay_starts import with_aimed_delayed_beams
 from hbf_algorithms.beamformers.search.formulation import Formulation
 from hbf_algorithms.beamformers.search.iterates import Point, joined
+from hbf_algorithms.beamformers.search.reproducible import Draw
 from hbf_algorithms.beamformers.search.starts import (
-    Draw,
     aimed_at_streams,
     evened,
     one_or_two,
@@ -25,9 +25,11 @@ def perturb(form: Formulation, best: Point, count: int, seed: int) -> Point:
     """One or two beams at each end are drawn anew, and one or two streams are switched."""
     digital, point = form.with_digital_receivers(), form.without_combiners(best)
     starts = _perturb_transmitter(digital, point, count, seed)
-    if form.rx is not None:
+    if form.rx_network is not None:
         # The shift pairs the beams of the two ends differently in each round.
-        is_new = np.roll(one_or_two(form.rx.n_chains, count, seed + 1), seed % count, axis=0)
+        is_new = np.roll(
+            one_or_two(form.rx_network.n_chains, count, seed + 1), seed % count, axis=0
+        )
         kept = best.as_starts(count)
         starts = with_random_combiners(form, starts._replace(rx=kept.rx), seed, is_new)
         if not form.system.one_user:  # as many again, aimed through the present combiners
@@ -48,16 +50,18 @@ def _can_permute(form: Formulation) -> bool:
 def _perturb_transmitter(form: Formulation, best: Point, count: int, seed: int) -> Point:
     """For digital receivers."""
     starts = random_points(form, count, seed)
-    if form.tx is not None and best.delays is not None:
+    if form.tx_network is not None and best.delays is not None:
         streams = (
             starts.streams
             if form.system.one_user
             else _switch_streams(form, best.streams, count, seed)
         )
         kept = best.as_starts(count)._replace(streams=streams)
-        return with_aligned_beams(form, kept, one_or_two(form.tx.n_chains, count, seed), seed)
-    if form.tx is not None:
-        is_new = one_or_two(form.tx.n_chains, count, seed)[..., None]
+        return with_aimed_delayed_beams(
+            form, kept, one_or_two(form.tx_network.n_chains, count, seed), seed
+        )
+    if form.tx_network is not None:
+        is_new = one_or_two(form.tx_network.n_chains, count, seed)[..., None]
         if form.system.one_user or form.fixed_streams:
             drawn = starts.tx
         else:
@@ -80,9 +84,9 @@ def _switch_streams(form: Formulation, streams: Complex, count: int, seed: int) 
     amplitudes = norms(streams, 2)[:, None]
     was_on = amplitudes > tuning.OFF_AMPLITUDE * amplitudes.max(axis=-1, keepdims=True)
     is_switched = one_or_two(system.n_streams, count, seed)[:, None, None]
-    # Every third start switches them on one subcarrier only.
+    # Some starts switch them on one subcarrier only.
     starts, subcarriers = np.arange(count)[:, None], np.arange(streams.shape[1])
-    is_spared = (starts % 3 == 2) & (
+    is_spared = ((starts + 1) % tuning.ONE_SUBCARRIER_EVERY == 0) & (
         subcarriers != spread_over_band(count, len(subcarriers))[:, None]
     )
     is_switched = is_switched & ~is_spared[..., None, None]
@@ -97,8 +101,8 @@ def _switch_streams(form: Formulation, streams: Complex, count: int, seed: int) 
     return np.asarray(is_on * directions * form.stream_scales[:, None])
 
 
-def _permute_subarrays(R: Complex, beams: Complex, count: int, seed: int) -> Complex:
+def _permute_subarrays(H_blocks: Complex, beams: Complex, count: int, seed: int) -> Complex:
     """For one user, each subarray aims at the receive direction that another one had."""
-    receivers = hermitian(mmse_reception(effective_channel(R[:, :1], beams)).combiner)
+    receivers = hermitian(mmse_reception(effective_channel(H_blocks[:, :1], beams)).combiner)
     orders = gaussian(seed, Draw.ORDERS, count, beams.shape[1]).real.argsort(axis=1)
-    return unit((receivers[:, 0, orders, None] @ R[:, :1])[..., 0, :].conj())
+    return unit((receivers[:, 0, orders, None] @ H_blocks[:, :1])[..., 0, :].conj())

@@ -38,25 +38,25 @@ def solve_quantized(problem: Problem, options: SearchOptions, ideal: Design) -> 
     effort = tuning.effort_for(system, form.channels.shape[1], None, options.is_multistart)
     anchor = point_like(form, ideal)
     given = [V for V in options.init if isinstance(V, np.ndarray)]
-    given_starts = [_aligned(named_start(form, V, options.seed)) for V in given]
+    given_starts = [_with_real_peaks(named_start(form, V, options.seed)) for V in given]
     rounded = _rounded(form, anchor, given_starts, options)._replace(record=ideal.record)
     if not options.refines:
         return finish(form, rounded, options)
 
     is_connected = system.architecture is Architecture.CONNECTED
     if is_connected and not system.delay_lines and tuning.ROUND_THE_PRECODER:
-        # Ideal beams that lie close together lose a stream to rounding. Its own columns lie apart.
+        # Nearly parallel beams can round to the same one, so the columns of A D are rounded too.
         halves = anchor, point_like(form, as_digital(ideal))
         starts = joined([roundings(form, each, effort.roundings // 2) for each in halves])
     else:
         starts = roundings(form, anchor, effort.roundings)
-    # Half serve the streams that suit the rounded beams, and half those of the ideal design.
+    # Even starts take the stream variables that were refitted after rounding.
     starts.streams[:, ::2] = rounded.point.streams[:, None]
 
-    def near(channels: Integers, best: Point, seed: int) -> Point:
+    def near(indices: Integers, best: Point, seed: int) -> Point:
         count = effort.perturbations // 2
-        mixed = _mixed(form, best, select(anchor, channels), count, seed)
-        return joined([mixed, perturb(form.select(channels), best, count, seed)])
+        mixed = _mixed(form, best, select(anchor, indices), count, seed)
+        return joined([mixed, perturb(form.select(indices), best, count, seed)])
 
     enough = ideal.value - tuning.NEGLIGIBLE_LOSS
     optimum = multistart(form, joined([starts, *given_starts]), effort, options, near, enough)
@@ -70,10 +70,10 @@ def solve_quantized(problem: Problem, options: SearchOptions, ideal: Design) -> 
 
 
 def _rounded(
-    form: Formulation, ideal: Point, others: list[Point], options: SearchOptions
+    form: Formulation, anchor: Point, others: list[Point], options: SearchOptions
 ) -> LocalOptimum:
     """The nearest settings with the best streams for them, unless one of the others does better."""
-    nearest = roundings(form, ideal, 1)
+    nearest = roundings(form, anchor, 1)
     # Rounding can make a stream worth having that the ideal design left off.
     all_on = nearest._replace(streams=random_streams(form.with_digital_receivers(), 1, 0))
     starts = joined([nearest, form.with_combiners(all_on, nearest.rx), *others])
@@ -93,18 +93,18 @@ def improve_quantized(problem: Problem, options: SearchOptions, design: Design) 
 
 def roundings(form: Formulation, point: Point, count: int, first: float = 0.0) -> Point:
     """Starts whose beams are shifted by even shares of a step before they are rounded."""
-    assert form.tx is not None
+    assert form.tx_network is not None
     tx, rx = reproducible(unit(point.tx)), reproducible(unit(point.rx))
     shifts = (first + np.arange(count)) / count
-    tx = np.stack([form.tx.nearest(tx, shift) for shift in shifts], axis=1)
-    rx = np.stack([form.tx.hardware.nearest(rx, shift) for shift in shifts], axis=1)
+    tx = np.stack([form.tx_network.nearest(tx, shift) for shift in shifts], axis=1)
+    rx = np.stack([form.tx_network.hardware.nearest(rx, shift) for shift in shifts], axis=1)
     return point.as_starts(count)._replace(tx=tx, rx=rx)
 
 
-def _mixed(form: Formulation, best: Point, ideal: Point, count: int, seed: int) -> Point:
+def _mixed(form: Formulation, best: Point, anchor: Point, count: int, seed: int) -> Point:
     """The best point itself, and others that take one or two beams from a new rounding."""
     starts = best.as_starts(count)
-    rounded = roundings(form, ideal, count, first=seed % 1000 / 1000)
+    rounded = roundings(form, anchor, count, first=seed % 1000 / 1000)
 
     def mix(ours: Any, theirs: Any) -> Any:
         if ours is None or not (n_chains := ours.shape[2]):
@@ -117,7 +117,7 @@ def _mixed(form: Formulation, best: Point, ideal: Point, count: int, seed: int) 
     return Point(tx, rx, starts.streams, mix(starts.delays, rounded.delays))
 
 
-def _aligned(start: Point) -> Point:
+def _with_real_peaks(start: Point) -> Point:
     """Turn each beam until its strongest weight is real. One that fits a grid then lies on it."""
     strongest = np.abs(reproducible(start.tx)).argmax(axis=-1, keepdims=True)
     return start._replace(tx=start.tx * phases(np.take_along_axis(start.tx, strongest, -1)).conj())

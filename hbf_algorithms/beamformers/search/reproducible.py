@@ -6,6 +6,8 @@ differences between processors, or between scalings of H. This has nothing to do
 quantisation.
 """
 
+from enum import IntEnum
+
 import numpy as np
 
 from hbf_algorithms.base.arrays import Complex, Real
@@ -13,6 +15,24 @@ from hbf_algorithms.base.arrays import Complex, Real
 _GRID = 2.0**-16  # of the noise's amplitude; what is rounded away costs some 1e-10 bit/s/Hz
 _LEAST_SIZE = 16  # so that a faint channel keeps 20 bits too
 _OFF_POWER_OF_TWO = 1.01  # round numbers must not lie on the boundary between two exponents
+
+
+class Draw(IntEnum):
+    """Each use of random numbers has a stream of its own, so that no use shifts another's."""
+
+    STREAMS = 2
+    SUBSETS = 5
+    PARTNERS = 6
+    TARGETS = 7
+    ORDERS = 8
+    SPARE_BEAMS = 9
+    ZERO_BEAMS = 11
+    RECEIVE_MIXTURES = 12
+    DIRECTIONS = 14
+    RECEIVERS = 15
+    ANNEALING = 17
+    DELAY_MIXTURES = 18
+    DELAY_USERS = 19
 
 
 def reproducible(values: Complex, step: Real | float = 2.0**-24) -> Complex:
@@ -30,14 +50,14 @@ def power_of_two_above(values: Real) -> Real:
     return np.asarray(np.ldexp(1.0, np.frexp(values * _OFF_POWER_OF_TWO)[1]))
 
 
-def kernel_input(R: Complex, x: Complex, weakest_user: Real) -> tuple[Complex, Complex]:
-    """The channels R and the variables x, rounded.
+def kernel_input(H_blocks: Complex, x: Complex, weakest_user: Real) -> tuple[Complex, Complex]:
+    """The channels H_blocks and the variables x, rounded.
 
     ``weakest_user`` (channel,) is the amplitude of the faintest user that must keep its digits,
     relative to the strongest.
     """
-    size = power_of_two_above(np.abs(R).max(axis=(1, 2, 3, 4)))
+    size = power_of_two_above(np.abs(H_blocks).max(axis=(1, 2, 3, 4)))
     return (
-        reproducible(R, _GRID * np.minimum(size * weakest_user / _LEAST_SIZE, 1)),
+        reproducible(H_blocks, _GRID * np.minimum(size * weakest_user / _LEAST_SIZE, 1)),
         reproducible(x, _GRID / np.maximum(size, _LEAST_SIZE)),
     )

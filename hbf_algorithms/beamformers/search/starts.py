@@ -5,8 +5,6 @@ starts cover the subsets of the streams, and aim their beams at random mixtures 
 channels share the random numbers, so that a channel's result does not depend on its batch.
 """
 
-from enum import IntEnum
-
 import numpy as np
 
 from hbf_algorithms.base.arrays import (
@@ -32,12 +30,12 @@ from hbf_algorithms.beamformers.reduced import (
     strongest_modes,
 )
 from hbf_algorithms.beamformers.search import tuning
-from hbf_algorithms.beamformers.search.delay_starts import with_aligned_beams
+from hbf_algorithms.beamformers.search.delay_starts import with_aimed_delayed_beams
 from hbf_algorithms.beamformers.search.duality import uplink_matrix
 from hbf_algorithms.beamformers.search.embedding import receive_beams_for
 from hbf_algorithms.beamformers.search.formulation import Formulation
 from hbf_algorithms.beamformers.search.iterates import Point, no_beams
-from hbf_algorithms.beamformers.search.reproducible import reproducible
+from hbf_algorithms.beamformers.search.reproducible import Draw, reproducible
 from hbf_algorithms.beamformers.starts import (
     gaussian,
     named_precoder,
@@ -47,19 +45,6 @@ from hbf_algorithms.beamformers.starts import (
 from hbf_algorithms.kernels.search.spec import LinkForm
 from hbf_algorithms.scoring.rates import mmse_reception
 from hbf_algorithms.system.description import Architecture
-
-
-class Draw(IntEnum):
-    """Each use of random numbers has a stream of its own."""
-
-    STREAMS = 2
-    SUBSETS = 5
-    PARTNERS = 6
-    TARGETS = 7
-    ORDERS = 8
-    RECEIVE_MIXTURES = 12
-    DIRECTIONS = 14
-    RECEIVERS = 15
 
 
 def starts_of_init(form: Formulation, options: MultiStart, n_random: int) -> list[Point]:
@@ -79,7 +64,7 @@ def named_start(form: Formulation, name: str | Complex, seed: int) -> Point:
     """At least as good as that precoder, if it fits the architecture and the receivers."""
     system, reduced = form.system, form.row_space or reduce_channels(form.problem)
     X = named_precoder(form.problem, reduced, name)
-    if form.tx is None:
+    if form.tx_network is None:
         tx = no_beams(len(X))
     elif system.architecture.has_subarrays:
         tx = nearest_beams(X)[0]
@@ -103,14 +88,14 @@ def random_starts(form: Formulation, count: int, seed: int) -> Point:
     starts = aimed_at_streams(digital, random_points(digital, count, seed), seed)
     if form.system.delay_lines is not None:
         is_new = np.ones(starts.tx.shape[1:3], bool)
-        starts = with_aligned_beams(digital, form.with_delays(starts), is_new, seed)
+        starts = with_aimed_delayed_beams(digital, form.with_delays(starts), is_new, seed)
     starts = evened(form, starts)
-    return starts if form.rx is None else with_random_combiners(form, starts, seed)
+    return starts if form.rx_network is None else with_random_combiners(form, starts, seed)
 
 
 def evened(form: Formulation, starts: Point) -> Point:
     """Where a subarray's fullest antenna holds it back, even amplitudes are nearly the best."""
-    if form.tx is None or form.is_quantized or not form.system.has_peak_limit:
+    if form.tx_network is None or form.is_quantized or not form.system.has_peak_limit:
         return starts
     return starts._replace(tx=phases(reproducible(unit(starts.tx))))
 
@@ -118,7 +103,11 @@ def evened(form: Formulation, starts: Point) -> Point:
 def random_points(form: Formulation, count: int, seed: int) -> Point:
     """For digital receivers."""
     none = no_beams(len(form.channels), count)
-    tx = none if form.tx is None else random_beams(form.channels, form.tx.n_chains, count, seed)
+    tx = (
+        none
+        if form.tx_network is None
+        else random_beams(form.channels, form.tx_network.n_chains, count, seed)
+    )
     return Point(tx, none, random_streams(form, count, seed))
 
 
@@ -165,21 +154,24 @@ def with_random_combiners(
     Each mixture favours a few of those, since a good receive beam often hears just one. Given
     ``is_new`` (start, receive chain), the other chains keep the beams that the starts have.
     """
-    assert form.rx is not None
+    assert form.rx_network is not None
     system, starts, count = form.system, form.feasible(starts), starts.tx.shape[1]
     subcarriers, tx = spread_over_band(count, form.channels.shape[1]), starts.tx
-    if form.tx is not None and system.delay_lines and starts.delays is not None:
+    if form.tx_network is not None and system.delay_lines and starts.delays is not None:
         phasors = system.delay_lines.phasors(starts.delays, form.channels.shape[1])
-        tx = tx * form.tx.for_each_weight(phasors[:, np.arange(count), subcarriers])
+        tx = tx * form.tx_network.for_each_weight(phasors[:, np.arange(count), subcarriers])
     arriving = (form.channels[:, subcarriers] @ tx[..., None])[
         ..., 0
     ]  # (channel, start, transmit chain, rx)
-    mixtures = gaussian(seed, Draw.RECEIVE_MIXTURES, count, form.rx.n_chains, system.n_rf)
-    mixtures *= np.abs(mixtures) ** 3
+    mixtures = gaussian(seed, Draw.RECEIVE_MIXTURES, count, form.rx_network.n_chains, system.n_rf)
+    mixtures *= np.abs(mixtures) ** tuning.MIXTURE_SKEW
     if form.link_form is LinkForm.DIAGONAL:  # each transmit beam is for one user
         mixtures *= np.kron(np.eye(system.n_users), np.ones((system.n_rf_rx, system.user_streams)))
-    rx = by_user(mixtures, form.rx.n_blocks) @ by_user(arriving.mT, form.rx.n_blocks).mT
-    rx = unit(rx.reshape(*starts.tx.shape[:2], form.rx.n_chains, -1))
+    rx = (
+        by_user(mixtures, form.rx_network.n_blocks)
+        @ by_user(arriving.mT, form.rx_network.n_blocks).mT
+    )
+    rx = unit(rx.reshape(*starts.tx.shape[:2], form.rx_network.n_chains, -1))
     if is_new is not None:
         rx = np.where(is_new[..., None], rx, unit(starts.rx))
     if system.one_user and not tuning.is_small(system):  # its few starts are best kept even
@@ -197,7 +189,7 @@ def aimed_at_streams(
     channel, the beam for stream s is column s of h^H (I + diag(powers) h h^H)^-1.
     """
     system = form.system
-    has_subarrays = form.tx is not None and system.architecture.has_subarrays
+    has_subarrays = form.tx_network is not None and system.architecture.has_subarrays
     if system.one_user or not has_subarrays or not tuning.AIM_AT_STREAMS:
         return starts
     count, n_streams = starts.tx.shape[1], system.n_streams

@@ -1,4 +1,4 @@
-"""Every tuned number of the search, and what it buys.
+"""The tuned numbers of the search, and what each buys. L-BFGS keeps its own in its kernel.
 
 ``python -m benchmarks.ablations`` switches each heuristic off in turn, and
 docs/validation/optimiser.md has its table. The same cases are tests. Whoever changes a number here
@@ -14,9 +14,9 @@ from hbf_algorithms.system.hardware import Hardware
 # Stopping an ascent
 
 STALLED_STEPS = 3  # in a row: one quasi-Newton step can gain little, and the next much again
-TRAILING_SHARE = 1e-3  # a run ends when a step gains less than this share of its deficit. Time only
+TRAILING_SHARE = 1e-3  # to save time, a run ends when a step gains less of its deficit than this
 CONNECTED_TOLERANCE = 3e-5  # the default where A is fully connected, whose ascents end slowly
-BEFORE_ROUNDING_TOLERANCE, FEW_BITS = 5e-4, 4  # see ``rounding_dominates``. Time only
+BEFORE_ROUNDING_TOLERANCE, FEW_BITS = 5e-4, 4  # to save time; see ``rounding_dominates``
 BOTH_ENDS_SCREENING_TOLERANCE = 1e-3  # while one user's starts for subarrays are compared
 
 # Starts
@@ -32,7 +32,10 @@ WARM_STARTS = True  # from the design of a relaxation
 FINISH_WARM_START = True  # under a limit for each antenna, for fully connected networks
 SERVED_AMPLITUDE = 1e-3  # beside the strongest, a fainter stream gets no chain of its own
 BELOW_BOUND = 0.999  # of its bound, where a bounded weight starts
-SAMPLED_SUBCARRIERS = 16  # on which one user's starts for both ends are compared. Time only
+SAMPLED_SUBCARRIERS = 16  # to save time, one user's starts for both ends are compared on these
+GREATEST_COSINE = 0.9  # of half the angle between two phasors that build a weight; 1 would stall
+MIXTURE_SKEW = 3  # the power of their moduli by which a receive beam's random mixtures are weighted
+DEAD_AMPLITUDE, REVIVED_AMPLITUDE = 1e-5, 0.1  # see ``_with_all_users_on``
 AMPLITUDE_FLOORS = (0.01, 0.1, 1)  # that are added to its streams for all subcarriers
 
 # Rounds of perturbations
@@ -43,23 +46,24 @@ BOTH_ENDS_DIAGONAL_ROUNDS = 10  # where several users' combiners multiply those 
 LEAST_PERTURBATIONS = 8  # in a round; otherwise half as many as the random starts
 PERMUTE_SUBARRAYS = True  # see ``_permute_subarrays``
 SELECT_BY_SUBCARRIER = True  # see ``_select_users_by_subcarrier``
+ONE_SUBCARRIER_EVERY = 3  # perturbations; the others switch a stream on the whole band
 OFF_AMPLITUDE = 0.02  # beside the strongest, a fainter stream counts as off
 LEAST_SUBCARRIER_AMPLITUDE = 0.1
 LEAST_ROUND_GAIN = 1e-3  # a digital search ends after a round that gains less
 
-# In an array of fewer antennas than this, rounding errors do not average out, and the streams
+# In an array of fewer antennas than this, quantisation errors do not average out, and the streams
 # compete for few degrees of freedom. Local optima then differ widely, but each start is cheap.
 SMALL_ARRAY = 32
-SMALL_ARRAY_ROUNDS = 2  # more than a large array has
+SMALL_ARRAY_EXTRA_ROUNDS = 2
 SMALL_ARRAY_PERTURBATIONS = 48  # at least, in each round
 # See ``tries_lower_snr``.
 START_AT_LOWER_SNR = True
 LOWER_SNR_AMPLITUDE = 10**-0.5
 
 # A fully connected array of so many phase shifters has a slow, flat ascent, and local optima that
-# hardly differ. See ``is_large``. It loses up to 0.5 % of its rate for its time.
+# hardly differ. See ``is_large_connected``. It loses up to 0.5 % of its rate for its time.
 LARGE_NETWORK = 2048
-ALIGNING_STEPS, ALIGNING_MOMENTUM = 100, 0.9  # see ``aligned_beams``
+ALTMIN_STEPS, ALTMIN_MOMENTUM = 100, 0.9  # see ``pe_altmin_beams``
 
 # Quantised weights
 
@@ -74,14 +78,14 @@ NEGLIGIBLE_LOSS = 0.04  # no more work goes into a design that is this near to a
 class Annealing(NamedTuple):
     """Temperatures are multiples of the mean change that a move makes."""
 
-    passes: int = 0
+    passes: int = 0  # after the first, which has temperature 0
     first_temperature: float = 0.6
     softmin_log2_p: int = 3  # soft, since the powers that would level the users stay fixed
     has_coarse_moves: bool = True  # of several steps at once, before those of one
 
 
 ANNEALING = Annealing(8)
-# A design without rounds has long passes, and only starts that are near their optimum already.
+# For fully connected arrays that are not small: passes are costly, and the starts are already good.
 CONNECTED_ANNEALING = Annealing(5, has_coarse_moves=False)
 # With a diagonal D, each beam must null the other users by itself. Few settings do, and a move does
 # not lead towards them, so many have to be tried.
@@ -104,8 +108,8 @@ SWITCH_ANNEALING = Annealing(8)
 # Restrictions
 
 RESTRICTIONS = True
-LEAST_LOSS_FRACTION = 0.4  # of the usual loss to phase steps, which any large array suffers
-TIE = 1e-9  # a lead that rounding errors could make does not count
+LEAST_LOSS_FRACTION = 0.4  # of the usual loss to phase steps, which all but small arrays suffer
+TIE = 1e-9  # a lead that floating-point errors could make does not count
 
 # Max-min, and a limit for each antenna
 
@@ -117,6 +121,10 @@ DUAL_ROUNDS = 200
 DUAL_PATIENCE = 15  # rounds without a gain
 DUALITY_GAP = 1e-3  # in bit/s/Hz, or below 1 bit/s/Hz a share; users count as level within it too
 LEAST_MULTIPLIER = 1e-5
+LEAST_GAIN_OVER_GAP = 0.1  # a round that gains less, as a share of DUALITY_GAP, has no gain
+POWER_RATIO_RANGE, MOST_LOG_CHANGE = (0.1, 10), 1  # so that no one round throws a multiplier far
+FIRST_MULTIPLIER_STEP = 0.5  # with many antennas, P_n falls as lambda_n squared
+LONGEST_MULTIPLIER_STEP = 1e3
 MULTIPLIER_STEP_FACTORS = (0.6, 1.3)  # after a multiplier has turned, and after it has not
 LEVELLING_ROUNDS = 100
 
@@ -140,7 +148,7 @@ def is_small(system: System) -> bool:
     return system.n_tx < SMALL_ARRAY
 
 
-def is_large(system: System) -> bool:
+def is_large_connected(system: System) -> bool:
     """Whether its time matters more than the last 0.5 % of its rate."""
     is_plain = system.architecture is Architecture.CONNECTED and system.delay_lines is None
     has_phases = system.hardware.analog == "phase" and system.n_rf < 2 * system.n_streams
@@ -177,7 +185,7 @@ def effort_for(
         effort = effort_for_streams(system, n_subcarriers, starts)
     elif system.hardware.is_discrete:
         effort = _quantized_effort(system, n_subcarriers)
-    elif is_large(system) and starts is None:
+    elif is_large_connected(system) and starts is None:
         return Effort(CONNECTED_STARTS)  # the digital design has chosen the users
     elif system.delay_lines is not None:
         effort = Effort(starts or DELAY_STARTS, DELAY_ROUNDS)
@@ -191,7 +199,9 @@ def effort_for(
         effort = effort._replace(rewiring=REWIRING)
     if is_small(system) and system.tx_network is not None:
         count = max(effort.perturbations, SMALL_ARRAY_PERTURBATIONS)
-        effort = effort._replace(rounds=effort.rounds + SMALL_ARRAY_ROUNDS, perturbations=count)
+        effort = effort._replace(
+            rounds=effort.rounds + SMALL_ARRAY_EXTRA_ROUNDS, perturbations=count
+        )
         selects |= n_subcarriers > 1 and system.one_user and is_diagonal
     return effort._replace(selects_by_subcarrier=selects and SELECT_BY_SUBCARRIER)
 
@@ -246,7 +256,9 @@ def _quantized_effort(system: System, n_subcarriers: int) -> Effort:
     rounds = MULTIMODAL_ROUNDS if is_diagonal else ROUNDS
     has_steps_only = hardware.phase_bits is not None and not hardware.has_free_amplitudes
     if system.architecture is Architecture.CONNECTED and has_steps_only and not system.has_combiner:
-        rounds = 0  # its many weights make a round dear, and their errors average out
+        # Its many weights make a round dear, and their errors average out. ``effort_for`` adds
+        # rounds for a small array.
+        rounds = 0
     if hardware.has_switches:
         annealing = SWITCH_ANNEALING
     elif hardware.phase_bits is None:  # a move at fixed phases tells little of what they then gain
@@ -256,7 +268,7 @@ def _quantized_effort(system: System, n_subcarriers: int) -> Effort:
         is_thorough = is_small(system) and has_one_null_each
         annealing = SMALL_NULLING_ANNEALING if is_thorough else NULLING_ANNEALING
     else:
-        large = ANNEALING if rounds else CONNECTED_ANNEALING
-        annealing = SMALL_ANNEALING if is_small(system) else large
+        usual = ANNEALING if rounds else CONNECTED_ANNEALING
+        annealing = SMALL_ANNEALING if is_small(system) else usual
     roundings = DIAGONAL_ROUNDINGS if is_diagonal else ROUNDINGS
     return Effort(rounds=rounds, annealing=annealing, roundings=roundings)

@@ -1,4 +1,4 @@
-"""The objective of the ``_opt`` algorithms, and the two local solvers that raise it.
+"""The objective of the ``_opt`` algorithms, and the local solvers that raise it.
 
 ``beamformers/search/__init__.py`` states the problem and the symbols. Here one point is a complex
 vector x: the beams of A, then any beams of B, then the stream variables. The objective is a chain:

@@ -6,6 +6,9 @@ coordinate ascent. At temperature T it accepts a loss L with probability exp(-L 
 simulated annealing (Kirkpatrick, Gelatt and Vecchi, Science, 1983). The beams take turns, and each
 ends its turn at the best setting that it has visited, so the objective never falls.
 
+From the outside in, the loops are: stage (a step size), sweep (all beams), turn (one beam), pass
+(one temperature), move.
+
 The stream variables stay fixed. A transmit weight then changes one column of C: with Q the other
 beams of its block, orthonormal, that column is (H a - H Q Q^H a) / sqrt(|a|^2 - |Q^H a|^2). Keeping
 its numerator and Q^H a up to date makes a move cost the same for any number of antennas.
@@ -263,7 +266,10 @@ def _turn(
 
 @inner
 def _rewind(search: _Search) -> None:
-    """Every channel gets the same random numbers. In the kernel itself, Numba drops this line."""
+    """Every channel gets the same random numbers.
+
+    This is a function because Numba drops the assignment if it stands in ``improve_weights``.
+    """
     search.n_drawn[0] = 0
 
 
@@ -316,6 +322,8 @@ def improve_weights(
     # Where each beam lies in x, in the order of their turns. Receive beams have fewer settings, so
     # they go first, and the transmit beams then adapt to them.
     n_tx_weights, n_rf = spec.tx.n_chains * length, spec.tx.n_chains
+    # A move is cheap only for the last beam of a block. So the beams of a fully connected array
+    # rotate through the last place, and a whole sweep restores their order.
     takes_last_place = spec.tx.orthonormalize and spec.tx.chains_per_block > 1 and n_delays == 0
     firsts = [(n_rf - 1 if takes_last_place else i) * length for i in range(n_rf)]
     beams = [(first, first + length) for first in firsts]

@@ -71,5 +71,7 @@ class Spec(NamedTuple):
     n_streams: int
     utility: Utility = Utility.SUM
     softmin_log2_p: int = 0  # of the soft minimum over the users
-    softmax_log2_p: int = 0  # of the soft maximum over chains or antennas; 0 limits their sum
+    # Of the soft maximum of the chains' powers (DIAGONAL; 0 limits their sum) or of the antennas'
+    # (DOWNLINK). The other forms ignore it, and always limit the total.
+    softmax_log2_p: int = 0
     fixed_streams: bool = False  # the stream variables stay as they are
