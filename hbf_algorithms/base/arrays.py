@@ -81,3 +81,8 @@ def mean_gain(H: Complex, per_user: bool, rx_per_user: int = 1) -> Real:
     means: Real = power.reshape(len(H), n_means, -1).mean(axis=-1)
     means = means.repeat(rx_per_user, axis=1) if per_user else means
     return means.reshape(len(H), *(1,) * (H.ndim - 3), -1, 1)
+
+
+def subcarrier_places(count: int) -> Real:
+    """Their distances from the carrier, in subcarrier spacings."""
+    return np.arange(count, dtype=np.float64) - (count - 1) / 2

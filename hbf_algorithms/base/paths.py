@@ -60,6 +60,6 @@ class Paths:
 
     @property
     def exists(self) -> Flags:
-        """``(..., path)``: false for the filling."""
+        """``(..., path)``: false for the padding."""
         present: Flags = self.tx_response[..., 0, :] != 0
         return present

@@ -21,8 +21,8 @@ class RzfOptions(Options):
 
     Attributes:
         regularization: The factor of the noise power that is added to the diagonal of H H^H. It is
-            1 by default, as in Björnson's code. "users" stands for the number of users, which is
-            the usual choice.
+            1 by default, as in Björnson's code. "users" stands for the usual choice, the number of
+            streams of all users together.
     """
 
     regularization: float | str | None = None

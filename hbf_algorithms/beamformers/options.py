@@ -187,3 +187,8 @@ class MultiStart(Iterative):
     @property
     def n_starts(self) -> int:
         return sum(self.random_starts if is_random(start) else 1 for start in self.init)
+
+
+def most_iterations(options: Any) -> int:
+    """For which a trace has room. The options may be those of a user's function."""
+    return getattr(options, "max_iterations", Iterative.max_iterations)

@@ -74,7 +74,11 @@ def evaluate_goal(
     channels = ChannelArray("H", H, system.wideband)
     (count, n_subcarriers, *_), lead = channels.shape, channels.lead
     problem = Problem(
-        system, np.reshape(H, channels.shape) + 0j, amplitudes(snr_db, lead), False, None
+        system,
+        np.asarray(H, complex).reshape(channels.shape),
+        amplitudes(snr_db, lead),
+        False,
+        None,
     )
 
     def flat(matrices: Complex, *band: int) -> Complex:

@@ -9,7 +9,7 @@ from hbf_algorithms.base.checks import is_list, positive
 from hbf_algorithms.channels._antennas import AntennaArray
 from hbf_algorithms.channels._random import Draws
 
-_LIGHT_M_PER_NS = 0.299792458
+LIGHT_M_PER_NS = 0.299792458
 
 
 class NearField(NamedTuple):
@@ -29,7 +29,7 @@ class NearField(NamedTuple):
         limits = [positive("near_field_m", each) for each in ends]
         if len(limits) != 2 or limits[0] > limits[1]:
             raise ValueError(f"near_field_m must be a distance or [from,to], got {distances!r}")
-        wavelength = _LIGHT_M_PER_NS / frequency_ghz
+        wavelength = LIGHT_M_PER_NS / frequency_ghz
         radius = math.hypot(tx.rows - 1, tx.columns - 1) * tx.spacing * wavelength / 2
         if limits[0] <= radius:
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.arrays import Complex, Real, subcarrier_places
 from hbf_algorithms.base.checks import positive, whole
 from hbf_algorithms.base.threads import one_blas_thread
 from hbf_algorithms.channels._antennas import (
@@ -36,7 +36,7 @@ class Rays(NamedTuple):
     counts: Indices
     amplitude: Complex
     delay_ns: Real
-    rx_steps: Real  # (2, rays), see AntennaArray.phase_steps
+    rx_steps: Real  # (axis, rays), see AntennaArray.phase_steps
     tx_steps: Real
     angles_deg: Sequence[Real] = ()  # in the order of ``Paths``
     distance_m: Real | None = None  # from the transmit array; None for plane waves
@@ -69,7 +69,7 @@ class LinkGeometry:
     def offsets_ghz(self) -> Real:
         """Of the subcarriers from the carrier."""
         n_bins = self.n_subcarriers or 1
-        return self.bandwidth_mhz / 1000 / n_bins * (np.arange(n_bins) - (n_bins - 1) / 2)
+        return self.bandwidth_mhz / 1000 / n_bins * subcarrier_places(n_bins)
 
     def weights(self, amplitude: Complex, delay_ns: Real) -> Complex:
         """The rays' amplitudes on each subcarrier, which is a new first axis."""

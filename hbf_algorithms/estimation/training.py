@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hbf_algorithms.base.arrays import subcarrier_places
 from hbf_algorithms.base.checks import array_shape, number, positive, user_rows, whole
 from hbf_algorithms.estimation.geometry import Geometry
 from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
@@ -110,7 +111,7 @@ def array_geometry(
         raise ValueError(f"tx_shape={lengths} has {math.prod(lengths)} antennas, but n_tx={n_tx}")
     if squint is None and spacing is not None:
         raise ValueError("the spacing matters under beam squint only, so give squint as well")
-    offsets = (np.arange(n_subcarriers) - (n_subcarriers - 1) / 2) / n_subcarriers
+    offsets = subcarrier_places(n_subcarriers) / n_subcarriers
     stretches = 1 + number("squint", squint, 0, 2) * offsets if squint else np.ones(1)
     return Geometry(
         (*[1] * (3 - len(lengths)), *lengths),

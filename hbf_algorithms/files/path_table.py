@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -98,7 +98,10 @@ def rebuild(
         return geometry.matrices(as_rays(paths, geometry))[(slice(None), *window[1:])]
 
     labels = ("realization", *(["subcarrier"] if wideband else []), "rx", "tx")
-    return StoredArray((len(drops), *geometry.shape), np.dtype(np.complex128), read, labels)
+    array = StoredArray((len(drops), *geometry.shape), np.dtype(np.complex128), read, labels)
+    is_idle = settings.bandwidth_mhz is not None and not wideband
+    notes = ("bandwidth_mhz only spaces the subcarriers, so it needs n_subcarriers",)
+    return replace(array, notes=notes if is_idle else (), revision=2)
 
 
 def _recorded(path: Path | None, limits: SizeLimits) -> dict[str, Any]:
@@ -136,16 +139,21 @@ def _array(end: str, settings: TableSettings, recorded: Mapping[str, Any]) -> An
         getattr(settings, name) for name in (f"n_{end}", f"{end}_array", f"{end}_shape")
     )
     as_recorded = size is None and kind is None and shape is None
-    size = _setting(f"n_{end}", size, recorded, f"numberof{end}antenna", f"{end}elements")
+    keys = f"numberof{end}antenna", f"{end}elements"
+    size = _setting(f"n_{end}", size, recorded, *keys)
     if kind is None:
         kind = recorded.get(f"{end}arraytype") if shape is None else "URA"
     if kind is None:
         raise ValueError(
             f"no BasicParameters file names the array type: set {end}_array=ULA or URA"
         )
-    if as_recorded and kind == "URA":
-        if (per_row := recorded.get(f"numberof{end}antennaperrow")) is None:
-            raise ValueError(f"the URA's shape is not recorded: set {end}_shape=[rows,columns]")
+    per_row = recorded.get(f"numberof{end}antennaperrow")
+    if as_recorded and kind == "URA" and per_row is None:
+        raise ValueError(f"the URA's shape is not recorded: set {end}_shape=[rows,columns]")
+    is_of_the_run = kind == recorded.get(f"{end}arraytype") and any(
+        float(recorded[key]) == size for key in keys if key in recorded
+    )
+    if kind == "URA" and is_of_the_run and shape is None and per_row is not None:
         shape = (size / float(per_row), float(per_row))
     spacing = float(recorded.get(f"{end}antennaspacing", 0.5))
     return antenna_array(

@@ -56,7 +56,7 @@ class StoredArray:
     blocks: Blocks = Blocks()
     problem: str = ""  # why it cannot be read, and the cure
     notes: tuple[str, ...] = ()  # warnings for whoever loads it
-    revision: int = 1  # 2 for the kinds of array that version 0.1.0 could misread
+    revision: int = 1  # 2 for the kinds of array that an earlier version could misread
 
     @property
     def size(self) -> int:

@@ -12,7 +12,7 @@ from hbf_algorithms.system.inputs import ChannelArray, amplitudes
 
 QAM_ORDERS = (4, 16, 64, 256)
 _CHUNK = 2**14  # decisions at a time, which stay in the processor's cache
-_DRAWS_OF_SYMBOLS = 2  # keeps the generator apart from those of users' functions
+_DRAWS_OF_SYMBOLS = 3  # keeps the generator apart from those of users' functions
 # An iterative design turns a stream off by letting its power decay. It counts as off below this
 # share of the mean stream's power, unless it arrives with more than this SINR all the same.
 _FAINT = 1e-3

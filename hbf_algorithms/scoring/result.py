@@ -48,7 +48,8 @@ class Result:
         pilot_slots: ``(...)``. The time slots in which the channel was measured, by an estimator or
             by your own algorithm; otherwise 0.
         objective_value: ``(...)``. The value of your own ``objective`` on the true channel. With
-            ``constraints`` alone it is the weighted sum rate, and without either it is None.
+            ``constraints`` alone it is the weighted sum rate, for weights that are scaled to a mean
+            of 1. Without either it is None.
         feasible: ``(...)``. Whether all your ``constraints`` hold on the true channel. It is None
             where ``objective_value`` is.
     """

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hbf_algorithms.base.arrays import Complex, Real
+from hbf_algorithms.base.arrays import Complex, Real, subcarrier_places
 from hbf_algorithms.base.checks import number, one_of, positive, whole
 
 
@@ -24,7 +24,7 @@ class DelayLines:
     bandwidth_ghz: float
 
     def frequencies_ghz(self, n_subcarriers: int) -> Real:
-        places = np.arange(n_subcarriers) - (n_subcarriers - 1) / 2
+        places = subcarrier_places(n_subcarriers)
         return self.frequency_ghz + places * (self.bandwidth_ghz / n_subcarriers)
 
     def phasors(self, delays: Real, n_subcarriers: int) -> Complex:

@@ -218,12 +218,25 @@ def test_a_user_s_option_may_be_called_first():
     [
         ("mu_full_opt", {"refine": False}),
         ("su_omp", {"oversampling": 8, "departure_angles": np.arange(5.0)}),
+        ("su_sic", {"full_power": True, "analog": "amplitude_phase"}),
         ("mu_rzf", {"first": 3}),
     ],
 )
 def test_a_setting_without_effect_is_pointed_out(name, options):
     with pytest.warns(UserWarning, match=f"{next(iter(options))}.* no effect"):
         hbf.design(H, name, 5, **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_omp_s_oversampling_still_serves_the_combiner_beside_departure_angles():
+    given = {"departure_angles": np.arange(5.0), "receiver": "connected", "n_rf": 2}
+    coarse, fine = (hbf.design(H, "su_omp", 5, oversampling=n, **given).rate for n in (1, 8))
+    assert (coarse != fine).any()
+
+
+def test_a_text_is_not_taken_for_a_flag():
+    with pytest.raises(ValueError, match="multi_user must be true or false"):
+        hbf.declare(multi_user="false")
 
 
 @pytest.mark.parametrize(("regularization", "factor"), [(None, 1), ("users", 4), (0.3, 0.3)])

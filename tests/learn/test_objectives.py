@@ -194,6 +194,15 @@ def test_a_baseline_is_only_evaluated_and_an_estimate_is_judged_on_the_true_chan
     assert noisy.rate.mean() < hbf.design(USERS, "mu_digital_opt", 10).rate.mean() - 1
 
 
+def test_channels_of_single_precision_reach_the_objective_as_double():
+    def gain(H, precoder):
+        return power(H @ precoder)
+
+    with pytest.warns(hbf.SettingWarning, match="only evaluated"):
+        result = hbf.design(USERS.astype(np.complex64), "mu_rzf", 10, objective=gain)
+    assert_allclose(result.objective_value, (abs(USERS @ result.precoder) ** 2).sum((1, 2)), 1e-5)
+
+
 def test_a_channel_alone_gives_the_same_value():
     goal = {"objective": less_power, "constraints": sinr_of_four}
     together, alone = (hbf.design(H, "mu_digital_opt", 10, **goal) for H in (USERS, USERS[2]))

@@ -52,6 +52,10 @@ class SicOptions(Options):
         one_of("analog", self.analog, ["amplitude_phase", "phase"])
         flag("full_power", self.full_power)
 
+    def idle_settings(self) -> list[str]:
+        is_idle = self.full_power and self.analog != "phase"
+        return ["full_power has no effect with analog=amplitude_phase"] if is_idle else []
+
 
 @dataclass(frozen=True, kw_only=True)
 class ElementwiseOptions(AnalogStart):

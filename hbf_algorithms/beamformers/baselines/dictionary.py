@@ -120,11 +120,15 @@ class OmpOptions(Dictionary, FitOptions):
             raise ValueError("give either departure_angles or paths")
 
     def idle_settings(self) -> list[str]:
-        is_idle = self.departure_angles is not None and self.oversampling != OmpOptions.oversampling
-        own = ["oversampling has no effect when you also set departure_angles"] if is_idle else []
         is_idle = self.departure_angles is not None and self.tx_shape is not None
-        own += ["tx_shape has no effect when you also set departure_angles"] if is_idle else []
+        own = ["tx_shape has no effect when you also set departure_angles"] if is_idle else []
         return own + super().idle_settings()
+
+    def idle_in(self, system: System, own: tuple[Receiver, ...]) -> list[str]:
+        has_no_grid = self.departure_angles is not None and system.receiver not in own
+        is_idle = has_no_grid and self.oversampling != OmpOptions.oversampling
+        notes = ["oversampling has no effect when you also set departure_angles"] if is_idle else []
+        return notes + super().idle_in(system, own)
 
     def _n_atoms(self, end: str, size: int) -> int:
         return super()._n_atoms(end, size) if end == "rx" or self.departure_angles is None else 0

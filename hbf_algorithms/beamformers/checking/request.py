@@ -14,7 +14,7 @@ from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.catalogue import ALGORITHMS
 from hbf_algorithms.beamformers.checking.refusals import require, unsupported
 from hbf_algorithms.beamformers.checking.settings import check_settings
-from hbf_algorithms.beamformers.options import Iterative, Options
+from hbf_algorithms.beamformers.options import Options, most_iterations
 from hbf_algorithms.estimation.knowledge import Estimate, Knowledge
 from hbf_algorithms.estimation.training import Training
 from hbf_algorithms.scoring.energy import PowerModel
@@ -98,7 +98,7 @@ class Request:
 
     @property
     def trace_length(self) -> int:
-        return _most_iterations(self.options) + 1 if self.trace else 0
+        return most_iterations(self.options) + 1 if self.trace else 0
 
     @property
     def warnings(self) -> list[str]:
@@ -195,7 +195,7 @@ def make_request(
     check_network(system)
     _built_in(chosen).check_for(system, algorithm.name)
     if trace:
-        whole("with trace, max_iterations", _most_iterations(chosen), 0, 10**6)
+        whole("with trace, max_iterations", most_iterations(chosen), 0, 10**6)
         if (
             system.is_max_min
             or system.is_per_antenna
@@ -239,10 +239,6 @@ def _check_sounding(request: Request, has_estimate: bool) -> None:
         raise ValueError(
             f"{name} never sees H, but an optimised combiner would: leave out optimize_combiner"
         )
-
-
-def _most_iterations(options: Any) -> int:
-    return getattr(options, "max_iterations", Iterative.max_iterations)
 
 
 def _built_in(options: Any) -> Options:

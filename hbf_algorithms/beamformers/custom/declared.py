@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hbf_algorithms.base.checks import flag, one_of, suggest
-from hbf_algorithms.system.delays import DelayLines, DelaySettings
+from hbf_algorithms.system.delays import DELAY_SETTINGS, DelayLines, DelaySettings
 from hbf_algorithms.system.description import Architecture, Receiver, System, wiring_named
 from hbf_algorithms.system.hardware import Hardware
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ATTRIBUTE = "_hbf_declared"
 _HARDWARE = [field.name for field in dataclasses.fields(Hardware)]
-_DELAYS = [field.name for field in dataclasses.fields(DelaySettings)]
 _LINES = ["n_ttd", "max_delay_ns", "ttd_layout"]
 _FACTS = ["multi_user", "architecture", "power", "rotate", "batch", "tensors", *_HARDWARE, *_LINES]
 _WORTH_ROTATING = 0.005  # bit/s/Hz
@@ -42,6 +41,8 @@ def _check(facts: dict[str, Any]) -> None:
     one_of("power", facts.get("power", "one"), ["one", "streams"])
     for name in ("rotate", "batch", "tensors"):
         flag(name, facts.get(name, False))
+    if isinstance(facts.get("multi_user"), str):  # 0 and 1 have always been accepted
+        flag("multi_user", facts["multi_user"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +115,8 @@ class DeclaredFunction:
         """What its delays are checked against. What it has no parameter for leaves ``given``."""
         if not self.has_delay_lines(defaults):
             return None
-        asked = {name: (defaults | given).get(name) for name in _DELAYS}
-        for name in set(_DELAYS) - defaults.keys():
+        asked = {name: (defaults | given).get(name) for name in DELAY_SETTINGS}
+        for name in set(DELAY_SETTINGS) - defaults.keys():
             given.pop(name, None)
         asked = {k: v for k, v in asked.items() if v not in (None, dataclasses.MISSING)}
         declared = {name: self.facts[name] for name in _LINES if name in self.facts}

@@ -16,7 +16,7 @@ from hbf_algorithms.beamformers.algorithm import Algorithm
 from hbf_algorithms.beamformers.custom.declared import DeclaredFunction
 from hbf_algorithms.beamformers.custom.name_clashes import RESERVED
 from hbf_algorithms.beamformers.custom.returned import Parts, checked_solution, joined, parts_of
-from hbf_algorithms.beamformers.options import Iterative
+from hbf_algorithms.beamformers.options import most_iterations
 from hbf_algorithms.channels._random import function_generator
 from hbf_algorithms.estimation.custom import sound_function
 from hbf_algorithms.estimation.sounding import Sounder
@@ -55,7 +55,8 @@ def custom_algorithm(
 ) -> Algorithm:
     """Wrap your own function, so that ``design`` accepts it in place of an algorithm's name.
 
-    A keyword that you leave out is taken from the function's ``declare``, if it has one.
+    A keyword that is at its default here is taken from the function's ``declare``, if it has one.
+    So ``rotate=False`` does not undo ``declare(rotate=True)``; a second ``declare`` does.
 
     Args:
         function: ``function(H, snr_db, ...)`` gets one channel, ``(n_rx, n_tx)``. It returns a
@@ -165,8 +166,8 @@ def _solve(own: DeclaredFunction, parameters: list[str], problem: Problem, chose
     calls: list[Any] = list(range(count))
     if own.facts.get("batch"):
         calls = [np.array(list(run)) for _, run in groupby(calls, snrs.__getitem__)]
-    most_iterations = getattr(chosen, "max_iterations", Iterative.max_iterations)
-    room, rotate = most_iterations + 1 if problem.trace else 0, bool(own.facts.get("rotate"))
+    room = most_iterations(chosen) + 1 if problem.trace else 0
+    rotate = bool(own.facts.get("rotate"))
     power = system.n_streams if own.facts.get("power") == "streams" else 1
     parts: list[Parts] = []
     slots = np.zeros(count, np.int64)

@@ -6,11 +6,10 @@ from hbf_algorithms.base.checks import flag, number, one_of
 from hbf_algorithms.channels._cdl.links import Links
 from hbf_algorithms.channels._cdl.panels import Panels
 from hbf_algorithms.channels._cdl.profiles import PROFILES
+from hbf_algorithms.channels._near_field import LIGHT_M_PER_NS
 from hbf_algorithms.channels._random import Draws, realization_numbers
 from hbf_algorithms.channels._scene import Scene, UserLayout, ray_model
 from hbf_algorithms.channels._synthesis import LinkGeometry, Users
-
-_LIGHT_M_PER_NS = 0.299792458
 
 
 @ray_model
@@ -126,7 +125,7 @@ def cdl_channel(
         (120.0 if layout.is_independent else 0.0)
         if sector_deg is None
         else number("sector_deg", sector_deg, 0, 360),
-        moved_m * frequency_ghz / _LIGHT_M_PER_NS,
+        moved_m * frequency_ghz / LIGHT_M_PER_NS,
         None if is_drawn else number("travel_azimuth_deg", travel_azimuth_deg),
         number("travel_zenith_deg", travel_zenith_deg, 0, 180),
     )

@@ -29,7 +29,7 @@ _AIR = {
 
 @dataclass(frozen=True)
 class Propagation:
-    """The settings that shape a drop; :func:`nyusim_paths` describes them."""
+    """The settings that shape a drop; ``nyusim_channel`` describes them."""
 
     scenario: Scenario
     los: LineOfSight

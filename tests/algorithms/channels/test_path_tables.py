@@ -53,6 +53,16 @@ def test_a_run_is_rebuilt_for_its_own_arrays_or_any_others(run):
         load_channels(run / "OmniPDP1.mat", axes=["rx", "tx"])
 
 
+@pytest.mark.parametrize("given", [{"n_tx": 12}, {"tx_array": "URA"}])
+def test_restating_the_recorded_array_keeps_its_shape(run, given):
+    assert_allclose(load_channels(run, **given), nyusim_channel(4, **ARRAYS), rtol=1e-9)
+
+
+def test_a_bandwidth_without_subcarriers_is_remarked_on(run):
+    with pytest.warns(UserWarning, match="needs n_subcarriers"):
+        load_channels(run, bandwidth_mhz=100)
+
+
 def test_fingerprint_covers_the_recorded_parameters(run):
     with open_channels(run) as channels:
         before = channels.fingerprint
