@@ -107,7 +107,8 @@ def plot(
     """Draw the mean curves of a run on Matplotlib axes.
 
     The size, the limits and any changes to the axis labels are left to you. The other keywords mean
-    what the settings under ``figure`` do, and by default have the run's values.
+    what the settings under ``figure`` do. All but ``reference``, ``legend`` and ``bands`` have the
+    run's values by default.
 
     Args:
         results: What ``run_sweep`` returned, or a results.zarr that was opened with xarray.

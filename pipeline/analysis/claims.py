@@ -179,7 +179,7 @@ class _Reader:
     def __init__(self, layout: Layout, store: Checkpoints) -> None:
         self.experiments = {experiment.name: experiment for experiment in layout.experiments}
         self._points = {
-            (p.name, point.index): point for p in layout.experiments for point in p.points
+            (each.name, point.index): point for each in layout.experiments for point in each.points
         }
         self._store, self._field = store, functools.lru_cache(64)(store.field)
 

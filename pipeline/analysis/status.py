@@ -1,9 +1,12 @@
 """How much of an output's planned work is done."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from pipeline.plan.layout import Layout
+from pipeline.plan.specs import WEIGHTS
 from pipeline.store.checkpoints import Checkpoints, rates_array
 from pipeline.store.inputs import damaged_records
 from pipeline.store.location import Location
@@ -33,25 +36,51 @@ def take_inventory(layout: Layout, store: Checkpoints, verify: bool) -> Inventor
         return found
 
     counts = layout.counts()
-    labels = {
-        point.key: experiment.label(point)
-        for experiment in layout.experiments
-        for point in experiment.points
-    }
-    work: dict[str, Counter[str]] = {label: Counter() for label in labels.values()}
+    labels: dict[str, set[str]] = defaultdict(set)  # two may stand for the same designs
+    work: dict[str, Counter[str]] = {}
+    for experiment in layout.experiments:
+        for point in experiment.points:
+            labels[point.key].add(experiment.label(point))
+            work.setdefault(experiment.label(point), Counter())
     companions: dict[str, int] = {}
     for key, rows in counts.items():
-        work[labels[key]].update(count(rates_array(key), rows))
+        states = count(rates_array(key), rows)
+        for label in labels[key]:
+            work[label].update(states)
         if verify:
             for name in layout.companions[key]:
                 if name not in layout.redrawn:
                     companions[name] = max(rows, companions.get(name, 0))
     gaps = sum(count(name, rows)["missing"] for name, rows in companions.items())
+    if not verify:
+        gaps = sum(lacking_metrics(layout, store).values())
     damaged += [f"{name}, its metadata" for name in sorted(store.damaged)]
     if verify:
         damaged += [f"checkpoints.zarr/{name}" for name in store.damaged_groups()]
         damaged += damaged_records(store.output)
     return Inventory(work, damaged, gaps)
+
+
+def lacking_metrics(layout: Layout, store: Checkpoints) -> dict[str, int]:
+    """For each spec, its designs that have a rate but lack a further metric, if there are any.
+
+    That happens when a finished run is repeated with a new metric, and is interrupted.
+    """
+    found = {}
+    for key, count in layout.counts().items():
+        names = [
+            name
+            for name in layout.companions[key]
+            if name.endswith(key) and name.partition("/")[0] not in (*WEIGHTS, "delays_ns", "trace")
+        ]
+        if not names:
+            continue
+        is_lacking = ~np.isnan(store.field(key, count))
+        if (stored := store.open_set(names)) is not None:
+            is_lacking &= np.concatenate([each != RowState.DONE for _, each in stored.scan(count)])
+        if is_lacking.any():
+            found[key] = int(is_lacking.sum())
+    return found
 
 
 def damaged_files(output: Location) -> dict[str, str]:

@@ -66,7 +66,10 @@ class ExperimentSummary:
     @property
     def with_fewer_bits(self) -> set[str]:
         """The labels of the curves that carry at least 1 % fewer bits than another, somewhere."""
-        bits = {c.point.index: c.means.get("bits_per_use", Mean()).value for c in self.points}
+        bits = {
+            stats.point.index: stats.means.get("bits_per_use", Mean()).value
+            for stats in self.points
+        }
         most: dict[tuple[int, ...], float] = defaultdict(float)
         for index, own in bits.items():
             most[index[1:]] = max(most[index[1:]], own)

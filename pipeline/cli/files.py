@@ -9,7 +9,7 @@ from typing import Any
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, suggest
-from pipeline.config.fields import Count, Frozen, Whole
+from pipeline.config.fields import Count, Frozen, Whole, is_reference
 from pipeline.config.overrides import parse_overrides
 from pipeline.config.schema import Link
 from pipeline.config.settings import keyword_defaults
@@ -97,9 +97,9 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
             for section in sections:
                 branch = branch.setdefault(section, {})
             branch[name] = override.values[0]
-    if "architecture" in tree.get("options", {}) and ":" in str(tree.get("algorithm")):
+    if "architecture" in tree.get("options", {}) and is_reference(tree.get("algorithm")):
         tree["architecture"] = tree["options"].pop("architecture")
-    if "n_ttd" in tree.get("options", {}) or ":" in str(tree.get("algorithm")):
+    if "n_ttd" in tree.get("options", {}) or is_reference(tree.get("algorithm")):
         # A file has no band of its own, so these are the delay lines'.
         for name in tree.get("channel", {}).keys() & {"max_delay_ns", "frequency_ghz"}:
             tree.setdefault("options", {})[name] = tree["channel"].pop(name)
@@ -117,7 +117,7 @@ def _design_config(overrides: list[str]) -> _DesignConfig:
 
 @contextmanager
 def _algorithm(config: _DesignConfig, count: int) -> Iterator[str | hbf.Algorithm]:
-    if ":" not in config.algorithm:
+    if not is_reference(config.algorithm):
         if config.multi_user is not None:
             raise SweepError(
                 "multi_user is for your own function; a built-in algorithm's name starts with "
@@ -236,7 +236,7 @@ def design(arguments: Namespace) -> int:
                 keywords["estimate"] = estimate_with(function, H, 0, training)
         else:
             keywords["estimate"] = request.estimate(H, seed=config.seed)
-        if sounds or "feedback_bits" in keywords:
+        if request.draws and "rng" not in keywords and "seed" not in request.algorithm.options:
             keywords.setdefault("seed", config.seed)
         with explained_failure(config.algorithm), warnings.catch_warnings():
             warnings.simplefilter("ignore", hbf.SettingWarning)

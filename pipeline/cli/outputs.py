@@ -1,4 +1,4 @@
-"""The commands that read an output: status, report, compare and export."""
+"""The commands that read an output: status, report, compare, export and prune."""
 
 from argparse import Namespace
 from collections import Counter
@@ -62,7 +62,7 @@ def status(arguments: Namespace) -> int:
     for chunk in inventory.damaged:
         say(f"Damaged: {chunk}")
     if inventory.gaps:
-        say(f"{inventory.gaps:,} rows of channels, traces or weights are missing or damaged.")
+        say(f"{inventory.gaps:,} rows of channels, metrics or weights are missing or damaged.")
     is_damaged = (arguments.verify and _show_damage(output)) or inventory.damaged
     if arguments.verify and not is_damaged:
         say("Everything stored matches its checksum.")

@@ -1,6 +1,6 @@
 """What the parts of the schema are built from."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeGuard
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -15,6 +15,11 @@ def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
+
+
+def is_reference(value: object) -> TypeGuard[str]:
+    """Whether a setting names a user's function, and not something built in."""
+    return isinstance(value, str) and ":" in value
 
 
 def listed(value: Any) -> Any:

@@ -96,8 +96,8 @@ def merge(
         raise SweepError(str(error).strip().partition("\n")[0]) from None
     if reading.empty and not merged["algorithms"] and not is_a_look:
         raise SweepError(f"{reading.empty} is empty; it needs at least `algorithms: [...]`")
-    _choose_algorithms(merged, before, {override.key for override in overrides})
     typed = {override.key for override in overrides}
+    _choose_algorithms(merged, before, typed)
     if "experiment" in typed and typed & {"channel", "channel.model"}:
         inherited = {f"channel.{name}" for name in merged["channel"]} - typed
         inherited -= {f"channel.{name}" for each in named for name in each.get("channel", ())}

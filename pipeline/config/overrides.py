@@ -46,7 +46,8 @@ class Override:
 def parse_overrides(arguments: Sequence[str], multirun: bool = False) -> list[Override]:
     """Keys lose their + and gain their section. Of two equal keys, the later one stays."""
     overrides = [_parse(argument, multirun) for argument in arguments]
-    return list({override.key: override for override in overrides}.values())
+    last = {override.key: place for place, override in enumerate(overrides)}
+    return [overrides[place] for place in sorted(last.values())]
 
 
 def is_text_key(key: str) -> bool:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hbf_algorithms import METRICS
 from hbf_algorithms.toolkit import BUILT_IN, PROBLEM_KEYWORDS, Receiver, wiring_named
-from pipeline.config.fields import Count, Frozen, Number, Positive, Whole, listed
+from pipeline.config.fields import Count, Frozen, Number, Positive, Whole, is_reference, listed
 from pipeline.config.figure import Figure
 from pipeline.config.workers import Cluster
 from pipeline.errors import SweepError
@@ -26,17 +26,17 @@ def own_name(reference: str) -> str:
 
 
 def _is_a_metric_or_function(name: str) -> str:
-    return name if ":" in name else _is_a_metric(name)
+    return name if is_reference(name) else _is_a_metric(name)
 
 
 def _is_an_objective(name: str) -> str:
-    if ":" not in name and name not in ("sum_rate", "max_min"):
+    if not is_reference(name) and name not in ("sum_rate", "max_min"):
         raise ValueError("should be 'sum_rate' or 'max_min', or your own file.py:function")
     return name
 
 
 def _is_a_function(name: str) -> str:
-    if ":" not in name:
+    if not is_reference(name):
         raise ValueError("should be your own function, as file.py:function")
     return name
 
@@ -166,7 +166,7 @@ class AlgorithmEntry(Frozen):
         if not isinstance(entry, str):
             return entry
         is_file = entry.lower().endswith((".mat", ".npz"))
-        return {"file" if is_file else "function" if ":" in entry else "name": entry}
+        return {"file" if is_file else "function" if is_reference(entry) else "name": entry}
 
     @model_validator(mode="after")
     def _is_ours_or_theirs(self) -> Self:

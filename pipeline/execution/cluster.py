@@ -47,6 +47,7 @@ class Connection:
     def __init__(self, client: Any, config: Cluster, jobs: Jobs | None = None) -> None:
         self.client, self._jobs = client, jobs
         self._wait_s = getattr(config, "wait_s", _LOCAL_WAIT_S)
+        self._wait_key = "cluster.wait_s=" if hasattr(config, "wait_s") else ""
         self._is_chosen = "wait_s" in config.model_fields_set
         self._threads, self._looked, self._last_seen = 0, -math.inf, time.monotonic()
         self._has_had_workers = self._has_told = False
@@ -78,7 +79,7 @@ class Connection:
         if seconds > limit:
             raise SweepError(
                 f"no worker {'has been there for' if self._has_had_workers else 'joined within'} "
-                f"cluster.wait_s={limit:g} seconds. "
+                f"{self._wait_key}{limit:g} seconds. "
                 + (
                     f"The last that is known: {cause}"
                     if cause

@@ -52,7 +52,8 @@ def _run(task: Task, runtime: Runtime) -> TaskResult:
 def _run_on_worker(pickled: bytes) -> None:
     """A task and its result travel as bytes, into which no part of Dask looks.
 
-    The result is an event: a result would have to be fetched, from a worker that may be gone.
+    The result is sent as an event. A future's value would have to be fetched from a worker, which
+    may be gone by then.
     """
     from distributed import get_worker
 

@@ -5,9 +5,7 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
-import hbf_algorithms as hbf
 from pipeline.execution.designing import design_rows, warm_up
-from pipeline.plan.drawing import without_single_subcarrier
 from pipeline.plan.plan import Plan
 from pipeline.plan.specs import DesignSpec
 from pipeline.store.checkpoints import Checkpoints
@@ -51,13 +49,9 @@ def _seconds_each(spec: DesignSpec, most: int) -> float:
     fitting = max(2**22 // math.prod(channel.shape), 1)
     while True:
         count = min(8 * count, most, fitting)
-        if channel.is_file:
-            H = hbf.load_channels(**channel.settings, seed=channel.seed, n_realizations=count)
-        else:
-            H = channel.draw(0, count)
+        H = channel.realizations(0, count)
         started = time.perf_counter()
         with explained_failure(spec.method.name):
-            H = without_single_subcarrier(H)
             known = spec.pilots.estimate(H, 0) if spec.pilots else spec.request().estimate(H)
             design_rows(spec, H, known, range(count))
         if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS / 8 or count in (

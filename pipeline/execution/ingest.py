@@ -32,18 +32,13 @@ def _opened(channel: Channel, **changes: Any) -> ChannelFile:
 def ingest(channel: Channel, stored: Rows, blocks: dict[int, int]) -> None:
     with _opened(channel) as file:
         path = Path(file.path)
-        stamp = _stamp(path)
+        stamp = file_stamp(path)
         changed = file.fingerprint != channel.fingerprint
         for number, rows in sorted(blocks.items()):
             H = None if changed else file.read(number * stored.block, rows)
-            if H is None or _stamp(path) != stamp:
+            if H is None or file_stamp(path) != stamp:
                 raise SweepError(f"{path} changed while it was being read; repeat the command")
             stored.write_block(number, without_single_subcarrier(H))
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""The Prefect flow: a task for each stage. Tasks are plain Dask futures, which cost far less."""
+"""The Prefect flow, with a Prefect task for each stage.
+
+The workers' tasks are plain Dask futures, which cost far less.
+"""
 
 import functools
 import logging

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hbf_algorithms as hbf
+from pipeline.config.fields import listed
 from pipeline.config.overrides import Override, parse_overrides
 from pipeline.config.schema import Study
 from pipeline.config.settings import split_axis
@@ -32,7 +33,7 @@ class Objects:
     def overrides(self, algorithms: Any, add_algorithms: Any, metrics: Any) -> list[Override]:
         given = {"algorithms": algorithms, "add_algorithms": add_algorithms, "metrics": metrics}
         return [
-            Override(key, ([self._plain(item) for item in _listed(items)],))
+            Override(key, ([self._plain(item) for item in listed(items)],))
             for key, items in given.items()
             if items is not None
         ]
@@ -64,10 +65,6 @@ class Objects:
         function = from_memory(item)
         self.functions[reference := f"{IN_MEMORY}{function.digest[:8]}:{function.name}"] = function
         return reference
-
-
-def _listed(items: Any) -> Sequence[Any]:
-    return items if isinstance(items, list | tuple) else [items]
 
 
 def with_channels(

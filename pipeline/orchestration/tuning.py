@@ -227,7 +227,8 @@ class Tuning:
             means[name] = Mean.of(np.mean(samples, axis=0))
             if trials := getattr(METRICS.get(name), "trials", None):
                 sent = [
-                    read(c.key, upto[c.key], trials, c.costs, c.own_metrics)[part] for c in points
+                    read(point.key, upto[point.key], trials, point.costs, point.own_metrics)[part]
+                    for point in points
                 ]
                 if (
                     trials in points[0].own_metrics

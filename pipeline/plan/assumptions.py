@@ -3,7 +3,7 @@
 from typing import Literal
 
 import hbf_algorithms as hbf
-from pipeline.plan.layout import Assumptions
+from pipeline.plan.layout import WHITE_ERROR, Assumptions
 from pipeline.plan.methods import Settings, measures_or_reports
 from pipeline.plan.specs import DesignSpec
 
@@ -64,7 +64,7 @@ def _estimate(spec: DesignSpec, settings: Settings) -> str:
     elif spec.estimate is not None:
         words = "outdated" if link.delay_ms else "estimates from a file"
     elif link.nmse_db is not None:
-        words = "with white error"
+        words = WHITE_ERROR
     else:
         return ""
     return f"{words}, robust design" if link.robust else words

@@ -53,7 +53,8 @@ def checked_axes(
     known["options"] += [*further_options, *(name for name in config.optional if "." not in name)]
     if any(each.phase_only for each in algorithms):
         known["options"].append("analog")
-    wirings = [base["link"].get("receiver"), *config.sweep.get("receiver", [])]
+    swept = config.sweep.get("receiver", config.sweep.get("link.receiver", []))
+    wirings = [base["link"].get("receiver"), *swept]
     has_own_hybrid = any(each.own and each.architecture != "digital" for each in algorithms)
     if has_own_hybrid or any(wiring not in (None, "digital") for wiring in wirings):
         known["options"] += vars(hbf.Hardware())

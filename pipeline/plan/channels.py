@@ -10,6 +10,7 @@ from typing import Any
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Complex, one_of, suggest, whole
+from pipeline.config.fields import is_reference
 from pipeline.config.settings import keyword_defaults
 from pipeline.errors import SweepError
 from pipeline.plan.drawing import (
@@ -94,7 +95,7 @@ class Channel:
 def channel_defaults(model: object) -> dict[str, Any]:
     if model == "file":
         return keyword_defaults(hbf.open_channels)
-    if isinstance(model, str) and ":" in model:
+    if is_reference(model):
         return keyword_defaults(signature_of(find_function(model)), skip=1) | {"normalize": "none"}
     if not isinstance(model, str) or model not in hbf.CHANNEL_MODELS:
         known = [*hbf.CHANNEL_MODELS, "file", "file.py:function"]

@@ -9,6 +9,7 @@ from typing import Any
 
 from hbf_algorithms import BOUNDS, CHANNEL_MODELS, METRICS
 from hbf_algorithms.toolkit import covers, suggest
+from pipeline.config.figure import Figure
 from pipeline.config.schema import SHARED_BY_JOBS, Job, Study
 from pipeline.config.spelling import job_problem, shell_line, spell
 from pipeline.config.yaml_text import dump_yaml
@@ -179,10 +180,8 @@ def _experiment(
         columns[axis] = [job.coordinates[key] for _, job, _ in rows]
     asked = sorted({name for _, _, point in rows for name in point.metrics})
     taken = RESULT_NAMES | {*asked} | {"user" for name in asked if METRICS[name].per_user}
-    columns = {
-        axis + ("_setting" if axis in taken else ""): _as_coordinates(values)
-        for axis, values in columns.items()
-    }
+    renamed = {axis: f"{axis}_setting" for axis in columns if axis in taken}
+    columns = {renamed.get(axis, axis): _as_coordinates(values) for axis, values in columns.items()}
     places = {
         axis: {value: i for i, value in enumerate(dict.fromkeys(values))}
         for axis, values in columns.items()
@@ -238,7 +237,7 @@ def _experiment(
         axes={axis: list(values) for axis, values in places.items()},
         curves=_curves([point for _, _, point in rows]),
         points=list(placed.values()),
-        figures=[job.config.figure for job, _ in expanded],
+        figures=[_with_axes_renamed(job.config.figure, renamed) for job, _ in expanded],
         asked=asked,
         system=in_words([point for _, _, point in rows]),
         conditions=in_brief([point for _, _, point in rows]),
@@ -248,6 +247,11 @@ def _experiment(
         trace_length=max(point.spec.extras.get("trace", (0,))[0] for _, _, point in rows),
     )
     return with_figures(experiment, experiment.figures)
+
+
+def _with_axes_renamed(figure: Figure, renamed: dict[str, str]) -> Figure:
+    chosen = {"x": figure.x, "curves": figure.curves}
+    return figure.model_copy(update={k: renamed[v] for k, v in chosen.items() if v in renamed})
 
 
 def _is_bounded(point: SweepPoint, bound: SweepPoint) -> bool:

@@ -159,7 +159,8 @@ def restyled(layout: Layout, overrides: dict[str, Any]) -> Layout:
         return spec
 
     experiments = [
-        with_figures(p, [changed(p, spec) for spec in p.figures]) for p in layout.experiments
+        with_figures(each, [changed(each, spec) for spec in each.figures])
+        for each in layout.experiments
     ]
     return layout.model_copy(update={"experiments": experiments})
 

@@ -1,11 +1,11 @@
 """The options of users' estimators, objectives and constraints."""
 
 import hbf_algorithms as hbf
+from pipeline.config.fields import is_reference
 from pipeline.config.schema import Config, Link
 from pipeline.plan.channels import Finder, channel_defaults
 from pipeline.plan.goal import GOAL_KEYS, options_of_goal
 from pipeline.plan.pilots import own_options
-from pipeline.user_code.function import is_reference
 
 
 def options_of_functions(

@@ -9,10 +9,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from hbf_algorithms.toolkit import GOAL_PARAMETERS, goal_options
+from pipeline.config.fields import is_reference
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
 from pipeline.plan.keys import content_key
-from pipeline.user_code.function import UserFunction, is_reference
+from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import running, signature_of
 
 GOAL_KEYS = ("objective", "constraints")

@@ -23,10 +23,11 @@ RESULT_NAMES = {
     "unheard_users",
 }
 SCALED_TO_FIT = ", scaled to fit"  # ends the title of a curve that ignores its power limit
+WHITE_ERROR = "with white error"  # begins ``Assumptions.estimate`` for ``nmse_db``
 
 
 class Assumptions(Frozen):
-    """What an algorithm is granted at one point. Curves are compared fairly if they share these."""
+    """What an algorithm is granted at a point. Curves are compared fairly if they share these."""
 
     architecture: str
     n_rf: int

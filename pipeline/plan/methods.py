@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import BUILT_IN, DELAY_SETTINGS, suggest
+from pipeline.config.fields import is_reference
 from pipeline.config.schema import LATER_KEYS, AlgorithmEntry, Config, Link
 from pipeline.config.validation import checked
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.goal import GOAL_KEYS
 from pipeline.plan.link import design_keywords
-from pipeline.user_code.function import UserFunction, is_reference
+from pipeline.user_code.function import UserFunction
 from pipeline.user_code.precoders import as_function, matching_files
 from pipeline.user_code.running import signature_of
 

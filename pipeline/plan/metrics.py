@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from hbf_algorithms import METRICS
 from hbf_algorithms.toolkit import check_qam, whole
+from pipeline.config.fields import is_reference
 from pipeline.config.schema import Config
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Finder
 from pipeline.plan.goal import GOAL_METRICS, GoalCall
 from pipeline.plan.keys import content_key
 from pipeline.plan.layout import RESULT_NAMES
-from pipeline.user_code.function import UserFunction, is_reference
+from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import signature_of
 
 _REQUIRED = inspect.Parameter.empty

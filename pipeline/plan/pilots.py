@@ -10,13 +10,14 @@ import numpy as np
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import Architecture, Complex, estimator_options, suggest, wiring_named
+from pipeline.config.fields import is_reference
 from pipeline.config.schema import TRAINING_KEYS, Link
 from pipeline.errors import SweepError
 from pipeline.plan.channels import Channel, Finder
 from pipeline.plan.drawing import model_settings
 from pipeline.plan.keys import content_key, without_unset
 from pipeline.plan.link import snr_db
-from pipeline.user_code.function import UserFunction, is_reference
+from pipeline.user_code.function import UserFunction
 from pipeline.user_code.running import running, signature_of
 
 _OURS = ("H", "estimator", "pilot_snr_db", "n_pilots", "wideband", "first", "options")

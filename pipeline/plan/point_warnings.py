@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import hbf_algorithms as hbf
+from pipeline.config.fields import is_reference
 from pipeline.plan.link import NMSE_BESIDE_FILE, level_warnings
 from pipeline.plan.methods import Settings
 from pipeline.plan.specs import DesignSpec
-from pipeline.user_code.function import is_reference
 
 DIFFERENT_GOALS = (
     "The curves have different objectives or constraints, and objective_value and feasible hold "

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import hbf_algorithms as hbf
 from hbf_algorithms.toolkit import BUILT_IN, TRAINING_SEEDS, UNSPENT_POWER, suggest, whole
+from pipeline.config.fields import is_reference
 from pipeline.config.schema import AlgorithmEntry, Config, Job, Link
 from pipeline.config.settings import settings_by_section
 from pipeline.errors import SweepError
@@ -43,7 +44,6 @@ from pipeline.plan.pilots import (
 )
 from pipeline.plan.point_warnings import DIFFERENT_GOALS, point_warnings
 from pipeline.plan.specs import DesignSpec, Sources, make_spec
-from pipeline.user_code.function import is_reference
 
 _DEFAULT_REALIZATIONS = 100
 _FILLED_IN = ("rng", "realization")
@@ -68,7 +68,7 @@ class SweepPoint:
 
 
 class _Place(NamedTuple):
-    """What all algorithms share at one point."""
+    """What all algorithms share at one position on the axes."""
 
     config: Config
     sections: dict[str, dict[str, Any]]

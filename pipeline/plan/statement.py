@@ -181,8 +181,9 @@ def _knowledge(points: list[SweepPoint]) -> str:
         ways.append(f"from {span_of(bits)} bits of feedback for each user")
     if delays := [point.link.delay_ms for point in points if point.link.delay_ms]:
         ways.append(f"as it was {span_of(delays)} ms earlier")
-    elif any(point.spec.estimate for point in points):
+    if any(point.spec.estimate and not point.link.delay_ms for point in points):
         ways.append("from a file of estimates")
-    elif errors := [point.link.nmse_db for point in points if point.link.nmse_db is not None]:
+    links = [point.link for point in points if not point.spec.estimate]
+    if errors := [link.nmse_db for link in links if link.nmse_db is not None]:
         ways.append(f"with a white error of {span_of(errors)} dB")
     return f"The transmitter knows the channel {', or '.join(ways)}."

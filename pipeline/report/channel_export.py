@@ -72,7 +72,7 @@ def _check_size(n_bytes: float) -> None:
 
 
 def _export(layout: Layout, experiment: Experiment, path: Path, read: _Reader) -> list[Path]:
-    """One file for each set of channels, which is named after its point if there are several."""
+    """One file for each set of channels, named after its settings if there are several."""
     if path.suffix.lower() not in ENDINGS:
         raise SweepError(f"channels are written as {' or '.join(ENDINGS)}, not as {path.name}")
     users: dict[str, list[Point]] = {}

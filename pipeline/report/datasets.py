@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 import hbf_algorithms as hbf
-from hbf_algorithms.toolkit import Complex, suggest
+from hbf_algorithms.toolkit import TRAINING_SEEDS, Complex, suggest
 from pipeline.errors import SweepError
-from pipeline.plan.layout import Experiment, Layout, Point
+from pipeline.plan.layout import WHITE_ERROR, Experiment, Layout, Point
 from pipeline.plan.specs import WEIGHTS
 from pipeline.report.files import refuse_foreign, whole_or_nothing
 from pipeline.report.words import place_text
@@ -117,10 +117,13 @@ def _training_warnings(
         )
     for point in points:
         assumptions = experiment.assumptions_of(point)
-        if assumptions and assumptions.estimate and _estimates(layout, point) is None:
+        if assumptions and assumptions.estimate.startswith(WHITE_ERROR):
+            seed = f"SEED + {TRAINING_SEEDS}" if experiment.is_training else "SEED"
+            users = f", rx_per_user={point.rx_per_user}" if experiment.multi_user else ""
             yield (
                 "The weights were designed for H plus the error of nmse_db, which is not stored. "
-                "hbf.noisy_estimate, with the run's seed, draws it again."
+                f"To draw it again, call hbf.noisy_estimate(H, nmse_db, seed={seed}{users}), "
+                "where SEED is the run's."
             )
             break
 

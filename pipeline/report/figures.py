@@ -164,7 +164,11 @@ class _Painter:
             subject = "The most that any algorithm could gain under the same RF constraints"
         elif kind == "gaps":
             gaps = [gap for gap in self.summary.gaps if gap.point.index in means]
-            unsure = {c.point.index for c in self.summary.points if c.means[metric].lacks_errors}
+            unsure = {
+                stats.point.index
+                for stats in self.summary.points
+                if stats.means[metric].lacks_errors
+            }
             means = {
                 gap.point.index: Mean()
                 if unsure & {gap.point.index, gap.reference.index}
@@ -253,7 +257,7 @@ class _Painter:
     def _heading(
         self, shown: list[tuple[str, list[PointSummary]]], n_plots: int, width: int
     ) -> str:
-        """It tells of gaps in the data, even under a title of the user's. Print has only that."""
+        """It tells of gaps in the data. A figure for print has only the user's title."""
         if self.style.is_for_print:
             lines = [self.spec.title or ""]
         else:
@@ -324,7 +328,10 @@ class _Painter:
 
     def _heatmap(self, plot: Axes, points: list[PointSummary]) -> None:
         (x, columns), (y, rows), *_ = self.axes.items()
-        means = {(self.at(c, x), self.at(c, y)): as_drawn(c.means[self.metric]) for c in points}
+        means = {
+            (self.at(stats, x), self.at(stats, y)): as_drawn(stats.means[self.metric])
+            for stats in points
+        }
         grid = [[means.get((column, row), Mean()).value for column in columns] for row in rows]
         self.data.add_means(self.experiment.label(points[0].point), means)
         everywhere = [

@@ -74,8 +74,8 @@ def _as_doubles(value: Any) -> Any:
 def write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_csv_point, header))
-        writer.writerows(map(_csv_point, row) for row in rows)
+        writer.writerow(map(_csv_cell, header))
+        writer.writerows(map(_csv_cell, row) for row in rows)
 
 
 def write_records(path: Path, records: list[dict[str, Any]]) -> None:
@@ -83,7 +83,7 @@ def write_records(path: Path, records: list[dict[str, Any]]) -> None:
     write_csv(path, header, ([record.get(name) for name in header] for record in records))
 
 
-def _csv_point(value: Any) -> Any:
+def _csv_cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a quote in front. NaN is left empty."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return value if value[1:].replace(".", "", 1).isdigit() and value[0] == "-" else f"'{value}"

@@ -25,6 +25,16 @@ class Outcome:
     damaged: int = 0
     warnings: list[str] = field(default_factory=list)  # from writing the files
     unequal: list[str] = field(default_factory=list)  # of advantages that were not asked for
+    lacking_metrics: dict[str, int] = field(default_factory=dict)  # designs, by their spec's key
+
+    @property
+    def unmeasured(self) -> int:
+        """Designs whose further metrics are still to be computed."""
+        return sum(count for key, count in self.lacking_metrics.items() if key not in self.errors)
+
+    @property
+    def is_partial(self) -> bool:
+        return bool(self.missing or self.unmeasured)
 
     @property
     def missing(self) -> int:
@@ -59,6 +69,11 @@ class Outcome:
             problems.append(
                 f"This sweep is partial: {self.missing:,} of {planned:,} designs are missing from "
                 f"the means (*). To finish it, run: {self.layout.command}"
+            )
+        elif self.unmeasured:
+            problems.append(
+                f"This sweep is partial: {self.unmeasured:,} designs have a rate, but are missing "
+                f"from the means of other metrics. To finish it, run: {self.layout.command}"
             )
         return [*self.layout.problems, *problems]
 
@@ -101,7 +116,9 @@ class Outcome:
     @property
     def remarks(self) -> list[str]:
         """What a reader of the numbers should know."""
-        points = [(s.experiment.label(c.point), c) for s in self.summaries for c in s.points]
+        points = [
+            (s.experiment.label(stats.point), stats) for s in self.summaries for stats in s.points
+        ]
         remarks = []
         for status, what in {
             Status.ITERATION_LIMIT: "Stopped at the iteration limit",
@@ -110,7 +127,9 @@ class Outcome:
             Status.SCALED_TO_FIT: "Scaled down to meet the per-antenna power limit",
         }.items():
             counts, totals = Counter[str](), Counter[str]()
-            for label, stats in (each for each in points if not each[1].trace):  # those run in full
+            for label, stats in points:
+                if stats.trace and status is Status.ITERATION_LIMIT:  # it is meant to run in full
+                    continue
                 counts[label] += stats.statuses[status]
                 totals[label] += stats.point.count
             if shares := [
@@ -119,9 +138,9 @@ class Outcome:
                 remarks.append(
                     f"{what}: {', '.join(shares)} of designs (see not_converged in summary.csv)."
                 )
-        shown = [c.means[s.experiment.figures[0].y] for s in self.summaries for c in s.points] + [
-            each.mean for summary in self.summaries for each in summary.differences
-        ]
+        shown = [
+            stats.means[s.experiment.figures[0].y] for s in self.summaries for stats in s.points
+        ] + [each.mean for summary in self.summaries for each in summary.differences]
         if any(mean.lacks_errors for _, stats in points for mean in stats.means.values()):
             remarks.append(
                 f"The figures leave out error rates from fewer than {LEAST_ERRORS} errors, and "

@@ -94,17 +94,21 @@ def _means(results: "xarray.Dataset", spec: Figure) -> tuple[str, dict[CurveKey,
             'one as curves, with curves="NAME".'
         )
     x, trials = varied[0], results.get(metric.trials) if metric and metric.trials else None
-    if spec.reference is not None:
-        values, trials = values - values.sel(algorithm=spec.reference, drop=True), None
+
+    def samples(array: Any, place: dict[str, Any]) -> Any:
+        return None if array is None else array.sel(place).values.astype(float).ravel()
+
+    def mean_at(place: dict[str, Any]) -> Mean:
+        own = Mean.of(samples(values, place), samples(trials, place))
+        if spec.reference is None:
+            return own
+        other = place | {"algorithm": spec.reference}
+        if own.lacks_errors or Mean.of(samples(values, other), samples(trials, other)).lacks_errors:
+            return Mean()
+        return Mean.of(samples(values, place) - samples(values, other))
 
     def along_x(place: dict[str, Any]) -> dict[Any, Mean]:
-        def samples(array: Any, at: Any) -> Any:
-            return (
-                None if array is None else array.sel(place | {x: at}).values.astype(float).ravel()
-            )
-
-        places = values[x].values.tolist()
-        return {at: as_drawn(Mean.of(samples(values, at), samples(trials, at))) for at in places}
+        return {at: as_drawn(mean_at(place | {x: at})) for at in values[x].values.tolist()}
 
     means: dict[CurveKey, dict[Any, Mean]] = {}
     for label in (each for each in values.algorithm.values.tolist() if each != spec.reference):

@@ -12,8 +12,9 @@ from pipeline.analysis.summary import ExperimentSummary
 from pipeline.plan.figures import figure_sets
 from pipeline.report.assumptions import assumptions_table
 from pipeline.report.outcome import Outcome
+from pipeline.report.style import has_bands
 from pipeline.report.tables import Table, differences_table, means_table, proven_table
-from pipeline.report.words import description, in_full, mean_text, place_text
+from pipeline.report.words import description, in_full, mean_text, place_text, uncapitalized
 
 MAX_ROWS = 200
 _USERS = {"independent": "independent users", "shared_paths": "users who share paths"}
@@ -120,16 +121,15 @@ def _section(summary: ExperimentSummary, figures: list[Path]) -> dict[str, Any]:
             proven_table(summary)
         )
     realisations = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
-    text = (
-        f"{realisations} realisations at each point. The shaded bands are 95 % confidence "
-        "intervals of the mean."
-    )
+    text = f"{realisations} realisations at each point."
+    if any(map(has_bands, experiment.figures)):
+        text += " The shaded bands are 95 % confidence intervals of the mean."
     axes = ["iteration"] if experiment.trace_length else list(figure_sets(experiment)[0].axes)[:1]
     subject = description(experiment.multi_user, experiment.figures[0].y, *axes)
     return {
         "name": experiment.name,
         "title": experiment.title
-        + (f": {subject[0].lower()}{subject[1:]}" if ":" not in experiment.title else ""),
+        + (f": {uncapitalized(subject)}" if ":" not in experiment.title else ""),
         "text": " ".join([*experiment.system, text]),
         "settings": experiment.settings,
         "assumptions": assumptions_table(experiment),

@@ -163,7 +163,7 @@ def place_text(place: dict[str, Any]) -> str:
     return ", ".join(f"{axis}={value_text(value)}" for axis, value in place.items())
 
 
-def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
+def mean_text(mean: Mean, signed: bool = False) -> str:
     """With two decimals, or three significant digits if it is too small for that.
 
     A question mark follows an interval that its sample cannot support.
@@ -176,6 +176,6 @@ def mean_text(mean: Mean, signed: bool = False, unit: str = "") -> str:
     form = ".2g" if is_small else ".2f"
     own_form = ".2g" if 0 < mean.half_width < 0.005 else form  # never "± 0.00"
     spread = "" if math.isnan(mean.half_width) else f" ± {mean.half_width:{own_form}}"
-    return f"{mean.value:{('+' if signed else '')}{form}}{spread}{unit}" + (
+    return f"{mean.value:{('+' if signed else '')}{form}}{spread}" + (
         " ?" if spread and mean.doubt else ""
     )

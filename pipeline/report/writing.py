@@ -2,6 +2,7 @@
 
 from pipeline.analysis.claims import judge
 from pipeline.analysis.fairness import with_advantages_named
+from pipeline.analysis.status import lacking_metrics
 from pipeline.analysis.summary import summarize
 from pipeline.plan.figures import texts_of
 from pipeline.plan.layout import Layout
@@ -20,7 +21,9 @@ def aggregate(
 ) -> Outcome:
     layout, unequal = with_advantages_named(layout, store)
     summaries = [summarize(experiment, store, parallel_map) for experiment in layout.experiments]
-    return Outcome(store.output, layout, summaries, findings=judge(layout, store), unequal=unequal)
+    outcome = Outcome(store.output, layout, summaries, findings=judge(layout, store))
+    outcome.unequal, outcome.lacking_metrics = unequal, lacking_metrics(layout, store)
+    return outcome
 
 
 def replace_results(
@@ -28,14 +31,16 @@ def replace_results(
 ) -> None:
     """Write results.zarr. Partial results never replace earlier ones."""
     output = outcome.location
-    keep_earlier = outcome.missing and (output / "results.zarr").exists()
+    keep_earlier = outcome.is_partial and (output / "results.zarr").exists()
     outcome.results = "results.partial.zarr" if keep_earlier else "results.zarr"
     Manifest(output).claim(outcome.results)
     with output.staging() as folder:
         shared = (
             serial_map if output.is_s3 else parallel_map
         )  # for S3, that folder is the driver's own
-        write_results(outcome.layout, store, folder / "results.zarr", not outcome.missing, shared)
+        write_results(
+            outcome.layout, store, folder / "results.zarr", not outcome.is_partial, shared
+        )
         (output / outcome.results).replace_store(folder / "results.zarr")
     if not keep_earlier:
         (output / "results.partial.zarr").remove()
@@ -53,7 +58,7 @@ def write_files(outcome: Outcome) -> None:
         write_records(folder / "summary.csv", summary_records(summaries))
         write_records(folder / "differences.csv", difference_records(summaries))
         (folder / "config.yaml").write_text(layout.config_yaml, encoding="utf-8")
-        store, is_partial = Checkpoints(outcome.location), bool(outcome.missing)
+        store, is_partial = Checkpoints(outcome.location), outcome.is_partial
         figures = [
             draw_figures(each, store, folder / "figures", is_partial, outcome.warnings)
             for each in summaries

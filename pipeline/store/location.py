@@ -28,7 +28,7 @@ class Location:
     s3_endpoint: str | None = None
     # It raises if this run may no longer write here.
     check_lock: Callable[[], None] = field(default=_always, compare=False)
-    retries: bool = True  # with an outage of S3
+    retries: bool = True  # whether to wait out an outage of S3
 
     @classmethod
     def parse(cls, text: str, s3_endpoint: str | None = None) -> "Location":

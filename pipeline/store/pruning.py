@@ -41,9 +41,4 @@ def unused(layout: Layout, store: Checkpoints) -> list[Unused]:
             sizes[f"{kind}/{key}"] = sizes.get(f"{kind}/{key}", 0) + size
         elif is_leftover or is_redrawn:
             sizes[path] = size
-
-    def about(name: str) -> dict[str, Any]:
-        document = parsed((store.location / name / "zarr.json").read_if_there() or b"")
-        return dict(document.get("attributes", {})) if isinstance(document, dict) else {}
-
-    return [Unused(name, size, about(name)) for name, size in sizes.items()]
+    return [Unused(name, size, store.about(name)) for name, size in sizes.items()]

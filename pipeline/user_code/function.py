@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeGuard
 
 from pipeline.errors import SweepError
 from pipeline.user_code.sources import SourceScan, is_installed, scan_source, source_digest
@@ -27,11 +26,6 @@ class UserFunction:
     source: bytes | None = field(repr=False)
     scan: SourceScan = field(repr=False)
     folders: tuple[str, str]  # its own and the working one: what its relative paths may mean
-
-
-def is_reference(value: object) -> TypeGuard[str]:
-    """Whether a setting names a user's function, and not something built in."""
-    return isinstance(value, str) and ":" in value
 
 
 def find_function(reference: str) -> UserFunction:

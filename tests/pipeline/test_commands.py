@@ -186,3 +186,17 @@ def test_design_takes_a_file_of_estimates(hbf, mat):
     assert_allclose(
         np.load("w.npz")["rate"], library.design(H, "mu_rzf", 5, estimate=estimate).rate
     )
+
+
+def test_design_seeds_a_function_that_draws(hbf):
+    np.save("H.npy", library.ula_channel(2))
+    Path("f.py").write_text(
+        "def f(H, snr_db, rng):\n    V = rng.normal(size=(64, 4))\n"
+        "    return V / (V**2).sum() ** 0.5\n"
+    )
+    given = "H.npy", "axes=[realization,rx,tx]", "algorithm=f.py:f", "multi_user=false"
+    rates = []
+    for number, seed in enumerate((1, 1, 2)):
+        hbf("design", *given, "snr_db=0", f"seed={seed}", f"output={number}.npz")
+        rates.append(np.load(f"{number}.npz")["rate"].tolist())
+    assert rates[0] == rates[1] != rates[2]

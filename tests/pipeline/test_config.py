@@ -299,3 +299,20 @@ def test_a_typed_setting_that_the_experiment_overrules_is_warned_of():
     assert note.startswith("su_full_opt keeps the experiment's receiver=partial")
     assert not compose_study([*study, "algorithm_options.su_full_opt.receiver=digital"]).notes
     assert not compose_study([*study[:2], "receiver=partially_connected"]).notes
+
+
+def test_the_last_override_of_a_key_counts_where_it_stands():
+    plan = plan_of("algorithms=[su_analog]", "snr_db=1", "sweep.snr_db=[0,10]", "snr_db=5")
+    assert [spec.snr_db for spec in plan.specs.values()] == [5]
+
+
+def test_a_figure_follows_an_axis_that_is_renamed(tmp_path):
+    (tmp_path / "f.py").write_text("def f(H, snr_db, count=1):\n    return H.conj().T\n")
+    given = "system=single_user", "algorithms=[f.py:f]", "sweep.count=[1,2]", "figure.x=count"
+    (experiment,) = plan_of(*given).layout.experiments
+    assert experiment.figures[0].x == "count_setting" and "count_setting" in experiment.axes
+
+
+def test_a_plan_keeps_the_keys_of_the_first_release():
+    stored = plan_of("algorithms=[su_analog]").layout.model_dump(mode="json")
+    assert stored["panels"][0]["cells"][0]["count"] > 0

@@ -113,3 +113,21 @@ def test_metrics_and_their_options_can_be_tuned(hbf, given, best):
     shown = hbf("tune", "algorithms=su_digital_equal", "metrics=my.py:outage", *small, *given).out
     assert best in shown
     assert "(0 infeasible)" in shown
+
+
+def test_a_metric_that_is_half_computed_makes_the_sweep_partial(run, hbf):
+    given = *BASE, "metrics=ber", "n_symbols=50", "block_size=4"
+    run(*given)
+    before = results()
+    min(Path("out/checkpoints.zarr").glob("ber-*/*/c.1*")).unlink()
+    assert "To compute the rest" in hbf("status", "out").out
+    assert "partial: 2 designs have a rate" in hbf("report", "out").err
+    assert results().identical(before)
+    assert "partial" not in run(*given).err
+
+
+def test_a_plotted_difference_needs_enough_errors_on_both_sides(run):
+    run(*BASE, "metrics=ber", "n_symbols=500")
+    axes = plot(results(), Figure().subplots(), y="ber", reference="su_digital_svd")
+    assert np.isfinite(axes.lines[0].get_ydata()[:1]).all()
+    assert np.isfinite(axes.lines[0].get_ydata()).sum() < 3
