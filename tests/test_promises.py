@@ -11,7 +11,7 @@ from tests.interface import interface
 from tests.support import DATA
 
 
-@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0", "0.3.0"])
 def test_no_released_name_argument_flag_or_key_is_gone(version):
     released = set((DATA / f"interface_{version}.txt").read_text().splitlines())
     assert sorted(released - interface()) == []

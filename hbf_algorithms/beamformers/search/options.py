@@ -73,7 +73,8 @@ class HybridSearchOptions(SearchOptions):
 
     Attributes:
         refine: Optimise over the quantised values. With false, the continuous solution is only
-            rounded, and its digital matrix is computed again.
+            rounded, and its digital matrix is computed again. Under max-min or a per-antenna limit,
+            any amplitudes or phases that have no steps are optimised again too.
     """
 
     analog: str = Hardware.analog

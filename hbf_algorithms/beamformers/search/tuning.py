@@ -108,7 +108,7 @@ SWITCH_ANNEALING = Annealing(8)
 # Restrictions
 
 RESTRICTIONS = True
-LEAST_LOSS_FRACTION = 0.4  # of the usual loss to phase steps, which all but small arrays suffer
+LEAST_LOSS_FRACTION = 0.4  # of the usual loss to phase steps, which a design is taken to suffer
 TIE = 1e-9  # a lead that floating-point errors could make does not count
 
 # Max-min, and a limit for each antenna
