@@ -95,7 +95,7 @@ def test_any_of_an_experiments_algorithms_runs_alone_or_beside_a_function(run, n
 
 def test_a_subset_keeps_the_papers_settings_and_typed_options_are_still_checked(run):
     plan = plan_for(compose_study(["experiment=yu_2016", "algorithms=[su_pc_altmin]"]))
-    assert {recipe.keywords["receiver"] for recipe in plan.recipes.values()} == {"partial"}
+    assert {spec.keywords["receiver"] for spec in plan.specs.values()} == {"partial"}
     baselines = ("experiment=su_baselines", "algorithms=[su_pe_altmin,su_omp]")
     run(*baselines, "options.analog=null")
     assert "none of these" in run(*baselines, "refine=false", expect=2).err
@@ -236,7 +236,7 @@ def test_an_error_in_memory_names_its_line_too():
 
 def test_a_typed_option_wins_over_the_papers():
     plan = plan_for(compose_study(["experiment=sohrabi_2016", "paths=false"]))
-    assert not any(recipe.wants_paths for recipe in plan.recipes.values())
+    assert not any(spec.wants_paths for spec in plan.specs.values())
 
 
 @pytest.mark.skipif(shutil.which("octave-cli") is None, reason="needs GNU Octave")
