@@ -60,7 +60,7 @@ def ascend(
     )
     if x.shape[1] == 1 and form.tx_network is not None and form.tx_network.n_blocks == 1:
         # Seven lanes would be idle, so they take shares of the product H A.
-        spec, x = spec._replace(tx=spec.tx._replace(is_one_run=True)), x.repeat(WIDTH, axis=1)
+        spec = spec._replace(tx=spec.tx._replace(is_one_run=True))
     best, gradient = x[:, 0].copy(), np.empty(x.shape[2], complex)
     stopping = ascend_kernel.Stopping(
         int(options.max_iterations),

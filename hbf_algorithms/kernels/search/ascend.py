@@ -100,6 +100,8 @@ def ascend(
                 if counts[lane] == _IDLE and next_start < n_starts:
                     load_lane(lbfgs.trial, lane, starts[channel, next_start])
                     started = where(only_lane(lane), 1.0, started)
+                    if spec.tx.is_one_run:  # the other lanes have this start too, and follow it
+                        started = splat(1.0)
                     counts[lane], next_start, n_running = 0, next_start + 1, n_running + 1
             is_new = started > 0.0
             if spec.tx.fixed_amplitudes and any_lane(is_new):

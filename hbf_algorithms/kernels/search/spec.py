@@ -48,7 +48,7 @@ class NetworkSpec(NamedTuple):
     orthonormalize: bool = True  # right wherever only the span of a block's beams matters
     scale: float = 1.0  # of beams that are not orthonormalised
     keeps_zeros: bool = False  # a weight of 0 is not wired, and stays 0
-    is_one_run: bool = False  # all lanes hold the same point, and there is one block
+    is_one_run: bool = False  # there is one start, which all lanes hold, and one block
 
 
 class DelaySpec(NamedTuple):
