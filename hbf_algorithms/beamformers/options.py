@@ -190,5 +190,5 @@ class MultiStart(Iterative):
 
 
 def most_iterations(options: Any) -> int:
-    """For which a trace has room. The options may be those of a user's function."""
+    """The iteration limit, or the default one if a user's function has no such option."""
     return getattr(options, "max_iterations", Iterative.max_iterations)

@@ -5,9 +5,9 @@ design is a good start, and its value is more than the system itself can expect 
 
 A *restriction* is a system whose designs are all feasible here: fewer bits, no attenuators, simpler
 wiring. It should never score more. But where weights are rounded, or a precoder is scaled down to
-fit each antenna, luck can let it. So it is searched too, as a call for it would search it but for
-the default tolerance. Where it leads, its design is taken over and improved. For a small array, so
-is the design for a lower SNR.
+fit each antenna, luck can let it. So it is searched too, with the same starts and effort as in a
+call for it. Where it leads, its design is taken over and improved. For a small array, so is the
+design for a lower SNR.
 """
 
 from collections.abc import Callable
